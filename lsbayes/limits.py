@@ -1,0 +1,9 @@
+"""Sizes past which lsbayes refuses at once, so as not to run out of memory later."""
+
+MIN_OBSERVED = 10
+MAX_LENGTH = 2_000_000
+MAX_TRUNCATION = 2_000
+MAX_ORDER = 50
+MAX_COEFFICIENTS = 3_000  # in one curve
+MAX_CELLS = 200_000_000  # in one array, such as horizon x draws: 1.6 GB
+MAX_FILE_BYTES = 200_000_000

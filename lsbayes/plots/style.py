@@ -1,0 +1,81 @@
+"""What every figure shares: colours, new axes, the time axis and bands."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from lsbayes.errors import InputError
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, ORANGE, GREEN = PALETTE[:3]
+GREY = "#666666"
+
+
+def panels(ax: Any, count: int, *, height: float = 2.2, sharex: bool = True) -> list[Axes]:
+    """Return the caller's `count` axes, or a new column of them."""
+    if ax is not None:
+        given = list(np.ravel(ax))
+        if len(given) != count or not all(isinstance(one, Axes) for one in given):
+            raise InputError(f"ax must be {count} matplotlib axes for this figure, not {ax!r:.60}.")
+        return given
+    import matplotlib.pyplot as plt
+
+    size = (8, 0.8 + height * count)
+    _, grid = plt.subplots(count, sharex=sharex, squeeze=False, figsize=size, layout="constrained")
+    for one in grid.flat:
+        one.spines[["top", "right"]].set_visible(False)
+    return list(grid.flat)
+
+
+def panel(ax: Axes | None) -> Axes:
+    """Return the caller's axes, or a new one."""
+    return panels(ax, 1, height=2.8)[0]
+
+
+def time_values(index: pd.Index) -> np.ndarray:
+    """Turn time labels into values that matplotlib can place."""
+    if isinstance(index, pd.PeriodIndex):
+        if len(index) and (index.year.min() < 1 or index.year.max() > 9999):
+            # Matplotlib's dates stop at these years, so use decimal years.
+            return np.asarray(index.year + (index.asfreq("D", "start").dayofyear - 1) / 365.25)
+        return index.to_timestamp().to_numpy()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy()
+    return index.to_numpy()
+
+
+def plain(text: object) -> str:
+    """Escape a user's label, which matplotlib would otherwise read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def time_label(index: pd.Index) -> str:
+    """Name the time axis as the user did."""
+    return plain(index.name or "time")
+
+
+def curve_label(name: str) -> str:
+    """Write a quantity's name as it appears on an axis."""
+    return {"d": "memory d(u)", "sigma": "scale σ(u)"}.get(name, f"{name}(u)")
+
+
+def band_label(prob: float, kind: str = "credible band") -> str:
+    """Name a band by its probability."""
+    return f"{100 * prob:g}% {kind}"
+
+
+def draw_band(
+    ax: Axes,
+    table: pd.DataFrame,
+    *,
+    colour: str = BLUE,
+    line: str | None = None,
+    band: str | None = None,
+) -> None:
+    """Draw a table's `mean` between its `lower` and `upper`; `line` and `band` label the two."""
+    x = time_values(table.index)
+    ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.22, lw=0, label=band)
+    ax.plot(x, table["mean"], color=colour, lw=1.5, label=line)

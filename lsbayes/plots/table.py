@@ -1,0 +1,38 @@
+"""The table that analyses return."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import pandas as pd
+
+
+class Table(pd.DataFrame):
+    """A DataFrame whose `plot` draws the figure that suits its contents.
+
+    Anything derived from it, such as a slice, is a plain DataFrame. Notes on the result, if any,
+    are in ``attrs["notes"]`` and print below it.
+    """
+
+    _metadata: ClassVar[list[str]] = ["_draw"]
+    _draw: Callable[..., Any]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, draw: Callable[..., Any], **attrs: Any) -> "Table":
+        """Wrap `frame`, so that its `plot(ax, **options)` calls `draw(table, ax=ax, **options)`."""
+        table = cls(frame)
+        table._draw = draw
+        table.attrs.update(frame.attrs | attrs)
+        return table
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the table on `ax`, or on a new figure, and return the axes."""
+        return self._draw(self, ax=ax, **options)
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self.attrs.get("notes", ())])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.attrs.get("notes", ()))
+        return (super()._repr_html_() or "") + notes
