@@ -1,0 +1,141 @@
+"""Put labelled values on a regular axis: sorted, with skipped times as gaps."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.checks import Array
+from lsbayes.errors import DataWarning, InputError, warn
+from lsbayes.limits import MAX_LENGTH
+from lsbayes.series.axis import TimeAxis
+from lsbayes.series.lookup import show
+from lsbayes.series.scales import Ticks
+from lsbayes.series.spacing import find_spacing
+
+_LONE_GAP = 100  # steps between the first or last label and its neighbour
+_SPARSEST = 5  # steps of the axis for each label given
+
+
+def align(values: Array, index: pd.Index, max_gap: int | None = None) -> tuple[Array, TimeAxis]:
+    """Return the values, in order and with gaps, and the axis that their labels follow.
+
+    `max_gap` is the longest run of skipped times to accept; by default it follows the data.
+    """
+    name = index.name if isinstance(index.name, str | int | None) else str(index.name)
+    if isinstance(index, pd.RangeIndex) and index.step > 0:
+        return values, TimeAxis(len(index), index.start, index.step, name=name)
+    values, index = _in_order(values, _as_times(index))
+    scale, ticks, step, _ = find_spacing(index)
+    places = (ticks - ticks[0]) // step
+    _check_gaps(places, index, len(index), max_gap)
+    axis = TimeAxis(int(places[-1]) + 1, int(ticks[0]), step, scale, name)
+    return _spread(values, places, axis, 0), axis
+
+
+def align_after(values: Array, index: pd.Index, axis: TimeAxis) -> Array:
+    """Return the values of the positions that follow `axis`, up to the last label of `index`."""
+    values, index = _in_order(values, _as_times(index))
+    end = axis.labels(len(axis) - 1, len(axis))
+    if _kind(index) != _kind(end):
+        raise InputError(
+            f"The new values are labelled with {_kind(index)}, but the series with {_kind(end)}."
+        )
+    ticks = axis.scale.ticks(index)
+    places, off = np.divmod(ticks - axis.start, axis.step)
+    if places[0] < len(axis):
+        raise InputError(
+            f"The new values start at {show(index[0])}, but must come after the end of the "
+            f"series, {show(end[0])}. To continue it whatever the labels, pass an array."
+        )
+    wrong = (off != 0) | ~axis.scale.matches(index, ticks) | (np.diff(places, prepend=-1) == 0)
+    if wrong.any():
+        raise InputError(
+            f"{show(index[wrong.argmax()])} is out of step with the series, whose next time is "
+            f"{show(axis.labels(len(axis), len(axis) + 1)[0])}."
+        )
+    _check_gaps(np.r_[len(axis) - 1, places], [end[0], *index], len(axis) + len(index), None)
+    return _spread(values, places - len(axis), axis, len(axis))
+
+
+def _kind(index: pd.Index) -> str:
+    if isinstance(index, pd.DatetimeIndex):
+        return "dates with no time zone" if index.tz is None else "dates in a time zone"
+    if isinstance(index, pd.PeriodIndex):
+        return f"periods of frequency {index.freqstr}"
+    return "durations" if isinstance(index, pd.TimedeltaIndex) else "numbers"
+
+
+def _as_times(index: pd.Index) -> pd.Index:
+    """Return an index of int64, float64, dates, periods or durations, with no label missing."""
+    advice = "Index the series by years, dates or periods, or pass its values alone."
+    if isinstance(index, pd.MultiIndex):
+        raise InputError(f"The index has {index.nlevels} levels, but time needs one. {advice}")
+    if index.hasnans:
+        raise InputError(f"The time of row {index.isna().argmax() + 1} is missing.")
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return index
+    if index.dtype.kind not in "iuf":
+        index = pd.Index(index.tolist(), tupleize_cols=False)
+    if index.inferred_type == "date":
+        return pd.DatetimeIndex(index)
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return index
+    if index.dtype.kind not in "iuf":
+        raise InputError(f"The index does not hold times: it starts {index[0]!r:.40}. {advice}")
+    if (huge := ~(abs(index.to_numpy(np.float64)) < 4e18)).any():
+        raise InputError(f"The index holds {index[huge.argmax()]}, which is too large for a time.")
+    return pd.Index(index.to_numpy(np.float64 if index.dtype.kind == "f" else np.int64))
+
+
+def _in_order(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:
+    if not index.is_unique:
+        twice = show(index[index.duplicated().argmax()])
+        raise InputError(f"The time {twice} is duplicated. Keep one value for each time.")
+    if index.is_monotonic_increasing:
+        return values, index
+    fault = "ran newest first" if index.is_monotonic_decreasing else "were out of order"
+    warn(f"The times {fault}, and have been sorted oldest first.", DataWarning)
+    order = index.argsort()
+    return values[order], index[order]
+
+
+def _check_gaps(places: Ticks, labels: Any, given: int, max_gap: int | None) -> None:
+    """Refuse gaps that are more likely a mistyped time, before any memory is spent on them."""
+    runs = np.diff(places) - 1
+    if not runs.any():
+        return
+    length, at = int(places[-1]) + 1, int(runs.argmax())
+    if max_gap is None:
+        lone = at in (0, runs.size - 1) and runs[at] > _LONE_GAP
+        stray = lone or runs[at] > given or length > _SPARSEST * given
+    else:
+        stray = runs[at] > max_gap
+    jump = f"The times jump from {show(labels[at])} to {show(labels[at + 1])}"
+    if length > MAX_LENGTH:
+        raise InputError(
+            f"{jump}, which makes the series {length:,} steps long; the limit is {MAX_LENGTH:,}. "
+            "Is one of them mistyped?"
+        )
+    if stray:
+        raise InputError(
+            f"{jump}, skipping {runs[at]:,} steps in a series of {given:,} values. Is one of them "
+            "mistyped? If the gap is real, give its times missing values, or read the file with "
+            f"max_gap={runs[at]}."
+        )
+
+
+def _spread(values: Array, places: Ticks, axis: TimeAxis, offset: int) -> Array:
+    """Put each value at its place, counted from position `offset` of the axis."""
+    skipped = int(places[-1]) + 1 - len(values)
+    if not skipped:
+        return values
+    first = offset + int((places != np.arange(len(places))).argmax())
+    label = show(axis.labels(first, first + 1)[0])
+    if skipped == 1:
+        warn(f"The time {label} is skipped, and is treated as a gap.", DataWarning)
+    else:
+        warn(f"{skipped:,} skipped times are treated as gaps; the first is {label}.", DataWarning)
+    spread = np.full(len(values) + skipped, np.nan)
+    spread[places] = values
+    return spread
