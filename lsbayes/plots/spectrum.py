@@ -96,6 +96,7 @@ def surface(
     height = np.log10(shown.filled(np.nan))
     ax.plot_surface(x, y, height, cmap=COLOUR_MAP, lw=0, antialiased=False, rcount=80, ccount=80)
     ax.set(xlabel=time_label(index), ylabel=FREQUENCY_LABEL, zlabel=f"log₁₀ {label}")
+    ax.xaxis.labelpad = 12
     return ax
 
 
