@@ -1,0 +1,161 @@
+"""The kernel of `Kalman` for fractional noise alone, when the tail's states fill one vector.
+
+It runs the passes of `recursive_passes` without rings. With every size fixed, the vectors stay in
+registers: it is about twice as fast, and compiles in a fraction of the time.
+"""
+
+import numpy as np
+
+from lsbayes.checks import Array
+from lsbayes.kernels import MEAN, MEMORY, SIGMA
+from lsbayes.kernels import innovations as column
+from lsbayes.kernels.innovations import observe, observe_adjoint, start_steps
+from lsbayes.kernels.simd import (
+    LANES,
+    Lanes,
+    inline,
+    kernel,
+    load,
+    loop,
+    matrix,
+    splat,
+    store,
+    total,
+)
+from lsbayes.kernels.tail import CONSTANT_STATES, loading_slopes, loadings
+
+
+@kernel
+def run(
+    y: Array, curves: Array, weights: Array, shocks: Array, poles: Array, table: Array
+) -> tuple[float, Array, Array]:
+    """Filter `y`. Arguments and results are as in `recursive.run`."""
+    length, adjoint = len(y), len(weights)
+    steps = np.zeros((length, column.STEP_COLUMNS))
+    start_steps(steps, y, curves[MEAN], weights, shocks)
+    rows, gains = matrix(length + 1, len(poles)), matrix(length, len(poles))
+    of_rows, squares = matrix(adjoint + 1, len(poles)), matrix(5 * LANES + 1, len(poles))
+    decays, refill, fed = squares[:LANES], squares[LANES : 2 * LANES], squares[-1]
+    cov, second_cov = squares[2 * LANES : 3 * LANES], squares[3 * LANES : 4 * LANES]
+    for i in range(LANES):
+        fed[i] = i < LANES - CONSTANT_STATES
+        cov[i, i] = second_cov[i, i] = 1.0
+        for j in range(LANES):
+            both = decays[i, j] = poles[i] * poles[j]
+            if max(i, j) < LANES - CONSTANT_STATES:
+                refill[i, j] = both
+                cov[i, j] = second_cov[i, j] = both / (1 - both)
+
+    gradient = np.zeros((len(curves), adjoint))
+    _forward(curves, poles, table, fed, decays, refill, cov, rows, gains, steps)
+    if adjoint:
+        big_n = squares[4 * LANES : 5 * LANES]
+        _backward(curves, poles, fed, decays, big_n, rows, gains, steps, of_rows, gradient)
+        _replay(poles, decays, refill, second_cov, gains, steps, of_rows, gradient[MEAN])
+        _collect(curves, table, fed, rows, of_rows, gradient)
+    return column.weighted_loglik(steps), gradient, column.moments(steps, curves[MEAN])
+
+
+@inline
+def _sweep(cov: Array, decays: Array, refill: Array, g: Array, gain: Lanes, probe: Array) -> Lanes:
+    """Set P = D (P + EE' - g gain') D, and return P probe."""
+    product = splat(0.0)
+    for i in range(LANES):
+        at = i * LANES
+        row = (load(cov, at) - g[i] * gain) * load(decays, at) + load(refill, at)
+        store(cov, at, row)
+        product = product + probe[i] * row
+    return product
+
+
+@loop
+def _forward(
+    curves: Array,
+    poles: Array,
+    table: Array,
+    fed: Array,
+    decays: Array,
+    refill: Array,
+    cov: Array,
+    rows: Array,
+    gains: Array,
+    steps: Array,
+) -> None:
+    for t in range(len(steps)):
+        row = loadings(table, 0, curves[MEMORY, t], curves[SIGMA, t], 1.0 - load(fed, 0))
+        store(rows, t * LANES, row)
+    mean = splat(0.0)
+    spread = _sweep(cov, decays, refill, gains[0], mean, rows[0])  # equilibrium: P is unchanged
+    for t in range(len(steps)):
+        h, sigma, step = load(rows, t * LANES), curves[SIGMA, t], steps[t]
+        with_x = spread + sigma * load(fed, 0)
+        store(gains, t * LANES, with_x)
+        observe(step, total(h * mean), total(h * spread) + sigma**2)
+        gain = step[column.PRECISION] * with_x
+        mean = (mean + step[column.INNOVATION] * gain) * load(poles, 0)
+        spread = _sweep(cov, decays, refill, gains[t], gain, rows[t + 1])
+
+
+@loop
+def _backward(
+    curves: Array,
+    poles: Array,
+    fed: Array,
+    decays: Array,
+    big_n: Array,
+    rows: Array,
+    gains: Array,
+    steps: Array,
+    of_rows: Array,
+    out: Array,
+) -> None:
+    r = n_g = splat(0.0)
+    half_k = of_rows[len(steps)]
+    for t in range(len(steps) - 1, -1, -1):
+        h, with_x, step = load(rows, t * LANES), load(gains, t * LANES), steps[t]
+        of_value, of_variance = observe_adjoint(step, total(r * with_x), total(n_g * with_x))
+        of_g = step[column.PRECISION] * (step[column.INNOVATION] * r - 2.0 * n_g)
+        out[MEAN, t] = -of_value
+        out[SIGMA, t] = 2 * curves[SIGMA, t] * of_variance + total(of_g * load(fed, 0))
+        store(of_rows, t * LANES, of_g + 2 * of_variance * h)
+        r = (r - of_value * h) * load(poles, 0)
+        k = 0.5 * (of_g + of_variance * h)
+        store(half_k, 0, k)
+        row_of_h, earlier, n_g = rows[t], gains[max(t - 1, 0)], splat(0.0)
+        for i in range(LANES):
+            row = (load(big_n, i * LANES) + row_of_h[i] * k + half_k[i] * h) * load(
+                decays, i * LANES
+            )
+            store(big_n, i * LANES, row)
+            n_g = n_g + earlier[i] * row
+
+
+@loop
+def _replay(
+    poles: Array,
+    decays: Array,
+    refill: Array,
+    cov: Array,
+    gains: Array,
+    steps: Array,
+    of_rows: Array,
+    of_mean: Array,
+) -> None:
+    mean = splat(0.0)
+    product = _sweep(cov, decays, refill, gains[0], mean, of_rows[0])
+    for t in range(len(steps)):
+        store(of_rows, t * LANES, product + of_mean[t] * mean)
+        gain = steps[t, column.PRECISION] * load(gains, t * LANES)
+        mean = (mean + steps[t, column.INNOVATION] * gain) * load(poles, 0)
+        product = _sweep(cov, decays, refill, gains[t], gain, of_rows[t + 1])
+
+
+@loop
+def _collect(
+    curves: Array, table: Array, fed: Array, rows: Array, of_rows: Array, out: Array
+) -> None:
+    for t in range(curves.shape[1]):
+        h, of_h, sigma = load(rows, t * LANES), load(of_rows, t * LANES), curves[SIGMA, t]
+        slopes = loading_slopes(table, 0, curves[MEMORY, t], sigma, 1.0 - load(fed, 0), h)
+        out[MEMORY, t] = total(of_h * slopes)
+        out[SIGMA, t] += total(of_h * h) / sigma

@@ -1,0 +1,247 @@
+"""The kernels of `Kalman`: predictions, and the log-likelihood with its gradient.
+
+The process starts in equilibrium. A few unobserved lead steps before t = 1 repeat the first cycle of
+the curves, and the state before them is the fixed point of those steps. The adjoint runs back through
+the same steps, so the start needs no derivative of its own.
+
+A pure AR needs no filter once its last gap lies p steps back, and is finished directly.
+"""
+
+import math
+
+import numpy as np
+
+from lsbayes.checks import Array
+from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, lyapunov
+from lsbayes.kernels import innovations as column
+from lsbayes.kernels.innovations import observe, observe_adjoint, start_steps
+from lsbayes.kernels.recursive_passes import Adjoints, System, backward, forward, replay
+from lsbayes.kernels.simd import (
+    LANES,
+    copy,
+    dot,
+    inline,
+    kernel,
+    load,
+    loop,
+    matrix,
+    mix,
+    multiply,
+    store,
+    total,
+)
+from lsbayes.kernels.tail import CONSTANT_STATES, loading_slopes, loadings
+
+
+@kernel
+def run(
+    y: Array,
+    curves: Array,
+    weights: Array,
+    shocks: Array,
+    p: int,
+    period: int,
+    poles: Array,
+    table: Array,
+) -> tuple[float, Array, Array]:
+    """Filter `y`, and with `weights` run the adjoint too.
+
+    Parameters
+    ----------
+    y : array of shape (T,)
+        The data, with NaN for gaps.
+    curves : array of shape (3 + p + q, T)
+    weights : array of shape (T,) or (0,)
+        The weight of each time's term. Empty if only the moments are wanted.
+    shocks : array of shape (h,)
+        Unit Gaussians from which the last h values are drawn, each given all before it.
+    p, period : int
+        The AR order, and the length of the cycle that the curves repeat before t = 1.
+    poles, table : array
+        From `tail.tabulate`.
+
+    Returns
+    -------
+    loglik : float
+        The weighted log-likelihood; NaN if the process has no equilibrium.
+    gradient : array like `curves`
+        Its gradient. Empty without `weights`.
+    moments : array of shape (3, T)
+        One-step predictions, their variances and, at gaps, under unit weights, E[y[t] | all data].
+    """
+    length, tail, q = len(y), len(poles), len(curves) - FIRST_LAG - p
+    states = tail + p + q
+    lead = 0 if p + q == 0 else period
+    while lead % max(p, 1) or lead % max(q, 1):  # so that the rings come full circle
+        lead += period
+    steps = np.zeros((lead + length, column.STEP_COLUMNS))
+    start_steps(steps, y, curves[MEAN], weights, shocks)
+    stop = lead + length if tail + q else _last_unknown(steps, p)
+
+    vectors = matrix(8, states)
+    system = System(
+        tail, p, q, vectors[0], vectors[1], vectors[2], vectors[7],
+        matrix(states, states), matrix(states, states), matrix(stop + 1, states), np.zeros(stop),
+        matrix(stop, states), matrix(stop if q else 0, states), steps, matrix(4, states),
+    )  # fmt: skip
+    mean, r = vectors[3], vectors[4]
+    start, cov, cycle = matrix(states, states), matrix(states, states), matrix(states, states)
+    _describe(system, start, curves, lead, period, poles, table)
+
+    stable = True
+    if lead:
+        # With P0 = start + X, the fixed point solves X = A X A' + (the change in one cycle).
+        copy(start, cov)
+        forward(system, lead, mean, cov)
+        mix(cov, 1.0, cov, -1.0, start)
+        _cycle_transition(system, lead, cycle, cov)
+        stable = lyapunov.accumulate(cycle, cov, tail)
+        mix(start, 1.0 if stable else math.nan, start, 1.0, cov)
+    copy(start, cov)
+    forward(system, stop, mean, cov)
+    _forward_directly(steps, curves, lead, stop, p)
+
+    gradient = np.zeros((len(curves), len(weights)))
+    if len(weights):
+        scalars = np.zeros((4, stop))
+        adjoints = Adjoints(
+            matrix(stop + 1, states), matrix(stop if q else 0, states),
+            scalars[0], scalars[1], scalars[2], scalars[3],
+        )  # fmt: skip
+        big_n = matrix(states, states)
+        backward(system, adjoints, lead, stop, r, big_n)
+        if lead:
+            _adjoint_transition(cycle, system.decay)
+            lyapunov.accumulate(cycle, big_n, tail)
+            backward(system, adjoints, np.int64(0), lead, vectors[5], big_n)
+        replay(system, adjoints, stop, vectors[6], start)
+        _collect(system, adjoints, curves, lead, period, table, gradient)
+        _backward_directly(steps, curves, lead, stop, p, gradient)
+
+    loglik = column.weighted_loglik(steps) if stable else math.nan
+    return loglik, gradient, column.moments(steps, curves[MEAN])
+
+
+@loop
+def _last_unknown(steps: Array, p: int) -> int:
+    """Count the steps that a pure AR must filter: those up to p past its last gap."""
+    for s in range(len(steps) - 1, -1, -1):
+        if math.isnan(steps[s, column.VALUE]) and math.isnan(steps[s, column.SHOCK]):
+            return min(s + 1 + p, len(steps))
+    return 1
+
+
+@inline
+def _time(s: int, lead: int, period: int) -> int:
+    return s - lead if s >= lead else s % period
+
+
+@inline
+def _lag_slot(system: System, s: int, lag_row: int) -> int:
+    """Find the state that an AR or MA coefficient multiplies at step `s`."""
+    if lag_row < system.p:
+        return system.tail + (s - lag_row - 1) % system.p
+    return system.tail + system.p + (s - (lag_row - system.p) - 1) % system.q
+
+
+@loop
+def _describe(
+    system: System, start: Array, curves: Array, lead: int, period: int, poles: Array, table: Array
+) -> None:
+    """Fill in the transition, each step's row, and the tail's own equilibrium."""
+    tail, states = system.tail, len(start)
+    for i in range(states):
+        system.decay[i] = poles[i] if i < tail else 1.0
+        system.fed[i], system.in_tail[i] = i < tail - CONSTANT_STATES, i < tail
+        system.constant[i] = start[i, i] = system.in_tail[i] - system.fed[i]
+    for i in range(states):
+        for j in range(states):
+            both = system.decays[i, j] = system.decay[i] * system.decay[j]
+            if system.fed[i] and system.fed[j]:
+                system.refill[i, j], start[i, j] = both, both / (1 - both)
+    for s in range(len(system.sigma)):
+        t = _time(s, lead, period)
+        system.sigma[s] = curves[SIGMA, t]
+        for at in range(0, tail, LANES):
+            row = loadings(
+                table, at, curves[MEMORY, t], curves[SIGMA, t], load(system.constant, at)
+            )
+            store(system.rows[s], at, row)
+        for k in range(system.p + system.q):
+            system.rows[s, _lag_slot(system, s, k)] = curves[FIRST_LAG + k, t]
+
+
+@loop
+def _cycle_transition(system: System, lead: int, cycle: Array, change: Array) -> None:
+    """Find A, the transition over the lead steps, and clear the tail's block of `change`."""
+    tail, b = system.tail, system.scratch[0]
+    for i in range(len(cycle)):
+        state = cycle[i]
+        state[i] = 1.0
+        for s in range(lead):
+            multiply(b, system.rows[s], system.in_tail)
+            x, w = dot(system.rows[s], state), dot(b, state)
+            if system.p:
+                state[tail + s % system.p] = x
+            if system.q:
+                state[tail + system.p + s % system.q] = w
+            multiply(state, state, system.decay)
+    lyapunov.transpose(cycle)
+    for i in range(tail):
+        for j in range(tail):
+            change[i, j] = 0.0  # only rounding, which the slow poles would magnify
+
+
+@loop
+def _adjoint_transition(cycle: Array, decay: Array) -> None:
+    """Turn A into D A' D^-1, which acts on N as the backward pass holds it, before the decay."""
+    lyapunov.transpose(cycle)
+    for i in range(len(cycle)):
+        for j in range(len(cycle)):
+            cycle[i, j] *= decay[i] / decay[j]
+
+
+@loop
+def _collect(
+    system: System, of: Adjoints, curves: Array, lead: int, period: int, table: Array, out: Array
+) -> None:
+    """Pass the adjoints of each step's row on to the curves."""
+    for s in range(len(system.sigma)):
+        t = _time(s, lead, period)
+        h, of_h, sigma = system.rows[s], of.of_h[s], system.sigma[s]
+        out[MEAN, t] -= of.of_value[s]
+        out[SIGMA, t] += of.of_sigma[s]
+        for k in range(system.p + system.q):
+            out[FIRST_LAG + k, t] += of_h[_lag_slot(system, s, k)]
+        if system.tail:
+            if system.q:
+                mix(of_h, 1.0, of_h, 1.0, of.of_b[s])
+            multiply(of_h, of_h, system.in_tail)
+            out[SIGMA, t] += dot(of_h, h) / sigma
+        for at in range(0, system.tail, LANES):
+            d, constant = curves[MEMORY, t], load(system.constant, at)
+            slopes = loading_slopes(table, at, d, sigma, constant, load(h, at))
+            out[MEMORY, t] += total(slopes * load(of_h, at))
+
+
+@loop
+def _forward_directly(steps: Array, curves: Array, lead: int, start: int, p: int) -> None:
+    for s in range(start, len(steps)):
+        prediction = 0.0
+        for k in range(p):
+            prediction += curves[FIRST_LAG + k, s - lead] * steps[s - k - 1, column.VALUE]
+        observe(steps[s], prediction, curves[SIGMA, s - lead] ** 2)
+
+
+@loop
+def _backward_directly(
+    steps: Array, curves: Array, lead: int, start: int, p: int, out: Array
+) -> None:
+    for s in range(start, len(steps)):
+        t = s - lead
+        of_value, of_variance = observe_adjoint(steps[s], 0.0, 0.0)
+        out[MEAN, t] -= of_value
+        out[SIGMA, t] += 2 * curves[SIGMA, t] * of_variance
+        for k in range(p):
+            out[FIRST_LAG + k, t] -= of_value * steps[s - k - 1, column.VALUE]
+            out[MEAN, t - k - 1] += of_value * curves[FIRST_LAG + k, t]

@@ -1,0 +1,199 @@
+"""Sixteen floats as one numba value, and the dense algebra that the filters build on it.
+
+The filters' matrices are too small for BLAS or for LLVM's loop vectoriser, whose set-up costs more
+than the arithmetic. So each row is padded to a multiple of `LANES` and handled in explicit vectors,
+which LLVM splits into whatever registers the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from lsbayes.checks import Array
+
+LANES = 16
+type Lanes = Any
+
+# No fastmath flag may assume that values are finite: NaN marks a gap.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_HIDDEN = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+
+kernel: Callable[..., Any] = numba.njit(cache=True, nogil=True, **_OPTIONS)
+"""Compile a function that Python calls."""
+routine: Callable[..., Any] = numba.njit(**_HIDDEN)
+"""Compile a function that only kernels call."""
+loop: Callable[..., Any] = numba.njit(_nrt=False, **_HIDDEN)
+"""The same, for one that allocates nothing, and so need not count references to arrays."""
+inline: Callable[..., Any] = numba.njit(_nrt=False, forceinline=True, **_HIDDEN)
+"""The same, merged into its caller."""
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_lanes = _Lanes("lsbayes.lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(ir.Constant(_VECTOR, None), value, cgutils.int32_t(0))
+    everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
+    return builder.shuffle_vector(first, first, everywhere)
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """Read `LANES` values of a contiguous array, from the flat position `start`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args[0], *args), align=8)
+
+    return (_lanes(array, types.intp), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Write `LANES` values to a contiguous array, from the flat position `start`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature.args[0], *args[:2]), align=8)
+        # An empty instruction that LLVM may not copy, which stops it unrolling loops of one or two
+        # turns. Unrolled, they compile and run more slowly.
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        builder.call(nothing, [], attrs=("convergent",))
+
+    return (types.void(array, types.intp, _lanes), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """Put one number in every lane."""
+    return _lanes(types.float64), lambda _, builder, __, args: _broadcast(builder, args[0])
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """Add up the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
+        name = f"llvm.vector.reduce.fadd.v{LANES}f64"
+        add = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(add, [ir.DoubleType()(-0.0), args[0]], fastmath=("reassoc",))
+
+    return types.float64(_lanes), emit
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            operands = [_broadcast(builder, arg) for arg in args]
+            return getattr(builder, instruction)(*operands, flags=("contract",))
+
+        return _lanes(left, right), emit
+
+    # Numba wants the two signatures alike, annotations included.
+    def implementation(left: Any, right: Any) -> Any:
+        return apply(left, right)
+
+    @overload(symbol, jit_options={"forceinline": True, **_HIDDEN})
+    def choose(left: Any, right: Any) -> Any:
+        known = _lanes in (left, right) and {left, right} <= {_lanes, types.float64}
+        return implementation if known else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+@routine
+def matrix(rows: int, columns: int) -> Array:
+    """Allocate zeros, with each row padded to whole vectors and aligned to a cache line."""
+    width = (columns + LANES - 1) // LANES * LANES
+    memory = np.zeros(rows * width + 8)
+    skip = (-np.int64(memory.ctypes.data) % 64) // 8
+    return memory[skip : skip + rows * width].reshape((rows, width))
+
+
+@inline
+def copy(source: Array, target: Array) -> None:
+    """Copy one padded array over another."""
+    for at in range(0, source.size, LANES):
+        store(target, at, load(source, at))
+
+
+@inline
+def dot(left: Array, right: Array) -> float:
+    """Return the inner product of two padded vectors."""
+    products = splat(0.0)
+    for at in range(0, left.size, LANES):
+        products = products + load(left, at) * load(right, at)
+    return total(products)
+
+
+@inline
+def mix(out: Array, a: float, left: Array, b: float, right: Array) -> None:
+    """Set out = a left + b right."""
+    for at in range(0, out.size, LANES):
+        store(out, at, a * load(left, at) + b * load(right, at))
+
+
+@inline
+def multiply(out: Array, left: Array, right: Array) -> None:
+    """Set out = left * right, entry by entry."""
+    for at in range(0, out.size, LANES):
+        store(out, at, load(left, at) * load(right, at))
+
+
+@inline
+def combine(out: Array, rows: Array, weights: Array) -> None:
+    """Set out = weights' rows, which for a symmetric matrix is its product with `weights`."""
+    count, width = rows.shape
+    for at in range(0, width, LANES):
+        result = splat(0.0)
+        for i in range(count):
+            result = result + weights[i] * load(rows, i * width + at)
+        store(out, at, result)
+
+
+@inline
+def set_cross(symmetric: Array, slot: int, scale: float, values: Array) -> None:
+    """Overwrite one row and the matching column with `scale` times `values`."""
+    for i in range(len(symmetric)):
+        symmetric[slot, i] = symmetric[i, slot] = scale * values[i]
+
+
+@inline
+def exp(x: float) -> float:
+    """Return e^x to 13 digits, with x clipped to [-40, 40], in a form that LLVM can vectorise."""
+    r = min(max(x, -40.0), 40.0) / 256
+    high = 1 / 120 + r * (
+        1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r / 3628800)))
+    )
+    result = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * high))))
+    for _ in range(8):
+        result *= result
+    return result

@@ -1,0 +1,115 @@
+"""Long memory as a few AR(1) states with fixed poles, all fed by the same shock.
+
+The weights psi_j(d) of fractional noise are a mixture of geometric decays, so for j >= 1
+
+    psi_j(d) ~ sum_k w_k(d) pole_k^j.
+
+Only w depends on d. Two more states are constant: they stand for shocks so old that they move the
+whole record alike. Their weights have the factor (1 - 2d)^(-1/2) that makes the variance grow near 1/2.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.special import gamma, gammaln
+
+from lsbayes.checks import Array
+from lsbayes.kernels.simd import LANES, Lanes, inline, load
+
+CONSTANT_STATES = 2
+_CELLS = 256
+_FASTEST = 0.3  # a slower first time scale loses accuracy for d < 0
+_SLOWEST_PER_SPAN = 10
+_MAX_POLE_RATIO = 3.0
+
+
+@cache
+def tabulate(span: int) -> tuple[Array, Array]:
+    """Choose poles that are good for `span` steps, and tabulate their weights.
+
+    Returns
+    -------
+    poles : array
+        The last two are 1. Empty if `span` is 0, which means no long memory.
+    table : array of shape (cells, 4, padded states)
+        Cubic pieces of w(d) over [-1/2, 1/2], without the constant states' singular factor.
+    """
+    if span == 0:
+        return np.empty(0), np.empty((0, 4, 0))
+    slowest = _SLOWEST_PER_SPAN * span
+    count = max(
+        LANES - CONSTANT_STATES, 1 + math.ceil(math.log(slowest / _FASTEST, _MAX_POLE_RATIO))
+    )
+    poles = np.exp(-1 / np.geomspace(_FASTEST, slowest, count))
+
+    def weights(d: Array) -> Array:
+        return _decay_weights(d, poles, 3 * slowest)
+
+    # Shocks past lag J have variance (d / Gamma(1 + d))^2 J^(2d - 1) / (1 - 2d). J is set so that
+    # the total variance is right at a d where it matters; the formula keeps w smooth through d = 0.
+    at = 0.44
+    fitted = weights(np.array([at]))[0]
+    carried = 1 + fitted @ equilibrium_covariance(poles) @ fitted
+    missing = gamma(1 - 2 * at) / gamma(1 - at) ** 2 - carried
+    age = (missing * (1 - 2 * at) * (gamma(1 + at) / at) ** 2) ** (1 / (2 * at - 1))
+
+    # Each cell's cubic passes through its two ends and two points between them.
+    within = np.linspace(0, 1, 4)
+    d = ((np.arange(_CELLS)[:, None] + within) / _CELLS - 0.5).ravel()
+    old = d / gamma(1 + d) * age ** (d - 0.5)
+    # The old shocks' sums at two values of d have correlation sech of the difference of these
+    # angles, which the cosine from two states matches to second order. The offset keeps it finite.
+    angle = 0.5 * np.log(0.502 - d)
+    values = np.c_[weights(d), old * np.cos(angle), old * np.sin(angle)].reshape(_CELLS, 4, -1)
+    table = np.linalg.inv(np.vander(within, increasing=True)) @ values
+    padding = [(0, 0), (0, 0), (0, -table.shape[2] % LANES)]
+    return np.r_[poles, np.ones(CONSTANT_STATES)], np.pad(table, padding)
+
+
+def _decay_weights(d: Array, poles: Array, longest: int) -> Array:
+    """Fit psi_j(d) by least squares, on lags that thin out as they grow."""
+    lags = np.unique(np.r_[np.arange(1, 30), np.round(np.geomspace(30, longest, 300))])
+    width = np.sqrt(np.gradient(lags))
+    d = d[:, None]
+    psi = d * np.exp(gammaln(lags + d) - gammaln(lags + 1) - gammaln(1 + d))
+    decays = poles ** lags[:, None] * width[:, None]
+    size = np.linalg.norm(decays, axis=0)
+    return (psi * width) @ np.linalg.pinv(decays / size).T / size
+
+
+def equilibrium_covariance(poles: Array) -> Array:
+    """Covariance of the states z_k = sum_{j >= 1} pole_k^j e[t - j]."""
+    products = np.outer(poles, poles)
+    return products / (1 - products)
+
+
+@inline
+def _locate(d: float) -> tuple[int, float]:
+    position = (d + 0.5) * _CELLS
+    cell = int(min(position, _CELLS - 1.0)) if position > 0 else 0  # safe for NaN too
+    return cell, position - cell
+
+
+@inline
+def loadings(table: Array, at: int, d: float, sigma: float, constant: Lanes) -> Lanes:
+    """Return sigma w(d) for the vector of states from `at`; `constant` is 1 on constant states."""
+    cell, x = _locate(d)
+    width = table.shape[2]
+    first = 4 * cell * width + at
+    upper = load(table, first + 2 * width) + x * load(table, first + 3 * width)
+    cubic = load(table, first) + x * (load(table, first + width) + x * upper)
+    return cubic * (sigma + (sigma / math.sqrt(1 - 2 * d) - sigma) * constant)
+
+
+@inline
+def loading_slopes(
+    table: Array, at: int, d: float, sigma: float, constant: Lanes, values: Lanes
+) -> Lanes:
+    """Return the derivative in d of the `values` that `loadings` gave."""
+    cell, x = _locate(d)
+    width, factor = table.shape[2], 1 / math.sqrt(1 - 2 * d)
+    first = 4 * cell * width + at
+    upper = 2.0 * load(table, first + 2 * width) + 3 * x * load(table, first + 3 * width)
+    cubic = (load(table, first + width) + x * upper) * (sigma * _CELLS)
+    return cubic + constant * (cubic * (factor - 1) + values * factor**2)

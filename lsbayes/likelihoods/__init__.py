@@ -1,0 +1,18 @@
+"""The three likelihoods, their PyTensor Ops, and the PyMC distribution."""
+
+from lsbayes.likelihoods.base import Filter, Form, Likelihood, Objective
+from lsbayes.likelihoods.functions import loglik, simulate
+from lsbayes.likelihoods.state_space import Kalman, Truncated
+from lsbayes.likelihoods.whittle import Whittle
+
+__all__ = [
+    "Filter",
+    "Form",
+    "Kalman",
+    "Likelihood",
+    "Objective",
+    "Truncated",
+    "Whittle",
+    "loglik",
+    "simulate",
+]

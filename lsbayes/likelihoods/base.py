@@ -1,0 +1,114 @@
+"""What every likelihood offers: an objective to climb, and a filter to predict with."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsbayes.checks import Array
+from lsbayes.errors import InputError
+from lsbayes.values import Value
+
+NOTHING = np.empty(0)
+
+
+class Form(NamedTuple):
+    """What a likelihood must know of a model before it sees the curves."""
+
+    p: int
+    q: int
+    memory: bool  # False when d is fixed at 0
+    period: int = 1  # of the cycle in the curves other than the mean
+    mean: Literal["known", "constant", "curve"] = "known"
+
+
+class Objective(Protocol):
+    """A likelihood bound to data."""
+
+    positions: NDArray[np.int64]
+    """The times, counted from 0, at which it needs the curves."""
+
+    def __call__(self, curves: Array) -> tuple[float, Array]:
+        """Return the log-likelihood, NaN for curves it cannot take, and its gradient."""
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A state-space kernel with its fixed arguments. `y` has NaN for gaps; see `kernels`."""
+
+    kernel: Callable[..., tuple[float, Array, Array]]
+    arguments: tuple[Any, ...]
+
+    def predict(self, y: Array, curves: Array) -> tuple[Array, Array]:
+        """Return the mean and variance of each value, given those before it."""
+        moments = self.kernel(y, curves, NOTHING, NOTHING, *self.arguments)[2]
+        return moments[0], moments[1]
+
+    def terms(self, y: Array, curves: Array) -> Array:
+        """Return the log density of each value given those before it, NaN at gaps."""
+        mean, variance = self.predict(y, curves)
+        return -0.5 * (np.log(2 * np.pi * variance) + (y - mean) ** 2 / variance)
+
+    def extend(self, y: Array, curves: Array, shocks: Array) -> Array:
+        """Draw the values that follow `y`, one for each unit Gaussian in `shocks`."""
+        padded = np.concatenate([y, np.full(len(shocks), np.nan)])
+        moments = self.kernel(padded, curves, NOTHING, shocks, *self.arguments)[2]
+        return moments[0, len(y) :] + np.sqrt(moments[1, len(y) :]) * shocks
+
+    def fill(self, y: Array, curves: Array, shocks: Array) -> Array:
+        """Draw the gaps given all the data, by Durbin and Koopman's (2002) simulation smoother."""
+        free = self.extend(NOTHING, curves, shocks)
+        centred = np.vstack([np.zeros(len(y)), curves[1:]])
+        moments = self.kernel(y - free, centred, np.ones(len(y)), NOTHING, *self.arguments)[2]
+        return (free + moments[2])[np.isnan(y)]
+
+
+class FilterObjective:
+    """The sum of a filter's one-step terms, each times its weight."""
+
+    def __init__(self, filter_: Filter, y: Array, weights: Array | None = None) -> None:
+        self.positions = np.arange(len(y))
+        self._kernel, self._y = filter_.kernel, np.array(y)
+        self._rest = (np.ones(len(y)) if weights is None else weights, NOTHING, *filter_.arguments)
+
+    def __call__(self, curves: Array) -> tuple[float, Array]:
+        """Return the log-likelihood and its gradient."""
+        return self._kernel(self._y, curves, *self._rest)[:2]
+
+
+@dataclass(frozen=True, repr=False)
+class Likelihood(Value, ABC):
+    """A way to score curves against data."""
+
+    approximate: ClassVar[bool] = False
+
+    @abstractmethod
+    def _settled(self, length: int, form: Form) -> Self:
+        """Check the options against a series and a model, and fill in those left open."""
+
+    @abstractmethod
+    def _filter(self, length: int, form: Form) -> Filter:
+        """Return the filter that forecasts, fills gaps and gives residuals."""
+
+    def _objective(self, y: Array, form: Form, known_mean: Array, every_time: bool) -> Objective:
+        """Bind to `y`. With `every_time`, ask for the curves at all times, needed or not."""
+        return FilterObjective(self._filter(len(y), form), y)
+
+    def _refuse_periodic(self, form: Form, reason: str) -> None:
+        if form.period > 1:
+            raise InputError(
+                f"{type(self).__name__} cannot take periodic d, sigma, ar or ma: {reason}. "
+                "Use likelihood=Kalman(). A periodic mean is fine."
+            )
+
+
+def check_likelihood(likelihood: Any) -> Likelihood:
+    """Return `likelihood` if it is one."""
+    if not isinstance(likelihood, Likelihood):
+        raise InputError(
+            f"likelihood must be Kalman(), Truncated(m) or Whittle(), not {likelihood!r}."
+        )
+    return likelihood

@@ -1,0 +1,198 @@
+"""The likelihoods as a PyMC distribution."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Variable
+
+from lsbayes.checks import Array, whole
+from lsbayes.errors import InputError
+from lsbayes.kernels import MEAN, MEMORY, SIGMA
+from lsbayes.likelihoods.base import Form, Likelihood, check_likelihood
+from lsbayes.likelihoods.fixed_curves import check_period, check_stable, checked_values, lag_list
+from lsbayes.likelihoods.functions import DEFAULT_LIKELIHOOD
+from lsbayes.likelihoods.ops import BlockWhittle, Colour, OneStepTerms, Tensor
+from lsbayes.likelihoods.whittle import Blocks, Whittle
+from lsbayes.limits import MAX_LENGTH
+from lsbayes.series import as_record
+
+
+class LocallyStationaryRV(SymbolicRandomVariable):
+    """The values of a locally stationary series at the times when it is observed."""
+
+    extended_signature = "[rng],(r,t),(n)->[rng],(n)"
+    _print_name = ("LocallyStationary", "\\operatorname{LocallyStationary}")
+
+    def __init__(
+        self, *args: Any, terms: OneStepTerms, blocks: Blocks | None, **kwargs: Any
+    ) -> None:
+        self.terms, self.blocks = terms, blocks
+        super().__init__(*args, **kwargs)
+
+    @classmethod
+    def rv_op(
+        cls,
+        curves: Tensor,
+        seen: Tensor,
+        *,
+        terms: OneStepTerms,
+        blocks: Blocks | None,
+        size: Any = None,
+        rng: Any = None,
+    ) -> Tensor:
+        """Build the graph that simulates the series."""
+        rng = pt.random.shared_rng(seed=None) if rng is None else rng
+        inner = [rng.type(), curves.type(), seen.type()]
+        next_rng, shocks = pt.random.normal(
+            size=(terms.length,), rng=inner[0], return_next_rng=True
+        )
+        draw = Colour(terms.likelihood, terms.length, terms.form)(shocks, inner[1])[inner[2]]
+        op = cls(inputs=inner, outputs=[next_rng, draw], terms=terms, blocks=blocks)
+        return op(rng, curves, seen)
+
+
+class LocallyStationary(pm.Continuous):
+    """A locally stationary series, for use in any PyMC model.
+
+    Its log-probability has one term for each observed time: the density of that value given those
+    before it. Under `Whittle`, which has no such terms, the total is spread evenly over the times.
+
+    Parameters
+    ----------
+    name : str
+    d, sigma, mean : float, array or tensor
+        A scalar, or a vector with a value for every time, gaps included.
+    ar, ma : list
+        The same for each lag. Keeping them stable is up to their priors.
+    likelihood : Kalman, Truncated or Whittle
+    period : int
+        As in `loglik`.
+    observed : Series or array, optional
+        NaN is a gap. Gaps are integrated out, not imputed: the variable holds the observed times
+        only, and if it has a dimension "time" it gets "<name>_time", a subset of it.
+    shape : int, optional
+        The length of a series that is not observed, unless `dims` or a curve gives it.
+    """
+
+    rv_type = LocallyStationaryRV
+    rv_op = LocallyStationaryRV.rv_op
+
+    def __new__(
+        cls, name: str, *, observed: Any = None, dims: Any = None, **options: Any
+    ) -> Tensor:
+        """Add the variable to the current model."""
+        model = pm.modelcontext(None)
+        dim = dims if dims is None or isinstance(dims, str) else dims[0]
+        if isinstance(observed, Variable):
+            values = as_record(observed.eval(), min_observed=1, allow_constant=True).values
+            if np.isnan(values).any():
+                raise InputError("Pass a series with gaps to observed= as an array, not a tensor.")
+        elif observed is not None:
+            values = as_record(observed, min_observed=1, allow_constant=True).values
+            observed = values[~np.isnan(values)]
+        elif dim is not None:
+            values = np.zeros(int(model.dim_lengths[dim].eval()))
+        else:
+            values = None
+        if values is not None and dim is not None and np.isnan(values).any():
+            labels = np.arange(len(values)) if model.coords.get(dim) is None else model.coords[dim]
+            dim = f"{name}_{dim}"
+            model.add_coord(
+                dim, [at for at, y in zip(labels, values, strict=True) if not np.isnan(y)]
+            )
+        return super().__new__(cls, name, observed=observed, dims=dim, _like=values, **options)
+
+    @classmethod
+    def dist(
+        cls,
+        *,
+        d: Any = 0.0,
+        sigma: Any = 1.0,
+        ar: Any = (),
+        ma: Any = (),
+        mean: Any = 0.0,
+        likelihood: Likelihood = DEFAULT_LIKELIHOOD,
+        period: int = 1,
+        shape: Any = None,
+        _like: Array | None = None,
+        **options: Any,
+    ) -> Tensor:
+        """Make the distribution outside a model."""
+        lags = {name: _lags(name, given) for name, given in (("ar", ar), ("ma", ma))}
+        named = {"mean": mean, "d": d, "sigma": sigma}
+        named |= {f"{name}{k}": c for name, group in lags.items() for k, c in enumerate(group, 1)}
+        like = np.zeros(_length(shape, named)) if _like is None else _like
+        length, period = len(like), check_period(period, len(like))
+        rows = [_row(name, curve, length) for name, curve in named.items()]
+        for name, group in lags.items():
+            if group and not any(isinstance(c, Variable) for c in group):
+                check_stable(name, np.array([np.broadcast_to(c, length) for c in group]), period)
+
+        memory = isinstance(d, Variable) or bool(np.any(d))
+        form = Form(len(lags["ar"]), len(lags["ma"]), memory, period)
+        if isinstance(mean, Variable):
+            form = form._replace(mean="constant" if mean.ndim == 0 else "curve")
+        likelihood = check_likelihood(likelihood)._settled(length, form)
+        blocks = Blocks(likelihood, like, form) if isinstance(likelihood, Whittle) else None
+        inputs = [pt.stack(rows), pt.as_tensor(np.flatnonzero(~np.isnan(like)))]
+        terms = OneStepTerms(likelihood, length, form)
+        return super().dist(inputs, terms=terms, blocks=blocks, **options)
+
+
+def _lags(name: str, given: Any) -> tuple[Any, ...]:
+    if isinstance(given, Variable) and given.ndim and given.type.shape[0] is not None:
+        given = [given[k] for k in range(given.type.shape[0])]
+    return lag_list(name, None if isinstance(given, Variable) else given)
+
+
+def _length(shape: Any, curves: dict[str, Any]) -> int:
+    if shape is not None:
+        sizes = np.ravel(shape)
+        return whole("shape", sizes[0] if len(sizes) == 1 else shape, 1, MAX_LENGTH)
+    for curve in curves.values():
+        static = curve.type.shape if isinstance(curve, Variable) else np.shape(curve)
+        if len(static) == 1 and static[0] is not None:
+            return static[0]
+    raise InputError("The series' length is unknown. Give observed=, dims= or shape=.")
+
+
+def _row(name: str, curve: Any, length: int) -> Tensor:
+    if not isinstance(curve, Variable):
+        curve = pt.as_tensor(checked_values(name, curve, length))
+    elif curve.type.shape not in ((), (None,), (1,), (length,)):
+        raise InputError(f"{name} must be a scalar or of length {length}, not {curve.type.shape}.")
+    return pt.broadcast_to(curve.astype("float64"), (length,))
+
+
+@_support_point.register(LocallyStationaryRV)
+def _mean(op: LocallyStationaryRV, rv: Tensor, rng: Any, curves: Tensor, seen: Tensor) -> Tensor:
+    return curves[MEAN, seen]
+
+
+@_logprob.register(LocallyStationaryRV)
+def _logp(op: Any, values: Any, rng: Any, curves: Tensor, seen: Tensor, **_: Any) -> Tensor:
+    (value,) = values
+    if op.blocks is None:
+        terms = op.terms(pt.full((op.terms.length,), np.nan)[seen].set(value), curves)[seen]
+    else:
+        residual = pt.zeros(op.terms.length)[seen].set(value - curves[MEAN, seen])
+        terms = pt.full(seen.shape, _whittle(op.blocks, residual, curves) / seen.shape[0])
+    in_range = pt.abs(curves[MEMORY]) < 0.5, curves[SIGMA] > 0
+    return check_parameters(terms, *in_range, msg="|d| < 1/2, sigma > 0")
+
+
+def _whittle(blocks: Blocks, residual: Tensor, curves: Tensor) -> Tensor:
+    """Under a known mean the transforms are constants, which PyTensor folds away."""
+    length, pieces = len(blocks.seen), blocks.tapered(residual)
+    angle = np.outer(np.arange(blocks.size), np.arange(1, blocks.size // 2 + 1)) * 2 * np.pi
+    power = sum((pieces @ wave(angle / blocks.size)) ** 2 for wave in (np.cos, np.sin))
+    cosines = np.cos(np.pi * np.outer(np.arange(blocks.slow), np.arange(length) + 0.5) / length)
+    cosines *= blocks.slow_scale / np.linalg.norm(cosines, axis=1, keepdims=True)
+    slow = pt.dot(cosines, residual) ** 2 if blocks.slow else np.empty(0)
+    tables = blocks.centres, blocks.table, blocks.waves
+    return BlockWhittle(blocks.form.p)(curves, power, slow, *tables)[0] + blocks.constant

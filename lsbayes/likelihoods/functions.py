@@ -1,0 +1,80 @@
+"""The log-likelihood and simulation, for curves that are known."""
+
+from typing import Any
+
+import numpy as np
+
+from lsbayes.checks import Array, random_seed, whole
+from lsbayes.kernels import MEAN
+from lsbayes.likelihoods.base import NOTHING, Likelihood, check_likelihood
+from lsbayes.likelihoods.fixed_curves import checked_curves
+from lsbayes.likelihoods.state_space import Kalman
+from lsbayes.limits import MAX_LENGTH
+from lsbayes.series import as_record
+
+DEFAULT_LIKELIHOOD = Kalman()
+
+
+def loglik(
+    y: Any,
+    d: Any = 0.0,
+    sigma: Any = 1.0,
+    ar: Any = (),
+    ma: Any = (),
+    mean: Any = 0.0,
+    likelihood: Likelihood = DEFAULT_LIKELIHOOD,
+    *,
+    period: int = 1,
+) -> float:
+    """Return the Gaussian log-likelihood of a series under known curves.
+
+    Parameters
+    ----------
+    y : Series, array or list
+        The T values. NaN is a gap.
+    d, sigma, mean : float or array of shape (T,)
+        Memory, in (-1/2, 1/2); the scale of the shocks; and the mean.
+    ar, ma : list
+        A float or an array of shape (T,) for each lag, with the signs of R's `arima`.
+    likelihood : Kalman, Truncated or Whittle
+    period : int
+        For seasonal curves, the length of their cycle. The first cycle repeats before the series
+        starts, and it is each cycle as a whole that must be stable.
+
+    Examples
+    --------
+    >>> round(loglik([0.3, float("nan"), -0.2], d=0.3), 3)
+    -2.128
+    """
+    values = as_record(y, min_observed=1, allow_constant=True).values
+    curves, form = checked_curves(len(values), d, sigma, ar, ma, mean, period)
+    objective = check_likelihood(likelihood)._objective(values, form, curves[MEAN], True)
+    return float(objective(curves)[0])
+
+
+def simulate(
+    n: int,
+    d: Any = 0.0,
+    sigma: Any = 1.0,
+    ar: Any = (),
+    ma: Any = (),
+    mean: Any = 0.0,
+    seed: int | None = None,
+    *,
+    likelihood: Likelihood = DEFAULT_LIKELIHOOD,
+    period: int = 1,
+) -> Array:
+    """Draw a series of `n` values, starting in equilibrium.
+
+    The curves are given as to `loglik`. With ``likelihood=Truncated(m)`` the series comes from the
+    truncated model.
+
+    Examples
+    --------
+    >>> simulate(500, d=np.linspace(0.4, 0.1, 500), seed=1).shape
+    (500,)
+    """
+    n = whole("n", n, 1, MAX_LENGTH)
+    curves, form = checked_curves(n, d, sigma, ar, ma, mean, period)
+    shocks = np.random.default_rng(random_seed(seed)).standard_normal(n)
+    return check_likelihood(likelihood)._filter(n, form).extend(NOTHING, curves, shocks)

@@ -1,0 +1,202 @@
+"""The kernels as PyTensor Ops, with their gradients and their numba implementations."""
+
+import hashlib
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+
+from lsbayes import kernels
+from lsbayes.checks import Array
+from lsbayes.kernels import MEAN, whittle
+from lsbayes.likelihoods.base import Form, Likelihood
+
+type Tensor = Any
+
+
+def _tensor(name: str, value: Any, ndim: int) -> Tensor:
+    tensor = pt.as_tensor_variable(value)
+    if tensor.ndim != ndim or tensor.dtype.startswith("complex"):
+        raise TypeError(f"{name} must be real with {ndim} dimensions, not {tensor.type}.")
+    return tensor.astype("float64")
+
+
+class KernelOp(Op):
+    """An Op whose one implementation serves both Python and numba."""
+
+    def implementation(self) -> Callable[..., Any]:
+        """Return a function of the inputs that numba can compile."""
+        raise NotImplementedError
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
+        """Run the implementation from Python."""
+        results = self.implementation()(*inputs)
+        for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+            cell[0] = result
+
+
+@register_funcify_default_op_cache_key(KernelOp)
+def _funcify(op: KernelOp, **_: Any) -> tuple[Callable[..., Any], int]:
+    return numba_njit(op.implementation(), fastmath=False), _source_hash()
+
+
+@cache
+def _source_hash() -> int:
+    """PyTensor's cache key ignores the kernels' source, so stale code would survive an upgrade."""
+    files = [*sorted(Path(kernels.__file__).parent.glob("*.py")), Path(__file__)]
+    return int(hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:15], 16)
+
+
+class FilterOp(KernelOp):
+    """An Op over a state-space kernel. Its first inputs are a vector of times and the curves."""
+
+    __props__ = ("likelihood", "length", "form")
+
+    def __init__(self, likelihood: Likelihood, length: int, form: Form) -> None:
+        self.likelihood, self.length, self.form = likelihood, length, form
+        self.filter = likelihood._filter(length, form)
+
+    def make_node(self, series: Tensor, curves: Tensor) -> Apply:
+        """Check the inputs; the output has one value for each time."""
+        inputs = [_tensor("The series", series, 1), _tensor("The curves", curves, 2)]
+        return Apply(self, inputs, [pt.dvector()])
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+        """Give the output the shape of the series."""
+        return [shapes[0]]
+
+    def shape(self) -> tuple[int, int]:
+        """Return the shape that the curves must have; the kernels do not check their bounds."""
+        return kernels.FIRST_LAG + self.form.p + self.form.q, self.length
+
+
+class OneStepTerms(FilterOp):
+    """log p(y[t] | earlier values): 0 at a gap, and -inf for curves that have no likelihood."""
+
+    def implementation(self) -> Callable[..., Any]:
+        """Run the filter."""
+        kernel, arguments, shape = self.filter.kernel, self.filter.arguments, self.shape()
+
+        def terms(y: Array, curves: Array) -> Array:
+            if curves.shape != shape or len(y) != shape[1]:
+                raise ValueError("The curves and the series must have the same length.")
+            moments = kernel(y.copy(), curves.copy(), np.empty(0), np.empty(0), *arguments)[2]
+            out = np.zeros(len(y))
+            for t in range(len(y)):
+                mean, variance = moments[0, t], moments[1, t]
+                if not (variance > 0 and math.isfinite(mean)):
+                    out[t] = -math.inf
+                elif not math.isnan(y[t]):
+                    out[t] = -0.5 * (
+                        math.log(2 * math.pi * variance) + (y[t] - mean) ** 2 / variance
+                    )
+            return out
+
+        return terms
+
+    def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
+        """Run the adjoint, with the cotangent as the terms' weights."""
+        gradient = OneStepAdjoint(self.likelihood, self.length, self.form)(*inputs, cotangents[0])
+        return [-gradient[MEAN], gradient]
+
+
+class OneStepAdjoint(FilterOp):
+    """The gradient in the curves of a weighted sum of `OneStepTerms`."""
+
+    def make_node(self, series: Tensor, curves: Tensor, weights: Tensor = None) -> Apply:
+        """Check the inputs; the output is like the curves."""
+        inputs = [*super().make_node(series, curves).inputs, _tensor("The weights", weights, 1)]
+        return Apply(self, inputs, [inputs[1].type()])
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+        """Give the output the shape of the curves."""
+        return [shapes[1]]
+
+    def implementation(self) -> Callable[..., Any]:
+        """Run the filter and its adjoint."""
+        kernel, arguments, shape = self.filter.kernel, self.filter.arguments, self.shape()
+
+        def adjoint(y: Array, curves: Array, weights: Array) -> Array:
+            if curves.shape != shape or len(y) != shape[1] or len(weights) != shape[1]:
+                raise ValueError("The curves and the series must have the same length.")
+            value, gradient, _ = kernel(
+                y.copy(), curves.copy(), weights.copy(), np.empty(0), *arguments
+            )
+            return gradient if math.isfinite(value) else np.zeros(shape)
+
+        return adjoint
+
+
+class Colour(FilterOp):
+    """The series that a vector of unit Gaussian shocks makes under the curves."""
+
+    def implementation(self) -> Callable[..., Any]:
+        """Draw each value given those before it."""
+        kernel, arguments, shape = self.filter.kernel, self.filter.arguments, self.shape()
+
+        def colour(shocks: Array, curves: Array) -> Array:
+            if curves.shape != shape or len(shocks) != shape[1]:
+                raise ValueError("The curves and the series must have the same length.")
+            moments = kernel(shocks.copy(), curves.copy(), np.empty(0), shocks.copy(), *arguments)[
+                2
+            ]
+            return moments[0] + np.sqrt(moments[1]) * shocks
+
+        return colour
+
+
+class BlockWhittle(KernelOp):
+    """`kernels.whittle.run`: the value, then its gradients in the first three inputs."""
+
+    __props__ = ("p",)
+
+    def __init__(self, p: int) -> None:
+        self.p = p
+
+    def make_node(self, curves: Tensor, power: Tensor, slow: Tensor, *tables: Tensor) -> Apply:
+        """Check the inputs."""
+        inputs = [
+            _tensor("curves", curves, 2),
+            _tensor("power", power, 2),
+            _tensor("slow", slow, 1),
+        ]
+        outputs = [pt.dscalar(), *(tensor.type() for tensor in inputs)]
+        return Apply(self, inputs + [pt.as_tensor_variable(table) for table in tables], outputs)
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+        """Give each gradient the shape of its input."""
+        return [(), *shapes[:3]]
+
+    def implementation(self) -> Callable[..., Any]:
+        """Run the kernel."""
+        p, kernel = self.p, whittle.run
+
+        def run(
+            curves: Array, power: Array, slow: Array, at: Any, blocks: Array, waves: Array
+        ) -> Any:
+            value, of_curves, of_power, of_slow = kernel(
+                curves.copy(), power.copy(), slow.copy(), at.copy(), blocks.copy(), waves.copy(), p
+            )
+            return (
+                np.asarray(value if math.isfinite(value) else -math.inf),
+                of_curves,
+                of_power,
+                of_slow,
+            )
+
+        return run
+
+    def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
+        """Scale the gradients that came with the value."""
+        missing = [grad_not_implemented(self, i, tensor) for i, tensor in enumerate(inputs)]
+        if not all(isinstance(other.type, DisconnectedType) for other in cotangents[1:]):
+            return missing  # second derivatives
+        return [cotangents[0] * gradient for gradient in outputs[1:]] + missing[3:]

@@ -1,0 +1,85 @@
+"""The two state-space likelihoods."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Self
+
+from lsbayes.checks import fits_in_memory, whole
+from lsbayes.errors import InputError
+from lsbayes.kernels import fractional, recursive, tail, truncated
+from lsbayes.kernels.simd import LANES
+from lsbayes.likelihoods.base import Filter, Form, Likelihood
+from lsbayes.limits import MAX_LENGTH, MAX_TRUNCATION
+
+_SHORTEST_SPAN = 2**15  # the tail's states fill one vector up to here, so less would save nothing
+
+
+@dataclass(frozen=True, repr=False)
+class Kalman(Likelihood):
+    """The exact likelihood, with long memory carried by a few extra states. The default.
+
+    AR and MA terms act recursively, and the process starts in equilibrium. Against the untruncated
+    covariance it loses less than 0.01 nats for d within ±0.45. The cost is proportional to the length.
+
+    Parameters
+    ----------
+    span : int, optional
+        The number of steps, forecasts included, over which long memory must be accurate. By default
+        at least 32,768, and at least 1.5 times the length of the series.
+    """
+
+    _: KW_ONLY
+    span: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.span is not None:
+            self._set(span=whole("span", self.span, _SHORTEST_SPAN, 100 * MAX_LENGTH))
+
+    def _settled(self, length: int, form: Form) -> Self:
+        if self.span is None:
+            return replace(self, span=max(_SHORTEST_SPAN, 1 << (3 * length // 2).bit_length()))
+        if form.memory and length > self.span:
+            raise InputError(
+                f"{length:,} steps, forecasts included, are more than the span of {self.span:,} for "
+                f"which long memory was set up. Fit with likelihood=Kalman(span={length})."
+            )
+        return self
+
+    def _filter(self, length: int, form: Form) -> Filter:
+        poles, table = tail.tabulate(self._settled(length, form).span if form.memory else 0)
+        if len(poles) == LANES and form.p == form.q == 0:
+            return Filter(fractional.run, (poles, table))
+        return Filter(recursive.run, (form.p, form.period, poles, table))
+
+
+@dataclass(frozen=True, repr=False)
+class Truncated(Likelihood):
+    """The likelihood of Palma, Olea and Ferreira (2013).
+
+    The moving-average weights are frozen at each u and cut after lag `m`. That drops much of the
+    variance when d is near 1/2, so use it to reproduce published work. The cost grows as m².
+
+    Parameters
+    ----------
+    m : int
+        The last lag kept.
+    """
+
+    m: int = 80
+
+    def __post_init__(self) -> None:
+        self._set(m=whole("m", self.m, 1, MAX_TRUNCATION))
+
+    def __repr__(self) -> str:
+        return f"Truncated({self.m})"
+
+    def _settled(self, length: int, form: Form) -> Self:
+        self._refuse_periodic(
+            form, "it freezes the weights at each time, as if seasons changed slowly"
+        )
+        fits_in_memory(
+            f"The filter for {self!r}", 3 * length * self.m, "Use Kalman(), or a lower m."
+        )
+        return self
+
+    def _filter(self, length: int, form: Form) -> Filter:
+        return Filter(truncated.run, (form.p, self._settled(length, form).m))
