@@ -1,8 +1,8 @@
 """The kernels of `Kalman`: predictions, and the log-likelihood with its gradient.
 
-The process starts in equilibrium. A few unobserved lead steps before t = 1 repeat the first cycle of
-the curves, and the state before them is the fixed point of those steps. The adjoint runs back through
-the same steps, so the start needs no derivative of its own.
+The process starts in equilibrium. A few unobserved lead steps before t = 1 repeat the first cycle
+of the curves, and the state before them is the fixed point of those steps. The adjoint runs back
+through the same steps, so the start needs no derivative of its own.
 
 A pure AR needs no filter once its last gap lies p steps back, and is finished directly.
 """

@@ -5,14 +5,14 @@ past values sit in two rings, where the newest overwrites the oldest, so nothing
 
     w = b's + sigma e,    x = h's + sigma e,    z <- D (z + E e),
 
-where b holds the tail's loadings, h is b with the AR and MA coefficients added, D is the diagonal of
-poles and E marks the states that shocks feed. With m and P the state's mean and covariance, and G
-and C its covariances with x and w once the rings are written,
+where b holds the tail's loadings, h is b with the AR and MA coefficients added, D is the diagonal
+of poles and E marks the states that shocks feed. With m and P the state's mean and covariance, and
+G and C its covariances with x and w once the rings are written,
 
     F = h'Ph + sigma^2,    m <- D (m + G v/F),    P <- D (P + EE' - GG'/F) D.
 
 The adjoint of h is P a + (a multiple of m), for a vector a that the backward pass finds without P.
-So P is never stored: a third pass rebuilds it from the stored G, and memory grows as T n, not T n^2.
+So P is never stored: a third pass rebuilds it from the stored G, and memory is T n, not T n^2.
 """
 
 from typing import NamedTuple

@@ -5,7 +5,7 @@ The weights psi_j(d) of fractional noise are a mixture of geometric decays, so f
     psi_j(d) ~ sum_k w_k(d) pole_k^j.
 
 Only w depends on d. Two more states are constant: they stand for shocks so old that they move the
-whole record alike. Their weights have the factor (1 - 2d)^(-1/2) that makes the variance grow near 1/2.
+whole record alike. Their weights have the factor (1 - 2d)^(-1/2) that raises the variance near 1/2.
 """
 
 import math

@@ -1,7 +1,7 @@
 """The kernel of `Truncated`: the state space of Palma, Olea and Ferreira (2013), equations 6 and 7.
 
-The state is the last m shocks, in a ring, and x = h's + sigma e with h_j = sigma psi_j(u). The passes
-are those of `recursive_passes`, with no decay and with the new shock written into the ring.
+The state is the last m shocks, in a ring, and x = h's + sigma e with h_j = sigma psi_j(u). The
+passes are those of `recursive_passes`, with no decay and with the new shock written into the ring.
 """
 
 import numpy as np
@@ -30,7 +30,7 @@ from lsbayes.kernels.simd import (
 def run(
     y: Array, curves: Array, weights: Array, shocks: Array, p: int, m: int
 ) -> tuple[float, Array, Array]:
-    """Filter `y` with weights cut after lag `m`. Arguments and results are as in `recursive.run`."""
+    """Filter `y` with weights cut after lag `m`. All else is as in `recursive.run`."""
     length = len(y)
     steps = np.zeros((length, column.STEP_COLUMNS))
     start_steps(steps, y, curves[MEAN], weights, shocks)

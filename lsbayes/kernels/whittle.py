@@ -30,8 +30,8 @@ def run(
     power : array of shape (M, K)
         Each block's periodogram I.
     slow_power : array of shape (L,)
-        The whole record's power at its slowest frequencies. Each is the square of one real Gaussian,
-        whose variance is f averaged over the blocks.
+        The whole record's power at its slowest frequencies. Each is the square of one real
+        Gaussian, whose variance is f averaged over the blocks.
     centres : array of shape (M, 2)
         The two columns of `curves` whose average gives each block's values.
     blocks : array of shape (3, M)

@@ -57,7 +57,8 @@ def check_stable(name: str, coefficients: Array, period: int) -> None:
         where = "over the cycle from" if period > 1 else "at"
         raise InputError(
             f"The {name} coefficients are {fault} {where} position {at}, where they are "
-            f"{np.round(coefficients[:, at], 4).tolist()}: a root lies on or inside the unit circle."
+            f"{np.round(coefficients[:, at], 4).tolist()}: "
+            "a root lies on or inside the unit circle."
         )
 
 

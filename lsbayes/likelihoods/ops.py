@@ -145,9 +145,8 @@ class Colour(FilterOp):
         def colour(shocks: Array, curves: Array) -> Array:
             if curves.shape != shape or len(shocks) != shape[1]:
                 raise ValueError("The curves and the series must have the same length.")
-            moments = kernel(shocks.copy(), curves.copy(), np.empty(0), shocks.copy(), *arguments)[
-                2
-            ]
+            shocks = shocks.copy()
+            moments = kernel(shocks, curves.copy(), np.empty(0), shocks, *arguments)[2]
             return moments[0] + np.sqrt(moments[1]) * shocks
 
         return colour

@@ -18,7 +18,7 @@ class Kalman(Likelihood):
     """The exact likelihood, with long memory carried by a few extra states. The default.
 
     AR and MA terms act recursively, and the process starts in equilibrium. Against the untruncated
-    covariance it loses less than 0.01 nats for d within ±0.45. The cost is proportional to the length.
+    covariance it loses less than 0.01 nats for d within ±0.45. The cost is linear in the length.
 
     Parameters
     ----------
@@ -39,8 +39,8 @@ class Kalman(Likelihood):
             return replace(self, span=max(_SHORTEST_SPAN, 1 << (3 * length // 2).bit_length()))
         if form.memory and length > self.span:
             raise InputError(
-                f"{length:,} steps, forecasts included, are more than the span of {self.span:,} for "
-                f"which long memory was set up. Fit with likelihood=Kalman(span={length})."
+                f"{length:,} steps, forecasts included, are more than the span of {self.span:,} "
+                f"for which long memory was set up. Fit with likelihood=Kalman(span={length})."
             )
         return self
 

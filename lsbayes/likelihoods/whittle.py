@@ -60,7 +60,8 @@ class Whittle(Likelihood):
     ) -> float:
         """Return the papers' criterion, (1/M) sum_j (1/N) sum_k [log f + I/f], which is minimised.
 
-        The arguments are those of `loglik`. With ``to_end=False`` this is LSTS's `LS.whittle.loglik`.
+        The arguments are those of `loglik`. With ``to_end=False`` this is `LS.whittle.loglik`
+        of R's LSTS.
         """
         values = as_record(y, min_observed=1, allow_constant=True).values
         curves, form = checked_curves(len(values), d, sigma, ar, ma, 0.0, 1)
@@ -74,8 +75,8 @@ class Whittle(Likelihood):
         block = self.block or min(length, max(2 * _SHORTEST_BLOCK, 2 * round(length**0.7 / 2)))
         if not _SHORTEST_BLOCK <= block <= length:
             raise InputError(
-                f"Whittle's block of {max(block, _SHORTEST_BLOCK)} is longer than the series, which "
-                f"has {length} values. Use a shorter block, or Kalman()."
+                f"Whittle's block of {max(block, _SHORTEST_BLOCK)} is longer than the series, "
+                f"which has {length} values. Use a shorter block, or Kalman()."
             )
         settled = replace(self, block=block, shift=self.shift or block // 3)
         cells = block * (1 + (length - block) // cast(int, settled.shift))
