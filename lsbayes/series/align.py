@@ -1,5 +1,6 @@
 """Put labelled values on a regular axis: sorted, with skipped times as gaps."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from lsbayes.checks import Array
 from lsbayes.errors import DataWarning, InputError, warn
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.axis import TimeAxis
+from lsbayes.series.dates import is_date, parse_dates
 from lsbayes.series.lookup import show
 from lsbayes.series.scales import Ticks
 from lsbayes.series.spacing import find_spacing
@@ -77,6 +79,8 @@ def _as_times(index: pd.Index) -> pd.Index:
         return index
     if index.dtype.kind not in "iuf":
         index = pd.Index(index.tolist(), tupleize_cols=False)
+    if index.inferred_type == "string":
+        index = _from_text(index)
     if index.inferred_type == "date":
         return pd.DatetimeIndex(index)
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
@@ -86,6 +90,19 @@ def _as_times(index: pd.Index) -> pd.Index:
     if (huge := ~(abs(index.to_numpy(np.float64)) < 4e18)).any():
         raise InputError(f"The index holds {index[huge.argmax()]}, which is too large for a time.")
     return pd.Index(index.to_numpy(np.float64 if index.dtype.kind == "f" else np.int64))
+
+
+def _from_text(index: pd.Index) -> pd.Index:
+    cells = [label.strip() for label in index]
+    if all(re.fullmatch(r"-?\d{1,15}", cell) for cell in cells):
+        return pd.Index([int(cell) for cell in cells])
+    if not is_date(cells[0]):
+        return index
+    try:
+        return parse_dates(cells, lambda row: f"row {row + 1} of the index")
+    except InputError as error:
+        cause = str(error).partition(" Pass ")[0]  # the options it offers are those of read_series
+        raise InputError(f"{cause} Convert the index with pandas.to_datetime.") from None
 
 
 def _in_order(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:

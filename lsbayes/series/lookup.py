@@ -61,7 +61,7 @@ def _as_time(label: Any) -> pd.Period | pd.Timestamp:
     if isinstance(label, Real):
         if float(label) != math.floor(label):
             raise ValueError
-        return pd.Period(ordinal=math.floor(label) - 1970, freq="Y")
+        return pd.Period(ordinal=int(float(label)) - 1970, freq="Y")
     if isinstance(label, str):
         if re.match(r"\s*\d\d?[-/.]\d\d?[-/.]", label):  # day or month first?
             raise ValueError

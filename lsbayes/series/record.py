@@ -149,7 +149,7 @@ def _unpack(y: Any) -> tuple[Array, pd.Index | None, str | None]:
         y = y.to_series()
     elif isinstance(y, str | bytes | PathLike):
         raise InputError(f"The series must be numeric, not {y!r:.60}. For a file, use read_series.")
-    if isinstance(y, Sized) and getattr(y, "ndim", 1):
+    if isinstance(y, Sized) and getattr(y, "shape", None) != ():
         _check_length(len(y))
         if not len(y):
             raise InputError("The series is empty.")
@@ -189,7 +189,7 @@ def _floats(y: Any) -> Array:
 def _check_numbers(array: Any) -> None:
     for at, value in enumerate(array):
         if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
-            if getattr(value, "shape", None) == () and value.dtype.kind in "iuf":
+            if isinstance(value, np.ndarray) and not value.ndim and value.dtype.kind in "iuf":
                 continue
             wanted = "one-dimensional" if pd.api.types.is_list_like(value) else "numeric"
             raise InputError(f"The series must be {wanted}, but position {at} is {value!r:.40}.")

@@ -171,7 +171,7 @@ class Weekdays(Dates):
     def ticks(self, index: Any) -> Ticks:
         """Count the working days before each date."""
         days = self.wall(index).astype("M8[D]")
-        early = np.datetime64(days.min(initial=MONDAY), "D")  # counting backwards differs by a day
+        early = min(days.min(), MONDAY)  # counting backwards differs by a day
         before = np.busday_count(early, MONDAY, weekmask=self.week)
         return np.busday_count(early, days, weekmask=self.week) - before
 

@@ -1,0 +1,81 @@
+"""The options that settle what a file leaves open."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Any
+
+from lsbayes.checks import one_of, whole
+from lsbayes.errors import InputError
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass
+class Options:
+    """The options of `read_series` that concern the whole file, checked."""
+
+    time: Any = None
+    missing: Any = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    date_order: str | None = None
+    first_year: int | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    skip_rows: int = 0
+    max_gap: int | None = None
+
+    def __post_init__(self) -> None:
+        self.time = None if self.time is None else _listed(self.time)
+        self.missing = [] if self.missing is None else _listed(self.missing)
+        one_of("decimal", self.decimal, (".", ",", None))
+        one_of("date_order", self.date_order, ("dmy", "mdy", "ymd", None))
+        whole("skip_rows", self.skip_rows, 0)
+        if self.first_year is not None:
+            whole("first_year", self.first_year, 0, 9999)
+        if self.max_gap is not None:
+            whole("max_gap", self.max_gap, 0)
+        if self.delimiter is not None:
+            self.delimiter = _DELIMITERS.get(str(self.delimiter), str(self.delimiter))
+            if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
+                raise InputError(
+                    f'delimiter must be one character, "tab" or "space", not {self.delimiter!r}.'
+                )
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "".encode(self.encoding)  # refuses codecs that are not for text
+            except (LookupError, TypeError):
+                raise InputError(
+                    f'encoding must be a name such as "cp1252", not {self.encoding!r}.'
+                ) from None
+
+
+def _listed(value: Any) -> list[str]:
+    return [str(each).strip() for each in (value if isinstance(value, list | tuple) else [value])]
+
+
+def choose(option: str, wanted: str | int, names: list[str]) -> int:
+    """Return the place of `wanted` in `names`: by name, in any letter case, or counting from 1."""
+    text = str(wanted).strip()
+    for key in (str, str.casefold):
+        if len(found := [at for at, name in enumerate(names) if key(name) == key(text)]) == 1:
+            return found[0]
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    raise InputError(f'{option}="{text}" is not in the file, which has {listing(names)}.')
+
+
+def listing(names: list[str], most: int = 30) -> str:
+    """Return the first few names, for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(f"{name!r:.60}" for name in names[:most]) + more
+
+
+def unused(name: str, taken: Any) -> str:
+    """Return `name`, numbered if it is already taken."""
+    free, count = name, 1
+    while free in taken:
+        count += 1
+        free = f"{name}_{count}"
+    return free
