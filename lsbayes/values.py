@@ -25,9 +25,9 @@ class Value:
         for field in fields(self):
             content = getattr(self, field.name)
             if field.default is MISSING and not field.kw_only:
-                shown.append(_brief(content))
+                shown.append(brief(content))
             elif content != field.default:
-                shown.append(f"{field.name}={_brief(content)}")
+                shown.append(f"{field.name}={brief(content)}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def to_dict(self) -> dict[str, Any]:
@@ -59,14 +59,19 @@ def from_dict(content: Any) -> Any:
 def _encode(content: Any) -> Any:
     if isinstance(content, Value):
         return content.to_dict()
+    if callable(content):
+        raise InputError(
+            "A Basis of functions cannot be written as JSON. Fit.save stores their values."
+        )
     return [_encode(item) for item in content] if isinstance(content, tuple) else content
 
 
-def _brief(content: Any) -> str:
+def brief(content: Any) -> str:
+    """Print a field, with long lists cut short."""
     if not isinstance(content, tuple):
         return getattr(content, "__name__", None) or repr(content)
     if len(content) > 2 and isinstance(content[0], Value) and len(set(content)) == 1:
         return f"[{content[0]!r}] * {len(content)}"
     if len(content) > 12 and not any(isinstance(item, Value) for item in content):
         return f"<{len(content)} values>"
-    return f"[{', '.join(map(_brief, content))}]"
+    return f"[{', '.join(map(brief, content))}]"

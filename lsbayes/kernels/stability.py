@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
+from lsbayes.kernels.simd import inline, kernel
 
 
 def from_partials(partials: Sequence[Any], sign: int) -> list[Any]:
@@ -22,35 +23,84 @@ def from_partials(partials: Sequence[Any], sign: int) -> list[Any]:
     return coefficients
 
 
-def stability_margin(coefficients: Sequence[Any], sign: int, xp: Any = np) -> Any:
-    """Return 1 - max |partial autocorrelation|, positive just where the polynomial is stable."""
-    remaining, largest = list(coefficients), 0.0
-    while remaining:
-        partial = remaining.pop()
-        largest = xp.maximum(largest, abs(partial))
-        shrink = xp.where(largest < 1, 1 - partial**2, 1.0)
-        pairs = zip(remaining, reversed(remaining), strict=True)
-        remaining = [(c + sign * partial * mirror) / shrink for c, mirror in pairs]
-    return 1 - largest
-
-
 def is_stable(coefficients: Array, sign: int, period: int = 1) -> NDArray[np.bool_]:
     """Test coefficients of shape (lags, ..., times) at each time.
 
-    With a `period`, what is tested is the cycle that starts there, counting from the first time: the
-    product of its companion matrices must have spectral radius below 1. A last, incomplete cycle
-    takes the verdict of the `period` times that end the series.
+    With a `period`, what is tested is each cycle, counting from the first time. A last, incomplete
+    cycle takes the verdict of the `period` times that end the series.
     """
-    if period == 1 or not len(coefficients):
-        with np.errstate(over="ignore", invalid="ignore"):
-            margin = stability_margin(list(coefficients), sign)
-        return np.broadcast_to(margin > 0, coefficients.shape[1:])
-    order, length = len(coefficients), coefficients.shape[-1]
-    starts = np.minimum(np.arange(0, length, period), length - period)
-    rows = np.moveaxis(sign * coefficients, 0, -1)
-    cycle = np.broadcast_to(np.eye(order), (*rows.shape[:-2], len(starts), order, order))
-    for season in range(period):
-        newest = rows[..., starts + season, None, :] @ cycle
-        cycle = np.concatenate([newest, cycle[..., :-1, :]], axis=-2)
-    radius = np.abs(np.linalg.eigvals(cycle)).max(axis=-1)
-    return np.repeat(radius < 1, period, axis=-1)[..., :length]
+    if not len(coefficients):
+        return np.ones(coefficients.shape[1:], dtype=bool)
+    if period > 1:
+        paths = np.moveaxis(coefficients, 0, -2).reshape(
+            -1, *coefficients.shape[:: coefficients.ndim - 1]
+        )
+        cycles = np.array(
+            [stable_cycles(np.array(path, order="C"), sign, period) for path in paths]
+        )
+        return cycles.repeat(period, axis=1)[:, : paths.shape[2]].reshape(coefficients.shape[1:])
+    remaining, stable = list(coefficients), np.ones(coefficients.shape[1:], dtype=bool)
+    while remaining:  # Durbin-Levinson, backwards
+        partial = remaining.pop()
+        stable &= np.abs(partial) < 1
+        partial = np.where(stable, sign * partial, 0.0)
+        pairs = zip(remaining, reversed(remaining), strict=True)
+        remaining = [(c + partial * mirror) / (1 - partial**2) for c, mirror in pairs]
+    return stable
+
+
+@kernel
+def stable_cycles(coefficients: Array, sign: int, period: int) -> NDArray[np.bool_]:
+    """Do as `is_stable` for one path, of shape (lags, times), with a verdict for each cycle."""
+    order, length = coefficients.shape
+    stable, work = np.zeros(-(-length // period), np.bool_), np.zeros((2, order, order))
+    for cycle in range(len(stable)):
+        start = min(cycle * period, length - period)
+        if period == 1:
+            stable[cycle] = _partials_in_range(coefficients, start, sign, work[0, 0])
+        else:
+            _companion_product(coefficients, start, start + period, sign, work[0])
+            stable[cycle] = _powers_vanish(work[0], work[1])
+    return stable
+
+
+@inline
+def _partials_in_range(coefficients: Array, t: int, sign: int, c: Array) -> bool:
+    for k in range(len(c)):
+        c[k] = sign * coefficients[k, t]
+    for k in range(len(c) - 1, -1, -1):
+        if not abs(c[k]) < 1:
+            return False
+        for i in range((k + 1) // 2):
+            a, b, shrink = c[i], c[k - 1 - i], 1 - c[k] ** 2
+            c[i], c[k - 1 - i] = (a + c[k] * b) / shrink, (b + c[k] * a) / shrink
+    return True
+
+
+@inline
+def _companion_product(coefficients: Array, start: int, stop: int, sign: int, out: Array) -> None:
+    for j in range(len(out)):
+        for i in range(len(out)):
+            out[i, j] = i == j
+        for t in range(start, stop):
+            newest = 0.0
+            for i in range(len(out) - 1, -1, -1):
+                newest += sign * coefficients[i, t] * out[i, j]
+                out[i, j] = out[i - 1, j] if i else newest
+
+
+@inline
+def _powers_vanish(power: Array, square: Array) -> bool:
+    """Square a matrix until its norm is below 1, which shows that its spectral radius is."""
+    for _ in range(40):
+        norm = 0.0
+        for i in range(len(power)):
+            for j in range(len(power)):
+                square[i, j] = 0.0
+                for k in range(len(power)):
+                    square[i, j] += power[i, k] * power[k, j]
+                norm += square[i, j] ** 2
+        if not 1 <= norm < 1e100:
+            return norm < 1
+        power, square = square, power
+    return False

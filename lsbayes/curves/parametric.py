@@ -1,0 +1,189 @@
+"""Curves with a few coefficients, which are reported on the quantity's own scale."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from lsbayes.checks import Array, finite_array, one_of, real, whole
+from lsbayes.curves.base import Shape
+from lsbayes.curves.prior import Prior, optional_prior
+from lsbayes.curves.role import Role, normal
+from lsbayes.curves.terms import (
+    Cells,
+    Matrix,
+    Term,
+    Times,
+    dense,
+    level,
+    ones,
+    whitening,
+    with_constant,
+)
+from lsbayes.errors import InputError
+from lsbayes.limits import MAX_COEFFICIENTS
+
+_MAX_DEGREE = 10  # powers of u are too nearly collinear beyond it
+
+
+@dataclass(frozen=True, repr=False)
+class Linear(Shape):
+    """An intercept plus coefficients times columns.
+
+    The default prior does not depend on how the columns are written: it sits on the curve's average
+    level, and on orthonormal combinations of the centred columns.
+    """
+
+    prior: Prior | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        optional_prior("prior", self.prior)
+
+    @abstractmethod
+    def _columns(self, times: Times) -> Matrix:
+        """Return the columns, without the intercept."""
+
+    def _priors(self, role: Role) -> dict[str, Prior]:
+        priors = {"level": self.prior or role.sizes.level} if role.sets_level else {}
+        return priors | {"effect": self.prior or normal(0, role.sizes.effect)}
+
+    def _terms(self, role: Role, times: Times) -> list[Term]:
+        values, priors = dense(self._columns(times)), self._priors(role)
+        count = values.shape[1]
+        loading = whitening(values, self, centre=self._has_level)
+        if self.prior is not None:
+            self.prior._check_size(count + role.sets_level, self)
+            loading = np.eye(count + 1)[:, 1:]
+            priors["level"] = self.prior._select(slice(1))
+            priors["effect"] = self.prior._select(slice(role.sets_level, None))
+        elif role.kind != "mean":
+            loading /= np.sqrt(max(count, 1))  # so that many columns still leave it in range
+        terms = [level(priors["level"])] if role.sets_level else []
+        return [*terms, Term("effect", with_constant(self._columns), loading, priors["effect"])]
+
+
+@dataclass(frozen=True, repr=False)
+class Stepwise(Linear):
+    """A curve that takes one of a few values at each time."""
+
+    @abstractmethod
+    def _cells(self, times: Times) -> Matrix:
+        """Return a column for each value, which is 1 where it applies."""
+
+    def _columns(self, times: Times) -> Matrix:
+        return self._cells(times)[:, 1:]
+
+    def _priors(self, role: Role) -> dict[str, Prior]:
+        return {"level": self.prior or role.value_prior} if role.alone else super()._priors(role)
+
+    def _terms(self, role: Role, times: Times) -> list[Term]:
+        count = self._cells(times).shape[1]
+        if role.alone:
+            return [Cells("level", self._cells, np.eye(count), self._priors(role)["level"])]
+        if count == 1:
+            return [level(self._priors(role)["level"])] if role.sets_level else []
+        return super()._terms(role, times)
+
+
+@dataclass(frozen=True, repr=False)
+class Constant(Stepwise):
+    """One unknown value.
+
+    Parameters
+    ----------
+    prior : Prior, optional
+        By default uniform for d, AR and MA terms, and wide, on the data's scale, for the others.
+    bounds : (float, float), optional
+        A narrower range for d, or for an AR or MA term. Every curve takes this option.
+
+    Examples
+    --------
+    >>> Constant(bounds=(0, 0.5))
+    Constant(bounds=[0.0, 0.5])
+    """
+
+    prior: Prior | None = None
+
+    def _cells(self, times: Times) -> Array:
+        return ones(times)
+
+    def _priors(self, role: Role) -> dict[str, Prior]:
+        return {name: prior for name, prior in super()._priors(role).items() if name == "level"}
+
+
+@dataclass(frozen=True, repr=False)
+class Polynomial(Linear):
+    """c[0] + c[1] u + ... + c[degree] u^degree, kept in range over the record.
+
+    Parameters
+    ----------
+    degree : int
+    prior : Prior, optional
+        The prior of the coefficients c. The default is weak.
+    bounds : (float, float), optional
+        As for `Constant`.
+    """
+
+    degree: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(degree=whole("degree", self.degree, 0, _MAX_DEGREE))
+
+    def _columns(self, times: Times) -> Array:
+        return np.vander(times.u, self.degree + 1, increasing=True)[:, 1:]
+
+    def _priors(self, role: Role) -> dict[str, Prior]:
+        return super()._priors(role) if self.degree else Constant(self.prior)._priors(role)
+
+    def _terms(self, role: Role, times: Times) -> list[Term]:
+        if not self.degree:
+            return Constant(self.prior)._terms(role, times)
+        return super()._terms(role, times)
+
+
+@dataclass(frozen=True, repr=False)
+class Harmonic(Linear):
+    """c[0] + sum over k of c[2k-1] cos(2 pi f_k u) + c[2k] sin(2 pi f_k u).
+
+    Parameters
+    ----------
+    cycles : int or list of float
+        The frequencies f, in cycles over the whole record. A whole number n stands for 1, ..., n.
+    period : float, optional
+        Count cycles per this many time steps instead: ``Harmonic(2, period=365.25)`` is a yearly
+        shape for daily data. It keeps cycling when a forecast holds the curves.
+    sine : bool
+        Without the sines, this is the cosine series of the papers.
+    prior, bounds
+        As for `Polynomial`.
+    """
+
+    cycles: int | Sequence[float] = 1
+    _: KW_ONLY
+    period: float | None = None
+    sine: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if np.ndim(self.cycles) == 0:
+            self._set(cycles=whole("cycles", self.cycles, 1, MAX_COEFFICIENTS // 2))
+        elif (
+            (given := finite_array("cycles", self.cycles)).ndim == 1
+            and given.size
+            and given.min() > 0
+        ):
+            self._set(cycles=tuple(given.tolist()))
+        else:
+            raise InputError(f"cycles must list positive frequencies, not {self.cycles!r}.")
+        if self.period is not None:
+            self._set(period=real("period", self.period, 2))
+        one_of("sine", self.sine, (True, False))
+
+    def _columns(self, times: Times) -> Array:
+        cycles = range(1, self.cycles + 1) if isinstance(self.cycles, int) else self.cycles
+        turns = times.u if self.period is None else (times.positions + 1) / self.period
+        waves = (np.cos, np.sin) if self.sine else (np.cos,)
+        return np.column_stack([wave(2 * np.pi * f * turns) for f in cycles for wave in waves])

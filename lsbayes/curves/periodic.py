@@ -1,0 +1,84 @@
+"""Seasonal curves."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from lsbayes.checks import one_of, whole
+from lsbayes.curves.parametric import Stepwise
+from lsbayes.curves.prior import Prior
+from lsbayes.curves.role import Role
+from lsbayes.curves.smooth import checked_scale
+from lsbayes.curves.terms import Matrix, Term, Times, Wiggle, indicators, level
+from lsbayes.errors import InputError
+from lsbayes.limits import MAX_COEFFICIENTS
+
+
+@dataclass(frozen=True, repr=False)
+class Periodic(Stepwise):
+    """One value for each season. With dates, season 0 is January, wherever the series starts.
+
+    Parameters
+    ----------
+    period : int
+        The number of seasons.
+    smooth : bool
+        Whether a cyclic random walk ties each season to its neighbours. If not, the seasons are
+        independent, act through no link, and can be fitted by `Model.mle`.
+    order : {1, 2}
+        The order of that walk.
+    scale : float or Prior, optional
+        The prior size of the seasonal swing, as for `Smooth`.
+    prior : Prior, optional
+        The prior of the level if `smooth`, and otherwise of each season's value.
+    bounds : (float, float), optional
+        As for `Constant`.
+    """
+
+    period: int
+    _: KW_ONLY
+    smooth: bool = True
+    order: int = 1
+    scale: float | Prior | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(
+            period=whole("period", self.period, 2, MAX_COEFFICIENTS),
+            order=whole("order", self.order, 1, 2),
+            scale=checked_scale(self.scale),
+        )
+        if not one_of("smooth", self.smooth, (True, False)) and self.scale is not None:
+            raise InputError("Periodic(smooth=False) has no smoothing scale. Set prior= instead.")
+
+    @property
+    def _penalised(self) -> bool:
+        return self.smooth
+
+    @property
+    def _period(self) -> int:
+        return self.period
+
+    def _cells(self, times: Times) -> Matrix:
+        season = (times.positions + times.axis.first_season(self.period)) % self.period
+        return indicators(season, self.period)
+
+    def _priors(self, role: Role) -> dict[str, Prior]:
+        if not self.smooth:
+            return super()._priors(role)
+        priors = {"level": self.prior or role.sizes.level} if role.sets_level else {}
+        return priors | {"season_scale": role.scale_prior(self.scale)}
+
+    def _terms(self, role: Role, times: Times) -> list[Term]:
+        if self.period > len(times.axis):
+            raise InputError(f"The period of {self} is longer than the series.")
+        if not self.smooth:
+            return super()._terms(role, times)
+        # A cyclic walk is diagonal in the Hartley basis, cos + sin.
+        angle = 2 * np.pi * np.arange(1, self.period) / self.period
+        phase = np.outer(np.arange(self.period), angle)
+        sd = np.sin(angle / 2) ** -self.order
+        loading = (np.cos(phase) + np.sin(phase)) * sd / np.linalg.norm(sd)
+        priors = self._priors(role)
+        terms = [level(priors["level"])] if role.sets_level else []
+        return [*terms, Wiggle("season_", self._cells, loading, priors["season_scale"])]

@@ -1,0 +1,131 @@
+"""Priors, as plain data."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lsbayes.checks import Array, finite_array, one_of
+from lsbayes.errors import InputError
+from lsbayes.values import Value
+
+
+class Standard(NamedTuple):
+    """A prior as loc + scale times a standard variable, under that variable's name in scipy."""
+
+    name: str
+    loc: Any = 0.0
+    scale: Any = 1.0
+    shapes: tuple[Any, ...] = ()
+    low: Any = -math.inf
+    high: Any = math.inf
+
+
+# The families and their parameters have PyMC's names.
+_FAMILIES: dict[str, tuple[str, Any]] = {
+    "Normal": ("mu sigma", lambda mu, sigma: Standard("norm", mu, sigma)),
+    "StudentT": ("nu mu sigma", lambda nu, mu, sigma: Standard("t", mu, sigma, (nu,))),
+    "Cauchy": ("alpha beta", lambda alpha, beta: Standard("t", alpha, beta, (1.0,))),
+    "Laplace": ("mu b", lambda mu, b: Standard("laplace", mu, b)),
+    "HalfNormal": ("sigma", lambda sigma: Standard("norm", 0.0, sigma, low=0.0)),
+    "HalfStudentT": ("nu sigma", lambda nu, sigma: Standard("t", 0.0, sigma, (nu,), 0.0)),
+    "HalfCauchy": ("beta", lambda beta: Standard("t", 0.0, beta, (1.0,), 0.0)),
+    "Exponential": ("lam", lambda lam: Standard("gamma", 0.0, 1 / lam, (1.0,), 0.0)),
+    "Gamma": ("alpha beta", lambda alpha, beta: Standard("gamma", 0.0, 1 / beta, (alpha,), 0.0)),
+    "InverseGamma": ("alpha beta", lambda a, b: Standard("invgamma", 0.0, b, (a,), 0.0)),
+    "LogNormal": ("mu sigma", lambda mu, s: Standard("lognorm", 0.0, np.exp(mu), (s,), 0.0)),
+    "Uniform": ("lower upper", lambda a, b: Standard("beta", a, b - a, (1.0, 1.0), a, b)),
+    "Beta": ("alpha beta", lambda alpha, beta: Standard("beta", 0.0, 1.0, (alpha, beta), 0.0, 1.0)),
+}
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class Prior(Value):
+    """A prior, named and parametrised as in PyMC, in the units of the data.
+
+    It is cut to the values that its quantity can take.
+
+    Parameters
+    ----------
+    family : str
+        Normal, StudentT, Cauchy, Laplace, HalfNormal, HalfStudentT, HalfCauchy, Exponential,
+        Gamma, InverseGamma, LogNormal, Uniform or Beta.
+    **parameters : float or list
+        All of the family's parameters. A list gives each coefficient its own value.
+
+    Examples
+    --------
+    >>> Prior("Normal", mu=[0.3, 0], sigma=0.1)
+    Prior('Normal', mu=[0.3, 0], sigma=0.1)
+    """
+
+    family: str
+    parameters: tuple[tuple[str, Any], ...]
+
+    def __init__(self, family: str, **parameters: Any) -> None:
+        names = _FAMILIES[one_of("The prior's family", family, _FAMILIES)][0].split()
+        if set(parameters) != set(names):
+            given = ", ".join(parameters) or "nothing"
+            raise InputError(f"A {family} prior takes {', '.join(names)}, but was given {given}.")
+        arrays = [finite_array(name, parameters[name]) for name in names]
+        if (
+            any(a.ndim > 1 or not a.size for a in arrays)
+            or len({a.shape for a in arrays} - {()}) > 1
+        ):
+            raise InputError("A prior's parameters must be numbers, or lists of one length.")
+        plain = [tuple(a.tolist()) if a.ndim else float(a) for a in arrays]
+        self._set(family=family, parameters=tuple(zip(names, plain, strict=True)))
+        with np.errstate(all="ignore"):
+            spreads = [self._standard().scale, *self._standard().shapes]
+        if not all(np.all((spread > 0) & np.isfinite(spread)) for spread in spreads):
+            raise InputError(f"{self} is no distribution: its width and shape must be positive.")
+
+    def __str__(self) -> str:
+        return f"{self.family}({self._arguments('.4g')})"
+
+    def __repr__(self) -> str:
+        return f"Prior({self.family!r}, {self._arguments('.15g')})"
+
+    def _arguments(self, style: str) -> str:
+        def show(value: Any) -> str:
+            many = isinstance(value, tuple)
+            return f"[{', '.join(map(show, value))}]" if many else format(value, style)
+
+        return ", ".join(f"{name}={show(value)}" for name, value in self.parameters)
+
+    @classmethod
+    def _from_fields(cls, content: dict[str, Any]) -> "Prior":
+        return cls(content["family"], **dict(content["parameters"]))
+
+    def _standard(self) -> Standard:
+        return _FAMILIES[self.family][1](*(np.asarray(value) for _, value in self.parameters))
+
+    def _scipy(self) -> Any:
+        """Return the distribution before any cut, which for a half family is the whole."""
+        from scipy import stats
+
+        standard = self._standard()
+        return getattr(stats, standard.name)(*standard.shapes, standard.loc, standard.scale)
+
+    def _quantile(self, share: Any, low: Any, high: Any) -> Array:
+        """Return quantiles of the prior once it is cut to (low, high)."""
+        whole = self._scipy()
+        first, last = whole.cdf(low), whole.cdf(high)
+        return whole.ppf(first + share * (last - first))
+
+    def _check_size(self, size: int, what: object) -> None:
+        if any(isinstance(value, tuple) and len(value) != size for _, value in self.parameters):
+            raise InputError(f"The lists in {self!r} must have {size} value(s) to suit {what}.")
+
+    def _select(self, part: slice) -> "Prior":
+        """Return the prior of some of the coefficients."""
+        chosen = {name: v[part] if isinstance(v, tuple) else v for name, v in self.parameters}
+        return Prior(self.family, **chosen)
+
+
+def optional_prior(name: str, prior: Any) -> None:
+    """Refuse anything but a `Prior` or None."""
+    if prior is not None and not isinstance(prior, Prior):
+        example = 'Prior("Normal", mu=0, sigma=1)'
+        raise InputError(f"{name} must be a Prior, such as {example}, not {prior!r:.60}.")

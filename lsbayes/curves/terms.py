@@ -1,0 +1,128 @@
+"""Terms: the pieces, each linear in its coefficients, that a curve is made of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from lsbayes.checks import Array
+from lsbayes.curves.covariate import Covariate
+from lsbayes.curves.prior import Prior
+from lsbayes.errors import InputError
+from lsbayes.series import TimeAxis
+
+type Matrix = Any  # a dense or sparse array with a row for each time
+type Noise = Callable[[int], Array]  # n unit Gaussians for each draw, as (draws, n)
+
+
+@dataclass(frozen=True)
+class Times:
+    """The times at which curves are wanted, and all that they may depend on."""
+
+    axis: TimeAxis  # of the fitted record, whose length is T
+    positions: NDArray[np.int64]  # counted from 0; the future starts at T
+    series: Array  # from position 0; one row for each draw while paths are simulated
+    covariates: Mapping[Covariate, Array]
+    hold: bool = False
+
+    @property
+    def steps(self) -> NDArray[np.int64]:
+        """The positions, stopped at the last fitted one if the curves are held."""
+        return np.minimum(self.positions, len(self.axis) - 1) if self.hold else self.positions
+
+    @property
+    def u(self) -> Array:
+        """Rescaled time."""
+        return (self.steps + 1) / len(self.axis)
+
+    def covariate(self, which: Covariate) -> Array:
+        """Return a covariate's rows."""
+        rows = self.covariates[which]
+        if (missing := self.positions.max() + 1 - len(rows)) > 0:
+            raise InputError(
+                f"The model has a covariate, which ends {missing} step(s) too early. "
+                "Give its future values as X=, one row for each step."
+            )
+        return rows[self.positions]
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """basis(times) @ loading @ coefficients, with independent priors on the coefficients."""
+
+    name: str
+    basis: Callable[[Times], Matrix]
+    loading: Array
+    prior: Prior
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return self.loading.shape[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells(Term):
+    """A whole curve that takes one of its coefficients at each time, so each is bounded alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wiggle(Term):
+    """A term whose coefficients are unit Gaussians times a scale; `prior` is the scale's."""
+
+    _: KW_ONLY
+    shared: bool = False  # one scale for all lags
+    frequencies: Array | None = None  # with `lengthscale`, weights the coefficients as in an HSGP
+    lengthscale: Prior | None = None
+
+    def continued(self, weights: Array, scale: Array, count: int, noise: Noise) -> Array:
+        """Extend each draw's weights on the basis to `count`, which grows past u = 1 for walks."""
+        return weights
+
+
+def ones(times: Times) -> Array:
+    """Return the basis of a constant."""
+    return np.ones((len(times.positions), 1))
+
+
+def level(prior: Prior) -> Term:
+    """Return a curve's constant term."""
+    return Term("level", ones, np.eye(1), prior)
+
+
+def indicators(cell: NDArray[np.int64], count: int) -> Matrix:
+    """Return a matrix with a 1 in each row, in column `cell`."""
+    rows = np.arange(len(cell) + 1)
+    return sparse.csr_array((np.ones(len(cell)), cell, rows), shape=(len(cell), count))
+
+
+def dense(matrix: Matrix) -> Array:
+    """Return a basis as an ordinary array."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def with_constant(columns: Callable[[Times], Matrix]) -> Callable[[Times], Array]:
+    """Put a column of ones before a basis, through which a loading can centre it."""
+
+    def basis(times: Times) -> Array:
+        values = dense(columns(times))
+        return np.c_[np.ones(len(values)), values]
+
+    return basis
+
+
+def whitening(values: Array, what: object, centre: bool = True) -> Array:
+    """Return the loading, for `with_constant`, that makes columns orthogonal and of unit size."""
+    means = values.mean(axis=0) * centre
+    factor = np.linalg.qr(values - means, mode="r") / np.sqrt(len(values))
+    size = np.sqrt((values**2).mean(axis=0))
+    if len(factor) < len(size) or (np.abs(np.diag(factor)) <= 1e-9 * size).any():
+        raise InputError(
+            f"The columns of {what} are collinear over this series, with each other or with the "
+            "intercept, so their coefficients cannot be told apart."
+        )
+    inverse = linalg.solve_triangular(factor, np.diag(np.sign(np.diag(factor))))
+    return np.vstack([-means @ inverse, inverse])

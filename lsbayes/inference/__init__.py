@@ -1,0 +1,1 @@
+"""Sampling, maximum likelihood, and their results."""

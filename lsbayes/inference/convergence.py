@@ -1,0 +1,77 @@
+"""Whether the draws can be trusted, in plain words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.checks import Array
+from lsbayes.inference.ensemble import Ensemble
+
+MAX_R_HAT, MIN_ESS, MAX_DIVERGENT = 1.01, 400, 0.001
+_CHECKED_TIMES = 21
+
+
+def mixing(draws: Array) -> pd.DataFrame:
+    """Return ArviZ's bulk ESS and R-hat for each column of an array (chains, draws, columns)."""
+    from arviz_stats.base import array_stats
+
+    values = np.moveaxis(draws, 2, 0)
+    halves = (
+        values[..., : values.shape[2] // 2 * 2].reshape(len(values), 2, -1)
+        if len(draws) == 1
+        else values
+    )
+    with np.errstate(all="ignore"):  # a chain that never moved
+        return pd.DataFrame(
+            {"ess_bulk": array_stats.ess(values), "r_hat": array_stats.rhat(halves)}
+        )
+
+
+def watched(ensemble: Ensemble) -> dict[str, Array]:
+    """Return the draws of all that has a prior of its own, and of the curves at some times."""
+    layout, found = ensemble.layout, {}
+    for name, parameter in layout.parameters.items():
+        if parameter.prior is not None:
+            labels = [f"{name}[{k}]" for k in range(parameter.size)] if parameter.shape else [name]
+            found |= dict(zip(labels, ensemble.values[name].T, strict=True))
+    spread = np.linspace(0, layout.length - 1, _CHECKED_TIMES).astype(int)
+    positions = np.union1d(spread, np.arange(min(layout.form.period, _CHECKED_TIMES)))
+    curves = ensemble.evaluator(ensemble.times(positions))(slice(None))
+    times = layout.record.axis.index[positions]
+    for row in filter(layout.varies, range(len(layout.names))):
+        found |= {
+            f"{layout.names[row]}({at})": c
+            for at, c in zip(times, curves[:, row].T, strict=True)
+            if np.ptp(c)
+        }
+    return found
+
+
+def problems(ensemble: Ensemble, statistics: Any) -> list[str]:
+    """Describe each check that fails, with what to try."""
+    diverging = statistics["diverging"].values
+    columns = watched(ensemble)
+    table = mixing(np.stack([*columns.values()], axis=1).reshape(*diverging.shape, -1))
+    table = table.set_axis(list(columns)).fillna({"r_hat": np.inf, "ess_bulk": 0})
+    found = []
+    if table["r_hat"].max() > MAX_R_HAT:
+        found.append(
+            f"The chains disagree about {table['r_hat'].idxmax()}: R-hat is {table['r_hat'].max():.3f}, "
+            f"and should be at most {MAX_R_HAT}. Raise draws and tune. If that fails, the data may "
+            "not tell two parts of the model apart: simplify it."
+        )
+    if table["ess_bulk"].min() < MIN_ESS:
+        found.append(
+            f"The draws of {table['ess_bulk'].idxmin()} are worth only {table['ess_bulk'].min():.0f} "
+            f"independent ones, and bands need {MIN_ESS}. Raise draws."
+        )
+    if diverging.mean() > MAX_DIVERGENT:
+        advice = "Raise target_accept, to 0.99 say, or tighten the smoothing scales."
+        if any(group.guard == "wall" for group in ensemble.layout.groups):
+            advice += " They may also be steps past the edge of stability, which do no harm."
+        found.append(
+            f"{diverging.sum()} of {diverging.size} steps diverged, so part of the posterior may "
+            f"have been missed. {advice}"
+        )
+    return found

@@ -1,0 +1,315 @@
+"""The result of sampling."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsbayes.checks import Array, fits_in_memory, one_of, probability
+from lsbayes.curves import Prior, shapes
+from lsbayes.errors import ConvergenceWarning, InputError, warn
+from lsbayes.inference import bands, convergence, paths
+from lsbayes.inference.ensemble import Ensemble
+from lsbayes.inference.layout import Layout
+from lsbayes.inference.prediction import Prediction, labelled_draws, predicted
+from lsbayes.inference.spectrum import spectrum
+from lsbayes.inference.summary import summary
+from lsbayes.plots.table import Table
+from lsbayes.series import Record
+
+if TYPE_CHECKING:
+    from lsbayes.model import Model
+
+_CELLS_AT_ONCE = 2**21
+_APPROXIMATE = "The Whittle likelihood was used, so these results are approximate."
+
+
+class Fit:
+    """The posterior of a model given a series. `Model.fit` and `load` make one.
+
+    It keeps draws of the coefficients, and evaluates curves from them on demand.
+
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        The draws and the sampler's statistics, for any function of ArviZ.
+    """
+
+    def __init__(self, ensemble: Ensemble, idata: xr.DataTree) -> None:
+        self._ensemble, self._layout, self.idata = ensemble, ensemble.layout, idata
+        self._chains = idata["posterior"].sizes["chain"]
+
+    @property
+    def model(self) -> "Model":
+        """The model that was fitted."""
+        return self._layout.model
+
+    @property
+    def y(self) -> pd.Series:
+        """A copy of the data, with any that were appended."""
+        return self._ensemble.record.to_series()
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces this fit."""
+        return self._ensemble.seed
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Each prior as it was used, in the units of the data."""
+        return {name: p.prior for name, p in self._layout.parameters.items() if p.prior}
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat is at most 1.01, ESS at least 400, and at most 0.1% of steps diverged."""
+        return not self._problems
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the results should be told."""
+        return [_APPROXIMATE] * self._layout.likelihood.approximate + self._problems
+
+    def __repr__(self) -> str:
+        record, draws = self._ensemble.record, len(self._ensemble) // self._chains
+        what = f"{record.name or 'the series'}, {record.axis.span()}"
+        return "\n".join(
+            [f"Fit of {self.model!r} to {what}: {self._chains} x {draws} draws", *self.notes]
+        )
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Tabulate the main results, with the sampler's diagnostics.
+
+        Returns
+        -------
+        DataFrame
+            The columns mean, sd, lower, upper, ess_bulk and r_hat. A row such as "d[1]" is a
+            coefficient, and "d(1871)" is a curve at that time. The others, such as "d_slope" and
+            "d_scale", belong to a smoothness prior, and are on its link's scale.
+        """
+        from lsbayes.plots.fits import draw_intervals
+
+        table = summary(self._ensemble, self._chains, probability(prob))
+        return self._table(table, partial(draw_intervals, prob=prob), prob)
+
+    def curve(self, name: str, prob: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
+        """Return a curve with its credible band.
+
+        Parameters
+        ----------
+        name : str
+            "d", "sigma", "mean", "ar1", "ma1", ...
+        prob : float
+        simultaneous : bool
+            Whether the band holds the whole curve with probability `prob`, and not each point.
+
+        Returns
+        -------
+        DataFrame
+            By time: mean, sd, lower and upper. Its ``plot(ax)`` draws the band.
+        """
+        row = self._row(name)
+        one_of("simultaneous", simultaneous, (True, False))
+        return self._band(name, partial(self._ensemble.curves, row=row), prob, simultaneous)
+
+    def curve_draws(self, name: str) -> xr.DataArray:
+        """Return every draw of a curve, with dimensions (chain, draw, time)."""
+        row, record = self._row(name), self._ensemble.record
+        fits_in_memory(
+            "draws x time", len(self._ensemble) * len(record), "Use curve(), which keeps less."
+        )
+        draws = self._ensemble.curves(0, len(record), row=row)
+        return labelled_draws(draws, record.axis.index, self._chains, name)
+
+    def components(self, name: str = "mean", prob: float = 0.95) -> dict[str, pd.DataFrame]:
+        """Split a sum of curves, such as trend plus season, into its parts.
+
+        Returns
+        -------
+        dict
+            A table like that of `curve` for each part, keyed by its class: "Smooth", "Periodic", ...
+            One part carries the level. Under a link, the parts add up on the link's scale.
+        """
+        row, ensemble, found = self._row(name), self._ensemble, {}
+        if not (parts := shapes(self._layout.quantities[row].curve)):
+            raise InputError(f"{name} is fixed, so it has no components.")
+        for at, part in enumerate(parts):
+            pieces = [piece for piece in self._layout.pieces_of(row) if piece.part == at]
+            kind = type(part).__name__
+            label = f"{kind} {at + 1}" if kind in found else kind
+
+            def draws(start: int, stop: int, pieces: Any = pieces) -> Array:
+                return ensemble.sum_of(pieces, ensemble.times(np.arange(start, stop)))(slice(None))
+
+            if pieces:
+                found[label] = self._band(f"{name}: {label}", draws, prob)
+        return found
+
+    def spectrum(self, times: Any = 64, frequencies: Any = 128, prob: float = 0.95) -> pd.DataFrame:
+        """Return the time-varying spectral density f(u, λ), whose integral over (-π, π) is a variance.
+
+        Parameters
+        ----------
+        times : int or list
+            A number of evenly spaced times, or the times themselves.
+        frequencies : int or list
+            The same, in radians per step, within (0, π].
+        prob : float
+
+        Returns
+        -------
+        DataFrame
+            By time and frequency: mean, sd, lower, upper and median, from up to 1000 draws. Its
+            ``plot(ax)`` draws bands for up to six times, and otherwise a heat map of the median.
+        """
+        table = spectrum(self._ensemble, times, frequencies, probability(prob))
+        return self._table(table, table._draw, prob)
+
+    def forecast(
+        self,
+        horizon: int,
+        prob: float = 0.95,
+        seed: int | None = None,
+        *,
+        extrapolate: str = "prior",
+        X: Any = None,
+    ) -> Prediction:
+        """Draw the future, with the uncertainty of the shocks, the state and the curves.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+        prob : float
+        seed : int, optional
+        extrapolate : {"prior", "hold"}
+            Past u = 1, the curves go on under their prior, or keep their last value. Seasons and
+            covariates go on either way.
+        X : array, Series or DataFrame, optional
+            The covariate's next `horizon` rows. For several covariates, a tuple of them.
+        """
+        prob, known = probability(prob), len(self._ensemble.record)
+        horizon, hold = paths.checked_horizon(self._ensemble, horizon, extrapolate)
+        ensemble = self._ensemble.with_covariates(X, horizon)
+        index = ensemble.record.axis.labels(known, known + horizon)
+        return predicted(
+            ensemble, paths.future(ensemble, horizon, hold, seed), index, prob, self._chains
+        )
+
+    def fill_gaps(self, prob: float = 0.95, seed: int | None = None) -> Prediction:
+        """Draw the missing values jointly, given the data on both sides."""
+        prob, record = probability(prob), self._ensemble.record
+        index = record.axis.index[np.isnan(record.values)]
+        return predicted(
+            self._ensemble, paths.gaps(self._ensemble, seed), index, prob, self._chains
+        )
+
+    def append(self, new_values: Any, *, X: Any = None) -> "Fit":
+        """Return a fit whose forecasts start after `new_values`, and are conditioned on them.
+
+        The parameters keep their posterior, and the new times lie at u > 1. Fit again once the new
+        data could teach something about the curves.
+
+        Parameters
+        ----------
+        new_values : float, list, array or Series
+        X : optional
+            The covariate at the new times, as in `forecast`.
+        """
+        return Fit(self._ensemble.appended(new_values, X), self.idata)
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        curves: Sequence[str] | None = None,
+        prob: float = 0.95,
+        simultaneous: bool = False,
+        forecast: Prediction | None = None,
+    ) -> Any:
+        """Draw the data with their mean, and below them each curve with its band.
+
+        Parameters
+        ----------
+        ax : list of matplotlib axes, optional
+            One for the data, and one for each curve.
+        curves : list of str, optional
+            By default, all that are estimated.
+        prob, simultaneous
+            As in `curve`.
+        forecast : Prediction, optional
+            Drawn after the data.
+
+        Returns
+        -------
+        array of matplotlib axes
+        """
+        from lsbayes.plots.fits import draw_fit
+
+        if curves is None:
+            curves = [q.role.name for q in self._layout.quantities[1:] if q.free]
+        names = [curves] if isinstance(curves, str) else curves
+        tables = {name: self.curve(name, prob, simultaneous=simultaneous) for name in names}
+        centre = self.curve("mean", prob, simultaneous=simultaneous)[["mean", "lower", "upper"]]
+        centre = centre.apply(lambda column: self._layout.transform.invert(column.to_numpy()))
+        return draw_fit(self.y, centre, tables, forecast, self.model.transform is not None, ax)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the data, the model and the draws to one netCDF file, which `load` reads."""
+        from lsbayes.inference.storage import save
+
+        save(self, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        ensemble, model = self._ensemble, self.model._portable(self._layout.length)
+        state = ensemble.record, self._layout.length, [*ensemble.covariates.values()]
+        return restore, (model, *state, self.seed, self.idata)
+
+    @cached_property
+    def _problems(self) -> list[str]:
+        return convergence.problems(self._ensemble, self.idata["sample_stats"])
+
+    def _warn(self) -> None:
+        if self._problems:
+            warn(" ".join(self._problems), ConvergenceWarning)
+
+    def _row(self, name: str) -> int:
+        return self._layout.names.index(one_of("The curve's name", name, self._layout.names))
+
+    def _table(self, frame: pd.DataFrame, draw: Callable[..., Any], prob: float) -> Table:
+        approximate = self._layout.likelihood.approximate
+        return Table.of(frame, draw, prob=prob, approximate=approximate, notes=self.notes)
+
+    def _band(
+        self, name: str, draws: Callable[[int, int], Array], prob: float, simultaneous: bool = False
+    ) -> Table:
+        from lsbayes.plots.fits import draw_curve
+
+        prob, axis = probability(prob), self._ensemble.record.axis
+        width = max(1, _CELLS_AT_ONCE // len(self._ensemble))
+
+        def chunks() -> Iterator[Array]:
+            return (draws(at, min(at + width, len(axis))) for at in range(0, len(axis), width))
+
+        frame = pd.DataFrame(bands.band(chunks, prob, simultaneous), axis.index, bands.COLUMNS)
+        frame.attrs.update(name=name, simultaneous=simultaneous)
+        return self._table(frame, draw_curve, prob)
+
+
+def restore(
+    model: "Model",
+    record: Record,
+    fitted: int,
+    covariates: list[Array],
+    seed: int,
+    idata: xr.DataTree,
+) -> Fit:
+    """Rebuild a fit. The model was fitted to the first `fitted` values of `record`."""
+    layout = Layout(model, record.head(fitted))
+    known = dict(zip(layout.times.covariates, covariates, strict=True))
+    ensemble = Ensemble.of(layout, idata["posterior"], seed)
+    return Fit(replace(ensemble, record=record, covariates=known), idata)

@@ -1,0 +1,88 @@
+"""Forecasts and filled gaps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsbayes.checks import Array, whole
+from lsbayes.errors import ApproximationWarning, warn
+from lsbayes.inference import bands
+from lsbayes.inference.ensemble import Ensemble
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """Values that were not observed, in the units of the data.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By time: mean, sd, lower and upper.
+    draws : DataArray (chain, draw, time)
+        Joint paths, from which to find the law of a sum or a maximum, say.
+    prob : float
+        The probability between lower and upper.
+    observed : Series
+        The data on which it is conditioned.
+    """
+
+    table: pd.DataFrame
+    draws: xr.DataArray
+    prob: float
+    observed: pd.Series
+    _band: str = "predictive band"
+
+    def __repr__(self) -> str:
+        return f"Prediction with a {100 * self.prob:g}% {self._band}\n{self.table!r}"
+
+    def _repr_html_(self) -> str:
+        return (
+            f"<p>Prediction with a {100 * self.prob:g}% {self._band}</p>{self.table._repr_html_()}"
+        )
+
+    def plot(self, ax: Any = None, *, history: int | None = None) -> Any:
+        """Draw the band beside the data, and return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+        history : int, optional
+            How many values to show before a forecast. By default four times its length, or 100.
+        """
+        from lsbayes.plots.fits import draw_prediction
+
+        history = max(100, 4 * len(self.table)) if history is None else whole("history", history)
+        return draw_prediction(self.table, self.observed, self.prob, self._band, history, ax)
+
+
+def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None) -> xr.DataArray:
+    """Label an array (draws, times) by chain, draw and time."""
+    count = len(draws) // chains
+    coords = {"chain": np.arange(chains), "draw": np.arange(count), "time": index.rename("time")}
+    return xr.DataArray(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)
+
+
+def predicted(
+    ensemble: Ensemble, paths: Array, index: pd.Index, prob: float, chains: int
+) -> Prediction:
+    """Summarise paths on the model's scale, in the data's units."""
+    draws = ensemble.layout.transform.invert(paths)
+    if np.isinf(draws).any():
+        warn(
+            "Some draws lie beyond what the transform can map back, so the mean and sd are not "
+            "finite. The band still holds; a larger Box-Cox λ avoids this.",
+            ApproximationWarning,
+        )
+    table = pd.DataFrame(bands.pointwise(draws, prob), index, bands.COLUMNS)
+    approximate = ensemble.layout.likelihood.approximate
+    table.attrs.update(prob=prob, approximate=approximate)
+    return Prediction(
+        table,
+        labelled_draws(draws, index, chains, ensemble.record.name),
+        prob,
+        ensemble.record.to_series(),
+        "predictive band (approximate: Whittle)" if approximate else "predictive band",
+    )

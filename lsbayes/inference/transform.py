@@ -1,0 +1,46 @@
+"""The log and Box-Cox transforms."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lsbayes.checks import Array
+from lsbayes.errors import InputError
+from lsbayes.series import Record
+
+
+class Transform(NamedTuple):
+    """z = (y^power - 1) / power, which is log y at 0. A power of None leaves y alone."""
+
+    power: float | None
+
+    @classmethod
+    def named(cls, option: str | float | None) -> "Transform":
+        """Read the `transform` option of a model."""
+        return cls(0.0 if isinstance(option, str) else option)
+
+    def apply(self, record: Record) -> Array:
+        """Return the values that the model describes."""
+        if self.power is None:
+            return record.values.copy()
+        if (bad := record.values <= 0).any():
+            at = int(bad.argmax())
+            raise InputError(
+                f"The transform needs positive values, but the series is {record.values[at]:g} at "
+                f"{record.axis.labels(at, at + 1)[0]}. Add a constant, or mark it missing."
+            )
+        return special.boxcox(record.values, self.power)
+
+    def invert(self, z: Array) -> Array:
+        """Return to the data's units. A value that no y gives maps to 0, or to infinity."""
+        if self.power is None:
+            return z
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.power == 0:
+                return np.exp(z)
+            return np.exp(np.log1p(np.maximum(self.power * z, -1)) / self.power)
+
+    def log_jacobian(self, y: Array) -> Array:
+        """Return log dz/dy, which turns a log density of z into one of y."""
+        return np.zeros(len(y)) if self.power is None else (self.power - 1) * np.log(y)
