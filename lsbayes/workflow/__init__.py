@@ -1,0 +1,1 @@
+"""Work that takes many fits: batches, sensitivity studies, comparisons and backtests."""
