@@ -33,9 +33,10 @@ def run(
     length, adjoint = len(y), len(weights)
     steps = np.zeros((length, column.STEP_COLUMNS))
     start_steps(steps, y, curves[MEAN], weights, shocks)
-    rows, gains = matrix(length + 1, len(poles)), matrix(length, len(poles))
-    of_rows, squares = matrix(adjoint + 1, len(poles)), matrix(5 * LANES + 1, len(poles))
-    decays, refill, fed = squares[:LANES], squares[LANES : 2 * LANES], squares[-1]
+    # One large block, which the allocator keeps between calls; it would give several back.
+    tape, squares = matrix(2 * length + adjoint + 2, len(poles)), matrix(4 * LANES + 1, len(poles))
+    gains, rows, of_rows = tape[:length], tape[length : 2 * length + 1], tape[2 * length + 1 :]
+    decays, big_n, fed = squares[:LANES], squares[LANES : 2 * LANES], squares[-1]
     cov, second_cov = squares[2 * LANES : 3 * LANES], squares[3 * LANES : 4 * LANES]
     for i in range(LANES):
         fed[i] = i < LANES - CONSTANT_STATES
@@ -43,27 +44,27 @@ def run(
         for j in range(LANES):
             both = decays[i, j] = poles[i] * poles[j]
             if max(i, j) < LANES - CONSTANT_STATES:
-                refill[i, j] = both
                 cov[i, j] = second_cov[i, j] = both / (1 - both)
 
     gradient = np.zeros((len(curves), adjoint))
-    _forward(curves, poles, table, fed, decays, refill, cov, rows, gains, steps)
+    _forward(curves, poles, table, fed, decays, cov, rows, gains, steps)
     if adjoint:
-        big_n = squares[4 * LANES : 5 * LANES]
         _backward(curves, poles, fed, decays, big_n, rows, gains, steps, of_rows, gradient)
-        _replay(poles, decays, refill, second_cov, gains, steps, of_rows, gradient[MEAN])
+        _replay(poles, fed, decays, second_cov, gains, steps, of_rows, gradient[MEAN])
         _collect(curves, table, fed, rows, of_rows, gradient)
     return column.weighted_loglik(steps), gradient, column.moments(steps, curves[MEAN])
 
 
 @inline
-def _sweep(cov: Array, decays: Array, refill: Array, g: Array, gain: Lanes, probe: Array) -> Lanes:
+def _sweep(cov: Array, decays: Array, fed: Array, g: Array, gain: Lanes, probe: Array) -> Lanes:
     """Set P = D (P + EE' - g gain') D, and return P probe."""
-    product = splat(0.0)
+    product, shock = splat(0.0), load(fed, 0)
     for i in range(LANES):
-        at = i * LANES
-        row = (load(cov, at) - g[i] * gain) * load(decays, at) + load(refill, at)
-        store(cov, at, row)
+        row = load(cov, i * LANES)
+        if i < LANES - CONSTANT_STATES:
+            row = row + shock
+        row = (row - g[i] * gain) * load(decays, i * LANES)
+        store(cov, i * LANES, row)
         product = product + probe[i] * row
     return product
 
@@ -75,7 +76,6 @@ def _forward(
     table: Array,
     fed: Array,
     decays: Array,
-    refill: Array,
     cov: Array,
     rows: Array,
     gains: Array,
@@ -85,7 +85,7 @@ def _forward(
         row = loadings(table, 0, curves[MEMORY, t], curves[SIGMA, t], 1.0 - load(fed, 0))
         store(rows, t * LANES, row)
     mean = splat(0.0)
-    spread = _sweep(cov, decays, refill, gains[0], mean, rows[0])  # equilibrium: P is unchanged
+    spread = _sweep(cov, decays, fed, gains[0], mean, rows[0])  # equilibrium: P is unchanged
     for t in range(len(steps)):
         h, sigma, step = load(rows, t * LANES), curves[SIGMA, t], steps[t]
         with_x = spread + sigma * load(fed, 0)
@@ -93,7 +93,7 @@ def _forward(
         observe(step, total(h * mean), total(h * spread) + sigma**2)
         gain = step[column.PRECISION] * with_x
         mean = (mean + step[column.INNOVATION] * gain) * load(poles, 0)
-        spread = _sweep(cov, decays, refill, gains[t], gain, rows[t + 1])
+        spread = _sweep(cov, decays, fed, gains[t], gain, rows[t + 1])
 
 
 @loop
@@ -133,8 +133,8 @@ def _backward(
 @loop
 def _replay(
     poles: Array,
+    fed: Array,
     decays: Array,
-    refill: Array,
     cov: Array,
     gains: Array,
     steps: Array,
@@ -142,12 +142,12 @@ def _replay(
     of_mean: Array,
 ) -> None:
     mean = splat(0.0)
-    product = _sweep(cov, decays, refill, gains[0], mean, of_rows[0])
+    product = _sweep(cov, decays, fed, gains[0], mean, of_rows[0])
     for t in range(len(steps)):
         store(of_rows, t * LANES, product + of_mean[t] * mean)
         gain = steps[t, column.PRECISION] * load(gains, t * LANES)
         mean = (mean + steps[t, column.INNOVATION] * gain) * load(poles, 0)
-        product = _sweep(cov, decays, refill, gains[t], gain, of_rows[t + 1])
+        product = _sweep(cov, decays, fed, gains[t], gain, of_rows[t + 1])
 
 
 @loop

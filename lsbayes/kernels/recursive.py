@@ -78,11 +78,16 @@ def run(
     start_steps(steps, y, curves[MEAN], weights, shocks)
     stop = lead + length if tail + q else _last_unknown(steps, p)
 
+    # One large block, which the allocator keeps between calls; it would give several back.
+    series = 2 if q else 1  # x, and w
+    count = 1 + series * (2 if len(weights) else 1)
+    tape = matrix(count * (stop + 1), states)
+    tapes = tape.reshape((count, stop + 1, tape.shape[1]))
     vectors = matrix(8, states)
     system = System(
         tail, p, q, vectors[0], vectors[1], vectors[2], vectors[7],
-        matrix(states, states), matrix(states, states), matrix(stop + 1, states), np.zeros(stop),
-        matrix(stop, states), matrix(stop if q else 0, states), steps, matrix(4, states),
+        matrix(states, states), matrix(states, states), tapes[0], np.zeros(stop),
+        tapes[1], tapes[series], steps, matrix(4, states),
     )  # fmt: skip
     mean, r = vectors[3], vectors[4]
     start, cov, cycle = matrix(states, states), matrix(states, states), matrix(states, states)
@@ -105,9 +110,8 @@ def run(
     if len(weights):
         scalars = np.zeros((4, stop))
         adjoints = Adjoints(
-            matrix(stop + 1, states), matrix(stop if q else 0, states),
-            scalars[0], scalars[1], scalars[2], scalars[3],
-        )  # fmt: skip
+            tapes[-1], tapes[-series], scalars[0], scalars[1], scalars[2], scalars[3]
+        )
         big_n = matrix(states, states)
         backward(system, adjoints, lead, stop, r, big_n)
         if lead:

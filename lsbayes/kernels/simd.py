@@ -139,6 +139,24 @@ def matrix(rows: int, columns: int) -> Array:
 
 
 @inline
+def get(rows: Array, i: int) -> Lanes:
+    """Read a row of a matrix that is one vector wide."""
+    return load(rows, i * LANES)
+
+
+@inline
+def put(rows: Array, i: int, value: Lanes) -> None:
+    """Overwrite such a row."""
+    store(rows, i * LANES, value)
+
+
+@inline
+def add(rows: Array, i: int, value: Lanes) -> None:
+    """Add to such a row."""
+    store(rows, i * LANES, load(rows, i * LANES) + value)
+
+
+@inline
 def copy(source: Array, target: Array) -> None:
     """Copy one padded array over another."""
     for at in range(0, source.size, LANES):

@@ -1,8 +1,22 @@
-"""The kernel of `Truncated`: the state space of Palma, Olea and Ferreira (2013), equations 6 and 7.
+"""The kernel of `Truncated`: the model of Palma, Olea and Ferreira (2013), equations 6 and 7.
 
-The state is the last m shocks, in a ring, and x = h's + sigma e with h_j = sigma psi_j(u). The
-passes are those of `recursive_passes`, with no decay and with the new shock written into the ring.
+With x = H'e and H[t - j, t] = sigma psi_j(u) for j <= m, the covariance K = H'H is banded.
+Eliminating its rows in turn is their Kalman filter, with the coming values of x as the state. Once
+the earlier rows are gone, row t holds the variance F and the covariances G with later values, and
+
+    predictions <- predictions + G v/F,    K <- K - GG'/F.
+
+Going backwards, with r and N the adjoints of the predictions and of K, row t of N is
+(r v/2 - N G)/F, which is Takahashi's recursion. The adjoint of H is 2 H N.
+
+Times are taken in blocks of `LANES`, so nearly all the work is in products of square tiles:
+
+    loadings[b, -1 - k]    H, from the shocks of block b - k to the values of block b
+    band[b, k]             K, and then G, between blocks b and b + k
+    window[a, b]           N between two blocks, each counted modulo the band's width
 """
+
+import math
 
 import numpy as np
 
@@ -12,17 +26,16 @@ from lsbayes.kernels import innovations as column
 from lsbayes.kernels.innovations import observe, observe_adjoint, start_steps
 from lsbayes.kernels.simd import (
     LANES,
+    add,
     copy,
-    dot,
+    get,
     inline,
     kernel,
-    load,
     loop,
     matrix,
-    mix,
-    set_cross,
+    put,
     splat,
-    store,
+    total,
 )
 
 
@@ -31,159 +44,218 @@ def run(
     y: Array, curves: Array, weights: Array, shocks: Array, p: int, m: int
 ) -> tuple[float, Array, Array]:
     """Filter `y` with weights cut after lag `m`. All else is as in `recursive.run`."""
-    length = len(y)
-    steps = np.zeros((length, column.STEP_COLUMNS))
+    # Gaps lead the data, so that every shock has a block.
+    blocks, width = math.ceil((len(y) + m) / LANES), 1 + math.ceil(m / LANES)
+    lead, room = blocks * LANES - len(y), blocks + width
+    steps = np.zeros((blocks * LANES, column.STEP_COLUMNS))
     start_steps(steps, y, curves[MEAN], weights, shocks)
     # One large block, which the allocator keeps between calls; it would give several back.
-    tape, work = matrix(2 * length + len(weights) + 2, m), matrix(4, m + 1)
-    rows, with_x, of_rows = tape[: length + 1], tape[length + 1 :], tape[2 * length + 1 :]
-    _fill_rows(rows, curves, p, m, work)
-    _forward(rows, curves[SIGMA], steps, with_x, matrix(m, m), matrix(2, m))
+    tiles = matrix((2 * room + width + 1) * width * LANES, LANES).reshape((-1, width, LANES, LANES))
+    loadings, band, window = tiles[:room], tiles[room : 2 * room], tiles[2 * room : -1]
+    local, plain, psi = matrix(len(curves), LANES), matrix(m + 1, LANES), matrix(m + 1, LANES)
+
+    for b in range(blocks):
+        _weights(curves, b * LANES - lead, p, local, plain, psi)
+        _place(psi, local, loadings[b])
+    _forward(loadings, band, steps, matrix(room, LANES), tiles[-1, 0])
 
     gradient = np.zeros((len(curves), len(weights)))
     if len(weights):
-        _backward(rows, curves[SIGMA], steps, with_x, matrix(m, m), matrix(3, m), of_rows, gradient)
-        _replay(steps, with_x, matrix(m, m), matrix(2, m), of_rows, gradient[MEAN])
-        _collect(of_rows, curves, p, m, work, gradient)
+        r, of_psi, of_local = matrix(room, LANES), matrix(m + 1, LANES), matrix(len(curves), LANES)
+        _backward(loadings, band, steps, r, window, tiles[-1])
+        for b in range(blocks):
+            first = b * LANES - lead
+            _weights(curves, first, p, local, plain, psi)
+            _collect(loadings[b], p, local, plain, psi, of_psi, of_local)
+            put(of_local, MEAN, get(r, b))
+            for row in range(len(curves)):
+                for i in range(max(-first, 0), LANES):
+                    gradient[row, first + i] = of_local[row, i]
     return column.weighted_loglik(steps), gradient, column.moments(steps, curves[MEAN])
 
 
-@inline
-def _weights(curves: Array, t: int, p: int, m: int, work: Array) -> None:
-    """Put the weights of (1 - B)^-d in `work[0]`, and with theta(B) / phi(B) in `work[1]`."""
-    fractional, psi, reciprocal = work[0], work[1], work[2]
-    weight = fractional[0] = 1.0
-    for j in range(1, m + 1):
-        weight *= 1 + (curves[MEMORY, t] - 1) * reciprocal[j]
-        fractional[j] = weight
-    if len(curves) == FIRST_LAG:
-        copy(fractional, psi)
-        return
-    for j in range(m + 1):
-        weight = fractional[j]
-        for k in range(min(j, len(curves) - FIRST_LAG - p)):
-            weight += curves[FIRST_LAG + p + k, t] * fractional[j - k - 1]
-        for k in range(min(j, p)):
-            weight += curves[FIRST_LAG + k, t] * psi[j - k - 1]
-        psi[j] = weight if abs(weight) > 1e-150 else 0.0  # subnormal numbers are slow
+@loop
+def _add_product(out: Array, left: Array, right: Array, upper: bool, lower: bool) -> None:
+    """Add left right to a tile. At the band's edges, `left` is `upper` or `lower` triangular."""
+    for i in range(0, LANES, 4):  # four rows' sums stay in registers
+        a, b, c, d = get(out, i), get(out, i + 1), get(out, i + 2), get(out, i + 3)
+        for k in range(i if upper else 0, i + 4 if lower else LANES):
+            row = get(right, k)
+            a, b = a + left[i, k] * row, b + left[i + 1, k] * row
+            c, d = c + left[i + 2, k] * row, d + left[i + 3, k] * row
+        put(out, i, a)
+        put(out, i + 1, b)
+        put(out, i + 2, c)
+        put(out, i + 3, d)
 
 
 @loop
-def _fill_rows(rows: Array, curves: Array, p: int, m: int, work: Array) -> None:
-    for j in range(1, m + 1):
-        work[2, j] = 1 / j
-    for t in range(curves.shape[1]):
-        _weights(curves, t, p, m, work)
-        psi, slot = work[1], t % m
-        for j in range(1, m + 1):
-            rows[t, slot - j if j <= slot else slot - j + m] = curves[SIGMA, t] * psi[j]
+def _forward(loadings: Array, band: Array, steps: Array, predictions: Array, gains: Array) -> None:
+    """Form K and eliminate its rows, which leaves G in `band`."""
+    width = band.shape[1]
+    for b in range(len(steps) // LANES):
+        for j in range(width):
+            for k in range(width - j):
+                left, right = loadings[b, -1 - k].T, loadings[b + j, -1 - k - j]
+                _add_product(band[b, j], left, right, k == width - 1, k == 0)
 
-
-@inline
-def _advance(
-    t: int, step: Array, with_x: Array, mean: Array, cov: Array, probe: Array, out: Array
-) -> None:
-    """Take in the new shock and the observation, and in the same sweep set out = P probe."""
-    m, width = cov.shape
-    slot = t % m
-    set_cross(cov, slot, 0.0, with_x)
-    cov[slot, slot], mean[slot] = 1.0, 0.0
-    for at in range(0, width, LANES):
-        gain = step[column.PRECISION] * load(with_x, at)
-        store(mean, at, load(mean, at) + step[column.INNOVATION] * gain)
-        product = splat(0.0)
-        for i in range(m):
-            row = load(cov, i * width + at) - with_x[i] * gain
-            store(cov, i * width + at, row)
-            product = product + probe[i] * row
-        store(out, at, product)
-
-
-@loop
-def _forward(
-    rows: Array, sigma: Array, steps: Array, gains: Array, cov: Array, work: Array
-) -> None:
-    mean, spread = work[0], work[1]
-    for i in range(len(cov)):
-        cov[i, i] = 1.0
-    copy(rows[0], spread)
-    for t in range(len(steps)):
-        observe(steps[t], dot(rows[t], mean), dot(rows[t], spread) + sigma[t] ** 2)
-        copy(spread, gains[t])
-        gains[t, t % len(cov)] = sigma[t]
-        _advance(t, steps[t], gains[t], mean, cov, rows[t + 1], spread)
+        # Eliminate the block's rows from each other, and then from the later blocks.
+        block, diagonal = steps[b * LANES :], band[b, 0]
+        for i in range(LANES):
+            observe(block[i], predictions[b, i], diagonal[i, i])
+            for j in range(width):
+                tile = band[b, j]
+                gain = block[i, column.PRECISION] * get(tile, i)
+                add(predictions, b + j, block[i, column.INNOVATION] * gain)
+                for later in range(i + 1, LANES):
+                    put(tile, later, get(tile, later) - diagonal[i, later] * gain)
+        for k in range(1, width):
+            for i in range(LANES):
+                put(gains, i, -block[i, column.PRECISION] * get(band[b, k], i))
+            for j in range(k, width):
+                _add_product(band[b + k, j - k], gains.T, band[b, j], k == width - 1, k == 0)
 
 
 @loop
 def _backward(
-    rows: Array,
-    sigma: Array,
-    steps: Array,
-    gains: Array,
-    big_n: Array,
-    work: Array,
-    of_rows: Array,
-    out: Array,
+    loadings: Array, band: Array, steps: Array, r: Array, window: Array, scratch: Array
 ) -> None:
-    r, n_g, of_g = work[0], work[1], work[2]
-    m, width = big_n.shape
-    for t in range(len(steps) - 1, -1, -1):
-        h, step, slot = rows[t], steps[t], t % m
-        precision = step[column.PRECISION]
-        of_value, of_variance = observe_adjoint(step, dot(r, gains[t]), dot(n_g, gains[t]))
-        mix(of_g, step[column.INNOVATION] * precision, r, -2 * precision, n_g)
-        out[MEAN, t], out[SIGMA, t] = -of_value, of_g[slot] + 2 * sigma[t] * of_variance
-        of_g[slot] = r[slot] = 0.0
-        set_cross(big_n, slot, 0.0, h)
-        mix(r, 1.0, r, -of_value, h)
-        mix(of_rows[t], 1.0, of_g, 2 * of_variance, h)
-        mix(of_g, 0.5, of_g, 0.5 * of_variance, h)
-        earlier = gains[max(t - 1, 0)]
-        for at in range(0, width, LANES):
-            h_part, k_part, product = load(h, at), load(of_g, at), splat(0.0)
-            for i in range(m):
-                row = load(big_n, i * width + at) + of_g[i] * h_part + h[i] * k_part
-                store(big_n, i * width + at, row)
-                product = product + earlier[i] * row
-            store(n_g, at, product)
+    """Find r, and replace `loadings` by half their adjoint."""
+    width, pulls, curvatures = len(window), scratch[0], scratch[1]
+    for b in range(len(steps) // LANES - 1, -1, -1):
+        block, diagonal, here = steps[b * LANES :], band[b, 0], b % width
+        _clear(pulls)
+        _clear(curvatures)
+        for j in range(width - 1, -1, -1):
+            # Each row of the tile gathers N G, before it becomes a row of N.
+            there = (b + j) % width
+            tile = window[here, there]
+            _clear(tile)
+            for k in range(1, width):
+                big_n = window[(b + k) % width, there]
+                _add_product(tile, band[b, k], big_n, k == 0, k == width - 1)
+            if j:
+                _finish_beside(tile, band[b, j], diagonal, block, r[b + j], pulls, curvatures)
+                _transpose(tile, window[there, here])
+        _finish_diagonal(window[here, here], diagonal, block, r[b], pulls, curvatures)
+
+        # H N may overwrite H, since no earlier block needs this one's shocks.
+        for j in range(width):
+            _clear(scratch[j])
+            for k in range(width):
+                big_n = window[(b + k) % width, (b + j) % width]
+                _add_product(scratch[j], loadings[b + k, -1 - k], big_n, k == 0, k == width - 1)
+        for j in range(width):
+            copy(scratch[j], loadings[b + j, -1 - j])
 
 
 @loop
-def _replay(
-    steps: Array, gains: Array, cov: Array, work: Array, of_rows: Array, of_mean: Array
+def _finish_beside(
+    tile: Array, g: Array, diagonal: Array, block: Array, r: Array, pulls: Array, curvatures: Array
 ) -> None:
-    mean, product = work[0], work[1]
-    for i in range(len(cov)):
-        cov[i, i] = 1.0
-    copy(of_rows[0], product)
-    for t in range(len(steps)):
-        mix(of_rows[t], 1.0, product, of_mean[t], mean)
-        _advance(t, steps[t], gains[t], mean, cov, of_rows[t + 1], product)
+    """Complete N between a block and a later one, and add that one's part of G'r and G'NG."""
+    for i in range(LANES - 1, -1, -1):
+        n_g = get(tile, i)
+        add(pulls, i, get(g, i) * get(r, 0))
+        add(curvatures, i, get(g, i) * n_g)
+        row = block[i, column.PRECISION] * (0.5 * block[i, column.INNOVATION] * get(r, 0) - n_g)
+        put(tile, i, row)
+        for earlier in range(i):
+            add(tile, earlier, diagonal[earlier, i] * row)
 
 
 @loop
-def _collect(of_rows: Array, curves: Array, p: int, m: int, work: Array, out: Array) -> None:
-    """Run the recursions of `_weights` backwards."""
-    fractional, reciprocal, of_psi = work[0], work[2], work[3]
-    q = len(curves) - FIRST_LAG - p
-    for t in range(curves.shape[1]):
-        _weights(curves, t, p, m, work)
-        psi, slot = work[1], t % m
-        of_sigma = of_d = carried = 0.0
-        for j in range(m, 0, -1):
-            of_row = of_rows[t, slot - j if j <= slot else slot - j + m]
-            of_sigma += of_row * psi[j]
-            of_psi[j] = curves[SIGMA, t] * of_row
-            for k in range(min(p, m - j)):
-                of_psi[j] += curves[FIRST_LAG + k, t] * of_psi[j + k + 1]
-            for k in range(min(p, j)):
-                out[FIRST_LAG + k, t] += of_psi[j] * psi[j - k - 1]
-            for k in range(min(q, j)):
-                out[FIRST_LAG + p + k, t] += of_psi[j] * fractional[j - k - 1]
-            carried += of_psi[j]
-            for k in range(min(q, m - j)):
-                carried += curves[FIRST_LAG + p + k, t] * of_psi[j + k + 1]
-            of_d += carried * fractional[j - 1] * reciprocal[j]
-            carried *= 1 + (curves[MEMORY, t] - 1) * reciprocal[j]
-        out[SIGMA, t] += of_sigma
-        out[MEMORY, t] = of_d
+def _finish_diagonal(
+    tile: Array, g: Array, block: Array, r: Array, pulls: Array, curvatures: Array
+) -> None:
+    """Complete N and r within a block."""
+    for i in range(LANES - 1, -1, -1):
+        step, n_g = block[i], get(tile, i)
+        for later in range(i + 1, LANES):
+            n_g = n_g + g[i, later] * get(tile, later)
+        put(tile, i, n_g)
+        pull, curvature = total(get(pulls, i)), total(get(curvatures, i))
+        for later in range(i + 1, LANES):
+            pull += g[i, later] * r[later]
+            curvature += g[i, later] * tile[i, later]
+            of_g = 0.5 * step[column.INNOVATION] * r[later] - tile[i, later]
+            tile[i, later] = tile[later, i] = step[column.PRECISION] * of_g
+        of_value, tile[i, i] = observe_adjoint(step, pull, curvature)
+        r[i] = -of_value
+
+
+@loop
+def _clear(rows: Array) -> None:
+    for i in range(len(rows)):
+        put(rows, i, splat(0.0))
+
+
+@loop
+def _transpose(tile: Array, out: Array) -> None:
+    for i in range(LANES):
+        for j in range(LANES):
+            out[i, j] = tile[j, i]
+
+
+@loop
+def _weights(curves: Array, first: int, p: int, local: Array, plain: Array, psi: Array) -> None:
+    """Find the weights at the block of times from `first`, with one time in each lane.
+
+    `local` gets the curves, `plain` the weights of (1 - B)^-d, and `psi` those with the ARMA terms.
+    """
+    for row in range(len(curves)):
+        for i in range(LANES):
+            local[row, i] = curves[row, first + i] if first + i >= 0 else 0.0
+    q, fractional = len(curves) - FIRST_LAG - p, splat(1.0)
+    for j in range(len(psi)):
+        put(plain, j, fractional)
+        weight = fractional
+        for k in range(min(j, q)):
+            weight = weight + get(local, FIRST_LAG + p + k) * get(plain, j - k - 1)
+        for k in range(min(j, p)):
+            weight = weight + get(local, FIRST_LAG + k) * get(psi, j - k - 1)
+        put(psi, j, weight)
+        fractional = fractional * ((get(local, MEMORY) + float(j)) * (1 / (j + 1)))
+
+
+@inline
+def _entry(loadings: Array, i: int, lag: int) -> np.uint64:
+    """Find, in a block's flattened loadings, the weight of a lag at the block's time `i`."""
+    return np.uint64(loadings.size + (i - lag - LANES) * LANES + i)  # unsigned indexing is faster
+
+
+@loop
+def _place(psi: Array, local: Array, loadings: Array) -> None:
+    """Lay sigma psi along the diagonals of a block's loadings."""
+    for j in range(len(psi)):
+        for i in range(LANES):
+            if not abs(psi[j, i]) < 1e-150:  # subnormal products are slow
+                loadings.flat[_entry(loadings, i, j)] = local[SIGMA, i] * psi[j, i]
+
+
+@loop
+def _collect(
+    halves: Array, p: int, local: Array, plain: Array, psi: Array, of_psi: Array, out: Array
+) -> None:
+    """Run the recursions of `_weights` backwards, from half the adjoint of a block's loadings."""
+    m, q, carried = len(psi) - 1, len(local) - FIRST_LAG - p, splat(0.0)
+    for j in range(m + 1):
+        for i in range(LANES):
+            of_psi[j, i] = 2 * halves.flat[_entry(halves, i, j)]
+    _clear(out)
+    for j in range(m, -1, -1):
+        add(out, SIGMA, get(of_psi, j) * get(psi, j))
+        of_weight = get(of_psi, j) * get(local, SIGMA)
+        for k in range(min(p, m - j)):
+            of_weight = of_weight + get(local, FIRST_LAG + k) * get(of_psi, j + k + 1)
+        put(of_psi, j, of_weight)
+        for k in range(min(p, j)):
+            add(out, FIRST_LAG + k, of_weight * get(psi, j - k - 1))
+        for k in range(min(q, j)):
+            add(out, FIRST_LAG + p + k, of_weight * get(plain, j - k - 1))
+
+        carried = carried * (1 / (j + 1))
+        add(out, MEMORY, carried * get(plain, j))
+        carried = carried * (get(local, MEMORY) + float(j)) + of_weight
+        for k in range(min(q, m - j)):
+            carried = carried + get(local, FIRST_LAG + p + k) * get(of_psi, j + k + 1)

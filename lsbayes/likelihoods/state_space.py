@@ -76,9 +76,8 @@ class Truncated(Likelihood):
         self._refuse_periodic(
             form, "it freezes the weights at each time, as if seasons changed slowly"
         )
-        fits_in_memory(
-            f"The filter for {self!r}", 3 * length * self.m, "Use Kalman(), or a lower m."
-        )
+        cells = (2 * length + 5 * self.m) * (self.m + 2 * LANES)
+        fits_in_memory(f"The filter for {self!r}", cells, "Use Kalman(), or a lower m.")
         return self
 
     def _filter(self, length: int, form: Form) -> Filter:

@@ -26,6 +26,23 @@ def test_truncated_equals_the_dense_likelihood(case, likelihood):
     )
 
 
+@pytest.mark.parametrize("m", [15, 16, 17, 33])
+@pytest.mark.parametrize("length", [15, 16, 17, 47, 48, 130])
+def test_truncated_is_exact_at_the_edges_of_its_tiles(length, m):
+    case, likelihood = make_case(m, length, p=1, q=1), lsb.Truncated(m)
+    curves, form = case.stacked()
+    value, gradient = FilterObjective(likelihood._filter(length, form), case.y)(curves)
+
+    def expected(at):
+        covariance = dense.truncated_covariance(at[1], at[2], m, [at[3]], [at[4]])
+        return dense.loglik(case.y - at[0], covariance)
+
+    step = 1e-6 * np.random.default_rng(0).normal(size=curves.shape)
+    slope = (expected(curves + step) - expected(curves - step)) / 2
+    assert value == pytest.approx(expected(curves), abs=1e-8)
+    assert (gradient * step).sum() == pytest.approx(slope, rel=1e-5)
+
+
 def test_truncated_equals_lsts(reference_data):
     reference = json.loads((reference_data / "reference/lsts_kalman.json").read_text())
     series = pd.read_csv(reference_data / reference["series"]).iloc[:, -1].to_numpy()
