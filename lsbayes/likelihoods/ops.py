@@ -17,9 +17,12 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from lsbayes import kernels
 from lsbayes.checks import Array
 from lsbayes.kernels import MEAN, whittle
-from lsbayes.likelihoods.base import Form, Likelihood
+from lsbayes.likelihoods import linking
+from lsbayes.likelihoods.base import Filter, Form, Likelihood
 
 type Tensor = Any
+
+_VECTOR, _MATRIX = np.empty(0), np.empty((0, 0))
 
 
 def _tensor(name: str, value: Any, ndim: int) -> Tensor:
@@ -32,26 +35,37 @@ def _tensor(name: str, value: Any, ndim: int) -> Tensor:
 class KernelOp(Op):
     """An Op whose one implementation serves both Python and numba."""
 
-    def implementation(self) -> Callable[..., Any]:
-        """Return a function of the inputs that numba can compile."""
+    @property
+    def kernel(self) -> Callable[..., Any]:
+        """The compiled function that does the work."""
+        raise NotImplementedError
+
+    def example(self) -> tuple[Any, ...]:
+        """Return arguments of the types that the kernel is called with."""
+        raise NotImplementedError
+
+    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
+        """Return a function of the inputs that calls `kernel`, and that numba can compile."""
         raise NotImplementedError
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
         """Run the implementation from Python."""
-        results = self.implementation()(*inputs)
+        results = self.implementation(self.kernel)(*inputs)
         for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             cell[0] = result
 
 
 @register_funcify_default_op_cache_key(KernelOp)
 def _funcify(op: KernelOp, **_: Any) -> tuple[Callable[..., Any], int]:
-    return numba_njit(op.implementation(), fastmath=False), _source_hash()
+    kernel = linking.linked(op.kernel, *op.example())
+    return numba_njit(op.implementation(kernel), fastmath=False), _source_hash()
 
 
 @cache
 def _source_hash() -> int:
     """PyTensor's cache key ignores the kernels' source, so stale code would survive an upgrade."""
-    files = [*sorted(Path(kernels.__file__).parent.glob("*.py")), Path(__file__)]
+    files = sorted(Path(kernels.__file__).parent.glob("*.py"))
+    files += [Path(linking.__file__), Path(__file__)]
     return int(hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:15], 16)
 
 
@@ -62,7 +76,20 @@ class FilterOp(KernelOp):
 
     def __init__(self, likelihood: Likelihood, length: int, form: Form) -> None:
         self.likelihood, self.length, self.form = likelihood, length, form
-        self.filter = likelihood._filter(length, form)
+
+    @property
+    def filter(self) -> Filter:
+        """The filter. It is not stored, since a pickled kernel loses its disk cache."""
+        return self.likelihood._filter(self.length, self.form)
+
+    @property
+    def kernel(self) -> Callable[..., Any]:
+        """The filter's kernel."""
+        return self.filter.kernel
+
+    def example(self) -> tuple[Any, ...]:
+        """Return a series, curves, weights, shocks and the filter's own arguments."""
+        return _VECTOR, _MATRIX, _VECTOR, _VECTOR, *self.filter.arguments
 
     def make_node(self, series: Tensor, curves: Tensor) -> Apply:
         """Check the inputs; the output has one value for each time."""
@@ -81,9 +108,9 @@ class FilterOp(KernelOp):
 class OneStepTerms(FilterOp):
     """log p(y[t] | earlier values): 0 at a gap, and -inf for curves that have no likelihood."""
 
-    def implementation(self) -> Callable[..., Any]:
+    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
         """Run the filter."""
-        kernel, arguments, shape = self.filter.kernel, self.filter.arguments, self.shape()
+        arguments, shape = self.filter.arguments, self.shape()
 
         def terms(y: Array, curves: Array) -> Array:
             if curves.shape != shape or len(y) != shape[1]:
@@ -120,9 +147,9 @@ class OneStepAdjoint(FilterOp):
         """Give the output the shape of the curves."""
         return [shapes[1]]
 
-    def implementation(self) -> Callable[..., Any]:
+    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
         """Run the filter and its adjoint."""
-        kernel, arguments, shape = self.filter.kernel, self.filter.arguments, self.shape()
+        arguments, shape = self.filter.arguments, self.shape()
 
         def adjoint(y: Array, curves: Array, weights: Array) -> Array:
             if curves.shape != shape or len(y) != shape[1] or len(weights) != shape[1]:
@@ -138,9 +165,9 @@ class OneStepAdjoint(FilterOp):
 class Colour(FilterOp):
     """The series that a vector of unit Gaussian shocks makes under the curves."""
 
-    def implementation(self) -> Callable[..., Any]:
+    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
         """Draw each value given those before it."""
-        kernel, arguments, shape = self.filter.kernel, self.filter.arguments, self.shape()
+        arguments, shape = self.filter.arguments, self.shape()
 
         def colour(shocks: Array, curves: Array) -> Array:
             if curves.shape != shape or len(shocks) != shape[1]:
@@ -160,6 +187,15 @@ class BlockWhittle(KernelOp):
     def __init__(self, p: int) -> None:
         self.p = p
 
+    @property
+    def kernel(self) -> Callable[..., Any]:
+        """Whittle's kernel."""
+        return whittle.run
+
+    def example(self) -> tuple[Any, ...]:
+        """Return curves, powers, the blocks' tables and the AR order."""
+        return _MATRIX, _MATRIX, _VECTOR, _MATRIX.astype(np.int64), _MATRIX, _MATRIX, self.p
+
     def make_node(self, curves: Tensor, power: Tensor, slow: Tensor, *tables: Tensor) -> Apply:
         """Check the inputs."""
         inputs = [
@@ -174,9 +210,9 @@ class BlockWhittle(KernelOp):
         """Give each gradient the shape of its input."""
         return [(), *shapes[:3]]
 
-    def implementation(self) -> Callable[..., Any]:
+    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
         """Run the kernel."""
-        p, kernel = self.p, whittle.run
+        p = self.p
 
         def run(
             curves: Array, power: Array, slow: Array, at: Any, blocks: Array, waves: Array

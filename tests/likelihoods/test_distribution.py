@@ -12,15 +12,8 @@ from tests.likelihoods.cases import make_case
 # Warnings are errors in these tests, so a fallback to numba's object mode would fail them.
 
 
-@pytest.mark.parametrize(
-    ("likelihood", "mode"),
-    [
-        (lsb.Kalman(), "NUMBA"),
-        (lsb.Truncated(7), "NUMBA"),
-        (lsb.Whittle(20), "NUMBA"),
-        (lsb.Kalman(), "FAST_COMPILE"),
-    ],
-)
+@pytest.mark.parametrize("likelihood", [lsb.Kalman(), lsb.Truncated(7), lsb.Whittle(20)], ids=repr)
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", pytest.param("NUMBA", marks=pytest.mark.slow)])
 def test_the_op_gives_the_likelihood_and_its_gradient(likelihood, mode):
     case = make_case(3, p=1, q=1)
     seen = ~np.isnan(case.y)
