@@ -33,7 +33,7 @@ class Worker:
         self._lock, self._stopped = Lock(), False
 
     def run(self, call: bytes) -> bytes:
-        """Return what `answer` returns for a call, or raise RuntimeError if it kills the process."""
+        """Return the `answer` to a call, or raise RuntimeError if it kills the process."""
         for _ in range(_ATTEMPTS):
             process = self._started()
             try:

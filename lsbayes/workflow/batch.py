@@ -1,0 +1,300 @@
+"""One model, fitted to many series."""
+
+import sys
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from threading import Lock
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.atomic import writable_folder
+from lsbayes.checks import probability
+from lsbayes.errors import ConvergenceWarning, DataWarning, InputError, warn
+from lsbayes.inference import sampling
+from lsbayes.inference.fit import Fit
+from lsbayes.inference.layout import Layout
+from lsbayes.inference.sampling import Settings
+from lsbayes.inference.storage import DamagedError, load
+from lsbayes.model import Model
+from lsbayes.series import Record, as_record
+from lsbayes.series.readers.options import listing
+from lsbayes.workflow.names import digest, file_stems
+from lsbayes.workflow.parallel import run_each, worker_count
+
+
+class Outcome(NamedTuple):
+    """What became of one series. A saved fit is kept as its path, to spare memory."""
+
+    status: str
+    result: Fit | Path | Exception
+    converged: bool | None = None
+    message: str = ""
+
+    @classmethod
+    def of(cls, status: str, fit: Fit, file: Path | None) -> "Outcome":
+        """Describe a series that has a fit."""
+        return cls(status, file or fit, fit.converged, " ".join(fit.notes))
+
+    @classmethod
+    def failed(cls, error: Exception) -> "Outcome":
+        """Describe a series that has none."""
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return cls("failed", error, None, f"{kind}{error}")
+
+
+class Batch(Mapping[Any, Fit]):
+    """The result of `fit_many`: a mapping from names to fits, without the series that failed.
+
+    A fit that was saved is read from its file each time that it is asked for.
+    """
+
+    def __init__(self, outcomes: dict[Any, Outcome]) -> None:
+        self._outcomes = outcomes
+        self._fits = {
+            name: outcome.result
+            for name, outcome in outcomes.items()
+            if not isinstance(outcome.result, Exception)
+        }
+
+    def __getitem__(self, name: Hashable) -> Fit:
+        if name in self._outcomes and name not in self._fits:
+            raise KeyError(f"{name!r} failed. {self._outcomes[name].message}")
+        found = self._fits[name]
+        return load(found) if isinstance(found, Path) else found
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._fits
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __repr__(self) -> str:
+        shown = self.table[["status", "converged"]]
+        return f"Batch with fits of {len(self)} of {len(shown)} series\n{shown!r}"
+
+    @property
+    def errors(self) -> dict[Any, Exception]:
+        """The exception of each series that failed."""
+        results = {name: outcome.result for name, outcome in self._outcomes.items()}
+        return {name: found for name, found in results.items() if isinstance(found, Exception)}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By series: status ("fitted", "reused" or "failed"), converged, file and message."""
+        rows = [
+            (o.status, o.converged, o.result.name if isinstance(o.result, Path) else "", o.message)
+            for o in self._outcomes.values()
+        ]
+        index = pd.Index(list(self._outcomes), name="series", tupleize_cols=False)
+        table = pd.DataFrame(rows, index, ["status", "converged", "file", "message"])
+        return table.astype({"converged": "boolean"})
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Stack each fit's `Fit.summary`, in one table by series and parameter."""
+        prob = probability(prob)
+        if not self:
+            raise InputError("Every series failed, so there is nothing to sum up. See errors.")
+        tables = [pd.DataFrame(fit.summary(prob)) for fit in self.values()]
+        names = pd.Index(list(self), tupleize_cols=False).repeat([*map(len, tables)])
+        joined = pd.concat(tables)
+        index = pd.MultiIndex.from_arrays([names, joined.index], names=["series", "parameter"])
+        return joined.set_axis(index)
+
+
+def fit_many(
+    model: Model,
+    series: Mapping[Any, Any] | pd.DataFrame,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    tune: int = 500,
+    target_accept: float = 0.9,
+    workers: int | None = None,
+    client: Any = None,
+    progressbar: bool = True,
+) -> Batch:
+    """Fit a model to each of many series, separately and in parallel.
+
+    Parameters
+    ----------
+    model : Model
+    series : mapping or DataFrame
+        The series by name, or one in each column. One that fails does not stop the rest.
+    draws, chains, tune, target_accept
+        As in `Model.fit`.
+    seed : int, optional
+        Each series gets its own seed from this one and its name, so its draws depend neither on
+        the workers nor on the other series.
+    out : str or path, optional
+        A folder in which each fit is saved as it ends. A later call reuses those whose data, model
+        and sampler's options are the same, and replaces the others.
+    workers : int, optional
+        The number of local processes; by default one for each core. 1 works in this process.
+    client : distributed.Client, optional
+        A Dask cluster to use in their place. It need not see `out`.
+    progressbar : bool
+        Whether to write a line to standard error as each series ends.
+
+    Returns
+    -------
+    Batch
+        A mapping from names to fits, which also has `table`, `errors` and `summary()`.
+
+    Warns
+    -----
+    DataWarning, ConvergenceWarning
+        Naming the series that failed, and those whose draws cannot be trusted.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, not {model!r:.60}.")
+    worker_count(workers, client)
+    settings = Settings(draws, chains, seed, tune, target_accept, 1, progressbar, "nutpie")
+    given = _by_name(series)
+    files: dict[str, Path] = {}
+    if out is not None:
+        folder = writable_folder("out", out).absolute()
+        files = {name: folder / f"{s}.nc" for name, s in file_stems(map(str, given)).items()}
+
+    outcomes: dict[Any, Outcome] = {}
+
+    def note(name: Hashable, outcome: Outcome) -> None:
+        outcomes[name] = outcome
+        if progressbar:
+            cause = f": {outcome.message}" if outcome.status == "failed" else ""
+            line = f"[{len(outcomes)}/{len(given)}] {str(name)!r} {outcome.status}{cause}"
+            print(line, file=sys.stderr, flush=True)
+
+    jobs = {}
+    for name, y in given.items():
+        own = replace(settings, seed=_own_seed(settings.seed, str(name)), progressbar=False)
+        try:
+            record, file = _named_record(y, str(name)), files.get(str(name))
+            if file and (earlier := _reusable(file, model, record, own)):
+                note(name, Outcome.of("reused", earlier, file))
+            else:
+                jobs[name] = model, record, own
+        except InputError as error:
+            note(name, Outcome.failed(error))
+    with closing(run_each(_fit, jobs, workers=workers, client=client)) as running:
+        for name, result in running:
+            note(name, _kept(result, files.get(str(name))))
+
+    batch = Batch({name: outcomes[name] for name in given})
+    _warn(batch)
+    return batch
+
+
+def _by_name(series: Any) -> dict[Any, Any]:
+    if not isinstance(series, Mapping | pd.DataFrame):
+        raise InputError(
+            "series must be a mapping from names to series, or a DataFrame, not a "
+            f"{type(series).__name__}."
+        )
+    names = pd.Index([str(name) for name in series])
+    if names.empty:
+        raise InputError("There are no series to fit.")
+    if names.has_duplicates:
+        raise InputError(f"Two series have the name {names[names.duplicated()][0]!r}.")
+    return dict(series.items())
+
+
+def _own_seed(seed: int | None, name: str) -> int | None:
+    if seed is None:
+        return None
+    return int(np.random.default_rng([seed, int(digest(name), 16)]).integers(2**63))
+
+
+def _named_record(y: Any, name: str) -> Record:
+    """Check a series, and say which one any warning is about."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        record = as_record(y)
+    for warning in caught:
+        warn(f"{name!r}: {warning.message}", warning.category)
+    return replace(record, name=name)
+
+
+def _reusable(file: Path, model: Model, record: Record, settings: Settings) -> Fit | None:
+    """Return the fit in `file` if it is the one wanted. Refuse to replace a foreign file."""
+    if not file.exists():
+        return None
+    advice = "It was left as it is: move it, or choose another folder."
+    try:
+        fit = load(file)
+    except DamagedError:
+        return None
+    except InputError as error:
+        raise InputError(f"{error} {advice}") from error
+    if fit._ensemble.record.name != record.name:
+        raise InputError(f"{file} holds a fit of another series. {advice}")
+    posterior = fit.idata["posterior"]
+    same = (
+        (fit._ensemble.record, fit._layout.length) == (record, len(record))
+        and fit.model == model._portable(len(record))
+        and (posterior.sizes["draw"], posterior.sizes["chain"]) == (settings.draws, settings.chains)
+        and all(posterior.attrs.get(k) == getattr(settings, k) for k in ("tune", "target_accept"))
+        and settings.seed in (None, fit.seed)
+    )
+    return fit if same else None
+
+
+class _Quiet:
+    """Holds back ConvergenceWarning while any thread fits, as `catch_warnings` alone cannot."""
+
+    lock, stack, users = Lock(), ExitStack(), 0
+
+    @classmethod
+    @contextmanager
+    def fitting(cls) -> Iterator[None]:
+        with cls.lock:
+            if not cls.users:
+                ignore = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+                cls.stack.enter_context(ignore)
+            cls.users += 1
+        try:
+            yield
+        finally:
+            with cls.lock:
+                cls.users -= 1
+                if not cls.users:
+                    cls.stack.close()
+
+
+def _fit(model: Model, record: Record, settings: Settings) -> Fit:
+    with _Quiet.fitting():  # the batch warns once, with the names
+        return sampling.fit(Layout(model, record), settings)
+
+
+def _kept(result: Fit | Exception, file: Path | None) -> Outcome:
+    if isinstance(result, Exception):
+        return Outcome.failed(result)
+    if file:
+        result.save(file)  # a full disk stops the batch: the fits to come would be lost too
+    return Outcome.of("fitted", result, file)
+
+
+def _warn(batch: Batch) -> None:
+    outcomes = {str(name): outcome for name, outcome in batch._outcomes.items()}
+    if failed := [name for name, outcome in outcomes.items() if outcome.status == "failed"]:
+        warn(
+            f"{len(failed)} of {len(outcomes)} series failed: {listing(failed, 5)}. The batch's "
+            f"table gives each cause. The first: {outcomes[failed[0]].message}",
+            DataWarning,
+        )
+    if doubtful := [name for name, outcome in outcomes.items() if outcome.converged is False]:
+        warn(
+            f"The draws of {len(doubtful)} of {len(outcomes)} series cannot be trusted: "
+            f"{listing(doubtful, 5)}. The batch's table says what to try for each.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,57 @@
+"""Write the example fits of the present format, with the results that they must always give.
+
+    python -m tests.saved.make
+
+Run it once for each new format. The files of a format that has been released are never made again.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import lsbayes as lsb
+from lsbayes.inference.storage import FORMAT
+
+FOLDER = Path(__file__).parent
+SAMPLER = {"draws": 8, "chains": 2, "seed": 1, "tune": 100, "cores": 1, "progressbar": False}
+
+
+def yearly():
+    y = lsb.datasets.nile().loc[1911:]
+    y.loc[[1920, 1921]] = np.nan
+    model = lsb.Model(mean=lsb.GP(terms=8), d=lsb.Smooth(knots=5), sigma=lsb.RandomWalk(span=5))
+    return model.fit(y, **SAMPLER)
+
+
+def monthly():
+    y = lsb.datasets.nottem().iloc[:50]
+    x = pd.DataFrame({"x": np.cos(np.arange(60))}, lsb.datasets.nottem().index[:60])
+    model = lsb.Model(
+        mean=lsb.Periodic(12) + lsb.Regression(x),
+        sigma=lsb.Basis([np.sqrt]),
+        ar=[lsb.Polynomial(1)],
+        ma=[lsb.Constant()],
+        transform="log",
+    )
+    return model.fit(y.iloc[:48], **SAMPLER).append(y.iloc[48:])
+
+
+def results(fit):
+    """Return every twelfth value of each curve's band, and a forecast, with their times."""
+    names = ["mean", "d", "sigma", *["ar1"] * len(fit.model.ar), *["ma1"] * len(fit.model.ma)]
+    tables = {name: fit.curve(name).iloc[::-12] for name in names}
+    tables["forecast"] = fit.forecast(6, seed=2).table
+    with_times = {name: pd.DataFrame(table).rename(index=str) for name, table in tables.items()}
+    return {name: table.T.to_dict("list") for name, table in with_times.items()}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", lsb.ConvergenceWarning)
+    warnings.simplefilter("ignore", lsb.ApproximationWarning)
+    for make in (yearly, monthly):
+        fit, path = make(), FOLDER / f"format{FORMAT}-{make.__name__}.nc"
+        fit.save(path)
+        path.with_suffix(".json").write_text(json.dumps(results(fit)) + "\n")
