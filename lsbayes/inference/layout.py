@@ -12,7 +12,7 @@ from lsbayes.curves import Prior, Shape, shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.role import Role, Units
 from lsbayes.curves.terms import Cells, Term, Times, Wiggle, dense
-from lsbayes.errors import InputError
+from lsbayes.errors import ApproximationWarning, InputError, warn
 from lsbayes.inference import structure
 from lsbayes.inference.transform import Transform
 from lsbayes.kernels import MEAN
@@ -105,6 +105,16 @@ class Layout:
         """Refuse gaps if the curves follow the series."""
         if self.state_dependent and np.isnan(record.values).any():
             raise InputError("A curve over a lag of the series needs a series without gaps.")
+
+    def warn_if_blurred(self) -> None:
+        """Warn if Whittle's blocks may not see a covariate that drives the dynamics."""
+        driven = any(part._driver for q in self.quantities[1:] for part in shapes(q.curve))
+        if driven and self.likelihood.approximate:
+            warn(
+                "Whittle reads d, sigma, ar and ma only at the centres of its blocks, so a "
+                "covariate must change slowly. If it does not, use likelihood=Kalman().",
+                ApproximationWarning,
+            )
 
     @cached_property
     def slices(self) -> dict[str, slice]:

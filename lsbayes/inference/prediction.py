@@ -66,7 +66,12 @@ def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None)
 
 
 def predicted(
-    ensemble: Ensemble, paths: Array, index: pd.Index, prob: float, chains: int
+    ensemble: Ensemble,
+    paths: Array,
+    index: pd.Index,
+    prob: float,
+    chains: int,
+    kind: str = "predictive",
 ) -> Prediction:
     """Summarise paths on the model's scale, in the data's units."""
     draws = ensemble.layout.transform.invert(paths)
@@ -84,5 +89,5 @@ def predicted(
         labelled_draws(draws, index, chains, ensemble.record.name),
         prob,
         ensemble.record.to_series(),
-        "predictive band (approximate: Whittle)" if approximate else "predictive band",
+        f"{kind} band" + " (approximate)" * approximate,
     )

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from lsbayes.checks import Array, fits_in_memory, one_of, probability, random_seed, whole
-from lsbayes.curves import shapes
-from lsbayes.errors import ApproximationWarning, warn
 from lsbayes.inference.coefficients import coefficients
 from lsbayes.inference.density import LogPosterior
 from lsbayes.inference.ensemble import Ensemble
 from lsbayes.inference.fit import Fit
 from lsbayes.inference.layout import Layout
+
+_LOW_RANK_SIZE = 250  # with more parameters, tuning has too few draws to learn correlations
 
 # ArviZ's names for the sampler's statistics, and nutpie's.
 _STATISTICS = {
@@ -64,7 +64,7 @@ def fit(layout: Layout, settings: Settings) -> Fit:
     """Sample, and warn of anything that went wrong."""
     size = sum(parameter.size for parameter in layout.parameters.values())
     fits_in_memory("The posterior", size * settings.chains * settings.draws, "Take fewer draws.")
-    warn_if_blurred(layout)
+    layout.warn_if_blurred()
     seed = int(np.random.default_rng().integers(2**63)) if settings.seed is None else settings.seed
     run = _run_nutpie if settings.sampler == "nutpie" else _run_pymc
     vectors, statistics = run(layout, settings, int(np.random.default_rng(seed).integers(2**63)))
@@ -73,17 +73,6 @@ def fit(layout: Layout, settings: Settings) -> Fit:
     )
     result._warn()
     return result
-
-
-def warn_if_blurred(layout: Layout) -> None:
-    """Warn if Whittle's blocks will not see a covariate that drives the dynamics."""
-    driven = any(part._driver for q in layout.quantities[1:] for part in shapes(q.curve))
-    if driven and layout.likelihood.approximate:
-        warn(
-            "Whittle reads d, sigma, ar and ma only at the centres of its blocks, so a covariate "
-            "must change slowly. If it does not, use likelihood=Kalman().",
-            ApproximationWarning,
-        )
 
 
 def _run_nutpie(layout: Layout, settings: Settings, seed: int) -> tuple[Array, dict[str, Array]]:
@@ -109,6 +98,7 @@ def _run_nutpie(layout: Layout, settings: Settings, seed: int) -> tuple[Array, d
         cores=settings.cores,
         seed=seed,
         target_accept=settings.target_accept,
+        adaptation="low_rank" if density.size <= _LOW_RANK_SIZE else "diag",
         progress_bar=settings.progressbar,
         save_warmup=False,
         blocking=False,  # or else Ctrl-C would return chains padded with NaN

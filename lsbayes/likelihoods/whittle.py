@@ -109,6 +109,8 @@ class Blocks:
         )
         if not usable.any():
             raise InputError("Every Whittle block is almost all gaps. Use likelihood=Kalman().")
+        # The block that reaches the end counts only as far as it moves on from the one before.
+        weight = np.r_[1.0, np.diff(starts) / settled.shift][usable]
         starts, tapers = starts[usable], tapers[usable]
         self.times = starts[:, None] + within
         energy = (tapers**2).sum(axis=1)
@@ -116,9 +118,9 @@ class Blocks:
         self.averager = self.seen[self.times] / self.seen[self.times].sum(axis=1, keepdims=True)
         self.centres = starts[:, None] + np.array([self.size // 2, (self.size + 1) // 2]) - 1
 
-        cover = np.bincount(self.times.ravel(), (tapers**2).ravel())
+        cover = np.bincount(self.times.ravel(), (weight[:, None] * tapers**2).ravel())
         self.effective = float(cover.sum() ** 2 / (cover @ cover))
-        share = energy / energy.sum()
+        share = weight * energy / (weight @ energy)
         neighbours = (tapers[:, 1:] * tapers[:, :-1]).sum(axis=1) / energy
         retention = np.minimum(neighbours / (bell[1:] @ bell[:-1] / (bell @ bell)), 1.0)
         self.table = np.array([share * self.effective / 2 / (self.size // 2), share, retention])

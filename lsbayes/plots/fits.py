@@ -31,8 +31,12 @@ def _legend(ax: Axes) -> None:
 
 
 def _band_name(table: pd.DataFrame) -> str:
-    kind = "simultaneous band" if table.attrs["simultaneous"] else "credible band"
-    return band_label(table.attrs["prob"], kind + " (approximate)" * table.attrs["approximate"])
+    kind = (
+        "simultaneous" if table.attrs.get("simultaneous") else table.attrs.get("kind", "credible")
+    )
+    return band_label(
+        table.attrs["prob"], f"{kind} band" + " (approximate)" * table.attrs["approximate"]
+    )
 
 
 def _draw_data(ax: Axes, observed: pd.Series) -> None:
@@ -47,7 +51,8 @@ def _draw_data(ax: Axes, observed: pd.Series) -> None:
 def draw_curve(table: pd.DataFrame, ax: Axes | None = None, colour: str = BLUE) -> Axes:
     """Draw the result of `Fit.curve`."""
     ax, name = panel(ax), table.attrs["name"]
-    draw_band(ax, table, colour=colour, line="posterior mean", band=_band_name(table))
+    line = "estimate" if table.attrs.get("kind") == "confidence" else "posterior mean"
+    draw_band(ax, table, colour=colour, line=line, band=_band_name(table))
     ax.set(xlabel=time_label(table.index), ylabel=name if ":" in name else curve_label(name))
     _legend(ax)
     return ax
@@ -107,6 +112,14 @@ def draw_intervals(table: pd.DataFrame, prob: float, ax: Axes | None = None) -> 
     ax.set(
         ylim=(len(table) - 0.5, -0.5), xlabel=f"mean and {band_label(prob, 'credible interval')}"
     )
+    return ax
+
+
+def draw_estimates(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw each estimate with its 95% confidence interval."""
+    mean, reach = table["estimate"], 1.96 * table["stderr"]
+    ax = draw_intervals(table.assign(mean=mean, lower=mean - reach, upper=mean + reach), 0.95, ax)
+    ax.set_xlabel("estimate and 95% confidence interval")
     return ax
 
 

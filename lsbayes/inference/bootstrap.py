@@ -1,0 +1,52 @@
+"""The two bootstraps of Jiménez (1988, chapter 4). Each returns points of a `Surface`."""
+
+import numpy as np
+
+from lsbayes.checks import Array
+from lsbayes.errors import ConvergenceWarning, warn
+from lsbayes.inference.ensemble import Ensemble
+from lsbayes.inference.optimise import Surface
+from lsbayes.likelihoods.base import FilterObjective
+
+_DIFFERENCE = 1e-3
+
+
+def random_weights(surface: Surface, point: Array, count: int, rng: np.random.Generator) -> Array:
+    """Maximise sum w[t] log p(y[t] | the past), for weights of mean 1 and variance 1."""
+    layout = surface.layout
+    filter_ = layout.likelihood._filter(layout.length, layout.form)
+    climbs = [
+        surface.climb(
+            point, FilterObjective(filter_, layout.y, rng.exponential(size=layout.length))
+        )
+        for _ in range(count)
+    ]
+    if failed := sum(not climb.succeeded for climb in climbs):
+        warn(
+            f"The optimiser failed in {failed} of {count} replicates, which are NaN.",
+            ConvergenceWarning,
+        )
+    return np.array([climb.point if climb.succeeded else point * np.nan for climb in climbs])
+
+
+def perturbed(surface: Surface, point: Array, count: int, rng: np.random.Generator) -> Array:
+    """Add a resampled residual to each value, in its own regression on the observed past.
+
+    The past is left as it was, since noise there would pull d and the AR terms towards 0. With m and
+    F the one-step means and variances, and c the resampled standardised residuals, the estimate
+    moves by the least-squares fit of c on ∇m/√F and of (c² - 1)/√2 on ∇log F/√2. That is exact for
+    regression and AR coefficients, and right to first order for the rest.
+    """
+    layout, steps = surface.layout, _DIFFERENCE * np.eye(len(point))
+    nearby = [surface.parameters(v) for v in (point, *(point + steps), *(point - steps))]
+    seen = ~np.isnan(layout.y)
+    moments = np.array(list(Ensemble.of_vectors(layout, np.array(nearby)).one_step()))[..., seen]
+    (mean, variance), above, below = moments[0], *np.split(moments[1:], 2)
+    slopes = (above - below) / (2 * _DIFFERENCE)
+    fit = np.linalg.pinv(
+        np.hstack([slopes[:, 0] / np.sqrt(variance), slopes[:, 1] / variance / 2**0.5])
+    )
+    residuals = (layout.y[seen] - mean) / np.sqrt(variance)
+    residuals = (residuals - residuals.mean()) / residuals.std()
+    draws = (rng.choice(residuals, len(residuals)) for _ in range(count))
+    return point + np.array([np.r_[c, (c**2 - 1) / 2**0.5] @ fit for c in draws])

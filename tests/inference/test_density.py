@@ -1,0 +1,59 @@
+"""The sampler's density, against finite differences, scipy's priors and the dense likelihood."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lsbayes as lsb
+from lsbayes.inference.density import LogPosterior
+from lsbayes.inference.ensemble import Ensemble
+from lsbayes.inference.layout import Layout
+from lsbayes.series import as_record
+from tests.inference.cases import MODELS, series_for
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def density(request):
+    return LogPosterior(Layout(MODELS[request.param], as_record(series_for(request.param))))
+
+
+def points(density, count=3):
+    """Spread widely enough to reach the bent part of each gauge."""
+    rng = np.random.default_rng(1)
+    return [density.start(rng, spread=3.0) for _ in range(count)]
+
+
+def differences(function, x, step=1e-6):
+    return np.array(
+        [(function(x + e) - function(x - e)) / (2 * step) for e in step * np.eye(len(x))]
+    )
+
+
+def test_gradient_matches_finite_differences(density):
+    for x in points(density):
+        expected = differences(lambda at: density(at)[0], x)
+        np.testing.assert_allclose(density(x)[1], expected, atol=1e-5 * np.abs(expected).max())
+
+
+def test_density_is_prior_times_likelihood_times_jacobian(density):
+    layout, gaps = density.layout, []
+    for x in points(density):
+        ensemble = Ensemble.of_vectors(layout, density.parameters(x))
+        log_prior = sum(
+            (p.prior._scipy() if p.prior else stats.norm).logpdf(ensemble.values[name]).sum()
+            for name, p in layout.parameters.items()
+        )
+        objective = layout.objective()
+        curves = ensemble.curves(0, layout.length)[0][:, objective.positions].copy()
+        jacobian = np.linalg.slogdet(differences(density.parameters, x))[1]
+        gaps.append(density(x)[0] - log_prior - objective(curves)[0] - jacobian)
+    assert np.ptp(gaps) < 1e-5
+
+
+def test_every_point_is_in_range_and_stable(density):
+    layout = density.layout
+    ensemble = Ensemble.of_vectors(layout, density.parameters(np.array(points(density, 10))))
+    assert ensemble.in_range().all()
+    for mean, d, sigma, *lags in ensemble.curves(0, layout.length):
+        p, period = layout.form.p, layout.form.period
+        assert np.isfinite(lsb.loglik(layout.y, d, sigma, lags[:p], lags[p:], mean, period=period))
