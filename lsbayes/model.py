@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from lsbayes.checks import real
 from lsbayes.curves import Constant, Curve, Shape, Sum, shapes
 from lsbayes.errors import InputError
-from lsbayes.inference import structure
+from lsbayes.inference import structure, variants
 from lsbayes.inference.layout import Layout
 from lsbayes.likelihoods import Kalman, Likelihood
 from lsbayes.likelihoods.base import check_likelihood
@@ -16,6 +16,8 @@ from lsbayes.series import TimeAxis, as_record
 from lsbayes.values import Value, from_dict
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from lsbayes.inference.estimate import Estimate
     from lsbayes.inference.fit import Fit
 
@@ -109,6 +111,8 @@ class Model(Value):
         -----
         ConvergenceWarning
             If the draws cannot be trusted. The message says what to try.
+        ApproximationWarning
+            If a `Truncated` likelihood drops over a tenth of the variance at some time.
         """
         from lsbayes.inference.sampling import Settings, fit
 
@@ -126,6 +130,49 @@ class Model(Value):
         from lsbayes.inference.estimate import Estimate
 
         return Estimate(self, as_record(y))
+
+    def prior_predictive(
+        self, y: Any, draws: int = 500, prob: float = 0.95, seed: int | None = None
+    ) -> "pd.DataFrame":
+        """Show the curves and the series that the priors imply, before any fit.
+
+        Parameters
+        ----------
+        y : Series, array or list
+            It gives the times, and the scale of the default priors. A curve over a lag of the
+            series is shown along `y`.
+        draws : int
+        prob : float
+        seed : int, optional
+
+        Returns
+        -------
+        DataFrame
+            By quantity ("series", then each estimated curve) and time: median, lower, upper, and
+            three of the draws. Its ``plot(ax)`` draws a panel for each quantity.
+        """
+        from lsbayes.inference.replicates import prior_predictive
+
+        return prior_predictive(Layout(self, as_record(y)), draws, prob, seed)
+
+    def vary(self, setting: str, values: Any) -> dict[str, "Model"]:
+        """Return copies of the model that differ in one setting, for `sensitivity_study`.
+
+        Parameters
+        ----------
+        setting : str
+            An argument of the model ("d", "likelihood"), one lag ("ar2"), or an option of either
+            ("d.scale", "d.knots", "likelihood.m"). An option is set on every lag, and on every
+            part of a sum, that has it.
+        values : list
+
+        Examples
+        --------
+        >>> from lsbayes import Smooth
+        >>> Model(d=Smooth()).vary("d.order", [2, 1])
+        {'d.order=2': Model(d=Smooth()), 'd.order=1': Model(d=Smooth(order=1))}
+        """
+        return variants.vary(self, setting, values)
 
     def build(self, y: Any) -> Any:
         """Return the model of `y` as a ``pm.Model``, with the variables of `Fit.idata`."""

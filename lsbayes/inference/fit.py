@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsbayes.checks import Array, fits_in_memory, one_of, probability
+from lsbayes.checks import Array, fits_in_memory, one_of, probability, real
 from lsbayes.curves import Prior, shapes
-from lsbayes.errors import ConvergenceWarning, InputError, warn
-from lsbayes.inference import bands, convergence, paths
+from lsbayes.errors import ApproximationWarning, ConvergenceWarning, InputError, warn
+from lsbayes.inference import bands, change, convergence, paths
 from lsbayes.inference.ensemble import Ensemble
 from lsbayes.inference.layout import Layout
 from lsbayes.inference.prediction import Prediction, labelled_draws, predicted
 from lsbayes.inference.spectrum import spectrum
 from lsbayes.inference.summary import summary
+from lsbayes.likelihoods import Truncated
 from lsbayes.plots.table import Table
 from lsbayes.series import Record
 
@@ -71,8 +72,9 @@ class Fit:
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of the results should be told."""
-        return [_APPROXIMATE] * self._layout.likelihood.approximate + self._problems
+        """What a reader of the results should be told, such as the variance that m drops."""
+        approximate = [_APPROXIMATE] * self._layout.likelihood.approximate
+        return approximate + self._truncation[0] + self._problems
 
     def __repr__(self) -> str:
         record, draws = self._ensemble.record, len(self._ensemble) // self._chains
@@ -148,6 +150,48 @@ class Fit:
             if pieces:
                 found[label] = self._band(f"{name}: {label}", draws, prob)
         return found
+
+    def change(
+        self, name: str, start: Any = None, end: Any = None, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the posterior of a curve's value at `end` less its value at `start`.
+
+        Parameters
+        ----------
+        name : str
+            As in `curve`.
+        start, end : time or (first, last), optional
+            A label of the series, or a float in [0, 1] for u. Over a pair of times, or a label
+            that covers several, the curve is averaged. By default the first and last fitted times.
+        prob : float
+
+        Returns
+        -------
+        DataFrame
+            One row: mean, sd, lower, upper, and p_positive, the probability of a rise. Its
+            ``plot(ax)`` draws the posterior.
+        """
+        from lsbayes.plots.checks import draw_change
+
+        prob = probability(prob)
+        draws, label = change.difference(self._ensemble, self._row(name), start, end)
+        table = change.described(draws, label, prob)
+        return self._table(table, partial(draw_change, draws=draws), prob)
+
+    def prob_above(self, name: str, level: float = 0.0) -> pd.DataFrame:
+        """Return the probability that a curve exceeds `level`; for d and 0, that of long memory.
+
+        Returns
+        -------
+        DataFrame
+            By time: probability. Its ``plot(ax)`` draws it.
+        """
+        from lsbayes.plots.checks import draw_probability
+
+        table = change.share_above(self._ensemble, self._row(name), real("level", level))
+        draw = partial(draw_probability, statement=f"{name}(u) > {float(level):g}")
+        approximate = self._layout.likelihood.approximate
+        return Table.of(table, draw, approximate=approximate, notes=self.notes)
 
     def spectrum(self, times: Any = 64, frequencies: Any = 128, prob: float = 0.95) -> pd.DataFrame:
         """Return the time-varying spectral density f(u, λ), whose integral over (-π, π) is a variance.
@@ -258,6 +302,131 @@ class Fit:
         centre = centre.apply(lambda column: self._layout.transform.invert(column.to_numpy()))
         return draw_fit(self.y, centre, tables, forecast, self.model.transform is not None, ax)
 
+    def residuals(self) -> pd.DataFrame:
+        """Return the standardised one-step errors, which are white noise if the model holds.
+
+        Returns
+        -------
+        DataFrame
+            By time, after any transform: residual, which is (y - prediction) / sd and NaN at gaps;
+            prediction and sd, given the earlier values; sigma; and process_sd, given no values.
+            The last four are posterior means. Its ``plot(ax)`` draws the residuals, with
+            ``kind="sd"`` the three SDs, and with ``kind="qq"`` a normal QQ plot.
+        """
+        from lsbayes.inference.residuals import residuals
+        from lsbayes.plots.checks import draw_residuals
+
+        return self._table(residuals(self._ensemble), draw_residuals, 0.95)
+
+    def check_acf(
+        self, lags: int | None = None, prob: float = 0.95, seed: int | None = None
+    ) -> pd.DataFrame:
+        """Set the data's autocorrelations against those of series drawn from the posterior.
+
+        Each of up to 400 replicates has the data's gaps. Both are taken after any transform.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The last lag. By default 10 log10 T.
+        prob : float
+        seed : int, optional
+
+        Returns
+        -------
+        DataFrame
+            By lag: observed; the replicates' mean, sd, lower and upper; and p_above, the share of
+            them above the data's, which is near 0 or 1 where the model fails. ``plot(ax)`` draws it.
+        """
+        from lsbayes.inference.replicates import acf_check
+        from lsbayes.plots.checks import draw_acf_check
+
+        table = acf_check(self._ensemble, lags, prob := probability(prob), seed)
+        return self._table(table, partial(draw_acf_check, prob=prob), prob)
+
+    def plot_diagnostics(
+        self,
+        ax: Any = None,
+        *,
+        lags: int | None = None,
+        prob: float = 0.95,
+        seed: int | None = None,
+    ) -> Any:
+        """Draw six checks of the fit.
+
+        They are the `residuals`; the prediction SD between σ(u) and the process SD; the residuals'
+        autocorrelations, Ljung-Box p values and normal QQ plot; and `check_acf`. The test loses a
+        degree of freedom for each estimated d, AR or MA curve.
+
+        Parameters
+        ----------
+        ax : six matplotlib axes, optional
+        lags, prob, seed
+            As in `check_acf`.
+
+        Returns
+        -------
+        array of matplotlib axes
+        """
+        from lsbayes.inference.residuals import plot_diagnostics
+
+        return plot_diagnostics(self._ensemble, ax, lags, probability(prob), seed)
+
+    def sensitivity(
+        self,
+        prob: float = 0.95,
+        seed: int | None = None,
+        *,
+        power: float = 1.25,
+        times: int = 21,
+        horizon: int = 10,
+        X: Any = None,
+    ) -> pd.DataFrame:
+        """Tell how much the results owe to the priors, without fitting again.
+
+        Each prior in `priors`, and the likelihood, is raised to a power by reweighting the draws
+        (Kallioinen and others, 2024). That sees only small changes; `sensitivity_study` makes any.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the band whose shift is measured.
+        seed : int, optional
+            For the forecast.
+        power : float
+            The shifts are those under this power, which is above 1, and under its reciprocal.
+        times : int
+            The number of evenly spaced times at which curves are watched.
+        horizon : int
+            The length of the forecast that is watched; 0 for none.
+        X : optional
+            As in `forecast`.
+
+        Returns
+        -------
+        DataFrame
+            By quantity and time, for the curves, their smoothing scales and the forecast:
+
+            - diagnosis: "ok", "prior-data conflict" or "strong prior";
+            - prior, likelihood: ArviZ's sensitivity to all the priors together, and to the
+              likelihood. From 0.05 it counts as sensitive;
+            - prior_shift, likelihood_shift: the furthest that the mean or an end of the band
+              moves, in posterior SDs;
+            - the sensitivity to each prior alone, under its name.
+
+            Its ``plot(ax)`` draws the sensitivities, and with ``kind="shift"`` the shifts.
+
+        Warns
+        -----
+        ApproximationWarning
+            If the importance weights are unreliable. ``attrs["pareto_k"]`` has their diagnostic.
+        """
+        from lsbayes.inference.sensitivity import sensitivity
+
+        table = sensitivity(self._ensemble, times, horizon, power, prob, seed, X)
+        table.attrs["notes"] += self.notes
+        return table
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the data, the model and the draws to one netCDF file, which `load` reads."""
         from lsbayes.inference.storage import save
@@ -273,7 +442,19 @@ class Fit:
     def _problems(self) -> list[str]:
         return convergence.problems(self._ensemble, self.idata["sample_stats"])
 
+    @cached_property
+    def _truncation(self) -> tuple[list[str], bool]:
+        """The note on the variance that is dropped, and whether that is much."""
+        if not isinstance(likelihood := self._layout.likelihood, Truncated):
+            return [], False
+        from lsbayes.inference.truncation import report
+
+        note, large = report(self._ensemble, likelihood)
+        return [note], large
+
     def _warn(self) -> None:
+        if self._truncation[1]:
+            warn(self._truncation[0][0], ApproximationWarning)
         if self._problems:
             warn(" ".join(self._problems), ConvergenceWarning)
 

@@ -1,0 +1,184 @@
+"""Figures that check a model: its priors, its residuals, and statements about its curves."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy import special, stats
+
+from lsbayes.checks import Array, one_of
+from lsbayes.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALETTE,
+    band_label,
+    curve_label,
+    draw_band,
+    panel,
+    panels,
+    plain,
+    time_label,
+    time_values,
+)
+
+
+def legend(ax: Axes, columns: int = 4) -> None:
+    """Put a small legend above the axes, where it hides no data."""
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(**place, ncols=columns, frameon=False, fontsize="small", columnspacing=1.2)
+
+
+def grid(ax: Any, rows: int) -> list[Axes]:
+    """Return the caller's axes, or a new figure's in two columns, row by row."""
+    if ax is not None:
+        return panels(ax, 2 * rows)
+    import matplotlib.pyplot as plt
+
+    axes = plt.subplots(rows, 2, figsize=(10, 2.7 * rows), layout="constrained")[1]
+    for one in axes.flat:
+        one.spines[["top", "right"]].set_visible(False)
+    return list(axes.flat)
+
+
+def time_axis(ax: Axes, index: pd.Index) -> None:
+    """Name the time axis, and keep its dates short enough for a narrow panel."""
+    ax.set_xlabel(time_label(index))
+    if time_values(index[:1]).dtype.kind == "M":
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    elif index.dtype.kind == "i":
+        ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+
+
+def whole_ticks(ax: Axes, label: str) -> None:
+    """Name an axis of lags or horizons."""
+    ax.set_xlabel(label)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def draw_prior(
+    table: pd.DataFrame, ax: Any = None, *, observed: pd.Series, logarithmic: bool
+) -> Any:
+    """Draw the band and a few draws of the series, and of each curve."""
+    names, times = table.index.unique(0), time_values(observed.index)
+    axes = panels(ax, len(names), height=1.9 if len(names) < 6 else 1.3)
+    for one, name in zip(axes, names, strict=True):
+        rows, series = table.xs(name, level=0), name == "series"
+        band = band_label(table.attrs["prob"], "prior band")
+        one.fill_between(
+            times, rows["lower"], rows["upper"], color=GREY, alpha=0.2, lw=0, label=band
+        )
+        for at, column in enumerate(rows.filter(like="draw")):
+            width = 0.5 if series else 1.3
+            one.plot(times, rows[column], color=PALETTE[at], lw=width, label=f"draw {at + 1}")
+        one.set_ylabel(plain(observed.name or "value") if series else curve_label(name))
+        if name == "sigma" or (series and logarithmic):
+            one.set_yscale("log")
+    axes[0].plot(times, observed.to_numpy(), color="black", lw=0.6, label="data")
+    legend(axes[0], 5)
+    time_axis(axes[-1], observed.index)
+    return np.array(axes)
+
+
+def draw_residuals(table: pd.DataFrame, ax: Axes | None = None, kind: str = "residuals") -> Axes:
+    """Draw the residuals, the SD of the predictions, or a normal QQ plot."""
+    kinds = {"residuals": _draw_errors, "sd": _draw_spreads, "qq": _draw_quantiles}
+    draw = kinds[one_of("kind", kind, kinds)]
+    draw(ax := panel(ax), table, table.attrs["prob"])
+    return ax
+
+
+def _draw_errors(ax: Axes, table: pd.DataFrame, prob: float) -> None:
+    limit, size = special.ndtri((1 + prob) / 2), 3.5 if len(table) < 600 else 1.5
+    ax.axhspan(-limit, limit, color=GREY, alpha=0.15, lw=0, label=band_label(prob, "normal range"))
+    ax.plot(time_values(table.index), table["residual"], ".", color=BLUE, ms=size)
+    ax.set_ylabel("standardised residual")
+    time_axis(ax, table.index)
+    legend(ax)
+
+
+def _draw_spreads(ax: Axes, table: pd.DataFrame, prob: float) -> None:
+    times = time_values(table.index)
+    ax.plot(times, table["process_sd"], ":", color=GREEN, label="process")
+    ax.plot(times, table["sd"], color=BLUE, lw=1.2, label="one-step prediction")
+    ax.plot(times, table["sigma"], "--", color=ORANGE, lw=1.2, label="σ(u)")
+    ax.set_ylabel("standard deviation")
+    time_axis(ax, table.index)
+    legend(ax)
+
+
+def _draw_quantiles(ax: Axes, table: pd.DataFrame, prob: float) -> None:
+    ordered = np.sort(table["residual"].dropna())
+    ranks = np.arange(1, len(ordered) + 1)
+    # The k-th of n uniform values is Beta(k, n + 1 - k).
+    shares = [[(1 - prob) / 2], [0.5], [(1 + prob) / 2]]
+    lower, expected, upper = special.ndtri(stats.beta.ppf(shares, ranks, ranks[::-1]))
+    band = band_label(prob, "pointwise band")
+    ax.fill_between(expected, lower, upper, color=GREY, alpha=0.2, lw=0, label=band)
+    ax.plot(expected, expected, color=GREY, lw=0.8)
+    ax.plot(expected, ordered, ".", color=BLUE, ms=3.5)
+    ax.set(xlabel="normal quantile", ylabel="residual quantile")
+    legend(ax)
+
+
+def draw_acf_check(table: pd.DataFrame, ax: Axes | None = None, *, prob: float) -> Axes:
+    """Draw the data's autocorrelations over the band of the replicates'."""
+    ax = panel(ax)
+    draw_band(ax, table, line="replicates", band=band_label(prob, "predictive band"))
+    ax.plot(table.index, table["observed"], "o", color="black", ms=3, label="data")
+    ax.set_ylabel("autocorrelation of the series")
+    whole_ticks(ax, "lag")
+    legend(ax)
+    return ax
+
+
+def draw_diagnostics(
+    residuals: pd.DataFrame, tests: pd.DataFrame, check: pd.DataFrame, prob: float, ax: Any
+) -> Any:
+    """Draw the six panels of `Fit.plot_diagnostics`."""
+    axes = errors, spreads, correlations, p_values, quantiles, replicated = grid(ax, 3)
+    _draw_errors(errors, residuals, prob)
+    _draw_spreads(spreads, residuals, prob)
+    _draw_quantiles(quantiles, residuals, prob)
+    draw_acf_check(check, replicated, prob=prob)
+
+    lags, limit, band = tests.index, tests["limit"], band_label(prob, "band for white noise")
+    correlations.fill_between(lags, -limit, limit, color=GREY, alpha=0.2, lw=0, label=band)
+    correlations.vlines(lags, 0, tests["acf"], color=BLUE)
+    correlations.axhline(0, color=GREY, lw=0.8)
+    correlations.set_ylabel("residual autocorrelation")
+    p_values.plot(lags, tests["p_value"], "o", color=BLUE, ms=3)
+    p_values.axhline(1 - prob, color=ORANGE, ls="--", lw=1, label=band_label(1 - prob, "level"))
+    p_values.set(ylabel="Ljung-Box p value", ylim=(-0.04, 1.04), xlim=correlations.get_xlim())
+    for one in (correlations, p_values):
+        whole_ticks(one, "lag")
+        legend(one)
+    return np.array(axes)
+
+
+def draw_change(table: pd.DataFrame, ax: Axes | None = None, *, draws: Array) -> Axes:
+    """Draw the posterior of a difference, with its interval."""
+    ax, row = panel(ax), table.iloc[0]
+    band = band_label(table.attrs["prob"], "credible interval")
+    band += " (approximate)" * table.attrs["approximate"]
+    ax.axvspan(row["lower"], row["upper"], color=BLUE, alpha=0.15, lw=0, label=band)
+    ax.hist(draws, min(40, int(np.sqrt(len(draws)))), density=True, color=BLUE, alpha=0.7)
+    ax.axvline(0, color="black", ls="--", lw=1, label=f"P(change > 0) = {row['p_positive']:.3f}")
+    ax.set(xlabel=plain(row.name), ylabel="posterior density")
+    legend(ax)
+    return ax
+
+
+def draw_probability(table: pd.DataFrame, ax: Axes | None = None, *, statement: str) -> Axes:
+    """Draw the probability of a statement along time."""
+    ax = panel(ax)
+    ax.plot(time_values(table.index), table["probability"], color=BLUE)
+    ax.set(ylabel=f"P({statement})", ylim=(-0.03, 1.03))
+    time_axis(ax, table.index)
+    return ax

@@ -1,0 +1,97 @@
+"""Figures of predictive scores: comparisons and backtests."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import stats
+
+from lsbayes.checks import one_of
+from lsbayes.plots.checks import grid, legend, time_axis, whole_ticks
+from lsbayes.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    band_label,
+    panel,
+    panels,
+    plain,
+    time_values,
+)
+
+
+def draw_comparison(
+    table: pd.DataFrame, ax: Axes | None = None, *, pointwise: pd.DataFrame, kind: str = "total"
+) -> Axes:
+    """Draw each model's score less the best one's: in total, or as it builds up."""
+    if one_of("kind", kind, ("total", "cumulative")) == "total":
+        ax, rows = panels(ax, 1, height=0.4 * len(table) + 0.4)[0], np.arange(len(table))
+        ax.axvline(0, color=GREY, ls="--", lw=1)
+        errors, label = 2 * table["dse"], "± 2 standard errors"
+        ax.errorbar(table["elpd_diff"], rows, xerr=errors, fmt="o", color=BLUE, label=label)
+        ax.set_yticks(rows, map(plain, table.index))
+        ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="leave-future-out log score, less the best")
+    else:
+        ax, scores = panel(ax), pointwise.to_numpy()
+        for at, behind in enumerate((scores - scores[:, :1]).cumsum(axis=0).T):
+            colour, label = PALETTE[at % len(PALETTE)], plain(table.index[at])
+            ax.plot(time_values(pointwise.index), behind, color=colour, label=label)
+        ax.set_ylabel("cumulative log score,\nless the best")
+        time_axis(ax, pointwise.index)
+    legend(ax)
+    return ax
+
+
+def draw_backtest(
+    table: pd.DataFrame,
+    ax: Any = None,
+    *,
+    forecasts: pd.DataFrame,
+    observed: pd.Series,
+    kind: str = "scores",
+) -> Any:
+    """Draw the four scores by horizon, or the forecasts among the data."""
+    prob = table.attrs["prob"]
+    if one_of("kind", kind, ("scores", "forecasts")) == "forecasts":
+        return _draw_forecasts(panel(ax), forecasts, observed, prob)
+    axes, units = grid(ax, 2), f" ({plain(observed.name)})" if observed.name else ""
+    names = {
+        "coverage": f"coverage of the {band_label(prob, 'band')}",
+        "width": f"width of the band{units}",
+        "crps": f"CRPS{units}\nlower is better",
+        "log_score": "log score\nhigher is better",
+    }
+    for one, (column, name) in zip(axes, names.items(), strict=True):
+        one.plot(table.index, table[column], "o-", color=BLUE, ms=3.5)
+        one.set_ylabel(name)
+        whole_ticks(one, "horizon")
+    counts = table["count"][table["count"] > 0]
+    low, high = np.array(stats.binom.interval(0.95, counts, prob)) / counts.to_numpy()
+    chance = "95% range for independent origins"
+    axes[0].bar(counts.index, high - low, 1, low, color=GREY, alpha=0.2, label=chance)
+    axes[0].axhline(prob, color=ORANGE, ls="--", lw=1, label="nominal")
+    axes[0].set_ylim(axes[0].get_ylim()[0] - 0.05, 1.02)
+    legend(axes[0])
+    return np.array(axes)
+
+
+def _draw_forecasts(ax: Axes, forecasts: pd.DataFrame, observed: pd.Series, prob: float) -> Axes:
+    first = observed.index.get_indexer(forecasts["time"].iloc[:1])[0]
+    shown = observed.iloc[max(0, first - len(observed) // 10) :]
+    ax.plot(time_values(shown.index), shown.to_numpy(), color=GREY, lw=0.7, label="data")
+    labels: dict[str, Any] = {"band": band_label(prob, "forecast band"), "line": "forecast mean"}
+    for _, rows in forecasts.groupby(level="origin"):
+        x, lone = time_values(pd.Index(rows["time"])), len(rows) == 1
+        spread = ax.vlines if lone else ax.fill_between
+        band = {"color": BLUE, "alpha": 0.22, "lw": 2 * lone, "label": labels.pop("band", None)}
+        spread(x, rows["lower"], rows["upper"], **band)
+        ax.plot(x, rows["mean"], "." if lone else "-", color=BLUE, label=labels.pop("line", None))
+    missed = forecasts.query("observed < lower or observed > upper")
+    x = time_values(pd.Index(missed["time"]))
+    ax.plot(x, missed["observed"], "x", color=ORANGE, ms=5, label="outside the band")
+    ax.set_ylabel(plain(observed.name or "value"))
+    time_axis(ax, observed.index)
+    legend(ax)
+    return ax
