@@ -34,9 +34,8 @@ class Covariate(Value):
         values = finite_array(name, data)
         if values.ndim not in (1, 2) or not values.size:
             raise InputError(f"{name} must have one row for each time, not shape {values.shape}.")
-        values, names, axis = values.reshape(len(values), -1), (), None
-        if isinstance(data, pd.DataFrame):
-            names = tuple(map(str, data.columns))
+        values, axis = values.reshape(len(values), -1), None
+        names = tuple(map(str, data.columns)) if isinstance(data, pd.DataFrame) else ()
         pandas = isinstance(data, pd.Series | pd.DataFrame)
         if pandas and not data.index.equals(pd.RangeIndex(len(values))):
             order, times = align(np.arange(len(values), dtype=float), data.index)

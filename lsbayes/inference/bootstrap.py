@@ -32,8 +32,8 @@ def random_weights(surface: Surface, point: Array, count: int, rng: np.random.Ge
 def perturbed(surface: Surface, point: Array, count: int, rng: np.random.Generator) -> Array:
     """Add a resampled residual to each value, in its own regression on the observed past.
 
-    The past is left as it was, since noise there would pull d and the AR terms towards 0. With m and
-    F the one-step means and variances, and c the resampled standardised residuals, the estimate
+    The past is left as it was, since noise there would pull d and the AR terms towards 0. With m
+    and F the one-step means and variances, and c the resampled standardised residuals, the estimate
     moves by the least-squares fit of c on ∇m/√F and of (c² - 1)/√2 on ∇log F/√2. That is exact for
     regression and AR coefficients, and right to first order for the rest.
     """

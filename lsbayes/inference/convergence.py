@@ -30,7 +30,8 @@ def mixing(draws: Array) -> pd.DataFrame:
 
 def watched(ensemble: Ensemble) -> dict[str, Array]:
     """Return the draws of all that has a prior of its own, and of the curves at some times."""
-    layout, found = ensemble.layout, {}
+    layout = ensemble.layout
+    found: dict[str, Array] = {}
     for name, parameter in layout.parameters.items():
         if parameter.prior is not None:
             labels = [f"{name}[{k}]" for k in range(parameter.size)] if parameter.shape else [name]
@@ -55,15 +56,16 @@ def problems(ensemble: Ensemble, statistics: Any) -> list[str]:
     table = mixing(np.stack([*columns.values()], axis=1).reshape(*diverging.shape, -1))
     table = table.set_axis(list(columns)).fillna({"r_hat": np.inf, "ess_bulk": 0})
     found = []
-    if table["r_hat"].max() > MAX_R_HAT:
+    r_hat, ess = table["r_hat"], table["ess_bulk"]
+    if r_hat.max() > MAX_R_HAT:
         found.append(
-            f"The chains disagree about {table['r_hat'].idxmax()}: R-hat is {table['r_hat'].max():.3f}, "
+            f"The chains disagree about {r_hat.idxmax()}: R-hat is {r_hat.max():.3f}, "
             f"and should be at most {MAX_R_HAT}. Raise draws and tune. If that fails, the data may "
             "not tell two parts of the model apart: simplify it."
         )
-    if table["ess_bulk"].min() < MIN_ESS:
+    if ess.min() < MIN_ESS:
         found.append(
-            f"The draws of {table['ess_bulk'].idxmin()} are worth only {table['ess_bulk'].min():.0f} "
+            f"The draws of {ess.idxmin()} are worth only {ess.min():.0f} "
             f"independent ones, and bands need {MIN_ESS}. Raise draws."
         )
     if diverging.mean() > MAX_DIVERGENT:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from lsbayes.checks import Array
@@ -37,7 +38,7 @@ def modes(layout: Layout, piece: Piece) -> Modes:
 
 
 class LogPosterior:
-    """A layout as the tables of `kernels.curves`, joined to its likelihood. Threads may share it."""
+    """A layout as the tables of `kernels.curves`, joined to its likelihood. Thread-safe."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self._objective = layout, layout.objective()
@@ -118,7 +119,7 @@ class LogPosterior:
                 )
         return links
 
-    def _gauges(self) -> tuple[Array, Array]:
+    def _gauges(self) -> tuple[NDArray[np.int64], Array]:
         gauges, entries, offset = [], [np.empty(0)], 0
         for names, normals in self.layout.polytopes:
             gauges.append(
@@ -128,7 +129,7 @@ class LogPosterior:
             offset += normals.size
         return np.array(gauges, dtype=np.int64).reshape(-1, 4), np.concatenate(entries)
 
-    def _linear_maps(self) -> tuple[Array, ...]:
+    def _linear_maps(self) -> tuple[kernel.Runs, Array, kernel.Runs, Array]:
         """Return the loadings, from parameters to weights, and the bases, from those to curves."""
         layout, count = self.layout, len(self._objective.positions)
         times = replace(layout.times, positions=self._objective.positions)

@@ -45,7 +45,7 @@ class Ensemble:
     covariates: Mapping[Covariate, Array]
 
     @classmethod
-    def of(cls, layout: Layout, values: Mapping[str, Any], seed: int) -> "Ensemble":
+    def of(cls, layout: Layout, values: Any, seed: int) -> "Ensemble":
         """Take each parameter from `values`, whose leading dimensions count the draws."""
         parameters = layout.parameters.items()
         flat = {name: np.asarray(values[name]).reshape(-1, p.size) for name, p in parameters}
@@ -86,15 +86,11 @@ class Ensemble:
             raise InputError("X was given, but the model has no covariate.")
         given = future_x if isinstance(future_x, tuple) else (future_x,) * len(self.covariates)
         by_name = hasattr(future_x, "columns") and all(c.names for c in self.covariates)
-        if (
-            len(self.covariates) > 1
-            and not by_name
-            and given is not future_x
-            or len(given) != len(self.covariates)
-        ):
+        ambiguous = len(self.covariates) > 1 and not by_name and given is not future_x
+        if ambiguous or len(given) != len(self.covariates):
             raise InputError(
-                f"The model has {len(self.covariates)} covariate(s). Give X as a tuple with an entry "
-                "for each, in the order of mean, d, sigma, ar and ma, or as one DataFrame."
+                f"The model has {len(self.covariates)} covariate(s). Give X as a tuple with an "
+                "entry for each, in the order of mean, d, sigma, ar and ma, or as one DataFrame."
             )
         known = len(self.record)
         times = self.record.axis.labels(known, known + count)
@@ -175,7 +171,7 @@ class Ensemble:
         bases = [piece.term.basis(times) for piece in pieces]
         weights = [self._weights(p, basis.shape[1]) for p, basis in zip(pieces, bases, strict=True)]
         if times.series.ndim > 1:  # one time, at which each draw has its own past
-            total = sum((dense(b) * w).sum(axis=1) for b, w in zip(bases, weights, strict=True))
+            total = (np.hstack([dense(b) for b in bases]) * np.hstack(weights)).sum(axis=1)
             return lambda which: total[which, None]
         joined = np.hstack(weights)
         if joined.shape[1] > _DENSE_COLUMNS:

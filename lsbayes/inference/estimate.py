@@ -51,8 +51,8 @@ class Estimate:
         for curve in (model.mean, model.d, model.sigma, *model.ar, *model.ma):
             if any(part._penalised for part in shapes(curve)):
                 raise InputError(
-                    f"{curve!r} has a smoothness prior, so its likelihood has no useful maximum. Use "
-                    "fit, or a curve such as Polynomial, Harmonic or Periodic(smooth=False)."
+                    f"{curve!r} has a smoothness prior, so its likelihood has no useful maximum. "
+                    "Use fit, or a curve such as Polynomial, Harmonic or Periodic(smooth=False)."
                 )
         self.model, self._layout = model, (layout := Layout(model, record, direct=True))
         layout.warn_if_blurred()
@@ -77,7 +77,7 @@ class Estimate:
 
         gradient = surface(optimum.point)[1]
         self.notes = _problems(
-            optimum.on_bound, optimum.succeeded, curved, gradient @ inverse @ gradient
+            optimum.on_bound, optimum.succeeded, bool(curved), float(gradient @ inverse @ gradient)
         )
         self.converged = not self.notes
         if self.notes:
@@ -95,7 +95,7 @@ class Estimate:
         """Tabulate estimate, stderr, t, p_value and asymptotic_sd.
 
         The last is the papers' standard deviation, from the Fisher matrix Γ at the observed times.
-        It is NaN for the mean, and for seasonal or state-dependent dynamics, which Γ does not cover.
+        It is NaN for the mean, and for seasonal or state-dependent dynamics, which Γ leaves out.
         """
         from lsbayes.plots.fits import draw_estimates
 
@@ -242,15 +242,16 @@ def _problems(on_bound: list[str], succeeded: bool, curved: bool, decrement: flo
     """Judge an optimum. `decrement` is twice the gain that one more Newton step promises."""
     if on_bound:
         found = [
-            f"The optimum lies on a bound of {' and '.join(on_bound)}, so the standard errors do not hold."
+            f"The optimum lies on a bound of {' and '.join(on_bound)}, so the standard errors "
+            "do not hold."
         ]
         return found + ["The optimiser also failed, so it may not be the best point there."] * (
             not succeeded
         )
     if not curved:
         return [
-            "The optimiser failed: it ended at the edge of stability, or where the likelihood is flat. "
-            "Simplify the model, or use fit."
+            "The optimiser failed: it ended at the edge of stability, or where the likelihood is "
+            "flat. Simplify the model, or use fit."
         ]
     return ["The optimiser failed to reach the maximum. Simplify the model, or use fit."] * bool(
         decrement > 1e-3

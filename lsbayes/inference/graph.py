@@ -165,7 +165,7 @@ class IsStable(KernelOp):
     """Whether coefficients of shape (lags, times) are stable throughout."""
 
     __props__ = ("sign", "period")
-    itypes, otypes = [pt.dmatrix], [pt.bscalar]  # noqa: RUF012 (PyTensor's names)
+    itypes, otypes = [pt.dmatrix], [pt.bscalar]
 
     def __init__(self, sign: int, period: int) -> None:
         self.sign, self.period = sign, period

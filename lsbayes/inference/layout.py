@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.curves import Prior, Shape, shapes
@@ -136,7 +137,7 @@ class Layout:
         """Tell whether a quantity is estimated, and can change with time."""
         return any(p.term.name != "level" or p.term.size > 1 for p in self.pieces_of(row))
 
-    def fixed(self, positions: Array) -> Array:
+    def fixed(self, positions: NDArray[np.int64]) -> Array:
         """Return the matrix of curves with only its fixed rows filled in."""
         rows = np.zeros((len(self.quantities), len(positions)))
         for row, quantity in zip(rows, self.quantities, strict=True):
@@ -171,9 +172,9 @@ class Layout:
                 linear.append(Piece(row, at, term, named(part, term.name)))
                 continue
             scale = self._add_smoothing(named(part, f"{term.name}scale"), term.prior)
-            length = term.lengthscale and self._add_smoothing(
-                named(part, "lengthscale"), term.lengthscale
-            )
+            length = None
+            if term.lengthscale:
+                length = self._add_smoothing(named(part, "lengthscale"), term.lengthscale)
             name = named(part, f"{term.name}z")
             self.parameters[name] = Parameter(name, term.size)
             self.pieces.append(Piece(row, at, term, name, scale, length))
@@ -221,7 +222,8 @@ def _cut(parameter: Parameter, low: float, high: float) -> Parameter:
     lows, highs = np.maximum(standard.low, low), np.minimum(standard.high, high)
     if np.any(lows >= highs):
         raise InputError(
-            f"{parameter.prior} gives no weight to ({low:g}, {high:g}), where {parameter.name} lies."
+            f"{parameter.prior} gives no weight to ({low:g}, {high:g}), where "
+            f"{parameter.name} lies."
         )
     if parameter.smoothing:
         parameter = replace(parameter, step=standard.scale / 2)
@@ -232,8 +234,8 @@ def _polytope(role: Role, pieces: list[Piece], scaled: Array, start: Array) -> P
     priors = [piece.term.prior for piece in pieces]
     if len({p.family for p in priors}) > 1 or np.isfinite(priors[0]._standard().low).any():
         raise InputError(
-            f"The coefficients of {role.name} need priors of one family, on the whole real line, such "
-            "as Normal. The curve is kept in range for you; bounds= narrows that range."
+            f"The coefficients of {role.name} need priors of one family, on the whole real line, "
+            "such as Normal. The curve is kept in range for you; bounds= narrows that range."
         )
     if not ((role.low < start) & (start < role.high)).all():
         raise InputError(

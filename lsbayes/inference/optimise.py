@@ -141,7 +141,7 @@ class Surface:
         )
 
     def _moved(self, row: int, share: float) -> Array:
-        """Return the v that raises one curve by a share of its half-range, or of 1 if it has none."""
+        """Return the v that raises one curve by a share of its half-range, taken as 1 at most."""
         (columns, design), role = self.designs[row], self.layout.quantities[row].role
         rise = np.full(len(design), share * min(1.0, (role.high - role.low) / 2))
         v = np.zeros(len(self.start))

@@ -7,6 +7,7 @@ import numpy as np
 from lsbayes.checks import Array, fits_in_memory, one_of, random_seed, whole
 from lsbayes.errors import ApproximationWarning, warn
 from lsbayes.inference.ensemble import Ensemble
+from lsbayes.likelihoods import Truncated
 from lsbayes.limits import MAX_LENGTH
 
 _OUT_OF_RANGE = 0.05  # the share of draws above which the user is told
@@ -42,11 +43,8 @@ def _step_by_step(ensemble: Ensemble, shocks: Array, hold: bool) -> Array:
     filter_, form = ensemble.filter(stop), ensemble.layout.form
     curves = np.pad(ensemble.curves(0, known, hold), [(0, 0), (0, 0), (0, stop - known)])
     series = np.tile(np.pad(ensemble.y, (0, stop - known)), (len(ensemble), 1))
-    pure_ar = (
-        not (form.memory or form.q)
-        and form.period == 1
-        and not hasattr(ensemble.layout.likelihood, "m")
-    )
+    recursive = not isinstance(ensemble.layout.likelihood, Truncated)
+    pure_ar = recursive and form.period == 1 and not (form.memory or form.q)
     for t in range(known, stop):
         times = replace(ensemble.times([t], hold), series=series)
         curves[:, :, t] = ensemble.evaluator(times)(slice(None))[..., 0]
@@ -67,8 +65,9 @@ def _warn_if_out_of_range(ensemble: Ensemble, stop: int, hold: bool) -> None:
     shares = (free != kept).any(axis=2).mean(axis=0)
     if shares.max() > _OUT_OF_RANGE:
         warn(
-            f"In {shares.max():.0%} of the draws, {some.layout.names[shares.argmax()]} leaves its range "
-            'before the forecast ends, and is stopped at the edge. Consider extrapolate="hold".',
+            f"In {shares.max():.0%} of the draws, {some.layout.names[shares.argmax()]} leaves "
+            "its range before the forecast ends, and is stopped at the edge. Consider "
+            'extrapolate="hold".',
             ApproximationWarning,
         )
 

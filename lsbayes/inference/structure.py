@@ -48,7 +48,8 @@ class Lags(NamedTuple):
     """The AR or the MA terms, and what keeps them stable.
 
     That is a check if all are fixed; the range (-1, 1) of a lone term; curves on the partial
-    autocorrelations; or, where coefficients must be modelled directly, a wall that rejects the rest.
+    autocorrelations; or, where coefficients must be modelled directly, a wall that rejects the
+    rest.
     """
 
     kind: str

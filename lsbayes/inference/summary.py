@@ -12,7 +12,8 @@ from lsbayes.inference.ensemble import Ensemble
 
 def headline_draws(ensemble: Ensemble) -> dict[str, Array]:
     """Return, quantity by quantity, what a reader would quote."""
-    layout, found = ensemble.layout, {}
+    layout = ensemble.layout
+    found: dict[str, Array] = {}
     reported = coefficients(layout, ensemble.values)
     positions = np.array([0, (layout.length - 1) // 2, layout.length - 1])
     curves = ensemble.evaluator(ensemble.times(positions))(slice(None))

@@ -36,7 +36,8 @@ class Whittle(Likelihood):
     taper : bool
         Whether to apply the cosine bell.
     to_end : bool
-        Whether to add a block that ends at the last value. R's LSTS does not, and drops the rest.
+        Whether to add a block that ends at the last value, weighted by how far it moves on. R's
+        LSTS does not, and drops the rest.
     """
 
     approximate: ClassVar[bool] = True

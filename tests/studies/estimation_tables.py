@@ -1,4 +1,4 @@
-"""The papers' estimation tables by `mle`: I-IV of Palma, Olea and Ferreira, and the review's 1-2."""
+"""Estimation tables by `mle`: I-IV of Palma, Olea and Ferreira, and the review's 1-2."""
 
 import numpy as np
 import pandas as pd

@@ -17,7 +17,7 @@ ONE_CHAIN = {"chains": 1, "tune": 250, "cores": 1, "progressbar": False}
 
 
 def replicate(function, replicates, **factors):
-    """Call `function(seed, **levels)` for each cell and replicate, and return its rows with the levels.
+    """Call `function(seed, **levels)` for each cell and replicate, and gather its rows.
 
     The seed depends on the replicate alone, so cells are compared on the same shocks.
     """

@@ -1,0 +1,63 @@
+"""Jobs that are timed in a process of their own: `python -m tests.benchmarks.processes JOB ...`."""
+
+import json
+import resource
+import sys
+import threading
+import time
+
+import numpy as np
+
+import lsbayes as lsb
+
+QUICK = {"draws": 8, "tune": 10, "chains": 1, "seed": 1, "progressbar": False}
+
+
+def smooth(**options):
+    return lsb.Model(d=lsb.Smooth(), sigma=lsb.Smooth(), **options)
+
+
+def default_fit(path):
+    fit = smooth().fit(lsb.read_series(path), seed=1, progressbar=False)
+    return {"converged": fit.converged, "steps": fit.idata["sample_stats"]["n_steps"].sum().item()}
+
+
+def until_sampling(kind):
+    """Time two fits, on series of different lengths, up to the first gradient of a chain."""
+    options = {
+        "Kalman": {},
+        "ARMA": {"ar": [lsb.Constant()], "ma": [lsb.Constant()]},
+        "Truncated": {"likelihood": lsb.Truncated()},
+        "Whittle": {"likelihood": lsb.Whittle()},
+    }
+    model, rng, calls, found = smooth(**options[kind]), np.random.default_rng(), [], {}
+    start = time.perf_counter()
+    from lsbayes.inference.density import LogPosterior
+
+    def recorded(self, x, density=LogPosterior.__call__):
+        if threading.current_thread() is not threading.main_thread():
+            calls.append(time.perf_counter())
+        return density(self, x)
+
+    LogPosterior.__call__ = recorded
+    for name in ("first", "second"):
+        model.fit(rng.normal(size=rng.integers(1500, 2500)), **QUICK)
+        found[name], start = calls[0] - start, time.perf_counter()
+        calls.clear()
+    return found
+
+
+def long_fit():
+    u = np.linspace(0, 1, 20_000)
+    y = lsb.simulate(len(u), d=0.2 + 0.25 * u, sigma=0.5 + 0.5 * u, seed=1)
+    fit = smooth().fit(y, seed=2, progressbar=False)
+    for name in ("d", "sigma"):
+        fit.curve(name), fit.curve(name, simultaneous=True)
+    fit.forecast(100, seed=3)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {"converged": fit.converged, "gigabytes": peak / 1e9}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
