@@ -1,0 +1,88 @@
+"""The ``lsbayes`` command. Nothing heavy is imported until the arguments have been read."""
+
+import os
+import shlex
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from lsbayes.cli import messages
+from lsbayes.cli.parser import parser
+from lsbayes.errors import ApproximationWarning, ConvergenceWarning, DataWarning, InputError
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The arguments. By default the process's own, and Ctrl-C then ends the process.
+
+    Returns
+    -------
+    int
+        0 on success, 2 for input that cannot be used, 130 after Ctrl-C, and otherwise 1.
+    """
+    if argv is None:
+        argv = sys.argv[1:]
+        _own_the_process()
+    try:
+        return _run(list(argv))
+    except InputError as error:
+        messages.say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        messages.say("interrupted")
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("LSBAYES_TRACEBACK"):
+            raise
+        messages.say(f"error: {type(error).__name__}: {error} (LSBAYES_TRACEBACK=1 shows where)")
+        return 1
+
+
+def _run(argv: list[str]) -> int:
+    try:
+        options = parser().parse_args(argv or ["--help"])
+    except SystemExit:  # --help or --version has answered
+        return 0
+    options.command_line = shlex.join(["lsbayes", *argv])
+    from lsbayes.cli import commands
+
+    with warnings.catch_warnings():
+        for category in (ApproximationWarning, ConvergenceWarning, DataWarning):
+            warnings.simplefilter("always", category)
+        options.warnings = warnings.showwarning = messages.Warnings()
+        status: int = getattr(commands, options.command)(options)
+    sys.stdout.flush()
+    return status
+
+
+def _own_the_process() -> None:
+    os.environ["MPLBACKEND"] = "agg"
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGINT, _leave)
+
+
+def _leave(number: int, _: Any) -> None:
+    """Exit at once: a compiler can swallow KeyboardInterrupt, and a sampler is slow to unwind.
+
+    This is safe because writes hold the signal back, and workers end when their parent does.
+    """
+    with suppress(OSError):
+        os.write(2, b"\nlsbayes: interrupted\n" if os.isatty(2) else b"lsbayes: interrupted\n")
+    if os.name == "posix":  # a shell's loop stops only if its command died of the signal
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+    os._exit(130)

@@ -1,0 +1,210 @@
+"""What each command does. Each returns its exit status."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from lsbayes import datasets
+from lsbayes.checks import fits_in_memory, probability, whole
+from lsbayes.cli import inputs, messages, results, spelling
+from lsbayes.cli.output import Folder, csv, png
+from lsbayes.cli.parser import READING
+from lsbayes.curves import Smooth
+from lsbayes.errors import InputError
+from lsbayes.inference.layout import Layout
+from lsbayes.inference.sampling import Settings
+from lsbayes.inference.storage import load, to_bytes
+from lsbayes.limits import MAX_LENGTH
+from lsbayes.model import Model
+from lsbayes.series import as_record
+from lsbayes.workflow.batch import fit_many
+
+_DEMO_YEARS = 2000
+
+
+def demo(options: Namespace) -> int:
+    """Fit the example."""
+    y = datasets.treering().iloc[-_DEMO_YEARS:]
+    return _fit_and_write(Model(d=Smooth(), sigma=Smooth()), y, options, [])
+
+
+def fit(options: Namespace) -> int:
+    """Fit a user's file."""
+    model = spelling.model_of(options)
+    return _fit_and_write(model, inputs.series(options.file, options), options, [options.file])
+
+
+def _fit_and_write(model: Model, y: pd.Series, options: Namespace, read: list[str]) -> int:
+    # All that could be refused after the sampling is tried before it.
+    sampler, layout = _sampler(options), Layout(model, as_record(y))
+    horizon = whole("--horizon", options.horizon, 1, MAX_LENGTH)
+    fits_in_memory(
+        "horizon x draws", horizon * options.draws * options.chains, "Shorten --horizon."
+    )
+    layout.likelihood._settled(layout.length + horizon, layout.form)
+    folder = Folder(options.out, results.NAMES, ["fit.nc"], read)
+
+    _progress(options, f"fitting {model!r} to {layout.length:,} times")
+    found = model.fit(layout.record, **sampler, cores=options.cores, progressbar=not options.quiet)
+    files = {"fit.nc": to_bytes(found)}
+    _progress(options, "making the tables, the figure and the report")
+    try:
+        files |= results.files(found, options)
+    except Exception:
+        folder.fill(files)
+        messages.say(f"only the fit itself could be written, as {folder.path / 'fit.nc'}")
+        raise
+    folder.fill(files)
+    _show(repr(found).partition("\n")[0], found.summary(options.prob), options.warnings)
+    _wrote(folder, files)
+    return 0
+
+
+def forecast(options: Namespace) -> int:
+    """Forecast from a saved fit."""
+    found = load(file := inputs.saved_fit(options.file))
+    seed = found.seed if options.seed is None else options.seed
+    folder = None
+    if options.out != "-":
+        folder = Folder(options.out, r"forecast\.(csv|png)", ["forecast.png"], [str(file)])
+    prediction = found.forecast(
+        options.horizon, options.prob, seed, extrapolate=options.extrapolate
+    )
+    for note in found.notes:
+        options.warnings(note)
+    files = {"forecast.csv": csv(prediction.table)}
+    if folder is None:
+        print(files["forecast.csv"].decode().replace("\r\n", "\n"), end="")
+        return 0
+    files["forecast.png"] = png(prediction.plot())
+    folder.fill(files)
+    _wrote(folder, files)
+    return 0
+
+
+def sensitivity(options: Namespace) -> int:
+    """Scale the priors of one fit, and set any variants against it."""
+    from lsbayes.workflow.study import sensitivity_study
+
+    found, sampler = None, _sampler(options)
+    if inputs.is_saved_fit(options.file):
+        for name in (*spelling.PARTS, *READING, *inputs.CHOOSING):
+            if getattr(options, name) is not None:
+                flag = f"--{name}".replace("_", "-")
+                raise InputError(f"A saved fit has its own data and model, so drop {flag}.")
+        found = load(inputs.saved_fit(options.file))
+        model, record = found.model, as_record(found.y)
+    else:
+        model, record = spelling.model_of(options), as_record(inputs.series(options.file, options))
+        Layout(model, record)
+    models = {"reference": model}
+    for text in options.vary:
+        models |= spelling.variants(model, text)
+    names = r"(sensitivity|variants)\.(csv|png)"
+    folder = Folder(options.out, names, ["sensitivity.png", "variants.png"], [options.file])
+
+    files, status = {}, 0
+    if options.vary:
+        with _cluster(options) as where:
+            _progress(options, f"fitting {len(models)} models")
+            study = sensitivity_study(record, models, prob=options.prob, **sampler, **where)
+        files |= {"variants.csv": csv(study), "variants.png": png(study.plot())}
+        folder.fill(files)  # the refits are too dear to lose to what follows
+        _show("Variants", study.drop(columns="error"), options.warnings, study.attrs["notes"])
+        found, status = found or study.fits.get("reference"), int(len(study.fits) < len(models))
+    elif found is None:
+        if options.scheduler:
+            raise InputError("--scheduler runs the fits of --vary, and none was given.")
+        _progress(options, f"fitting {model!r}")
+        found = model.fit(record, **sampler, cores=options.workers, progressbar=not options.quiet)
+    if found is not None:
+        table = found.sensitivity(options.prob, found.seed)
+        files |= {"sensitivity.csv": csv(table), "sensitivity.png": png(table.plot())}
+        folder.fill(files)
+        worst = results.most_sensitive(table)
+        _show("Power-scaling, where each is largest", worst, options.warnings, table.attrs["notes"])
+    _wrote(folder, files)
+    return status
+
+
+def batch(options: Namespace) -> int:
+    """Fit every series of some files."""
+    model, sampler = spelling.model_of(options), _sampler(options)
+    held = inputs.every_series(options.files, options)
+    unread = {name: str(y) for name, y in held.items() if isinstance(y, InputError)}
+    if len(unread) == len(held):
+        raise InputError(next(iter(unread.values())))
+    folder = Folder(options.out, r"(batch|summary|curves)\.csv", ["batch.csv"], options.files)
+    for name, cause in unread.items():
+        options.warnings(f"{name!r} is left out. {cause}")
+
+    series = {name: y for name, y in held.items() if name not in unread}
+    with _cluster(options) as where:
+        found = fit_many(
+            model, series, **sampler, **where, out=folder.path, progressbar=not options.quiet
+        )
+    table = found.table.reindex(list(held)).fillna({"status": "failed", "message": unread})
+    files = {"batch.csv": csv(table.assign(message=table["message"].map(messages.reworded)))}
+    if found:
+        _progress(options, "making the tables")
+        files["summary.csv"] = csv(found.summary(options.prob))
+        files["curves.csv"] = results.all_curves(found, options.prob)
+    folder.fill(files)
+    counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+    print(f"{len(table)} series: {counts}")
+    _wrote(folder, [*files, *["a .nc file for each fit"] * bool(found)])
+    return int(len(found) < len(held))
+
+
+def _sampler(options: Namespace) -> dict[str, Any]:
+    """Check the options that all fitting commands share, and return the sampler's."""
+    probability(options.prob, "--prob")
+    for name in ("cores", "workers"):
+        if getattr(options, name, None) is not None:
+            whole(f"--{name}", getattr(options, name))
+    chosen = {n: getattr(options, n) for n in ("draws", "chains", "seed", "tune", "target_accept")}
+    Settings(**chosen, cores=1, progressbar=False, sampler="nutpie")
+    return chosen
+
+
+@contextmanager
+def _cluster(options: Namespace) -> Iterator[dict[str, Any]]:
+    """Yield the arguments that say where fits run."""
+    if options.scheduler is None:
+        yield {"workers": options.workers}
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
+    if not options.scheduler.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+    try:
+        client = Client(options.scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {options.scheduler}: {error}") from None
+    with client:
+        if not client.nthreads():
+            _progress(options, "waiting for the cluster to get a worker")
+        yield {"client": client}
+
+
+def _progress(options: Namespace, text: str) -> None:
+    if not options.quiet:
+        messages.say(text)
+
+
+def _show(title: str, table: pd.DataFrame, said: list[str], notes: Any = None) -> None:
+    """Print a table, and those of its notes that were not warnings already."""
+    notes = map(messages.reworded, table.attrs.get("notes", ()) if notes is None else notes)
+    fresh = [note for note in notes if not any(note in warning for warning in said)]
+    lines = [title, results.rounded(table).to_string(), *fresh]
+    sys.stdout.write(messages.printable("\n".join(lines)) + "\n\n")
+
+
+def _wrote(folder: Folder, names: Any) -> None:
+    print(messages.printable(f"Wrote to {folder.path}: {', '.join(names)}"))

@@ -1,0 +1,74 @@
+"""The series and the saved fits that a command names."""
+
+from argparse import Namespace
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lsbayes.cli.parser import READING
+from lsbayes.errors import InputError
+from lsbayes.series import read_series, read_table
+
+CHOOSING = ("column", "combine")
+
+
+def series(file: str, options: Namespace) -> pd.Series:
+    """Read one series."""
+    return read_series(file, **_given(options, *READING, *CHOOSING))
+
+
+def saved_fit(path: str) -> Path:
+    """Return the file of a fit, given that file or the folder that `fit` wrote."""
+    return Path(path) / "fit.nc" if Path(path).is_dir() else Path(path)
+
+
+def is_saved_fit(path: str) -> bool:
+    """Tell a fit from a series."""
+    try:
+        if not Path(path).is_file():  # a pipe must not be read twice
+            return saved_fit(path).is_file()
+        with open(path, "rb") as stream:
+            return stream.read(4) == b"\x89HDF"
+    except OSError:
+        return False
+
+
+def every_series(files: list[str], options: Namespace) -> dict[str, pd.Series | InputError]:
+    """Read all that the files hold, by name, with the error in place of what cannot be read.
+
+    A file's only series takes the file's name. Names are lengthened only where they would clash.
+    """
+    found: list[tuple[tuple[str, ...], pd.Series | InputError]] = []
+    for file in dict.fromkeys(files):
+        options.warnings.about = f"{file}: "
+        held, path = _contents(file, options), Path(file)
+        for name, y in held.items():
+            if len(held) == 1:
+                found.append(((path.stem, path.name, file), y))
+            else:
+                found.append(((name, f"{path.stem} {name}", f"{file} {name}"), y))
+    options.warnings.about = ""
+    uses = Counter(name for names, _ in found for name in set(names))
+    named: dict[str, pd.Series | InputError] = {}
+    for names, y in found:
+        name = next((name for name in names if uses[name] == 1), names[-1])
+        if name in named:
+            raise InputError(f"Two series would both be called {name!r}. Rename one.")
+        named[name] = y
+    return named
+
+
+def _contents(file: str, options: Namespace) -> dict[str, pd.Series | InputError]:
+    refused: dict[str, InputError] = {}
+    try:
+        if _given(options, *CHOOSING):
+            return {"": series(file, options)}
+        return {**read_table(file, refused=refused, **_given(options, *READING)), **refused}
+    except InputError as error:
+        return {"": error}
+
+
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(options, name)) is not None}

@@ -1,0 +1,47 @@
+"""What the command writes to standard error: single lines, in the command's own terms."""
+
+import re
+import sys
+from typing import Any
+
+_OPTIONS = (
+    "column|time|combine|missing|decimal|delimiter|date_order|first_year|encoding|sheet|skip_rows|"
+    "max_gap|extrapolate"
+)
+
+
+def reworded(text: object) -> str:
+    """Put a message of the library on one line, with ``--max-gap 9`` for ``max_gap=9``."""
+    line = re.sub(rf"(?<![\w(-])({_OPTIONS})=", lambda m: f"--{m[1]} ".replace("_", "-"), str(text))
+    line = re.sub(r"\blikelihood=(\w+\([^()]*\))(?=[.,] |\.$)", r'--likelihood "\1"', line)
+    line = re.sub(
+        r"\b(target_accept|date_order|first_year|skip_rows|max_gap)\b(?=[ ,.])",
+        lambda m: f"--{m[1]}".replace("_", "-"),
+        line,
+    )
+    line = line.replace("with sensitivity_study", "with lsbayes sensitivity --vary")
+    line = line.replace("The batch's table", "batch.csv").replace(" See .fits[label].notes.", "")
+    return printable(" ".join(line.split()))
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, such as a series' name may hold, so that no terminal obeys."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def say(text: object) -> None:
+    """Write one line."""
+    print(f"lsbayes: {reworded(text)}", file=sys.stderr, flush=True)
+
+
+class Warnings(list[str]):
+    """Stands in for `warnings.showwarning`: says each warning once, and keeps it for the report."""
+
+    about = ""  # what to put in front, such as the name of a file
+
+    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        """Take one warning."""
+        message = f"{self.about}{message}"
+        if (line := reworded(message)) not in self:
+            self.append(line)
+            say(f"warning: {message}")

@@ -1,0 +1,144 @@
+"""The commands and their options. It imports little, so that ``--help`` is quick."""
+
+import argparse
+from typing import Any, NoReturn
+
+from lsbayes import __version__
+from lsbayes.errors import InputError
+
+# The options of `read_series`: each one's type, placeholder and help.
+READING: dict[str, tuple[type, str, str]] = {
+    "time": (str, "NAME", "the column of times, or year,month, or none"),
+    "missing": (str, "CODE", "a code for a gap, such as -9999; may be repeated"),
+    "decimal": (str, "MARK", "the decimal mark: . or ,"),
+    "delimiter": (str, "CHAR", "the character between columns, or tab or space"),
+    "date_order": (str, "ORDER", "dmy, mdy or ymd"),
+    "first_year": (int, "YEAR", "the earliest year, where years have two digits"),
+    "encoding": (str, "NAME", "a code page, such as cp1251"),
+    "sheet": (str, "NAME", "a workbook's sheet, by name or counting from 1"),
+    "skip_rows": (int, "N", "the number of lines to ignore at the top"),
+    "max_gap": (int, "N", "the longest run of skipped times to accept"),
+}
+_CURVES = (
+    "A CURVE is a number, which is held fixed, or is written as in Python: constant, smooth, "
+    '"Polynomial(2)", "RandomWalk(order=1)", "Smooth() + Periodic(12)".'
+)
+_FORMATS = "CSV, TSV, xlsx, Tucson .crn or .rwl, NOAA template or USGS RDB"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # or a new option could break old scripts
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Describe every command."""
+    top = _Parser(
+        prog="lsbayes",
+        description="Bayesian locally stationary time series: memory and scale that drift.",
+        epilog="Start with: lsbayes demo",
+    )
+    top.add_argument("--version", action="version", version=f"lsbayes {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, what: str, *, out: str | None = None) -> Any:
+        one = commands.add_parser(name, help=what, description=f"{what[0].upper()}{what[1:]}.")
+        where = "the folder for the results" + f" (default: {out})" * bool(out)
+        one.add_argument("--out", metavar="DIR", default=out, required=not out, help=where)
+        one.add_argument("--quiet", action="store_true", help="show no progress")
+        _add(one, "--prob", float, "P", 0.95, "the probability within each band")
+        return one
+
+    demo = command("demo", "fit 2000 years of tree rings, as an example", out="lsbayes-demo")
+    _forecast_options(demo)
+    _sampler_options(demo, seed=1)
+
+    fit = command("fit", "fit a series, and write the fit, tables, a figure and a report")
+    fit.add_argument("file", metavar="FILE", help=_FORMATS)
+    _reading_options(fit)
+    _model_options(fit)
+    _forecast_options(fit)
+    _sampler_options(fit)
+
+    forecast = command("forecast", "forecast from a saved fit", out="-")
+    forecast.epilog = "With --out -, the table is printed as CSV."
+    forecast.add_argument("file", metavar="FIT", help="a saved fit, or the folder that holds it")
+    _forecast_options(forecast).add_argument(
+        "--seed", type=int, metavar="N", help="default: the seed of the fit"
+    )
+
+    sensitivity = command("sensitivity", "find how much the results depend on priors and model")
+    sensitivity.add_argument("file", metavar="FILE", help="a series, as for fit, or a saved fit")
+    _reading_options(sensitivity)
+    _model_options(sensitivity).add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="SETTING=VALUES",
+        help='also fit under each value: "d.scale=0.1,1" or "d=constant,GP()"; may be repeated',
+    )
+    _sampler_options(sensitivity, many=True)
+
+    batch = command("batch", "fit every series in some files, and skip those already done")
+    batch.add_argument("files", nargs="+", metavar="FILE", help=_FORMATS)
+    _reading_options(batch)
+    _model_options(batch)
+    _sampler_options(batch, many=True)
+    return top
+
+
+def _add(group: Any, flag: str, kind: type, metavar: str, default: Any, what: str) -> None:
+    shown = what if default is None else f"{what} (default: {default})"
+    group.add_argument(flag, type=kind, metavar=metavar, default=default, help=shown)
+
+
+def _reading_options(command: Any) -> None:
+    group = command.add_argument_group("reading", "Where a file needs one, the error names it.")
+    _add(group, "--column", str, "NAME", None, "the series or core, by name or counting from 1")
+    group.add_argument("--combine", choices=["mean"], help="average all the series of a file")
+    for name, (kind, metavar, what) in READING.items():
+        flag, action = f"--{name}".replace("_", "-"), "append" if name == "missing" else "store"
+        group.add_argument(flag, action=action, type=kind, metavar=metavar, help=what)
+
+
+def _model_options(command: Any) -> Any:
+    group = command.add_argument_group("model", _CURVES)
+    _add(group, "--d", str, "CURVE", None, "the memory; 0 for none (default: smooth)")
+    _add(group, "--sigma", str, "CURVE", None, "the scale of the shocks (default: smooth)")
+    _add(group, "--mean", str, "CURVE", None, "the mean (default: constant)")
+    for kind in ("ar", "ma"):
+        what = f'the next {kind.upper()} lag; may be repeated, or be a list: "[smooth] * 3"'
+        group.add_argument(f"--{kind}", action="append", metavar="CURVE", help=what)
+    _add(group, "--likelihood", str, "NAME", None, 'kalman (default), whittle or "Truncated(80)"')
+    _add(group, "--transform", str, "HOW", None, "log, or the lambda of a Box-Cox transform")
+    return group
+
+
+def _forecast_options(command: Any) -> Any:
+    group = command.add_argument_group("forecast")
+    _add(group, "--horizon", int, "N", 50, "the number of steps")
+    group.add_argument(
+        "--extrapolate",
+        choices=["prior", "hold"],
+        default="prior",
+        help="whether the curves go on under their prior, the default, or keep their last value",
+    )
+    return group
+
+
+def _sampler_options(command: Any, *, seed: int | None = None, many: bool = False) -> None:
+    group = command.add_argument_group("sampler")
+    _add(group, "--draws", int, "N", 1000, "the draws that each chain keeps")
+    _add(group, "--tune", int, "N", 500, "the draws that each chain first spends on tuning")
+    _add(group, "--chains", int, "N", 4, "the number of chains")
+    _add(group, "--target-accept", float, "P", 0.9, "nearer to 1 cures divergences")
+    _add(group, "--seed", int, "N", seed, "the same seed gives the same results")
+    if not many:
+        _add(group, "--cores", int, "N", None, "the chains that run at once (default: all cores)")
+        return
+    where = group.add_mutually_exclusive_group()
+    _add(where, "--workers", int, "N", None, "the fits that run at once (default: all cores)")
+    _add(where, "--scheduler", str, "ADDRESS", None, "run the fits on this Dask cluster")

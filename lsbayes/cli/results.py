@@ -1,0 +1,159 @@
+"""The files that go with a fit."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from lsbayes import __version__
+from lsbayes.cli import messages, report
+from lsbayes.cli.output import csv, png
+from lsbayes.errors import InputError
+from lsbayes.inference.fit import Fit
+from lsbayes.inference.prediction import Prediction
+
+NAMES = (
+    r"fit\.(nc|png)|report\.html|forecast\.png|"
+    r"(summary|forecast|gaps|residuals|mean|d|sigma|ar\d\d?|ma\d\d?)\.csv"
+)
+_SHOWN_STEPS = 12
+
+
+def files(fit: Fit, options: Namespace) -> dict[str, bytes]:
+    """Return the report, the figures and the tables, by file name."""
+    prob = options.prob
+    forecast = fit.forecast(options.horizon, prob, fit.seed, extrapolate=options.extrapolate)
+    tables = {"summary": fit.summary(prob), **_curves(fit, prob), "forecast": forecast.table}
+    if fit.y.isna().any():
+        tables["gaps"] = fit.fill_gaps(prob, fit.seed).table
+    tables["residuals"] = fit.residuals()
+    figures = {
+        "fit.png": png(fit.plot(prob=prob, forecast=forecast)),
+        "forecast.png": png(forecast.plot()),
+    }
+    page = _report(fit, tables["summary"], forecast, figures, options)
+    return {"report.html": page, **figures, **{f"{n}.csv": csv(t) for n, t in tables.items()}}
+
+
+def all_curves(fits: Mapping[str, Fit], prob: float) -> bytes:
+    """Return one table of every fit's curves, holding only one fit in memory at a time."""
+    parts: list[bytes] = []
+    for name, fit in fits.items():
+        tables = {(name, curve): pd.DataFrame(t) for curve, t in _curves(fit, prob).items()}
+        parts.append(csv(pd.concat(tables, names=["series", "curve", "time"]), header=not parts))
+    return b"".join(parts)
+
+
+def most_sensitive(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep of `Fit.sensitivity` the row at which each quantity responds most to the priors."""
+    rows = table["prior"].fillna(0).groupby(level=0, sort=False).idxmax()
+    return table.loc[list(rows), ["diagnosis", "prior", "likelihood", "prior_shift"]]
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn a table into text for reading. The CSV files keep every digit."""
+
+    def text(value: Any, column: str) -> str:
+        if pd.isna(value):
+            return ""
+        if not isinstance(value, float):
+            return str(value)
+        usual = ".0f" if 1000 <= abs(value) < 1e9 else "#.4g"
+        return format(value, {"ess_bulk": ".0f", "r_hat": ".3f"}.get(column, usual))
+
+    cells = {column: [text(value, column) for value in table[column]] for column in table}
+    return pd.DataFrame(cells, table.index)
+
+
+def _curves(fit: Fit, prob: float) -> dict[str, pd.DataFrame]:
+    estimated = [quantity.role.name for quantity in fit._layout.quantities if quantity.free]
+    return {name: fit.curve(name, prob) for name in estimated}
+
+
+def _report(
+    fit: Fit,
+    summary: pd.DataFrame,
+    forecast: Prediction,
+    figures: dict[str, bytes],
+    options: Namespace,
+) -> bytes:
+    y, share, page = fit.y, f"{100 * options.prob:g}%", report.Page()
+    diagnostics, priors = _diagnostics(fit, options.prob), _priors(fit, options.prob)
+    page.text(
+        f"{y.count():,} values and {y.isna().sum():,} gaps, from {fit._ensemble.record.axis.span()}."
+    )
+    page.code(repr(fit.model))
+    notes = [messages.reworded(note) for note in fit.notes]
+    notes += [line for line in options.warnings if not any(note in line for note in notes)]
+    for note in notes:
+        page.notice(note)
+    if fit.converged:
+        page.text("The sampler passed its checks of R-hat, effective sample size and divergences.")
+
+    page.heading("Curves")
+    page.figure(figures["fit.png"], f"The data, and each curve with its pointwise {share} band.")
+    page.text(
+        f"Posterior means with {share} intervals. A row such as d[0] is a coefficient, and one "
+        "such as d(1900) is a curve at that time. Slopes and scales are on their link's scale."
+    )
+    page.table(rounded(summary))
+
+    page.heading("Forecast")
+    how = {"prior": "go on under their prior", "hold": "keep their last value"}
+    page.figure(
+        figures["forecast.png"],
+        f"The next {options.horizon:,} steps with their {share} predictive band. The curves "
+        f"{how[options.extrapolate]}.",
+    )
+    if len(forecast.table) > _SHOWN_STEPS:
+        page.text(f"The first {_SHOWN_STEPS} steps; forecast.csv has them all.")
+    page.table(rounded(forecast.table.head(_SHOWN_STEPS)))
+
+    page.include(diagnostics)
+    page.include(priors)
+
+    page.heading("Command")
+    page.code(options.command_line + f" --seed {fit.seed}" * (options.seed is None))
+    page.text(
+        f"Made by lsbayes {__version__}, with {options.chains} chains of {options.draws:,} draws "
+        f"after {options.tune:,} of tuning, and the seed {fit.seed}."
+    )
+    return page.render(f"Fit of {y.name or 'the series'}")
+
+
+def _diagnostics(fit: Fit, prob: float) -> report.Page:
+    page = report.Page()
+    page.heading("Diagnostics")
+    try:
+        page.figure(
+            png(fit.plot_diagnostics(prob=prob, seed=fit.seed)),
+            "If the model holds, the standardised one-step errors are Gaussian white noise, and "
+            "the data's autocorrelations lie among those of series drawn from the fit.",
+        )
+    except InputError as error:
+        page.text(f"The checks could not be made. {error}")
+    return page
+
+
+def _priors(fit: Fit, prob: float) -> report.Page:
+    page = report.Page()
+    page.heading("Priors")
+    page.text("As they were used: default priors follow the location and scale of the data.")
+    priors = pd.Series({name: str(prior) for name, prior in fit.priors.items()})
+    page.table(priors.to_frame("prior").rename_axis("parameter"))
+    try:
+        table = fit.sensitivity(prob, fit.seed)
+    except InputError as error:
+        page.text(f"Their influence could not be measured. {error}")
+        return page
+    page.text(
+        "How each result responds when the priors, or the likelihood, are raised to a power, at "
+        "the time when it responds most. From 0.05 it counts as sensitive. Shifts are in "
+        "posterior SDs."
+    )
+    page.table(rounded(most_sensitive(table)))
+    for note in table.attrs["notes"]:
+        if note not in fit.notes:
+            page.text(messages.reworded(note))
+    return page
