@@ -15,7 +15,7 @@ import pandas as pd
 
 from lsbayes.atomic import writable_folder
 from lsbayes.checks import probability
-from lsbayes.errors import ConvergenceWarning, DataWarning, InputError, warn
+from lsbayes.errors import ApproximationWarning, ConvergenceWarning, DataWarning, InputError, warn
 from lsbayes.inference import sampling
 from lsbayes.inference.fit import Fit
 from lsbayes.inference.layout import Layout
@@ -35,11 +35,12 @@ class Outcome(NamedTuple):
     result: Fit | Path | Exception
     converged: bool | None = None
     message: str = ""
+    truncated: bool = False  # whether Truncated(m) drops much of the variance
 
     @classmethod
     def of(cls, status: str, fit: Fit, file: Path | None) -> "Outcome":
         """Describe a series that has a fit."""
-        return cls(status, file or fit, fit.converged, " ".join(fit.notes))
+        return cls(status, file or fit, fit.converged, " ".join(fit.notes), fit._truncation[1])
 
     @classmethod
     def failed(cls, error: Exception) -> "Outcome":
@@ -153,8 +154,8 @@ def fit_many(
 
     Warns
     -----
-    DataWarning, ConvergenceWarning
-        Naming the series that failed, and those whose draws cannot be trusted.
+    DataWarning, ConvergenceWarning, ApproximationWarning
+        Once each, naming the series that failed, or whose results cannot be trusted.
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be a Model, not {model!r:.60}.")
@@ -250,7 +251,7 @@ def _reusable(file: Path, model: Model, record: Record, settings: Settings) -> F
 
 
 class _Quiet:
-    """Holds back ConvergenceWarning while any thread fits, as `catch_warnings` alone cannot."""
+    """Holds back a fit's warnings while any thread fits, as `catch_warnings` alone cannot."""
 
     lock, stack, users = Lock(), ExitStack(), 0
 
@@ -259,8 +260,9 @@ class _Quiet:
     def fitting(cls) -> Iterator[None]:
         with cls.lock:
             if not cls.users:
-                ignore = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
-                cls.stack.enter_context(ignore)
+                cls.stack.enter_context(warnings.catch_warnings())
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                warnings.simplefilter("ignore", ApproximationWarning)
             cls.users += 1
         try:
             yield
@@ -281,6 +283,7 @@ def _kept(result: Fit | Exception, file: Path | None) -> Outcome:
         return Outcome.failed(result)
     if file:
         result.save(file)  # a full disk stops the batch: the fits to come would be lost too
+    result._layout.warn_if_blurred()
     return Outcome.of("fitted", result, file)
 
 
@@ -291,6 +294,12 @@ def _warn(batch: Batch) -> None:
             f"{len(failed)} of {len(outcomes)} series failed: {listing(failed, 5)}. The batch's "
             f"table gives each cause. The first: {outcomes[failed[0]].message}",
             DataWarning,
+        )
+    if truncated := [name for name, outcome in outcomes.items() if outcome.truncated]:
+        warn(
+            f"The truncation drops much of the variance of {listing(truncated, 5)}. The batch's "
+            "table says how much.",
+            ApproximationWarning,
         )
     if doubtful := [name for name, outcome in outcomes.items() if outcome.converged is False]:
         warn(
