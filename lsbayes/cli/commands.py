@@ -1,6 +1,7 @@
 """What each command does. Each returns its exit status."""
 
 import sys
+import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,19 +18,27 @@ from lsbayes.curves import Smooth
 from lsbayes.errors import InputError
 from lsbayes.inference.layout import Layout
 from lsbayes.inference.sampling import Settings
+from lsbayes.inference.sensitivity import _FEWEST_DRAWS
 from lsbayes.inference.storage import load, to_bytes
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.model import Model
 from lsbayes.series import as_record
 from lsbayes.workflow.batch import fit_many
 
+_COMPILING = " (the first run also compiles, which takes a while)"
+_LONGEST_DEFAULT_HORIZON = 50
 _DEMO_YEARS = 2000
+_DEMO_KEY = (
+    "The series is Graybill's bristlecone pine chronology. d is its memory, from 0 for none to\n"
+    "0.5, and sigma is the size of its yearly shocks; d(1979) is d in that year. For your own\n"
+    "series: lsbayes fit FILE --out DIR\n"
+)
 
 
 def demo(options: Namespace) -> int:
     """Fit the example."""
     y = datasets.treering().iloc[-_DEMO_YEARS:]
-    return _fit_and_write(Model(d=Smooth(), sigma=Smooth()), y, options, [])
+    return _fit_and_write(Model(d=Smooth(), sigma=Smooth()), y, options, [], _DEMO_KEY)
 
 
 def fit(options: Namespace) -> int:
@@ -38,29 +47,37 @@ def fit(options: Namespace) -> int:
     return _fit_and_write(model, inputs.series(options.file, options), options, [options.file])
 
 
-def _fit_and_write(model: Model, y: pd.Series, options: Namespace, read: list[str]) -> int:
+def _fit_and_write(
+    model: Model, y: pd.Series, options: Namespace, read: list[str], key: str = ""
+) -> int:
     # All that could be refused after the sampling is tried before it.
     sampler, layout = _sampler(options), Layout(model, as_record(y))
-    horizon = whole("--horizon", options.horizon, 1, MAX_LENGTH)
+    horizon = _horizon(options, layout.length)
     fits_in_memory(
         "horizon x draws", horizon * options.draws * options.chains, "Shorten --horizon."
     )
     layout.likelihood._settled(layout.length + horizon, layout.form)
     folder = Folder(options.out, results.NAMES, ["fit.nc"], read)
 
-    _progress(options, f"fitting {model!r} to {layout.length:,} times")
+    _progress(options, f"fitting {model!r} to {y.count():,} values{_COMPILING}")
     found = model.fit(layout.record, **sampler, cores=options.cores, progressbar=not options.quiet)
     files = {"fit.nc": to_bytes(found)}
     _progress(options, "making the tables, the figure and the report")
     try:
-        files |= results.files(found, options)
+        ahead = found.forecast(horizon, options.prob, found.seed, extrapolate=options.extrapolate)
+        files |= results.files(found, ahead, options)
     except Exception:
         folder.fill(files)
         messages.say(f"only the fit itself could be written, as {folder.path / 'fit.nc'}")
         raise
     folder.fill(files)
     _show(repr(found).partition("\n")[0], found.summary(options.prob), options.warnings)
+    ends = ahead.table.iloc[sorted({0, horizon - 1})].rename_axis(None)
+    _show(f"Forecast (lower to upper is {100 * options.prob:g}% in both tables)", ends, [], [])
+    if key:
+        print(key)
     _wrote(folder, files)
+    print(messages.printable(f"Open {folder.path / 'report.html'} in a browser."))
     return 0
 
 
@@ -72,7 +89,7 @@ def forecast(options: Namespace) -> int:
     if options.out != "-":
         folder = Folder(options.out, r"forecast\.(csv|png)", ["forecast.png"], [str(file)])
     prediction = found.forecast(
-        options.horizon, options.prob, seed, extrapolate=options.extrapolate
+        _horizon(options, len(found.y)), options.prob, seed, extrapolate=options.extrapolate
     )
     for note in found.notes:
         options.warnings(note)
@@ -91,6 +108,8 @@ def sensitivity(options: Namespace) -> int:
     from lsbayes.workflow.study import sensitivity_study
 
     found, sampler = None, _sampler(options)
+    if options.scheduler is not None and not options.vary:
+        raise InputError("--scheduler runs the fits of --vary, and none was given.")
     if inputs.is_saved_fit(options.file):
         for name in (*spelling.PARTS, *READING, *inputs.CHOOSING):
             if getattr(options, name) is not None:
@@ -101,6 +120,8 @@ def sensitivity(options: Namespace) -> int:
     else:
         model, record = spelling.model_of(options), as_record(inputs.series(options.file, options))
         Layout(model, record)
+        if options.draws * options.chains < _FEWEST_DRAWS:
+            raise InputError(f"Power-scaling needs at least {_FEWEST_DRAWS} draws. Raise --draws.")
     models = {"reference": model}
     for text in options.vary:
         models |= spelling.variants(model, text)
@@ -110,16 +131,14 @@ def sensitivity(options: Namespace) -> int:
     files, status = {}, 0
     if options.vary:
         with _cluster(options) as where:
-            _progress(options, f"fitting {len(models)} models")
+            _progress(options, f"fitting {len(models)} models{_COMPILING}")
             study = sensitivity_study(record, models, prob=options.prob, **sampler, **where)
         files |= {"variants.csv": csv(study), "variants.png": png(study.plot())}
         folder.fill(files)  # the refits are too dear to lose to what follows
         _show("Variants", study.drop(columns="error"), options.warnings, study.attrs["notes"])
         found, status = found or study.fits.get("reference"), int(len(study.fits) < len(models))
     elif found is None:
-        if options.scheduler:
-            raise InputError("--scheduler runs the fits of --vary, and none was given.")
-        _progress(options, f"fitting {model!r}")
+        _progress(options, f"fitting {model!r}{_COMPILING}")
         found = model.fit(record, **sampler, cores=options.workers, progressbar=not options.quiet)
     if found is not None:
         table = found.sensitivity(options.prob, found.seed)
@@ -144,6 +163,7 @@ def batch(options: Namespace) -> int:
 
     series = {name: y for name, y in held.items() if name not in unread}
     with _cluster(options) as where:
+        _progress(options, f"fitting {model!r} to {len(series):,} series{_COMPILING}")
         found = fit_many(
             model, series, **sampler, **where, out=folder.path, progressbar=not options.quiet
         )
@@ -158,6 +178,13 @@ def batch(options: Namespace) -> int:
     print(f"{len(table)} series: {counts}")
     _wrote(folder, [*files, *["a .nc file for each fit"] * bool(found)])
     return int(len(found) < len(held))
+
+
+def _horizon(options: Namespace, length: int) -> int:
+    """By default keep close to the record, since curves spread fast beyond it."""
+    if options.horizon is None:
+        return min(length // 10, _LONGEST_DEFAULT_HORIZON)
+    return whole("--horizon", options.horizon, 1, MAX_LENGTH)
 
 
 def _sampler(options: Namespace) -> dict[str, Any]:
@@ -182,7 +209,7 @@ def _cluster(options: Namespace) -> Iterator[dict[str, Any]]:
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
     if not options.scheduler.strip():  # Dask would start a cluster of its own
-        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+        raise InputError("--scheduler needs an address, such as tcp://HOST:8786.")
     try:
         client = Client(options.scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -207,4 +234,5 @@ def _show(title: str, table: pd.DataFrame, said: list[str], notes: Any = None) -
 
 
 def _wrote(folder: Folder, names: Any) -> None:
-    print(messages.printable(f"Wrote to {folder.path}: {', '.join(names)}"))
+    listed = textwrap.fill(", ".join(names), 80, initial_indent="  ", subsequent_indent="  ")
+    print(messages.printable(f"Wrote to {folder.path}:\n{listed}"))

@@ -8,17 +8,21 @@ _OPTIONS = (
     "column|time|combine|missing|decimal|delimiter|date_order|first_year|encoding|sheet|skip_rows|"
     "max_gap|extrapolate"
 )
+# Options named without a value. Those that are also plain words count only in these phrases.
+_BARE = (
+    r"(?<![\w-])(target_accept|date_order|first_year|skip_rows|max_gap)(?=[ ,.])|"
+    r"(?<=Raise )draws\b|(?<=Raise draws and )tune\b|(?<=Raise draws, )tune\b|"
+    r"(?<=^error: )(draws|tune|chains|seed|horizon|prob)(?= must )"
+)
 
 
 def reworded(text: object) -> str:
     """Put a message of the library on one line, with ``--max-gap 9`` for ``max_gap=9``."""
     line = re.sub(rf"(?<![\w(-])({_OPTIONS})=", lambda m: f"--{m[1]} ".replace("_", "-"), str(text))
-    line = re.sub(r"\blikelihood=(\w+\([^()]*\))(?=[.,] |\.$)", r'--likelihood "\1"', line)
-    line = re.sub(
-        r"\b(target_accept|date_order|first_year|skip_rows|max_gap)\b(?=[ ,.])",
-        lambda m: f"--{m[1]}".replace("_", "-"),
-        line,
-    )
+    line = re.sub(r"(?<=[a-z] )likelihood=(\w+\([^()]*\))", r'--likelihood "\1"', line)
+    line = re.sub(_BARE, lambda m: f"--{m[0]}".replace("_", "-"), line)
+    line = line.replace("is read by read_series", "is fitted by lsbayes fit")
+    line = line.replace("with lsbayes.load", "with lsbayes forecast")
     line = line.replace("with sensitivity_study", "with lsbayes sensitivity --vary")
     line = line.replace("The batch's table", "batch.csv").replace(" See .fits[label].notes.", "")
     return printable(" ".join(line.split()))

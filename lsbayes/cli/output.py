@@ -60,6 +60,8 @@ class Folder:
     """
 
     def __init__(self, path: str, names: str, signs: Iterable[str], inputs: Iterable[str]) -> None:
+        if path == "-":
+            raise InputError("--out must be a folder: only forecast can print its result.")
         self.path, self._names = writable_folder("--out", path), re.compile(names)
         ours, read = any((self.path / sign).exists() for sign in signs), list(inputs)
         for file in self._present():

@@ -119,7 +119,7 @@ def _model_options(command: Any) -> Any:
 
 def _forecast_options(command: Any) -> Any:
     group = command.add_argument_group("forecast")
-    _add(group, "--horizon", int, "N", 50, "the number of steps")
+    _add(group, "--horizon", int, "N", None, "the steps (default: a tenth of the series, up to 50)")
     group.add_argument(
         "--extrapolate",
         choices=["prior", "hold"],

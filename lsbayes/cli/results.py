@@ -12,6 +12,7 @@ from lsbayes.cli.output import csv, png
 from lsbayes.errors import InputError
 from lsbayes.inference.fit import Fit
 from lsbayes.inference.prediction import Prediction
+from lsbayes.inference.sensitivity import FINE
 
 NAMES = (
     r"fit\.(nc|png)|report\.html|forecast\.png|"
@@ -20,11 +21,11 @@ NAMES = (
 _SHOWN_STEPS = 12
 
 
-def files(fit: Fit, options: Namespace) -> dict[str, bytes]:
+def files(fit: Fit, forecast: Prediction, options: Namespace) -> dict[str, bytes]:
     """Return the report, the figures and the tables, by file name."""
     prob = options.prob
-    forecast = fit.forecast(options.horizon, prob, fit.seed, extrapolate=options.extrapolate)
-    tables = {"summary": fit.summary(prob), **_curves(fit, prob), "forecast": forecast.table}
+    summary = fit.summary(prob).rename_axis("parameter")
+    tables = {"summary": summary, **_curves(fit, prob), "forecast": forecast.table}
     if fit.y.isna().any():
         tables["gaps"] = fit.fill_gaps(prob, fit.seed).table
     tables["residuals"] = fit.residuals()
@@ -32,7 +33,7 @@ def files(fit: Fit, options: Namespace) -> dict[str, bytes]:
         "fit.png": png(fit.plot(prob=prob, forecast=forecast)),
         "forecast.png": png(forecast.plot()),
     }
-    page = _report(fit, tables["summary"], forecast, figures, options)
+    page = _report(fit, summary, forecast, figures, options)
     return {"report.html": page, **figures, **{f"{n}.csv": csv(t) for n, t in tables.items()}}
 
 
@@ -46,8 +47,9 @@ def all_curves(fits: Mapping[str, Fit], prob: float) -> bytes:
 
 
 def most_sensitive(table: pd.DataFrame) -> pd.DataFrame:
-    """Keep of `Fit.sensitivity` the row at which each quantity responds most to the priors."""
-    rows = table["prior"].fillna(0).groupby(level=0, sort=False).idxmax()
+    """Keep of `Fit.sensitivity` each quantity's worst row: flagged, and most moved by priors."""
+    worst = table["prior"].fillna(0).rank(pct=True) + (table["diagnosis"] != FINE)
+    rows = worst.groupby(level=0, sort=False).idxmax()
     return table.loc[list(rows), ["diagnosis", "prior", "likelihood", "prior_shift"]]
 
 
@@ -80,9 +82,8 @@ def _report(
 ) -> bytes:
     y, share, page = fit.y, f"{100 * options.prob:g}%", report.Page()
     diagnostics, priors = _diagnostics(fit, options.prob), _priors(fit, options.prob)
-    page.text(
-        f"{y.count():,} values and {y.isna().sum():,} gaps, from {fit._ensemble.record.axis.span()}."
-    )
+    missing = f", and {gaps:,} missing" if (gaps := y.isna().sum()) else ""
+    page.text(f"{y.count():,} values from {fit._ensemble.record.axis.span()}{missing}.")
     page.code(repr(fit.model))
     notes = [messages.reworded(note) for note in fit.notes]
     notes += [line for line in options.warnings if not any(note in line for note in notes)]
@@ -94,8 +95,10 @@ def _report(
     page.heading("Curves")
     page.figure(figures["fit.png"], f"The data, and each curve with its pointwise {share} band.")
     page.text(
-        f"Posterior means with {share} intervals. A row such as d[0] is a coefficient, and one "
-        "such as d(1900) is a curve at that time. Slopes and scales are on their link's scale."
+        f"Posterior means with {share} intervals. d is the memory, and sigma the scale of the "
+        "shocks. A row such as d[0] is a coefficient, and one such as d(1900) is a curve at that "
+        "time. d_slope is the trend of d, and d_scale the size of its wiggle, both on the scale of "
+        "its link."
     )
     page.table(rounded(summary))
 
@@ -103,7 +106,7 @@ def _report(
     how = {"prior": "go on under their prior", "hold": "keep their last value"}
     page.figure(
         figures["forecast.png"],
-        f"The next {options.horizon:,} steps with their {share} predictive band. The curves "
+        f"The next {len(forecast.table):,} steps with their {share} predictive band. The curves "
         f"{how[options.extrapolate]}.",
     )
     if len(forecast.table) > _SHOWN_STEPS:
