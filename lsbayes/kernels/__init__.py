@@ -4,4 +4,22 @@ The kernels take all the curves as one matrix with a column for each time. Its r
 d, sigma, then p rows of AR and q rows of MA coefficients. Gradients come back in the same shape.
 """
 
+import atexit
+import shutil
+import tempfile
+
+import numba
+
 MEAN, MEMORY, SIGMA, FIRST_LAG = range(4)
+
+
+def _provide_cache() -> None:
+    """Lend numba a temporary folder if it can write neither here nor in the user's home."""
+    try:
+        numba.njit(cache=True)(_provide_cache)  # this looks for a folder, and compiles nothing
+    except RuntimeError:
+        numba.config.CACHE_DIR = folder = tempfile.mkdtemp(prefix="lsbayes-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+
+
+_provide_cache()
