@@ -1,12 +1,14 @@
 """Figures of a fit: curves, predictions, intervals and spectra."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lsbayes.plots.spectrum import DENSITY_LABEL, FREQUENCY_LABEL, heat_map
+from lsbayes.plots.checks import legend, time_axis
+from lsbayes.plots.spectrum import DENSITY_LABEL, decimal_ticks, frequency_axis, heat_map
 from lsbayes.plots.style import (
     BLUE,
     GREY,
@@ -18,25 +20,27 @@ from lsbayes.plots.style import (
     panel,
     panels,
     plain,
-    time_label,
     time_values,
 )
 
 _MOST_SPECTRA = 6
+_ROW_INCHES = 0.22
+_RULER_ROWS = 1.6  # the room for a group's tick labels
 
 
-def _legend(ax: Axes) -> None:
-    """Put the legend above the axes, where it hides no data."""
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, frameon=False, fontsize="small")
+def _without_midnight(label: object) -> str:
+    return plain(label).replace(" 00:00:00", "")
+
+
+def _approximate(table: pd.DataFrame) -> str:
+    return " (approximate)" * table.attrs.get("approximate", False)
 
 
 def _band_name(table: pd.DataFrame) -> str:
     kind = (
         "simultaneous" if table.attrs.get("simultaneous") else table.attrs.get("kind", "credible")
     )
-    return band_label(
-        table.attrs["prob"], f"{kind} band" + " (approximate)" * table.attrs["approximate"]
-    )
+    return band_label(table.attrs["prob"], f"{kind} band") + _approximate(table)
 
 
 def _draw_data(ax: Axes, observed: pd.Series) -> None:
@@ -53,8 +57,9 @@ def draw_curve(table: pd.DataFrame, ax: Axes | None = None, colour: str = BLUE) 
     ax, name = panel(ax), table.attrs["name"]
     line = "estimate" if table.attrs.get("kind") == "confidence" else "posterior mean"
     draw_band(ax, table, colour=colour, line=line, band=_band_name(table))
-    ax.set(xlabel=time_label(table.index), ylabel=name if ":" in name else curve_label(name))
-    _legend(ax)
+    ax.set_ylabel(name if ":" in name else curve_label(name))
+    time_axis(ax, table.index)
+    legend(ax)
     return ax
 
 
@@ -73,46 +78,73 @@ def draw_fit(
     if forecast is not None:
         band = band_label(forecast.prob, "forecast band")
         draw_band(axes[0], forecast.table, colour=ORANGE, band=band)
-    _legend(axes[0])
+    legend(axes[0])
     for at, table in enumerate(curves.values(), 1):
         draw_curve(table, axes[at]).set_xlabel("")
         if at > 1:
             axes[at].get_legend().remove()  # type: ignore[union-attr]
-    axes[-1].set_xlabel(time_label(observed.index))
+    time_axis(axes[-1], observed.index)
     return np.array(axes)
 
 
 def draw_prediction(
     table: pd.DataFrame, observed: pd.Series, prob: float, kind: str, history: int, ax: Axes | None
 ) -> Axes:
-    """Draw a forecast after the last `history` values, or filled gaps among all."""
-    ax, band = panel(ax), band_label(prob, kind)
+    """Draw a forecast or filled gaps, with up to `history` values on either side."""
+    ax, data = panel(ax), observed
     if len(table) and table.index[0] > observed.index[-1]:
-        _draw_data(ax, observed.iloc[-history:])
-        spread = table
-    else:
-        _draw_data(ax, observed)
-        spread = table.reindex(observed.index)
-    draw_band(ax, spread, colour=ORANGE, line="predicted mean", band=band)
+        data = observed.iloc[-history:]
+    elif len(table):
+        first, last = observed.index.get_indexer(table.index[[0, -1]])
+        data = observed.iloc[max(0, first - history) : last + history + 1]
+    _draw_data(ax, data)
+    spread = table.reindex(data.index.union(table.index))
+    draw_band(ax, spread, colour=ORANGE, line="predicted mean", band=band_label(prob, kind))
+    times, predicted = time_values(spread.index), spread["mean"].notna()
+    beside = predicted.shift(1, fill_value=False) | predicted.shift(-1, fill_value=False)
+    # Join the prediction to the values next to it.
+    joined = spread["mean"].fillna(data).where(predicted | beside)
+    ax.plot(times, joined.to_numpy(), color=ORANGE, lw=0.6)
     # A band cannot show a time with no neighbour.
-    lone = spread[(spread["mean"].shift(1).isna() & spread["mean"].shift(-1).isna())].dropna()
-    ax.vlines(time_values(lone.index), lone["lower"], lone["upper"], color=ORANGE, alpha=0.4)
-    ax.plot(time_values(lone.index), lone["mean"], ".", color=ORANGE, ms=4)
-    ax.set_xlabel(time_label(observed.index))
-    _legend(ax)
+    lone = spread[predicted & ~beside]
+    x = time_values(lone.index)
+    ax.vlines(x, lone["lower"], lone["upper"], color=ORANGE, alpha=0.35, lw=2.5)
+    ax.plot(x, lone["mean"], ".", color=ORANGE, ms=5)
+    time_axis(ax, observed.index)
+    legend(ax)
     return ax
 
 
 def draw_intervals(table: pd.DataFrame, prob: float, ax: Axes | None = None) -> Axes:
-    """Draw each row's mean and interval."""
-    ax, rows = panels(ax, 1, height=0.25 * len(table))[0], np.arange(len(table))
-    ax.hlines(rows, table["lower"], table["upper"], color=BLUE)
-    ax.plot(table["mean"], rows, "o", color=BLUE, ms=4)
-    ax.set_yticks(rows, map(plain, table.index))
-    ax.set(
-        ylim=(len(table) - 0.5, -0.5), xlabel=f"mean and {band_label(prob, 'credible interval')}"
-    )
+    """Draw each row's mean and interval. Rows in the same units share an inset of `ax`."""
+    groups = [rows for _, rows in table.groupby(table.index.map(_units), sort=False)]
+    total = top = len(table) + _RULER_ROWS * len(groups)
+    ax = panels(ax, 1, height=_ROW_INCHES * total - 0.4)[0]
+    ax.set(xticks=[], yticks=[], frame_on=False)
+    ax.set_xlabel(f"mean and {band_label(prob, 'credible interval')}{_approximate(table)}")
+    for rows in groups:
+        top -= len(rows)
+        _draw_rows(ax.inset_axes((0, top / total, 1, len(rows) / total)), rows)
+        top -= _RULER_ROWS
     return ax
+
+
+def _units(row: str) -> str:
+    """Return "ar" for "ar1[0]" and "ar2(1871)", and "ar_" for "ar1_scale", on the link's scale."""
+    return re.sub(r"^([a-z]+)\d*(_?).*", r"\1\2", row)
+
+
+def _draw_rows(ax: Axes, rows: pd.DataFrame) -> None:
+    at = np.arange(len(rows))
+    ax.hlines(at, rows["lower"], rows["upper"], color=BLUE)
+    ax.plot(rows["mean"], at, "o", color=BLUE, ms=4)
+    if rows["lower"].min() < 0 < rows["upper"].max():
+        ax.axvline(0, color=GREY, ls="--", lw=0.8, zorder=0)
+    ax.set_yticks(at, map(_without_midnight, rows.index))
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.tick_params("x", labelsize="small")
+    ax.tick_params("y", length=0)
+    ax.spines[["top", "right", "left"]].set_visible(False)
 
 
 def draw_estimates(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -128,11 +160,19 @@ def draw_spectrum(table: pd.DataFrame, prob: float, ax: Axes | None = None) -> A
     times, frequencies = (table.index.unique(level) for level in (0, 1))
     if len(times) > _MOST_SPECTRA:
         medians = table["median"].to_numpy().reshape(len(times), -1)
-        return heat_map(times, frequencies, medians, ax=ax, label="median of f(u, λ)")
+        label = f"median of f(u, λ){_approximate(table)}"
+        ax = heat_map(times, frequencies, medians, ax=ax, label=label)
+        ax.set_xlim(*time_values(times)[[0, -1]])  # the end cells would reach beyond the record
+        return ax
     ax = panel(ax)
     for time, colour in zip(times, PALETTE, strict=False):
         rows = table.xs(time, level=0)
-        draw_band(ax, rows.assign(mean=rows["median"]), colour=colour, line=plain(time))
-    ax.set(xlabel=FREQUENCY_LABEL, ylabel=DENSITY_LABEL, yscale="log")
-    ax.legend(title=f"median and {band_label(prob)}", frameon=False, fontsize="small")
+        draw_band(ax, rows.assign(mean=rows["median"]), colour=colour, line=_without_midnight(time))
+    ax.set(ylabel=DENSITY_LABEL, yscale="log")
+    ax.margins(x=0)
+    decimal_ticks(ax.yaxis, *ax.get_ylim())
+    frequency_axis(ax.xaxis)
+    title = f"median and\n{band_label(prob)}" + _approximate(table).replace(" ", "\n")
+    small = {"fontsize": "small", "title_fontsize": "small", "alignment": "left"}
+    ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **small)
     return ax

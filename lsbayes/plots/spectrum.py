@@ -5,18 +5,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
+from lsbayes.plots.checks import time_axis
 from lsbayes.plots.style import panels, time_label, time_values
 
 FREQUENCY_LABEL = "frequency λ (radians per step)"
 DENSITY_LABEL = "spectral density f(u, λ)"
 # Lightness rises steadily along it, so it reads in grey and under colour blindness.
 COLOUR_MAP = "viridis"
+
+
+def frequency_axis(axis: Axis) -> None:
+    """Name an axis of frequencies, and mark fractions of π if it spans enough of them."""
+    axis.set_label_text(FREQUENCY_LABEL)
+    low, high = axis.get_view_interval()
+    if low < np.pi / 16 and high > 3:
+        axis.set_ticks(np.linspace(0, np.pi, 5), ["0", "π/4", "π/2", "3π/4", "π"])
+
+
+def decimal_ticks(axis: Axis, low: float, high: float) -> None:
+    """Give a logarithmic axis of a few decades enough ticks to read, as plain numbers."""
+    if high < 300 * low:
+        steps = (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7)
+        axis.set_major_locator(LogLocator(subs=steps) if high > 3 * low else MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def heat_map(
@@ -56,8 +75,10 @@ def heat_map(
     mesh = ax.pcolormesh(
         times, radians, shown.T, shading="nearest", norm=LogNorm(), cmap=COLOUR_MAP, rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02)
-    ax.set(xlabel=time_label(index), ylabel=FREQUENCY_LABEL)
+    bar = ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02)
+    decimal_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
+    frequency_axis(ax.yaxis)
+    time_axis(ax, index)
     return ax
 
 
