@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Model(Value):
-    """A locally stationary ARFIMA process. With u = t/T and unit Gaussian shocks e::
+    """A locally stationary ARFIMA process.
+
+    With u = t/T and unit Gaussian shocks e::
 
         y[t] = mean(u) + x[t]
         x[t] = sum_i ar_i(u) x[t-i] + w[t] + sum_j ma_j(u) w[t-j]
@@ -55,7 +57,7 @@ class Model(Value):
     ar: Sequence[Any] = ()
     ma: Sequence[Any] = ()
     mean: Any = Constant()
-    likelihood: Likelihood = Kalman()  # noqa: RUF009 (it is immutable)
+    likelihood: Likelihood = Kalman()
     transform: str | float | None = None
 
     def __post_init__(self) -> None:

@@ -1,0 +1,67 @@
+site_name: lsbayes
+site_description: Bayesian locally stationary time series
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+      primary: teal
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+      primary: teal
+
+nav:
+  - Start: index.md
+  - Guide:
+      - input.md
+      - explore.md
+      - model.md
+      - curves.md
+      - likelihoods.md
+      - forecasting.md
+      - sensitivity.md
+      - saved-fits.md
+      - command-line.md
+      - lsts.md
+  - Evidence:
+      - validation.md
+      - performance.md
+  - Reference:
+      - api.md
+      - limits.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 4
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
