@@ -133,7 +133,7 @@ class Fit:
         Returns
         -------
         dict
-            A table like that of `curve` for each part, keyed by its class: "Smooth", "Periodic", ...
+            A table like that of `curve` for each part, keyed by its class, such as "Smooth".
             One part carries the level. Under a link, the parts add up on the link's scale.
         """
         row, ensemble, found = self._row(name), self._ensemble, {}
@@ -194,7 +194,7 @@ class Fit:
         return Table.of(table, draw, approximate=approximate, notes=self.notes)
 
     def spectrum(self, times: Any = 64, frequencies: Any = 128, prob: float = 0.95) -> pd.DataFrame:
-        """Return the time-varying spectral density f(u, λ), whose integral over (-π, π) is a variance.
+        """Return the spectral density f(u, λ), whose integral over (-π, π) is the variance at u.
 
         Parameters
         ----------
@@ -336,7 +336,8 @@ class Fit:
         -------
         DataFrame
             By lag: observed; the replicates' mean, sd, lower and upper; and p_above, the share of
-            them above the data's, which is near 0 or 1 where the model fails. ``plot(ax)`` draws it.
+            them above the data's, which is near 0 or 1 where the model fails.
+            Its ``plot(ax)`` draws it.
         """
         from lsbayes.inference.replicates import acf_check
         from lsbayes.plots.checks import draw_acf_check
@@ -410,6 +411,8 @@ class Fit:
             - diagnosis: "ok", "prior-data conflict" or "strong prior";
             - prior, likelihood: ArviZ's sensitivity to all the priors together, and to the
               likelihood. From 0.05 it counts as sensitive;
+            - prior_mcse: the Monte Carlo error of prior. A row is flagged only if prior exceeds
+              0.05 by twice this;
             - prior_shift, likelihood_shift: the furthest that the mean or an end of the band
               moves, in posterior SDs;
             - the sensitivity to each prior alone, under its name.

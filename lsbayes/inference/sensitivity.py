@@ -25,6 +25,7 @@ FINE, CONFLICT, STRONG = "ok", "prior-data conflict", "strong prior"
 _NEARBY_POWERS = 0.99, 1.01
 _FEWEST_DRAWS = 100
 _FORECAST_TIMES = 10
+_BLOCKS = 10  # of consecutive draws, for the Monte Carlo error
 _UNINFORMED = 0.85  # the posterior's width as a share of the prior's
 _CELLS_AT_ONCE = 2**17
 
@@ -51,7 +52,7 @@ def sensitivity(
     factors = {"prior": np.sum([*priors.values()], axis=0), "likelihood": log_likelihood(ensemble)}
 
     columns = {name: _distance(draws, log_factor) for name, log_factor in factors.items()}
-    pareto_k = {}
+    columns["prior_mcse"], pareto_k = _distance_error(draws, factors["prior"]), {}
     for name, log_factor in factors.items():
         columns[f"{name}_shift"], pareto_k[name] = _shift(draws, log_factor, power, prob)
     columns |= {name: _distance(draws, log_factor) for name, log_factor in priors.items()}
@@ -153,6 +154,15 @@ def _distance(draws: Array, log_factor: Array) -> Array:
     return found
 
 
+def _distance_error(draws: Array, log_factor: Array) -> Array:
+    """Return the Monte Carlo error of `_distance`, by a jackknife over blocks of draws."""
+    blocks = np.array_split(np.arange(len(draws)), _BLOCKS)
+    partial_distances = [
+        _distance(np.delete(draws, block, axis=0), np.delete(log_factor, block)) for block in blocks
+    ]
+    return np.sqrt((_BLOCKS - 1) * np.var(partial_distances, axis=0))
+
+
 def _shift(draws: Array, log_factor: Array, power: float, prob: float) -> tuple[Array, float]:
     """Return the furthest move of the mean or of an end of the band, in SDs, and the worse k."""
     order = np.argsort(draws, axis=0)
@@ -171,7 +181,8 @@ def _shift(draws: Array, log_factor: Array, power: float, prob: float) -> tuple[
 
 def _diagnoses(table: pd.DataFrame, ensemble: Ensemble) -> Any:
     by_data = np.where(table["likelihood"] >= THRESHOLD, CONFLICT, STRONG)
-    found = np.where(table["prior"] >= THRESHOLD, by_data, FINE)
+    # Among dozens of rows, the sampler's noise alone would lift some over the threshold.
+    found = np.where(table["prior"] - 2 * table["prior_mcse"] >= THRESHOLD, by_data, FINE)
     for name, parameter in ensemble.layout.parameters.items():
         if parameter.smoothing:
             rows = table.index.get_level_values(0) == name

@@ -74,13 +74,15 @@ def draw_prior(
         one.fill_between(
             times, rows["lower"], rows["upper"], color=GREY, alpha=0.2, lw=0, label=band
         )
+        if name == "sigma" or (series and logarithmic):
+            one.set_yscale("log")
+        if series:
+            one.plot(times, observed.to_numpy(), color="black", lw=0.6, label="data", zorder=3)
+            one.set_ylim(one.get_ylim())  # one wild draw would flatten the band and the data
         for at, column in enumerate(rows.filter(like="draw")):
             width = 0.5 if series else 1.3
             one.plot(times, rows[column], color=PALETTE[at], lw=width, label=f"draw {at + 1}")
         one.set_ylabel(plain(observed.name or "value") if series else curve_label(name))
-        if name == "sigma" or (series and logarithmic):
-            one.set_yscale("log")
-    axes[0].plot(times, observed.to_numpy(), color="black", lw=0.6, label="data")
     legend(axes[0], 5)
     time_axis(axes[-1], observed.index)
     return np.array(axes)

@@ -53,17 +53,21 @@ def draw_power_scaling(
             one.set_title(name, loc="left", size="medium")
         for factor, (colour, marker) in _FACTORS.items():
             values = rows[factor + "_shift" * shifts].to_numpy()
-            one.plot(x, values, color=colour, marker=marker, ms=3.5, ls=line, label=factor)
+            beside = name == TIMELESS and factor == "likelihood"  # or it could hide the prior
+            places = x + 0.08 if beside else x
+            one.plot(places, values, color=colour, marker=marker, ms=3.5, ls=line, label=factor)
         if name != TIMELESS:
             time_axis(one, times)
         if not shifts:
+            low, high = (rows["prior"] + side * rows["prior_mcse"] for side in (-2, 2))
+            one.vlines(x, low, high, color=ORANGE, alpha=0.4, label="± 2 MCSE")
             one.axhline(threshold, color=GREY, ls="--", lw=1, label="threshold")
         flagged = (rows["diagnosis"] != "ok").to_numpy()
         values = rows["prior" + "_shift" * shifts].to_numpy()[flagged]
         one.plot(x[flagged], values, "o", mfc="none", color="black", ms=8, label="flagged")
         one.set_ylabel("shift, in SDs" if shifts else "sensitivity")
         one.set_ylim(0, 1.1 * one.get_ylim()[1])
-    legend(axes[0])
+    legend(axes[0], 5)
     return np.array(axes)
 
 

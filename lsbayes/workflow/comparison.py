@@ -123,8 +123,8 @@ def _common_record(fits: dict[Hashable, Fit]) -> Record:
         elif not np.array_equal(other.values, record.values, equal_nan=True):
             same = np.isclose(other.values, record.values, rtol=0, atol=0, equal_nan=True)
             cause = (
-                f"they first differ at {show(record.axis.index[same.argmin()])}. To compare a model "
-                "of the logarithms, give it the same series and transform='log'"
+                f"they first differ at {show(record.axis.index[same.argmin()])}. To compare a "
+                "model of the logarithms, give it the same series and transform='log'"
             )
         else:
             continue
@@ -149,4 +149,5 @@ def _verdict(table: pd.DataFrame) -> str:
     rule = f"by over {_SMALL_DIFFERENCE} and over two standard errors"
     if close.empty:
         return f"{best!r} is clearly best: it leads {rule}."
-    return f"{best!r} is not clearly better than {', '.join(map(repr, close))}: it would have to lead {rule}."
+    rivals = ", ".join(map(repr, close))
+    return f"{best!r} is not clearly better than {rivals}: it would have to lead {rule}."

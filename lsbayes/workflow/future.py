@@ -30,11 +30,13 @@ class _Refitter(SamplingWrapper):
 
     def __init__(self, fit: Fit, positions: Any, settings: Settings) -> None:
         layout, self.record = fit._layout, fit._ensemble.record
-        # With appended data the record is longer, and a break given as u must not move.
-        appended = len(self.record) > layout.length
-        super().__init__(
-            fit.model._head(layout.record.axis, layout.length) if appended else fit.model
-        )
+        model = fit.model
+        if appended := len(self.record) - layout.length:
+            # On the longer record a break given as u must not move, and a fixed array goes on.
+            model = model._head(layout.record.axis, layout.length)._with_curves(
+                lambda curve: curve + curve[-1:] * appended if isinstance(curve, tuple) else curve
+            )
+        super().__init__(model)
         self.positions, self.settings, self.lagged = positions, settings, layout.state_dependent
         self.poor: list[bool] = []
 

@@ -105,6 +105,14 @@ def test_bad_series_are_reported_and_the_rest_are_fitted(capsys):
     assert "[2/3] 'signed' failed" in capsys.readouterr().err
 
 
+def test_a_poor_truncation_is_one_warning_that_names_the_series():
+    model = lsb.Model(d=0.45, likelihood=lsb.Truncated(3))
+    with pytest.warns(lsb.ApproximationWarning, match="variance of 'a', 'b'") as caught:
+        batch = fit_many({name: SERIES[name] for name in "ab"}, model)
+    assert len(caught) == 1
+    assert batch.table["message"].str.contains("Truncated(3) drops", regex=False).all()
+
+
 def test_files_that_are_not_the_batch_s_own_are_left_alone(folder):
     (folder / "a.nc").write_text("somebody's notes")
     shutil.copy(folder / "c.nc", folder / "b.nc")
