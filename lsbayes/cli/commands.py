@@ -128,7 +128,8 @@ def sensitivity(options: Namespace) -> int:
     names = r"(sensitivity|variants)\.(csv|png)"
     folder = Folder(options.out, names, ["sensitivity.png", "variants.png"], [options.file])
 
-    files, status = {}, 0
+    files: dict[str, bytes] = {}
+    status = 0
     if options.vary:
         with _cluster(options) as where:
             _progress(options, f"fitting {len(models)} models{_COMPILING}")

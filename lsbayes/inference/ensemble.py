@@ -225,7 +225,7 @@ class Ensemble:
                 members = [future[row] for row in range(group.rows.start, group.rows.stop)]
                 _repeat_last_valid(members, is_stable(np.array(members), group.sign))
 
-    def in_range(self) -> Array:
+    def in_range(self) -> Any:
         """Tell which draws keep every curve in range, and stable, over the fitted record."""
         layout, valid = self.layout, np.ones(len(self), dtype=bool)
         for names, normals in layout.polytopes:

@@ -5,7 +5,6 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from numbers import Integral
 from os import PathLike
 from typing import Any, BinaryIO
 
@@ -123,7 +122,8 @@ def _plain(value: Any) -> Any:
 def _storable(group: xr.Dataset) -> xr.Dataset:
     """Copy a group, with text in place of any attribute that netCDF has no type for."""
     group = group.drop_encoding()
-    for holder in (group, *group.variables.values()):
+    holders: list[xr.Dataset | xr.Variable] = [group, *group.variables.values()]
+    for holder in holders:
         holder.attrs = {
             str(key): value if isinstance(value, str) or _is_numeric(value) else str(value)
             for key, value in holder.attrs.items()
@@ -162,7 +162,7 @@ def _read(stream: BinaryIO) -> xr.DataTree:
     if version is None:
         raise InputError(f"{_NOT_A_FIT}, but other netCDF or HDF5 data. Open it with xarray.")
     version = np.ravel(version)[0] if np.size(version) == 1 else None
-    if not isinstance(version, Integral) or version < 1:
+    if not isinstance(version, np.integer) or version < 1:
         raise _damaged("its format version is not a whole number")
     if version > FORMAT:
         raise InputError(
@@ -182,9 +182,9 @@ def _rebuild(tree: xr.DataTree) -> Fit:
     model, axis, name, fitted, seed = (
         json.loads(state.attrs[key]) for key in ("model", "axis", "name", "fitted", "seed")
     )
-    record = Record(state["y"].values, TimeAxis.from_dict(axis), name)
+    record = Record(np.asarray(state["y"]), TimeAxis.from_dict(axis), name)
     count = sum(str(key).startswith("covariate_") for key in state.data_vars)
-    covariates = [state[f"covariate_{k}"].values for k in range(count)]
+    covariates = [np.asarray(state[f"covariate_{k}"]) for k in range(count)]
     groups = {node.path: node.to_dataset(inherit=False).drop_encoding() for node in tree.subtree}
     del groups[f"/{_GROUP}"], groups["/"].attrs["lsbayes_format"]
     groups["/"].attrs.pop("lsbayes_version", None)
@@ -202,7 +202,7 @@ def _check_draws(fit: Fit) -> None:
         shape = (diverging.sizes["chain"], diverging.sizes["draw"], *parameter.shape)
         if draws.dims[:2] != ("chain", "draw") or draws.shape != shape or not draws.size:
             raise _damaged(f"the draws of {name} are {dict(draws.sizes)}, not of shape {shape}")
-        if not np.isfinite(draws.values).all():
+        if not np.isfinite(np.asarray(draws)).all():
             raise _damaged(f"the draws of {name} are not all finite")
 
 

@@ -45,7 +45,7 @@ def fit_quietly(model: Model, record: Record, settings: Settings, key: int) -> F
 
 def mixed_badly(fit: Fit) -> bool:
     """Tell whether a fit is too poor even for a score."""
-    diverging = fit.idata["sample_stats"]["diverging"].values
+    diverging = np.asarray(fit.idata["sample_stats"]["diverging"])
     draws = np.stack([*convergence.watched(fit._ensemble).values()], axis=1)
     r_hat = convergence.mixing(draws.reshape(*diverging.shape, -1))["r_hat"]
     return not (r_hat <= _MAX_R_HAT).all() or bool(diverging.mean() > _MAX_DIVERGENT)

@@ -165,7 +165,8 @@ def _tabulate(
     period = max(fit._layout.form.period for fit in fits.values())
     positions = spread_positions(reference._layout.length, _TIMES, period)
     times, names = reference.y.index[positions], _estimated(reference)
-    base, rows = _moments(reference, positions), []
+    base = _moments(reference, positions)
+    rows: list[dict[str, Any]] = []
     notes = [f"Shifts are in posterior SDs of {first!r}."]
     for label, fit in outcomes.items():
         if label not in fits:
