@@ -1,10 +1,13 @@
 import os
+import signal
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import settings
 
+# A shell starts background jobs with Ctrl-C ignored, which the processes under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

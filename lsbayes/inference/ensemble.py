@@ -171,7 +171,7 @@ class Ensemble:
         bases = [piece.term.basis(times) for piece in pieces]
         weights = [self._weights(p, basis.shape[1]) for p, basis in zip(pieces, bases, strict=True)]
         if times.series.ndim > 1:  # one time, at which each draw has its own past
-            total = (np.hstack([dense(b) for b in bases]) * np.hstack(weights)).sum(axis=1)
+            total = np.sum([(dense(b) * w).sum(1) for b, w in zip(bases, weights, strict=True)], 0)
             return lambda which: total[which, None]
         joined = np.hstack(weights)
         if joined.shape[1] > _DENSE_COLUMNS:

@@ -41,6 +41,7 @@ def table(tight):
     return tight.sensitivity(seed=1, times=5, horizon=3)
 
 
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")  # within ArviZ
 def test_sensitivities_are_those_of_arviz(conflicting):
     posterior = conflicting.idata["posterior"].to_dataset()[["mean_level"]]
     mean = posterior["mean_level"]
