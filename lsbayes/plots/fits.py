@@ -52,6 +52,13 @@ def _draw_data(ax: Axes, observed: pd.Series) -> None:
     ax.set_ylabel(plain(observed.name or "value"))
 
 
+def _without_wild_means(table: pd.DataFrame) -> pd.DataFrame:
+    """Blank a mean that a few huge paths carry so far from the band as to flatten the figure."""
+    width = table["upper"] - table["lower"]
+    near = table["mean"].between(table["lower"] - width, table["upper"] + width)
+    return table.assign(mean=table["mean"].where(near))
+
+
 def draw_curve(table: pd.DataFrame, ax: Axes | None = None, colour: str = BLUE) -> Axes:
     """Draw the result of `Fit.curve`."""
     ax, name = panel(ax), table.attrs["name"]
@@ -77,7 +84,7 @@ def draw_fit(
     draw_band(axes[0], centre, line="median" if transformed else "mean")
     if forecast is not None:
         band = band_label(forecast.prob, "forecast band")
-        draw_band(axes[0], forecast.table, colour=ORANGE, band=band)
+        draw_band(axes[0], _without_wild_means(forecast.table), colour=ORANGE, band=band)
     legend(axes[0])
     for at, table in enumerate(curves.values(), 1):
         draw_curve(table, axes[at]).set_xlabel("")
@@ -98,9 +105,9 @@ def draw_prediction(
         first, last = observed.index.get_indexer(table.index[[0, -1]])
         data = observed.iloc[max(0, first - history) : last + history + 1]
     _draw_data(ax, data)
-    spread = table.reindex(data.index.union(table.index))
+    spread = _without_wild_means(table).reindex(data.index.union(table.index))
+    times, predicted = time_values(spread.index), spread["lower"].notna()
     draw_band(ax, spread, colour=ORANGE, line="predicted mean", band=band_label(prob, kind))
-    times, predicted = time_values(spread.index), spread["mean"].notna()
     beside = predicted.shift(1, fill_value=False) | predicted.shift(-1, fill_value=False)
     # Join the prediction to the values next to it.
     joined = spread["mean"].fillna(data).where(predicted | beside)
