@@ -11,6 +11,7 @@ from lsbayes.checks import Array, whole
 from lsbayes.errors import ApproximationWarning, warn
 from lsbayes.inference import bands
 from lsbayes.inference.ensemble import Ensemble
+from lsbayes.series.lookup import show
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +66,21 @@ def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None)
     return xr.DataArray(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)
 
 
+def _warn_of_wild_paths(draws: Array, index: pd.Index) -> None:
+    """Warn if an SD exceeds the width of the 95% band, of which a Gaussian's is a quarter."""
+    _, sd, lower, upper = bands.pointwise(draws, 0.95).T
+    with np.errstate(invalid="ignore"):
+        wild = ~np.isfinite(sd) | (sd > upper - lower)
+    if wild.any():
+        warn(
+            f"A few huge paths swamp the mean and sd at {wild.sum()} time(s), first at "
+            f"{show(index[wild.argmax()])}. The band still holds, as does the median of .draws. "
+            'The usual cause is a curve that drifts far after the data: try extrapolate="hold". '
+            "With a transform, a larger Box-Cox λ also helps.",
+            ApproximationWarning,
+        )
+
+
 def predicted(
     ensemble: Ensemble,
     paths: Array,
@@ -75,12 +91,7 @@ def predicted(
 ) -> Prediction:
     """Summarise paths on the model's scale, in the data's units."""
     draws = ensemble.layout.transform.invert(paths)
-    if np.isinf(draws).any():
-        warn(
-            "Some draws lie beyond what the transform can map back, so the mean and sd are not "
-            "finite. The band still holds; a larger Box-Cox λ avoids this.",
-            ApproximationWarning,
-        )
+    _warn_of_wild_paths(draws, index)
     table = pd.DataFrame(bands.pointwise(draws, prob), index, bands.COLUMNS)
     approximate = ensemble.layout.likelihood.approximate
     table.attrs.update(prob=prob, approximate=approximate)

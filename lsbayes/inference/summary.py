@@ -8,6 +8,7 @@ from lsbayes.inference import bands
 from lsbayes.inference.coefficients import coefficients
 from lsbayes.inference.convergence import mixing
 from lsbayes.inference.ensemble import Ensemble
+from lsbayes.series.lookup import show
 
 
 def headline_draws(ensemble: Ensemble) -> dict[str, Array]:
@@ -22,7 +23,7 @@ def headline_draws(ensemble: Ensemble) -> dict[str, Array]:
         if name in reported:
             found |= {f"{name}[{k}]": draws for k, draws in enumerate(reported[name].T)}
         if pieces and (name not in reported or any(piece.scale for piece in pieces)):
-            times = layout.record.axis.index[positions]
+            times = map(show, layout.record.axis.index[positions])
             found |= {f"{name}({at})": c for at, c in zip(times, curves[:, row].T, strict=True)}
         for piece in pieces:
             own = [piece.name] * piece.name.split("_")[1].startswith(("slope", "jump"))

@@ -147,7 +147,7 @@ def _draw_rows(ax: Axes, rows: pd.DataFrame) -> None:
     ax.plot(rows["mean"], at, "o", color=BLUE, ms=4)
     if rows["lower"].min() < 0 < rows["upper"].max():
         ax.axvline(0, color=GREY, ls="--", lw=0.8, zorder=0)
-    ax.set_yticks(at, map(_without_midnight, rows.index))
+    ax.set_yticks(at, map(plain, rows.index))
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.tick_params("x", labelsize="small")
     ax.tick_params("y", length=0)

@@ -35,7 +35,7 @@ def true_factor(model, length):
     return _factors[model, length]
 
 
-def forecast_coverage(seed, model, length, horizon):
+def forecast_coverage(seed, model, length, horizon, extrapolate="prior"):
     factor, known = true_factor(model, length), length - horizon
     shocks = np.random.default_rng(seed).standard_normal(known)
     y = factor[:known, :known] @ shocks
@@ -43,8 +43,8 @@ def forecast_coverage(seed, model, length, horizon):
     bands = {
         "posterior": MODELS[model]
         .fit(y, draws=600, seed=seed + 1, **ONE_CHAIN)
-        .forecast(horizon, seed=seed + 2),
-        "plug-in": MODELS[model].mle(y).forecast(horizon, draws=2),
+        .forecast(horizon, seed=seed + 2, extrapolate=extrapolate),
+        "plug-in": MODELS[model].mle(y).forecast(horizon, draws=2, extrapolate=extrapolate),
     }
     row = {}
     for name, band in bands.items():
@@ -53,16 +53,24 @@ def forecast_coverage(seed, model, length, horizon):
     return [row]
 
 
+def ideal_width(model, length, horizon):
+    return f"{2 * 1.96 * np.linalg.norm(true_factor(model, length)[-1, -horizon:]):.2f}"
+
+
+def tabulated(runs):
+    cells = runs.groupby(["model", "length", "horizon"])
+    table = {}
+    for name in ("posterior", "plug-in"):
+        table[f"{name}, %"] = cells[name].agg(with_error, 1)
+        table[f"{name} width"] = cells[f"{name} width"].agg(with_error, 2)
+    return pd.DataFrame(table).assign(**{"ideal width": [ideal_width(*c) for c in cells.groups]})
+
+
 if __name__ == "__main__":
     runs = replicate(forecast_coverage, 200, model=MODELS, length=[128, 512], horizon=HORIZONS)
-    cells = runs.groupby(["model", "length", "horizon"])
-    table = pd.DataFrame(
-        {
-            "posterior, %": cells["posterior"].agg(with_error, 1),
-            "its width": cells["posterior width"].agg(with_error, 2),
-            "plug-in, %": cells["plug-in"].agg(with_error, 1),
-            "plug-in width": cells["plug-in width"].agg(with_error, 2),
-            "published, % (width)": [f"{c} ({w})" for cell in PUBLISHED.values() for c, w in cell],
-        }
-    )
+    table = tabulated(runs)
+    table["published, % (width)"] = [f"{c} ({w})" for cell in PUBLISHED.values() for c, w in cell]
     show("Coverage of 95% forecast bands", table)
+
+    held = {"model": ["LSFN"], "length": [128, 512], "horizon": [15], "extrapolate": ["hold"]}
+    show("With the curves held", tabulated(replicate(forecast_coverage, 200, **held)))
