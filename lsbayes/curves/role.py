@@ -68,7 +68,7 @@ class Role:
             return Sizes(math.log(noise), 0.3, normal(math.log(sd), 1.5), 0.5, 1.0, 2.0)
         if self.link == "tanh":
             information = (1.1 if self.kind == "d" else 0.7) * half**2
-            return Sizes(0.0, 0.3, normal(0, 0.75), 0.3, 0.5, information)
+            return Sizes(0.0, 0.3, normal(0, 0.75), 0.45, 0.5, information)
         if self.kind == "mean":
             return Sizes(mean, 0.3 * sd, normal(mean, 2.5 * sd), 1.5 * sd, sd, sd**-2)
         if self.kind == "sigma":

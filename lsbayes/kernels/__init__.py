@@ -5,12 +5,26 @@ d, sigma, then p rows of AR and q rows of MA coefficients. Gradients come back i
 """
 
 import atexit
+import hashlib
 import shutil
 import tempfile
+from functools import cache
+from pathlib import Path
 
 import numba
 
 MEAN, MEMORY, SIGMA, FIRST_LAG = range(4)
+
+
+@cache
+def source_hash(*others: str) -> str:
+    """Return a digest of the source of all kernels, and of any other files, for cache keys.
+
+    Numba watches only a function's own file, and PyTensor none, so without this their stale code
+    would survive an upgrade.
+    """
+    files = [*sorted(Path(__file__).parent.glob("*.py")), *map(Path, others)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
 def _provide_cache() -> None:

@@ -16,6 +16,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
 from lsbayes.checks import Array
+from lsbayes.kernels import source_hash
 
 LANES = 16
 type Lanes = Any
@@ -24,8 +25,16 @@ type Lanes = Any
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
 _HIDDEN = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
-kernel: Callable[..., Any] = numba.njit(cache=True, nogil=True, **_OPTIONS)
-"""Compile a function that Python calls."""
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep the code on disk."""
+    name = function.__qualname__
+    function.__qualname__ = f"{name}_{source_hash()}"  # numba names the cache's files after it
+    compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    function.__qualname__ = compiled.__qualname__ = name
+    return compiled
+
+
 routine: Callable[..., Any] = numba.njit(**_HIDDEN)
 """Compile a function that only kernels call."""
 loop: Callable[..., Any] = numba.njit(_nrt=False, **_HIDDEN)

@@ -12,13 +12,14 @@ import math
 from functools import cache
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.special import gamma, gammaln
 
 from lsbayes.checks import Array
 from lsbayes.kernels.simd import LANES, Lanes, inline, load
 
 CONSTANT_STATES = 2
-_CELLS = 256
+_CELLS = 512
 _FASTEST = 0.3  # a slower first time scale loses accuracy for d < 0
 _SLOWEST_PER_SPAN = 10
 _MAX_POLE_RATIO = 3.0
@@ -54,15 +55,14 @@ def tabulate(span: int) -> tuple[Array, Array]:
     missing = gamma(1 - 2 * at) / gamma(1 - at) ** 2 - carried
     age = (missing * (1 - 2 * at) * (gamma(1 + at) / at) ** 2) ** (1 / (2 * at - 1))
 
-    # Each cell's cubic passes through its two ends and two points between them.
-    within = np.linspace(0, 1, 4)
-    d = ((np.arange(_CELLS)[:, None] + within) / _CELLS - 0.5).ravel()
+    d = np.linspace(-0.5, 0.5, _CELLS + 1)
     old = d / gamma(1 + d) * age ** (d - 0.5)
     # The old shocks' sums at two values of d have correlation sech of the difference of these
     # angles, which the cosine from two states matches to second order. The offset keeps it finite.
     angle = 0.5 * np.log(0.502 - d)
-    values = np.c_[weights(d), old * np.cos(angle), old * np.sin(angle)].reshape(_CELLS, 4, -1)
-    table = np.linalg.inv(np.vander(within, increasing=True)) @ values
+    values = np.c_[weights(d), old * np.cos(angle), old * np.sin(angle)]
+    # A spline: near d = 1/2, even slight kinks between cells would show in the likelihood.
+    table = CubicSpline(np.arange(_CELLS + 1), values).c[::-1].swapaxes(0, 1).copy()
     padding = [(0, 0), (0, 0), (0, -table.shape[2] % LANES)]
     return np.r_[poles, np.ones(CONSTANT_STATES)], np.pad(table, padding)
 

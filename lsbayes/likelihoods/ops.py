@@ -1,10 +1,7 @@
 """The kernels as PyTensor Ops, with their gradients and their numba implementations."""
 
-import hashlib
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +11,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from lsbayes import kernels
 from lsbayes.checks import Array
-from lsbayes.kernels import MEAN, whittle
+from lsbayes.kernels import FIRST_LAG, MEAN, source_hash, whittle
 from lsbayes.likelihoods import linking
 from lsbayes.likelihoods.base import Filter, Form, Likelihood
 
@@ -58,15 +54,8 @@ class KernelOp(Op):
 @register_funcify_default_op_cache_key(KernelOp)
 def _funcify(op: KernelOp, **_: Any) -> tuple[Callable[..., Any], int]:
     kernel = linking.linked(op.kernel, *op.example())
-    return numba_njit(op.implementation(kernel), fastmath=False), _source_hash()
-
-
-@cache
-def _source_hash() -> int:
-    """PyTensor's cache key ignores the kernels' source, so stale code would survive an upgrade."""
-    files = sorted(Path(kernels.__file__).parent.glob("*.py"))
-    files += [Path(linking.__file__), Path(__file__)]
-    return int(hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:15], 16)
+    version = int(source_hash(linking.__file__, __file__), 16)
+    return numba_njit(op.implementation(kernel), fastmath=False), version
 
 
 class FilterOp(KernelOp):
@@ -102,7 +91,7 @@ class FilterOp(KernelOp):
 
     def shape(self) -> tuple[int, int]:
         """Return the shape that the curves must have; the kernels do not check their bounds."""
-        return kernels.FIRST_LAG + self.form.p + self.form.q, self.length
+        return FIRST_LAG + self.form.p + self.form.q, self.length
 
 
 class OneStepTerms(FilterOp):

@@ -139,6 +139,14 @@ def test_kalman_is_finite_at_the_edge_of_the_range(d, ar):
     assert np.isfinite(gradient).all()
 
 
+def test_kalman_has_no_kinks_as_d_nears_one_half():
+    wave = 0.2 * (np.cos(2 * np.pi * np.arange(1, 501) / 500) - 1)
+    y = lsb.simulate(500, d=0.45 + wave, seed=1)
+    values = [lsb.loglik(y, d=top + wave) for top in np.arange(0.49, 0.498, 2e-5)]
+    # A kink would bend the curve far more at one point than at its neighbours.
+    assert np.abs(np.diff(values, 3)).max() < 0.2 * np.abs(np.diff(values, 2)).max()
+
+
 @given(cases(), likelihoods, st.sampled_from([1, 2]))
 def test_weighted_gradients_equal_finite_differences(case, likelihood, period):
     curves, form = case.stacked(period if isinstance(likelihood, lsb.Kalman) else 1)
