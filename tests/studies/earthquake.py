@@ -34,11 +34,13 @@ def fitted(y, jumps):
     }
 
 
-def steepest_rises(fit):
-    """Return the middles of the two stretches of 20 steps, far apart, where σ grows most."""
-    rise = np.log(fit.curve("sigma")["mean"]).diff(20).shift(-10)
-    first = rise.idxmax()
-    return sorted([int(first), int(rise[abs(rise.index - first) > 100].idxmax())])
+def arrivals(fit):
+    """Print where σ rises most steeply and where it peaks, and its change across each arrival."""
+    sigma = fit.curve("sigma")["mean"]
+    steepest = np.log(sigma).diff(20).shift(-10).idxmax()
+    changes = [fit.change("sigma", (t - 100, t - 1), (t, t + 99)) for t in ARRIVALS]
+    table = pd.concat(map(pd.DataFrame, changes)).rename_axis("change")
+    show(f"Without marks, σ rises most steeply at {steepest} and peaks at {sigma.idxmax()}", table)
 
 
 def tsss_spectrum(frequencies):
@@ -66,7 +68,8 @@ def agreement(ours, theirs):
 def draw(unmarked, ours, theirs):
     figure, axes = plt.subplots(3, sharex=True, figsize=(8, 7), layout="constrained")
     unmarked.curve("sigma").plot(axes[0])
-    axes[0].set(yscale="log", title="No marked times", xlabel="")
+    axes[0].set(yscale="log", xlabel="")
+    axes[0].set_title("No marked times", loc="left")
     for time_ in ARRIVALS:
         axes[0].axvline(time_, color="grey", linestyle=":")
     titles = "lsbayes, with marked arrivals", "TSSS, with the same marks and a constant σ"
@@ -83,7 +86,7 @@ if __name__ == "__main__":
     y = series("mye1f")
     (unmarked, first_row), (marked, second_row) = fitted(y, []), fitted(y, ARRIVALS)
     show("The fits", pd.DataFrame([first_row, second_row]))
-    print(f"\nWithout marks, σ rises most steeply at t = {steepest_rises(unmarked)}.")
+    arrivals(unmarked)
     theirs = tsss_spectrum(np.linspace(0, np.pi, 129)[1:])
     ours = marked.spectrum(list(theirs.index), list(theirs.columns))["median"].unstack()
     show("The spectrum beside that of TSSS", agreement(ours, theirs))
