@@ -118,7 +118,8 @@ def memory():
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (gradients, scan, growth, jobs, whole_fit, start_up, memory)}
+    # Memory comes first, because a child process inherits its parent's peak.
+    sections = {f.__name__: f for f in (memory, gradients, scan, growth, jobs, whole_fit, start_up)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(sections)}.")
     Y = yardstick()
