@@ -18,7 +18,7 @@ from lsbayes.curves import Smooth
 from lsbayes.errors import InputError
 from lsbayes.inference.layout import Layout
 from lsbayes.inference.sampling import Settings
-from lsbayes.inference.sensitivity import _FEWEST_DRAWS
+from lsbayes.inference.sensitivity import FEWEST_DRAWS
 from lsbayes.inference.storage import load, to_bytes
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.model import Model
@@ -120,8 +120,8 @@ def sensitivity(options: Namespace) -> int:
     else:
         model, record = spelling.model_of(options), as_record(inputs.series(options.file, options))
         Layout(model, record)
-        if options.draws * options.chains < _FEWEST_DRAWS:
-            raise InputError(f"Power-scaling needs at least {_FEWEST_DRAWS} draws. Raise --draws.")
+        if options.draws * options.chains < FEWEST_DRAWS:
+            raise InputError(f"Power-scaling needs at least {FEWEST_DRAWS} draws. Raise --draws.")
     models = {"reference": model}
     for text in options.vary:
         models |= spelling.variants(model, text)

@@ -69,8 +69,7 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _curves(fit: Fit, prob: float) -> dict[str, pd.DataFrame]:
-    estimated = [quantity.role.name for quantity in fit._layout.quantities if quantity.free]
-    return {name: fit.curve(name, prob) for name in estimated}
+    return {name: fit.curve(name, prob) for name in fit._layout.estimated}
 
 
 def _report(

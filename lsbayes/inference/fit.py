@@ -295,7 +295,7 @@ class Fit:
         from lsbayes.plots.fits import draw_fit
 
         if curves is None:
-            curves = [q.role.name for q in self._layout.quantities[1:] if q.free]
+            curves = [name for name in self._layout.estimated if name != "mean"]
         names = [curves] if isinstance(curves, str) else curves
         tables = {name: self.curve(name, prob, simultaneous=simultaneous) for name in names}
         centre = self.curve("mean", prob, simultaneous=simultaneous)[["mean", "lower", "upper"]]

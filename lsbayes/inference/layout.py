@@ -133,6 +133,11 @@ class Layout:
         """Return the pieces of one quantity."""
         return [piece for piece in self.pieces if piece.row == row]
 
+    @property
+    def estimated(self) -> list[str]:
+        """The names of the quantities that are not fixed."""
+        return [quantity.role.name for quantity in self.quantities if quantity.free]
+
     def varies(self, row: int) -> bool:
         """Tell whether a quantity is estimated, and can change with time."""
         return any(p.term.name != "level" or p.term.size > 1 for p in self.pieces_of(row))

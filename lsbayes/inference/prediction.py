@@ -66,9 +66,9 @@ def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None)
     return xr.DataArray(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)
 
 
-def _warn_of_wild_paths(draws: Array, index: pd.Index) -> None:
+def _warn_of_wild_paths(usual_band: Array, index: pd.Index) -> None:
     """Warn if an SD exceeds the width of the 95% band, of which a Gaussian's is a quarter."""
-    _, sd, lower, upper = bands.pointwise(draws, 0.95).T
+    _, sd, lower, upper = usual_band.T
     with np.errstate(invalid="ignore"):
         wild = ~np.isfinite(sd) | (sd > upper - lower)
     if wild.any():
@@ -91,8 +91,9 @@ def predicted(
 ) -> Prediction:
     """Summarise paths on the model's scale, in the data's units."""
     draws = ensemble.layout.transform.invert(paths)
-    _warn_of_wild_paths(draws, index)
-    table = pd.DataFrame(bands.pointwise(draws, prob), index, bands.COLUMNS)
+    band = bands.pointwise(draws, prob)
+    _warn_of_wild_paths(band if prob == 0.95 else bands.pointwise(draws, 0.95), index)
+    table = pd.DataFrame(band, index, bands.COLUMNS)
     approximate = ensemble.layout.likelihood.approximate
     table.attrs.update(prob=prob, approximate=approximate)
     return Prediction(

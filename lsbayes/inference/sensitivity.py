@@ -22,8 +22,8 @@ from lsbayes.plots.table import Table
 
 THRESHOLD = 0.05  # the paper's, and ArviZ's
 FINE, CONFLICT, STRONG = "ok", "prior-data conflict", "strong prior"
+FEWEST_DRAWS = 100  # for importance sampling
 _NEARBY_POWERS = 0.99, 1.01
-_FEWEST_DRAWS = 100
 _FORECAST_TIMES = 10
 _BLOCKS = 10  # of consecutive draws, for the Monte Carlo error
 _UNINFORMED = 0.85  # the posterior's width as a share of the prior's
@@ -42,9 +42,9 @@ def sensitivity(
     """Tabulate how the curves, the smoothing scales and the forecast respond to each power."""
     times, horizon = whole("times", times, 2, 1000), whole("horizon", horizon, 0)
     power, prob, seed = real("power", power, 1), probability(prob), random_seed(seed)
-    if len(ensemble) < _FEWEST_DRAWS:
+    if len(ensemble) < FEWEST_DRAWS:
         raise InputError(
-            f"Power-scaling needs at least {_FEWEST_DRAWS} draws, and the fit has {len(ensemble)}."
+            f"Power-scaling needs at least {FEWEST_DRAWS} draws, and the fit has {len(ensemble)}."
         )
     targets, notes = _targets(ensemble, times, horizon, seed, X)
     draws = np.hstack([frame.to_numpy() for frame in targets.values()])
@@ -64,7 +64,7 @@ def sensitivity(
     table.insert(0, "diagnosis", _diagnoses(table, ensemble))
     notes = _findings(table, list(priors)) + notes
 
-    limit = min(0.7, 1 - 1 / np.log10(len(ensemble)))
+    limit = pareto_limit(len(ensemble))
     for name in (name for name, k in pareto_k.items() if k > limit):
         notes.append(
             f"The importance weights for the {name} are unreliable (Pareto k is "
@@ -74,6 +74,11 @@ def sensitivity(
         warn(notes[-1], ApproximationWarning)
     draw = partial(draw_power_scaling, threshold=THRESHOLD, axis=axis.extended(horizon).index)
     return Table.of(table, draw, prob=prob, power=power, pareto_k=pareto_k, notes=notes)
+
+
+def pareto_limit(draws: int) -> float:
+    """Return the Pareto k above which importance weights from so many draws are unreliable."""
+    return min(0.7, 1 - 1 / np.log10(draws))
 
 
 def log_priors(ensemble: Ensemble) -> dict[str, Array]:

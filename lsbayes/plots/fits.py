@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lsbayes.plots.checks import legend, time_axis
 from lsbayes.plots.spectrum import DENSITY_LABEL, decimal_ticks, frequency_axis, heat_map
 from lsbayes.plots.style import (
     BLUE,
@@ -17,19 +16,18 @@ from lsbayes.plots.style import (
     band_label,
     curve_label,
     draw_band,
+    legend,
     panel,
     panels,
     plain,
+    time_axis,
     time_values,
 )
+from lsbayes.series.lookup import show
 
 _MOST_SPECTRA = 6
 _ROW_INCHES = 0.22
 _RULER_ROWS = 1.6  # the room for a group's tick labels
-
-
-def _without_midnight(label: object) -> str:
-    return plain(label).replace(" 00:00:00", "")
 
 
 def _approximate(table: pd.DataFrame) -> str:
@@ -174,7 +172,7 @@ def draw_spectrum(table: pd.DataFrame, prob: float, ax: Axes | None = None) -> A
     ax = panel(ax)
     for time, colour in zip(times, PALETTE, strict=False):
         rows = table.xs(time, level=0)
-        draw_band(ax, rows.assign(mean=rows["median"]), colour=colour, line=_without_midnight(time))
+        draw_band(ax, rows.assign(mean=rows["median"]), colour=colour, line=plain(show(time)))
     ax.set(ylabel=DENSITY_LABEL, yscale="log")
     ax.margins(x=0)
     decimal_ticks(ax.yaxis, *ax.get_ylim())

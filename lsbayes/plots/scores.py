@@ -8,17 +8,20 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from lsbayes.checks import one_of
-from lsbayes.plots.checks import grid, legend, time_axis, whole_ticks
 from lsbayes.plots.style import (
     BLUE,
     GREY,
     ORANGE,
     PALETTE,
     band_label,
+    grid,
+    legend,
     panel,
     panels,
     plain,
+    time_axis,
     time_values,
+    whole_ticks,
 )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import one_of
-from lsbayes.plots.checks import legend, time_axis
 from lsbayes.plots.style import (
     BLUE,
     GREY,
@@ -15,8 +14,10 @@ from lsbayes.plots.style import (
     PALETTE,
     band_label,
     curve_label,
+    legend,
     panels,
     plain,
+    time_axis,
     time_values,
 )
 

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
-from lsbayes.plots.checks import time_axis
-from lsbayes.plots.style import panels, time_label, time_values
+from lsbayes.plots.style import panels, time_axis, time_label, time_values
 
 FREQUENCY_LABEL = "frequency λ (radians per step)"
 DENSITY_LABEL = "spectral density f(u, λ)"

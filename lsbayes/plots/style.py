@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from lsbayes.errors import InputError
 
@@ -55,6 +56,42 @@ def plain(text: object) -> str:
 def time_label(index: pd.Index) -> str:
     """Name the time axis as the user did."""
     return plain(index.name or "time")
+
+
+def legend(ax: Axes, columns: int = 4) -> None:
+    """Put a small legend above the axes, where it hides no data."""
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(**place, ncols=columns, frameon=False, fontsize="small", columnspacing=1.2)
+
+
+def grid(ax: Any, rows: int) -> list[Axes]:
+    """Return the caller's axes, or a new figure's in two columns, row by row."""
+    if ax is not None:
+        return panels(ax, 2 * rows)
+    import matplotlib.pyplot as plt
+
+    axes = plt.subplots(rows, 2, figsize=(10, 2.7 * rows), layout="constrained")[1]
+    for one in axes.flat:
+        one.spines[["top", "right"]].set_visible(False)
+    return list(axes.flat)
+
+
+def time_axis(ax: Axes, index: pd.Index) -> None:
+    """Name the time axis, and keep its dates short enough for a narrow panel."""
+    ax.set_xlabel(time_label(index))
+    if time_values(index[:1]).dtype.kind == "M":
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    elif index.dtype.kind == "i":
+        ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+
+
+def whole_ticks(ax: Axes, label: str) -> None:
+    """Name an axis of lags or horizons."""
+    ax.set_xlabel(label)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
 
 
 def curve_label(name: str) -> str:

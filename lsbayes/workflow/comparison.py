@@ -11,6 +11,7 @@ import pandas as pd
 from lsbayes.checks import fits_in_memory, one_of
 from lsbayes.errors import ConvergenceWarning, InputError, warn
 from lsbayes.inference.fit import Fit
+from lsbayes.inference.sensitivity import FEWEST_DRAWS
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.plots.scores import draw_comparison
 from lsbayes.plots.table import Table
@@ -21,7 +22,6 @@ from lsbayes.workflow.future import Scores, leave_future_out
 from lsbayes.workflow.parallel import run_each
 
 _SMALL_DIFFERENCE = 4  # below it, the standard error is not to be trusted (ArviZ's rule)
-_FEWEST_DRAWS = 100
 
 
 class Comparison(Table):
@@ -81,8 +81,8 @@ def compare(
     record, exact = _common_record(given), one_of("exact", exact, (True, False))
     settings = refits.shared_settings(draws, chains, seed, tune, target_accept)
     scored, count = _scored_positions(record, start), settings.draws * settings.chains
-    if count < _FEWEST_DRAWS:
-        raise InputError(f"draws x chains must be at least {_FEWEST_DRAWS}, not {count}.")
+    if count < FEWEST_DRAWS:
+        raise InputError(f"draws x chains must be at least {FEWEST_DRAWS}, not {count}.")
     fits_in_memory("draws x scored times", count * (len(record) - scored[0]), "Start later.")
 
     jobs = {label: (fit, int(scored[0]), exact, settings) for label, fit in given.items()}

@@ -12,6 +12,7 @@ from lsbayes.checks import Array
 from lsbayes.inference.ensemble import Ensemble
 from lsbayes.inference.fit import Fit
 from lsbayes.inference.sampling import Settings
+from lsbayes.inference.sensitivity import pareto_limit
 from lsbayes.workflow import refits
 
 _FULL_DRAWS = 100  # these enter only ArviZ's effective number of parameters, which is not reported
@@ -82,7 +83,7 @@ def leave_future_out(fit: Fit, first: int, exact: bool, settings: Settings) -> S
     terms = _labelled(_terms(fit._ensemble.thinned(_FULL_DRAWS), positions), 1)
     data = xr.DataTree.from_dict({"log_likelihood": terms.to_dataset(name="y")})
     refitter = _Refitter(fit, positions, settings)
-    limit = min(0.7, 1 - 1 / np.log10(settings.draws * settings.chains))
+    limit = pareto_limit(settings.draws * settings.chains)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "LFO-CV triggered")  # refits are slow, but not wrong
         method = "exact" if exact else "approx"

@@ -109,10 +109,6 @@ def sensitivity_study(
     return study
 
 
-def _estimated(fit: Fit) -> list[str]:
-    return [quantity.role.name for quantity in fit._layout.quantities if quantity.free]
-
-
 def _comparable(name: str, fit: Fit, reference: Fit) -> bool:
     same_units = fit._layout.transform == reference._layout.transform
     return name in fit._layout.names and (same_units or name not in ("mean", "sigma"))
@@ -164,7 +160,7 @@ def _tabulate(
     first, reference = next(iter(fits.items()))
     period = max(fit._layout.form.period for fit in fits.values())
     positions = spread_positions(reference._layout.length, _TIMES, period)
-    times, names = reference.y.index[positions], _estimated(reference)
+    times, names = reference.y.index[positions], reference._layout.estimated
     base = _moments(reference, positions)
     rows: list[dict[str, Any]] = []
     notes = [f"Shifts are in posterior SDs of {first!r}."]
@@ -221,7 +217,7 @@ def _draw(table: Table, ax: Any = None, *, fits: dict[Hashable, Fit], curves: An
     if curves is None:
         layouts = [fit._layout for fit in fits.values()]
         varying = {one.names[r] for one in layouts for r in range(len(one.names)) if one.varies(r)}
-        curves = [n for n in reference._layout.names if n in varying] or _estimated(reference)
+        curves = [n for n in reference._layout.names if n in varying] or reference._layout.estimated
     bands = {}
     for name in [curves] if isinstance(curves, str) else curves:
         one_of("The curve's name", name, reference._layout.names)
