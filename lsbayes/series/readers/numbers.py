@@ -8,6 +8,7 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
 from lsbayes.series.dates import Where
+from lsbayes.series.oddities import likely_codes
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "nil", "missing", "m", "nd"}
@@ -23,10 +24,6 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
-_NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 999.999, 9990, 9999, 9999.9, 9999.99, 99999, 999999]
-_CODES = np.array(
-    [*_NINES, 32767, *(-np.array([*_NINES, 9, 9.9, 9.99, 9.999, 8888, 32767, 32768]))]
-)
 
 
 def tidy(cell: str) -> str:
@@ -109,22 +106,7 @@ def _decimal_mark(cells: list[str], where: Where, semicolons: bool) -> str:
 
 def refuse_missing_codes(values: Array, where: Where) -> None:
     """Stop at a value such as -9999 that archives use for a gap, unless it is like the rest."""
-    fill = abs(values) >= 1e20  # netCDF and Fortran fill values
-    suspect = np.isin(values, _CODES) | fill
-    if not suspect.any():
-        return
-    others = values[~suspect & ~np.isnan(values)]
-    if others.size:
-        low, high = others.min(), others.max()
-        suspect &= (
-            (values > high + (high - low) * np.where(values < 1000, 1, 0.25))
-            | (values < low - 0.25 * (high - low))
-            | ((values < 0) & (low >= 0))
-            | ((values <= -999) & ~fill)
-        )
-    elif np.unique(values[suspect]).size > 2:
-        return
-    if suspect.any():
+    if (suspect := likely_codes(values)).any():
         row = int(suspect.argmax())
         code = repr(float(values[row])).removesuffix(".0")
         raise InputError(
