@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import sparse
 
 from lsbayes.checks import Array
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.prior import Prior
 from lsbayes.errors import InputError
+from lsbayes.kernels.algebra import collinear, product, solve_upper, triangular_factor
 from lsbayes.series import TimeAxis
 
 type Matrix = Any  # a dense or sparse array with a row for each time
@@ -104,6 +105,11 @@ def dense(matrix: Matrix) -> Array:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
+def times_matrix(basis: Matrix, matrix: Array) -> Array:
+    """Return basis @ matrix, with the same bits on any number of threads."""
+    return basis @ matrix if sparse.issparse(basis) else product(basis, matrix)
+
+
 def with_constant(columns: Callable[[Times], Matrix]) -> Callable[[Times], Array]:
     """Put a column of ones before a basis, through which a loading can centre it."""
 
@@ -117,12 +123,11 @@ def with_constant(columns: Callable[[Times], Matrix]) -> Callable[[Times], Array
 def whitening(values: Array, what: object, centre: bool = True) -> Array:
     """Return the loading, for `with_constant`, that makes columns orthogonal and of unit size."""
     means = values.mean(axis=0) * centre
-    factor = np.linalg.qr(values - means, mode="r") / np.sqrt(len(values))
-    size = np.sqrt((values**2).mean(axis=0))
-    if len(factor) < len(size) or (np.abs(np.diag(factor)) <= 1e-9 * size).any():
+    factor = triangular_factor(values - means)
+    if collinear(factor, values):
         raise InputError(
             f"The columns of {what} are collinear over this series, with each other or with the "
             "intercept, so their coefficients cannot be told apart."
         )
-    inverse = linalg.solve_triangular(factor, np.diag(np.sign(np.diag(factor))))
-    return np.vstack([-means @ inverse, inverse])
+    inverse = solve_upper(factor, np.sqrt(len(values)) * np.eye(len(factor)))
+    return np.vstack([-product(means, inverse), inverse])

@@ -9,6 +9,7 @@ from scipy import sparse
 from lsbayes.checks import Array
 from lsbayes.curves.prior import Prior
 from lsbayes.curves.terms import Matrix, Noise, Times, Wiggle
+from lsbayes.kernels.algebra import least_squares, product
 
 # Row i holds the polynomial, in the position within a cell, of the i-th B-spline that covers it.
 _PIECES = {
@@ -20,7 +21,7 @@ _PIECES = {
 def b_splines(x: Array, cells: int, degree: int) -> Matrix:
     """Evaluate the B-splines with knots at 0, 1, ..., `cells`, and at more if x goes further."""
     cell = np.maximum(np.ceil(x).astype(np.int64) - 1, 0)
-    values = np.vander(x - cell, degree + 1, increasing=True) @ _PIECES[degree].T
+    values = product(np.vander(x - cell, degree + 1, increasing=True), _PIECES[degree].T)
     columns = cell[:, None] + np.arange(degree + 1)
     rows = np.arange(len(x) + 1) * (degree + 1)
     shape = len(x), max(cells, cell.max() + 1) + degree
@@ -44,13 +45,14 @@ class Walk(Wiggle):
     ) -> "Walk":
         """Set a walk on the columns of `basis`."""
         values = basis(times)
-        gram = (values.T @ values).toarray() / values.shape[0]
-        loading = np.eye(len(gram))[:, order:]
+        gram = values.T @ values / values.shape[0]  # sparse
+        loading = np.eye(gram.shape[0])[:, order:]
         for _ in range(order):
             loading = loading.cumsum(axis=0)
-        unseen = np.vander(np.linspace(-1, 1, len(gram)), order)
-        weighted = unseen.T @ gram
-        loading -= unseen @ np.linalg.solve(weighted @ unseen, weighted @ loading)
+        unseen = np.vander(np.linspace(-1, 1, gram.shape[0]), order)
+        weighted = (gram @ unseen).T
+        fitted = least_squares(product(weighted, unseen), product(weighted, loading))
+        loading -= product(unseen, fitted)
         step = 1 / np.sqrt(np.sum(loading * (gram @ loading)))
         return cls("", basis, loading * step, prior, order, step, shared=shared)
 

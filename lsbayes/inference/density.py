@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from lsbayes.checks import Array
-from lsbayes.curves.terms import Wiggle, dense
+from lsbayes.curves.terms import Wiggle, times_matrix
 from lsbayes.errors import InputError
 from lsbayes.inference.layout import Layout, Parameter, Piece
 from lsbayes.kernels import curves as kernel
 from lsbayes.kernels import parameters as column
+from lsbayes.kernels.algebra import eigh, product
 from lsbayes.kernels.stability import stable_cycles
 
 _START_ATTEMPTS = 2000
@@ -29,11 +30,12 @@ class Modes(NamedTuple):
 def modes(layout: Layout, piece: Piece) -> Modes:
     """Find directions that are independent under the prior, and nearly so given the data."""
     basis = piece.term.basis(layout.times)[~np.isnan(layout.y)]
-    gram = piece.term.loading.T @ dense(basis.T @ basis) @ piece.term.loading
+    loading = piece.term.loading
+    gram = product(loading.T, times_matrix(times_matrix(basis.T, basis), loading))
     gram *= layout.quantities[piece.row].role.sizes.information
     if piece.lengthscale:  # the prior's SDs differ and move, so only these axes keep it diagonal
         return Modes(np.eye(len(gram)), np.diag(gram))
-    information, rotation = np.linalg.eigh(gram)
+    information, rotation = eigh(gram)
     return Modes(rotation, np.maximum(information, 0))
 
 
@@ -77,7 +79,8 @@ class LogPosterior:
             column.constrain(row, *self._tables[:3], work)
             row[:] = work[column.STANDARD]
         for name, (rotation, _) in self._modes.items():
-            values[..., self.layout.slices[name]] @= rotation.T
+            at = self.layout.slices[name]
+            values[..., at] = product(values[..., at], rotation.T)
         return values
 
     def start(self, rng: np.random.Generator, spread: float = 1.0) -> Array:
@@ -137,7 +140,7 @@ class LogPosterior:
         for piece in layout.pieces:
             loading = piece.term.loading
             if piece.scale:
-                loading = loading @ self._modes[piece.name].rotation
+                loading = product(loading, self._modes[piece.name].rotation)
             shape = len(loading), self.size
             loadings.append(_placed(loading, 0, layout.slices[piece.name].start, shape))
             shape = self._offsets.size, len(loading)

@@ -12,11 +12,12 @@ from lsbayes.checks import Array
 from lsbayes.curves import Prior, Shape, shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.role import Role, Units
-from lsbayes.curves.terms import Cells, Term, Times, Wiggle, dense
+from lsbayes.curves.terms import Cells, Term, Times, Wiggle, times_matrix
 from lsbayes.errors import ApproximationWarning, InputError, warn
 from lsbayes.inference import structure
 from lsbayes.inference.transform import Transform
 from lsbayes.kernels import MEAN
+from lsbayes.kernels.algebra import collinear, least_squares, product, triangular_factor
 from lsbayes.likelihoods import Objective
 from lsbayes.likelihoods.fixed_curves import check_period, checked_values
 from lsbayes.series import Record, as_record
@@ -159,7 +160,7 @@ class Layout:
     def design(self, pieces: list[Piece], times: Times | None = None) -> Array:
         """Return the matrix that takes these pieces' coefficients to their sum."""
         return np.hstack(
-            [dense(p.term.basis(times or self.times) @ p.term.loading) for p in pieces]
+            [times_matrix(p.term.basis(times or self.times), p.term.loading) for p in pieces]
         )
 
     def _add_quantity(self, row: int) -> None:
@@ -202,16 +203,16 @@ class Layout:
         design = self.design(pieces)
         steps = sizes.step / np.sqrt((design**2).mean(axis=0) * design.shape[1])
         scaled = design * steps
-        solution, _, rank, _ = np.linalg.lstsq(scaled, np.full(self.length, sizes.start), 1e-9)
-        if rank < len(steps):
+        if collinear(triangular_factor(scaled), scaled):
             raise InputError(f"The parts of {role.name} overlap: one can stand in for another.")
+        solution = least_squares(scaled, np.full((self.length, 1), sizes.start))[:, 0]
         ends = np.cumsum([piece.term.size for piece in pieces])[:-1]
         split = zip(pieces, np.split(solution * steps, ends), np.split(steps, ends), strict=True)
         for piece, start, step in split:
             parameter = Parameter(piece.name, len(step), piece.term.prior, start=start, step=step)
             self.parameters[piece.name] = _cut(parameter, -math.inf, math.inf)
         if role.bounded:
-            self.polytopes.append(_polytope(role, pieces, scaled, scaled @ solution))
+            self.polytopes.append(_polytope(role, pieces, scaled, product(scaled, solution)))
 
 
 def _units(y: Array) -> Units:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from lsbayes.checks import Array
 from lsbayes.kernels.parameters import OF_VALUE, VALUE, constrain, constrain_adjoint
-from lsbayes.kernels.simd import exp, inline, kernel, loop
+from lsbayes.kernels.simd import exp, inline, kernel
 
 LINKS = ("identity", "log", "tanh")
 LINK, MIDDLE, WIDTH = range(3)  # a curve is MIDDLE + WIDTH f(sum of terms)
@@ -34,7 +34,7 @@ def as_runs(matrix: sparse.csc_array) -> tuple[Runs, Array]:
     return runs, np.concatenate(pieces)
 
 
-@loop
+@inline
 def _add_product(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
     for j in range(len(runs)):
         stride, count, weight = runs[j, 1], runs[j, 2], vector[j]
@@ -47,7 +47,7 @@ def _add_product(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
                 target[i * stride] += weight * column[i]
 
 
-@loop
+@inline
 def _add_transposed(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
     for j in range(len(runs)):
         stride, count, total = runs[j, 1], runs[j, 2], 0.0
@@ -61,7 +61,7 @@ def _add_transposed(runs: Runs, entries: Array, vector: Array, out: Array) -> No
         out[j] += total
 
 
-@loop
+@inline
 def _from_partials(rows: Array, sign: int) -> None:
     """Run the Durbin-Levinson recursion in place."""
     for k in range(1, len(rows)):
@@ -72,7 +72,7 @@ def _from_partials(rows: Array, sign: int) -> None:
                 left[t], right[t] = a - r * b, b - r * a
 
 
-@loop
+@inline
 def _from_partials_adjoint(rows: Array, of: Array, sign: int) -> None:
     """Undo the recursion step by step, which saves storing it."""
     for k in range(len(rows) - 1, 0, -1):

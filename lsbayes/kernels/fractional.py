@@ -16,7 +16,6 @@ from lsbayes.kernels.simd import (
     inline,
     kernel,
     load,
-    loop,
     matrix,
     splat,
     store,
@@ -69,7 +68,7 @@ def _sweep(cov: Array, decays: Array, fed: Array, g: Array, gain: Lanes, probe: 
     return product
 
 
-@loop
+@inline
 def _forward(
     curves: Array,
     poles: Array,
@@ -96,7 +95,7 @@ def _forward(
         spread = _sweep(cov, decays, fed, gains[t], gain, rows[t + 1])
 
 
-@loop
+@inline
 def _backward(
     curves: Array,
     poles: Array,
@@ -130,7 +129,7 @@ def _backward(
             n_g = n_g + earlier[i] * row
 
 
-@loop
+@inline
 def _replay(
     poles: Array,
     fed: Array,
@@ -150,7 +149,7 @@ def _replay(
         product = _sweep(cov, decays, fed, gains[t], gain, of_rows[t + 1])
 
 
-@loop
+@inline
 def _collect(
     curves: Array, table: Array, fed: Array, rows: Array, of_rows: Array, out: Array
 ) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.kernels.simd import inline, loop, routine
+from lsbayes.kernels.simd import inline, routine
 
 # Columns of the table in which a filter keeps the scalars of each step. A gap has precision 0.
 VALUE, PREDICTION, VARIANCE, INNOVATION, PRECISION, WEIGHT, SHOCK, SMOOTHED = range(8)
@@ -36,7 +36,7 @@ def observe_adjoint(step: Array, pull: float, curvature: float) -> tuple[float, 
     return pull * precision - weight * scaled, of_variance - 0.5 * weight * (precision - scaled**2)
 
 
-@loop
+@inline
 def start_steps(steps: Array, y: Array, mean: Array, weights: Array, shocks: Array) -> None:
     """Fill in the data. They take the last rows of `steps`; rows before them are gaps."""
     lead = len(steps) - len(y)
@@ -49,7 +49,7 @@ def start_steps(steps: Array, y: Array, mean: Array, weights: Array, shocks: Arr
         steps[len(steps) - len(shocks) + t, SHOCK] = shocks[t]
 
 
-@loop
+@inline
 def weighted_loglik(steps: Array) -> float:
     """Sum the terms, each times its weight."""
     # Logarithms are slow, so variances of equal weight are multiplied up first.

@@ -1,19 +1,19 @@
 """Equilibrium covariances, by doubling."""
 
 from lsbayes.checks import Array
-from lsbayes.kernels.simd import combine, copy, loop, matrix, mix, routine
+from lsbayes.kernels.simd import combine, copy, inline, matrix, mix, routine
 
 _MAX_DOUBLINGS = 40
 
 
-@loop
+@inline
 def product(out: Array, left: Array, right: Array) -> None:
     """Set out = left right, for padded square matrices."""
     for i in range(len(out)):
         combine(out[i], right, left[i])
 
 
-@loop
+@inline
 def transpose(square: Array) -> None:
     """Transpose a padded square matrix in place."""
     for i in range(len(square)):

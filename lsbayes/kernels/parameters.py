@@ -13,7 +13,7 @@ A parameter is one of three kinds.
 import math
 
 from lsbayes.checks import Array
-from lsbayes.kernels.simd import inline, kernel, loop
+from lsbayes.kernels.simd import inline, kernel
 
 FAMILIES = ("norm", "t", "laplace", "gamma", "invgamma", "lognorm", "beta")
 INNOVATION = len(FAMILIES)
@@ -130,7 +130,7 @@ def constrain(x: Array, table: Array, gauges: Array, normals: Array, work: Array
     return total
 
 
-@loop
+@inline
 def constrain_adjoint(
     x: Array, table: Array, gauges: Array, normals: Array, work: Array, out: Array
 ) -> None:

@@ -23,7 +23,6 @@ from lsbayes.kernels.simd import (
     inline,
     kernel,
     load,
-    loop,
     matrix,
     mix,
     multiply,
@@ -126,7 +125,7 @@ def run(
     return loglik, gradient, column.moments(steps, curves[MEAN])
 
 
-@loop
+@inline
 def _last_unknown(steps: Array, p: int) -> int:
     """Count the steps that a pure AR must filter: those up to p past its last gap."""
     for s in range(len(steps) - 1, -1, -1):
@@ -148,7 +147,7 @@ def _lag_slot(system: System, s: int, lag_row: int) -> int:
     return system.tail + system.p + (s - (lag_row - system.p) - 1) % system.q
 
 
-@loop
+@inline
 def _describe(
     system: System, start: Array, curves: Array, lead: int, period: int, poles: Array, table: Array
 ) -> None:
@@ -175,7 +174,7 @@ def _describe(
             system.rows[s, _lag_slot(system, s, k)] = curves[FIRST_LAG + k, t]
 
 
-@loop
+@inline
 def _cycle_transition(system: System, lead: int, cycle: Array, change: Array) -> None:
     """Find A, the transition over the lead steps, and clear the tail's block of `change`."""
     tail, b = system.tail, system.scratch[0]
@@ -196,7 +195,7 @@ def _cycle_transition(system: System, lead: int, cycle: Array, change: Array) ->
             change[i, j] = 0.0  # only rounding, which the slow poles would magnify
 
 
-@loop
+@inline
 def _adjoint_transition(cycle: Array, decay: Array) -> None:
     """Turn A into D A' D^-1, which acts on N as the backward pass holds it, before the decay."""
     lyapunov.transpose(cycle)
@@ -205,7 +204,7 @@ def _adjoint_transition(cycle: Array, decay: Array) -> None:
             cycle[i, j] *= decay[i] / decay[j]
 
 
-@loop
+@inline
 def _collect(
     system: System, of: Adjoints, curves: Array, lead: int, period: int, table: Array, out: Array
 ) -> None:
@@ -228,7 +227,7 @@ def _collect(
             out[MEMORY, t] += total(slopes * load(of_h, at))
 
 
-@loop
+@inline
 def _forward_directly(steps: Array, curves: Array, lead: int, start: int, p: int) -> None:
     for s in range(start, len(steps)):
         prediction = 0.0
@@ -237,7 +236,7 @@ def _forward_directly(steps: Array, curves: Array, lead: int, start: int, p: int
         observe(steps[s], prediction, curves[SIGMA, s - lead] ** 2)
 
 
-@loop
+@inline
 def _backward_directly(
     steps: Array, curves: Array, lead: int, start: int, p: int, out: Array
 ) -> None:

@@ -26,7 +26,6 @@ from lsbayes.kernels.simd import (
     dot,
     inline,
     load,
-    loop,
     mix,
     multiply,
     set_cross,
@@ -90,7 +89,7 @@ def _advance(system: System, s: int, mean: Array, cov: Array, probe: Array, out:
         store(out, at, product)
 
 
-@loop
+@inline
 def forward(system: System, stop: int, mean: Array, cov: Array) -> None:
     """Filter the steps before `stop`, starting from the given state."""
     spread, b = system.scratch[0], system.scratch[1]
@@ -127,7 +126,7 @@ class Adjoints(NamedTuple):
     of_value: Array
 
 
-@loop
+@inline
 def backward(system: System, out: Adjoints, start: int, stop: int, r: Array, big_n: Array) -> None:
     """Carry r and N, the adjoints of m and P before they decay, from `stop` back to `start`."""
     n_g, b, of_g, of_c = system.scratch[0], system.scratch[1], system.scratch[2], system.scratch[3]
@@ -185,7 +184,7 @@ def backward(system: System, out: Adjoints, start: int, stop: int, r: Array, big
             store(n_g, at, product)
 
 
-@loop
+@inline
 def replay(system: System, out: Adjoints, stop: int, mean: Array, cov: Array) -> None:
     """Rebuild m and P from the starting state, to finish the adjoints of h and b."""
     product = system.scratch[0]

@@ -35,12 +35,12 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-routine: Callable[..., Any] = numba.njit(**_HIDDEN)
+# Each is merged into its caller. Left apart, a call would reach one copy of the code after a fresh
+# compilation and another when loaded from disk, and their last bits differ.
+routine: Callable[..., Any] = numba.njit(forceinline=True, **_HIDDEN)
 """Compile a function that only kernels call."""
-loop: Callable[..., Any] = numba.njit(_nrt=False, **_HIDDEN)
-"""The same, for one that allocates nothing, and so need not count references to arrays."""
 inline: Callable[..., Any] = numba.njit(_nrt=False, forceinline=True, **_HIDDEN)
-"""The same, merged into its caller."""
+"""The same, for one that allocates nothing, and so need not count references to arrays."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

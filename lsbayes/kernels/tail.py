@@ -16,6 +16,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import gamma, gammaln
 
 from lsbayes.checks import Array
+from lsbayes.kernels.algebra import least_squares, product
 from lsbayes.kernels.simd import LANES, Lanes, inline, load
 
 CONSTANT_STATES = 2
@@ -51,7 +52,7 @@ def tabulate(span: int) -> tuple[Array, Array]:
     # the total variance is right at a d where it matters; the formula keeps w smooth through d = 0.
     at = 0.44
     fitted = weights(np.array([at]))[0]
-    carried = 1 + fitted @ equilibrium_covariance(poles) @ fitted
+    carried = 1 + product(product(fitted, equilibrium_covariance(poles)), fitted)
     missing = gamma(1 - 2 * at) / gamma(1 - at) ** 2 - carried
     age = (missing * (1 - 2 * at) * (gamma(1 + at) / at) ** 2) ** (1 / (2 * at - 1))
 
@@ -74,8 +75,7 @@ def _decay_weights(d: Array, poles: Array, longest: int) -> Array:
     d = d[:, None]
     psi = d * np.exp(gammaln(lags + d) - gammaln(lags + 1) - gammaln(1 + d))
     decays = poles ** lags[:, None] * width[:, None]
-    size = np.linalg.norm(decays, axis=0)
-    return (psi * width) @ np.linalg.pinv(decays / size).T / size
+    return least_squares(decays, (psi * width).T).T
 
 
 def equilibrium_covariance(poles: Array) -> Array:

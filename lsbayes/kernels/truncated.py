@@ -31,7 +31,6 @@ from lsbayes.kernels.simd import (
     get,
     inline,
     kernel,
-    loop,
     matrix,
     put,
     splat,
@@ -74,7 +73,7 @@ def run(
     return column.weighted_loglik(steps), gradient, column.moments(steps, curves[MEAN])
 
 
-@loop
+@inline
 def _add_product(out: Array, left: Array, right: Array, upper: bool, lower: bool) -> None:
     """Add left right to a tile. At the band's edges, `left` is `upper` or `lower` triangular."""
     for i in range(0, LANES, 4):  # four rows' sums stay in registers
@@ -89,7 +88,7 @@ def _add_product(out: Array, left: Array, right: Array, upper: bool, lower: bool
         put(out, i + 3, d)
 
 
-@loop
+@inline
 def _forward(loadings: Array, band: Array, steps: Array, predictions: Array, gains: Array) -> None:
     """Form K and eliminate its rows, which leaves G in `band`."""
     width = band.shape[1]
@@ -116,7 +115,7 @@ def _forward(loadings: Array, band: Array, steps: Array, predictions: Array, gai
                 _add_product(band[b + k, j - k], gains.T, band[b, j], k == width - 1, k == 0)
 
 
-@loop
+@inline
 def _backward(
     loadings: Array, band: Array, steps: Array, r: Array, window: Array, scratch: Array
 ) -> None:
@@ -149,7 +148,7 @@ def _backward(
             copy(scratch[j], loadings[b + j, -1 - j])
 
 
-@loop
+@inline
 def _finish_beside(
     tile: Array, g: Array, diagonal: Array, block: Array, r: Array, pulls: Array, curvatures: Array
 ) -> None:
@@ -164,7 +163,7 @@ def _finish_beside(
             add(tile, earlier, diagonal[earlier, i] * row)
 
 
-@loop
+@inline
 def _finish_diagonal(
     tile: Array, g: Array, block: Array, r: Array, pulls: Array, curvatures: Array
 ) -> None:
@@ -184,20 +183,20 @@ def _finish_diagonal(
         r[i] = -of_value
 
 
-@loop
+@inline
 def _clear(rows: Array) -> None:
     for i in range(len(rows)):
         put(rows, i, splat(0.0))
 
 
-@loop
+@inline
 def _transpose(tile: Array, out: Array) -> None:
     for i in range(LANES):
         for j in range(LANES):
             out[i, j] = tile[j, i]
 
 
-@loop
+@inline
 def _weights(curves: Array, first: int, p: int, local: Array, plain: Array, psi: Array) -> None:
     """Find the weights at the block of times from `first`, with one time in each lane.
 
@@ -224,7 +223,7 @@ def _entry(loadings: Array, i: int, lag: int) -> np.uint64:
     return np.uint64(loadings.size + (i - lag - LANES) * LANES + i)  # unsigned indexing is faster
 
 
-@loop
+@inline
 def _place(psi: Array, local: Array, loadings: Array) -> None:
     """Lay sigma psi along the diagonals of a block's loadings."""
     for j in range(len(psi)):
@@ -233,7 +232,7 @@ def _place(psi: Array, local: Array, loadings: Array) -> None:
                 loadings.flat[_entry(loadings, i, j)] = local[SIGMA, i] * psi[j, i]
 
 
-@loop
+@inline
 def _collect(
     halves: Array, p: int, local: Array, plain: Array, psi: Array, of_psi: Array, out: Array
 ) -> None:

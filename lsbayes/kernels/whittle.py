@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEMORY, SIGMA
-from lsbayes.kernels.simd import exp, inline, kernel, loop
+from lsbayes.kernels.simd import exp, inline, kernel
 
 WEIGHT, SHARE, RETENTION = range(3)
 
@@ -82,7 +82,7 @@ def _average(values: Array) -> float:
     return result / len(values)
 
 
-@loop
+@inline
 def _both_ways(
     local: Array,
     power: Array,

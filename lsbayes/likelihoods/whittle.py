@@ -105,9 +105,8 @@ class Blocks:
         tapers = bell * self.seen[starts[:, None] + within]
 
         # A block that is nearly all gaps has no periodogram worth the name.
-        usable = ((tapers > 0).sum(axis=1) >= 4) & (
-            tapers**2 @ np.ones(self.size) > bell @ bell / 20
-        )
+        unbroken = (bell**2).sum()
+        usable = ((tapers > 0).sum(axis=1) >= 4) & ((tapers**2).sum(axis=1) > unbroken / 20)
         if not usable.any():
             raise InputError("Every Whittle block is almost all gaps. Use likelihood=Kalman().")
         # The block that reaches the end counts only as far as it moves on from the one before.
@@ -120,10 +119,10 @@ class Blocks:
         self.centres = starts[:, None] + np.array([self.size // 2, (self.size + 1) // 2]) - 1
 
         cover = np.bincount(self.times.ravel(), (weight[:, None] * tapers**2).ravel())
-        self.effective = float(cover.sum() ** 2 / (cover @ cover))
-        share = weight * energy / (weight @ energy)
+        self.effective = float(cover.sum() ** 2 / (cover**2).sum())
+        share = weight * energy / (weight * energy).sum()
         neighbours = (tapers[:, 1:] * tapers[:, :-1]).sum(axis=1) / energy
-        retention = np.minimum(neighbours / (bell[1:] @ bell[:-1] / (bell @ bell)), 1.0)
+        retention = np.minimum(neighbours / ((bell[1:] * bell[:-1]).sum() / unbroken), 1.0)
         self.table = np.array([share * self.effective / 2 / (self.size // 2), share, retention])
 
         # Each block loses its own mean, so an unknown mean needs the cosine transform of the whole
