@@ -2,6 +2,10 @@
 
 import os
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 
 class InputError(ValueError):
@@ -20,6 +24,37 @@ class ApproximationWarning(UserWarning):
     """An approximation is being used where it is poor."""
 
 
+class Problem(NamedTuple):
+    """Something that a user should be told, and the kind of warning that tells it."""
+
+    message: str
+    category: type[Warning]
+
+
+# Each thread has its own, whereas the filters of `warnings` belong to the whole process.
+_held: ContextVar[list[Problem] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held() -> Iterator[list[Problem]]:
+    """Collect our warnings within a block, for a caller that sums them up."""
+    problems: list[Problem] = []
+    token = _held.set(problems)
+    try:
+        yield problems
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the caller's line, however deep it arose."""
-    warnings.warn(message, category, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
+    if (problems := _held.get()) is not None:
+        problems.append(Problem(message, category))
+    else:
+        warnings.warn(message, category, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
+
+
+def report(problems: Sequence[Problem]) -> None:
+    """Issue one warning for each kind of problem."""
+    for category in dict.fromkeys(problem.category for problem in problems):
+        warn(" ".join(p.message for p in problems if p.category is category), category)

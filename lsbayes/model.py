@@ -1,29 +1,31 @@
 """The model: a curve for each quantity, and a likelihood."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from lsbayes.checks import real
-from lsbayes.curves import Constant, Curve, Shape, Sum, shapes
-from lsbayes.errors import InputError
-from lsbayes.inference import structure, variants
-from lsbayes.inference.layout import Layout
-from lsbayes.likelihoods import Kalman, Likelihood
-from lsbayes.likelihoods.base import check_likelihood
-from lsbayes.likelihoods.fixed_curves import checked_values, lag_list
-from lsbayes.series import TimeAxis, as_record
-from lsbayes.values import Value, from_dict
+import pandas as pd
+
+from lsbayes.design import structure, variants
+from lsbayes.design.layout import Layout
+from lsbayes.design.spec import Spec, curves_of
+from lsbayes.diagnostics.predictive import prior_predictive
+from lsbayes.errors import InputError, report
+from lsbayes.inference import samplers
+from lsbayes.inference.mle import maximise
+from lsbayes.posterior.draws import Draws
+from lsbayes.results import trees
+from lsbayes.results.estimate import Estimate
+from lsbayes.results.fit import Fit
+from lsbayes.series.record import SeriesLike, as_record
+from lsbayes.values import from_dict
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from lsbayes.inference.estimate import Estimate
-    from lsbayes.inference.fit import Fit
+    import pymc as pm
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Model(Value):
+class Model(Spec):
     """A locally stationary ARFIMA process.
 
     With u = t/T and unit Gaussian shocks e::
@@ -52,25 +54,8 @@ class Model(Value):
     Model(d=Smooth(), sigma=Polynomial(2))
     """
 
-    d: Any = 0.0
-    sigma: Any = Constant()
-    ar: Sequence[Any] = ()
-    ma: Sequence[Any] = ()
-    mean: Any = Constant()
-    likelihood: Likelihood = Kalman()
-    transform: str | float | None = None
-
     def __post_init__(self) -> None:
-        for name in ("d", "sigma", "mean"):
-            self._set(**{name: _curve_or_fixed(name, getattr(self, name))})
-        for name in ("ar", "ma"):
-            lags = enumerate(lag_list(name, getattr(self, name)), 1)
-            self._set(**{name: tuple(_curve_or_fixed(f"{name}{k}", c) for k, c in lags)})
-        check_likelihood(self.likelihood)
-        if isinstance(self.transform, str) and self.transform != "log":
-            raise InputError(f'transform must be "log" or a Box-Cox λ, not {self.transform!r}.')
-        if self.transform not in (None, "log"):
-            self._set(transform=real("transform", self.transform, -5, 5))
+        super().__post_init__()
         structure.check(self)
 
     def __str__(self) -> str:
@@ -78,7 +63,7 @@ class Model(Value):
 
     def fit(
         self,
-        y: Any,
+        y: SeriesLike,
         draws: int = 1000,
         chains: int = 4,
         seed: int | None = None,
@@ -88,7 +73,7 @@ class Model(Value):
         cores: int | None = None,
         progressbar: bool = True,
         sampler: str = "nutpie",
-    ) -> "Fit":
+    ) -> Fit:
         """Sample the posterior with NUTS, and check that it converged.
 
         Parameters
@@ -116,12 +101,21 @@ class Model(Value):
         ApproximationWarning
             If a `Truncated` likelihood drops over a tenth of the variance at some time.
         """
-        from lsbayes.inference.sampling import Settings, fit
+        settings = samplers.Settings(
+            draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept,
+            cores=cores, progressbar=progressbar, sampler=sampler,
+        )  # fmt: skip
+        layout = Layout(self, as_record(y))
+        report(layout.problems)  # before the wait
+        seed = samplers.new_seed() if settings.seed is None else settings.seed
+        sample = samplers.run(layout, settings, seed)
+        fit = Fit(
+            Draws.of_vectors(layout, sample.vectors, seed), trees.idata(layout, sample, settings)
+        )
+        report([problem for problem in fit.problems if problem not in layout.problems])
+        return fit
 
-        settings = Settings(draws, chains, seed, tune, target_accept, cores, progressbar, sampler)
-        return fit(Layout(self, as_record(y)), settings)
-
-    def mle(self, y: Any) -> "Estimate":
+    def mle(self, y: SeriesLike) -> Estimate:
         """Maximise the likelihood, for curves without a smoothness prior. Priors play no part.
 
         Warns
@@ -129,13 +123,18 @@ class Model(Value):
         ConvergenceWarning
             If the optimum lies on a bound, or the optimiser fails.
         """
-        from lsbayes.inference.estimate import Estimate
-
-        return Estimate(self, as_record(y))
+        for curve in filter(structure.penalised, curves_of(self).values()):
+            raise InputError(
+                f"{curve!r} has a smoothness prior, so its likelihood has no useful maximum. "
+                "Use fit, or a curve such as Polynomial, Harmonic or Periodic(smooth=False)."
+            )
+        estimate = Estimate(maximise(Layout(self, as_record(y), direct=True)))
+        report(estimate.problems)
+        return estimate
 
     def prior_predictive(
-        self, y: Any, draws: int = 500, prob: float = 0.95, seed: int | None = None
-    ) -> "pd.DataFrame":
+        self, y: SeriesLike, draws: int = 500, prob: float = 0.95, seed: int | None = None
+    ) -> pd.DataFrame:
         """Show the curves and the series that the priors imply, before any fit.
 
         Parameters
@@ -153,11 +152,9 @@ class Model(Value):
             By quantity ("series", then each estimated curve) and time: median, lower, upper, and
             three of the draws. Its ``plot(ax)`` draws a panel for each quantity.
         """
-        from lsbayes.inference.replicates import prior_predictive
-
         return prior_predictive(Layout(self, as_record(y)), draws, prob, seed)
 
-    def vary(self, setting: str, values: Any) -> dict[str, "Model"]:
+    def vary(self, setting: str, values: Iterable[object]) -> dict[str, "Model"]:
         """Return copies of the model that differ in one setting, for `sensitivity_study`.
 
         Parameters
@@ -176,10 +173,10 @@ class Model(Value):
         """
         return variants.vary(self, setting, values)
 
-    def build(self, y: Any) -> Any:
+    def build(self, y: SeriesLike) -> "pm.Model":
         """Return the model of `y` as a ``pm.Model``, with the variables of `Fit.idata`."""
         layout = Layout(self, as_record(y))
-        from lsbayes.inference.graph import build
+        from lsbayes.inference.pymc_model import build  # PyMC takes seconds to import
 
         return build(layout)
 
@@ -189,39 +186,3 @@ class Model(Value):
         if not isinstance(model := from_dict(content), cls):
             raise InputError(f"This does not describe a model: {content!r:.100}.")
         return model
-
-    def _with_curves(self, change: Callable[[Any], Any]) -> "Model":
-        """Apply `change` to every shape, and to every fixed number or array."""
-
-        def changed(curve: Any) -> Any:
-            return (
-                Sum(tuple(map(change, shapes(curve)))) if isinstance(curve, Sum) else change(curve)
-            )
-
-        plain = {name: changed(getattr(self, name)) for name in ("d", "sigma", "mean")}
-        return replace(self, **plain, ar=[*map(changed, self.ar)], ma=[*map(changed, self.ma)])
-
-    def _head(self, axis: TimeAxis, count: int) -> "Model":
-        """Return the model for the first `count` times of `axis`. Covariates keep their future."""
-
-        def head(curve: Any) -> Any:
-            if isinstance(curve, Shape):
-                return curve._head(axis, count)
-            return curve[:count] if isinstance(curve, tuple) else curve
-
-        return self._with_curves(head)
-
-    def _portable(self, length: int) -> "Model":
-        """Return a model that turns into JSON, and acts alike on a series of this length."""
-        return self._with_curves(lambda c: c._portable(length) if isinstance(c, Shape) else c)
-
-
-def _curve_or_fixed(name: str, given: Any) -> Curve | float | tuple[float, ...]:
-    if isinstance(given, Curve):
-        return given
-    if isinstance(given, type) and issubclass(given, Curve):
-        raise InputError(f"{name} must be a curve, not its class: write {given.__name__}(...).")
-    if callable(given):
-        raise InputError(f"{name} is a function. Give its values, or estimate it with Basis.")
-    values = checked_values(name, given)
-    return tuple(values.tolist()) if values.ndim else float(values)

@@ -5,18 +5,19 @@ import pytest
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Periodic, Polynomial, Prior, RandomWalk, Smooth
-from lsbayes.inference import sampling
-from tests.inference.cases import COMPLETE, GAPPY, LENGTH, MODELS, X
+from lsbayes.design.variants import portable
+from lsbayes.inference import samplers
+from tests.cases import COMPLETE, GAPPY, LENGTH, MODELS, X
 
 
 @pytest.fixture(autouse=True)
 def no_sampling(monkeypatch):
-    monkeypatch.setattr(sampling, "LogPosterior", lambda _: pytest.fail("It went on to compile."))
+    monkeypatch.setattr(samplers, "resolve_name", lambda _: pytest.fail("It went on to compile."))
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_models_are_values_that_survive_json(name):
-    model = MODELS[name]._portable(LENGTH)
+    model = portable(MODELS[name], LENGTH)
     copy = Model.from_dict(json.loads(json.dumps(model.to_dict())))
     assert (copy, hash(copy), str(copy)) == (model, hash(model), str(model))
     with pytest.raises(AttributeError):

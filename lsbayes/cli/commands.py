@@ -5,7 +5,7 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -15,12 +15,12 @@ from lsbayes.cli import inputs, messages, results, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import READING
 from lsbayes.curves import Smooth
+from lsbayes.design.layout import Layout
+from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
 from lsbayes.errors import InputError
-from lsbayes.inference.layout import Layout
-from lsbayes.inference.sampling import Settings
-from lsbayes.inference.sensitivity import FEWEST_DRAWS
-from lsbayes.inference.storage import load, to_bytes
+from lsbayes.inference.samplers import Settings
 from lsbayes.limits import MAX_LENGTH
+from lsbayes.loading import load
 from lsbayes.model import Model
 from lsbayes.series import as_record
 from lsbayes.workflow.batch import fit_many
@@ -56,12 +56,12 @@ def _fit_and_write(
     fits_in_memory(
         "horizon x draws", horizon * options.draws * options.chains, "Shorten --horizon."
     )
-    layout.likelihood._settled(layout.length + horizon, layout.form)
+    layout.filter(layout.length + horizon)
     folder = Folder(options.out, results.NAMES, ["fit.nc"], read)
 
     _progress(options, f"fitting {model!r} to {y.count():,} values{_COMPILING}")
     found = model.fit(layout.record, **sampler, cores=options.cores, progressbar=not options.quiet)
-    files = {"fit.nc": to_bytes(found)}
+    files = {"fit.nc": found.to_bytes()}
     _progress(options, "making the tables, the figure and the report")
     try:
         ahead = found.forecast(horizon, options.prob, found.seed, extrapolate=options.extrapolate)
@@ -116,7 +116,7 @@ def sensitivity(options: Namespace) -> int:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")
         found = load(inputs.saved_fit(options.file))
-        model, record = found.model, as_record(found.y)
+        model, record = cast(Model, found.model), found.record
     else:
         model, record = spelling.model_of(options), as_record(inputs.series(options.file, options))
         Layout(model, record)
@@ -195,7 +195,7 @@ def _sampler(options: Namespace) -> dict[str, Any]:
         if getattr(options, name, None) is not None:
             whole(f"--{name}", getattr(options, name))
     chosen = {n: getattr(options, n) for n in ("draws", "chains", "seed", "tune", "target_accept")}
-    Settings(**chosen, cores=1, progressbar=False, sampler="nutpie")
+    Settings(**chosen)
     return chosen
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from lsbayes import __version__
 from lsbayes.cli import messages, report
 from lsbayes.cli.output import csv, png
+from lsbayes.diagnostics.power_scaling import FINE
 from lsbayes.errors import InputError
-from lsbayes.inference.fit import Fit
-from lsbayes.inference.prediction import Prediction
-from lsbayes.inference.sensitivity import FINE
+from lsbayes.posterior.prediction import Prediction
+from lsbayes.results.fit import Fit
 
 NAMES = (
     r"fit\.(nc|png)|report\.html|forecast\.png|"
@@ -69,7 +69,7 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _curves(fit: Fit, prob: float) -> dict[str, pd.DataFrame]:
-    return {name: fit.curve(name, prob) for name in fit._layout.estimated}
+    return {name: fit.curve(name, prob) for name in fit.estimated}
 
 
 def _report(
@@ -82,7 +82,7 @@ def _report(
     y, share, page = fit.y, f"{100 * options.prob:g}%", report.Page()
     diagnostics, priors = _diagnostics(fit, options.prob), _priors(fit, options.prob)
     missing = f", and {gaps:,} missing" if (gaps := y.isna().sum()) else ""
-    page.text(f"{y.count():,} values from {fit._ensemble.record.axis.span()}{missing}.")
+    page.text(f"{y.count():,} values from {fit.record.axis.span()}{missing}.")
     page.code(repr(fit.model))
     notes = [messages.reworded(note) for note in fit.notes]
     notes += [line for line in options.warnings if not any(note in line for note in notes)]

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from lsbayes.curves.base import Shape
 from lsbayes.curves.prior import Prior, optional_prior
 from lsbayes.curves.role import Role
 from lsbayes.curves.smooth import checked_scale
-from lsbayes.curves.terms import Term, Times, Wiggle, level, with_constant
+from lsbayes.curves.terms import RandomEffect, Term, Times, level, with_constant
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_COEFFICIENTS
 
@@ -85,7 +84,7 @@ class GP(Shape):
     def _terms(self, role: Role, times: Times) -> list[Term]:
         priors = self._priors(role)
         centring = np.vstack([-self._sines(times).mean(axis=0), np.eye(self.terms)])
-        process = Wiggle(
+        process = RandomEffect(
             "",
             with_constant(self._sines),
             centring,
@@ -94,8 +93,3 @@ class GP(Shape):
             lengthscale=priors["lengthscale"],
         )
         return [level(priors["level"]), process] if role.sets_level else [process]
-
-
-def matern_sd(frequency: Any, lengthscale: Any) -> Any:
-    """Return the root of the Matérn-5/2 spectral density, for unit variance."""
-    return (16 / 3 / 5**0.5 * lengthscale / (1 + (lengthscale * frequency) ** 2 / 5) ** 3) ** 0.5

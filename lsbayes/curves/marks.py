@@ -29,7 +29,7 @@ def _plain(name: str, mark: Any) -> int | float | str:
     raise InputError(f"{name} must list times of the series, or values of u, not {mark!r:.40}.")
 
 
-def locate(marks: Marks, axis: TimeAxis) -> NDArray[np.int64]:
+def locate(marks: Any, axis: TimeAxis) -> NDArray[np.int64]:
     """Return the marks' positions, in order."""
     positions = np.sort(np.array([axis.locate(mark) for mark in marks], dtype=np.int64))
     if (np.diff(positions, prepend=0) == 0).any():
@@ -40,7 +40,7 @@ def locate(marks: Marks, axis: TimeAxis) -> NDArray[np.int64]:
     return positions
 
 
-def head(marks: Marks, axis: TimeAxis, count: int) -> Marks:
+def head(marks: Any, axis: TimeAxis, count: int) -> Marks:
     """Return the marks that fall within the first `count` times, as labels."""
     positions = locate(marks, axis)
     return as_marks("marks", axis.index[positions[positions < count]])

@@ -9,7 +9,7 @@ from lsbayes.curves.parametric import Stepwise
 from lsbayes.curves.prior import Prior
 from lsbayes.curves.role import Role
 from lsbayes.curves.smooth import checked_scale
-from lsbayes.curves.terms import Matrix, Term, Times, Wiggle, indicators, level
+from lsbayes.curves.terms import Matrix, RandomEffect, Term, Times, indicators, level
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_COEFFICIENTS
 
@@ -81,4 +81,4 @@ class Periodic(Stepwise):
         loading = (np.cos(phase) + np.sin(phase)) * sd / np.linalg.norm(sd)
         priors = self._priors(role)
         terms = [level(priors["level"])] if role.sets_level else []
-        return [*terms, Wiggle("season_", self._cells, loading, priors["season_scale"])]
+        return [*terms, RandomEffect("season_", self._cells, loading, priors["season_scale"])]

@@ -1,14 +1,15 @@
 """Step functions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from lsbayes.curves import marks
 from lsbayes.curves.parametric import Stepwise
 from lsbayes.curves.terms import Matrix, Times, indicators
-from lsbayes.series import TimeAxis
+from lsbayes.series.axis import Time, TimeAxis
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +31,7 @@ class Piecewise(Stepwise):
     Piecewise([1899])
     """
 
-    breaks: Any
+    breaks: Time | Iterable[Time]
 
     def __post_init__(self) -> None:
         super().__post_init__()

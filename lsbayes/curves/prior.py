@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array, finite_array, one_of
 from lsbayes.errors import InputError
@@ -63,7 +64,7 @@ class Prior(Value):
     family: str
     parameters: tuple[tuple[str, Any], ...]
 
-    def __init__(self, family: str, **parameters: Any) -> None:
+    def __init__(self, family: str, **parameters: ArrayLike) -> None:
         names = _FAMILIES[one_of("The prior's family", family, _FAMILIES)][0].split()
         if set(parameters) != set(names):
             given = ", ".join(parameters) or "nothing"

@@ -2,12 +2,13 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array, one_of, real, whole
 from lsbayes.curves import marks
@@ -19,10 +20,12 @@ from lsbayes.curves.terms import Matrix, Term, Times, level, with_constant
 from lsbayes.curves.walk import Walk, b_splines
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_COEFFICIENTS, MAX_ORDER
-from lsbayes.series import TimeAxis
+from lsbayes.series.axis import Time, TimeAxis
 
 _DEFAULT_KNOTS = 20
 _DEFAULT_STEPS = 64
+_SLOPE_PER_EFFECT = 10 / 3  # a line that rises by 1 has a root mean square of about 0.3
+_JUMP_PER_DEVIATION = 2
 
 type Coordinate = Callable[[Times], Array]
 
@@ -41,7 +44,7 @@ class Penalised(Shape):
     scale: float | Prior | None = None
     level: Prior | None = None
     slope: Prior | None = None
-    jumps: Any = ()
+    jumps: Time | Iterable[Time] = ()
     jump_size: Prior | None = None
     shared: bool = False
     lag_penalty: float = 0.0
@@ -82,9 +85,11 @@ class Penalised(Shape):
             usual = dict(sizes.level.parameters)
             priors["level"] = self.level or normal(usual["mu"], shrink * usual["sigma"])
         if self.order == 2:
-            priors["slope"] = self.slope or normal(0, shrink * 10 / 3 * sizes.effect)
+            priors["slope"] = self.slope or normal(0, shrink * _SLOPE_PER_EFFECT * sizes.effect)
         if self.jumps:
-            priors["jump"] = self.jump_size or normal(0, shrink * 2 * sizes.wiggle)
+            priors["jump"] = self.jump_size or normal(
+                0, shrink * _JUMP_PER_DEVIATION * sizes.deviation
+            )
         return priors | {"scale": role.scale_prior(self.scale)}
 
     def _terms(self, role: Role, times: Times) -> list[Term]:
@@ -102,7 +107,7 @@ class Penalised(Shape):
         splines = self._splines(coordinate, len(times.axis))
         walk = Walk.on(splines, times, self.order, priors["scale"], self.shared)
         shrink = self._shrinkage(role)
-        return [*terms, replace(walk, loading=shrink * walk.loading, step=shrink * walk.step)]
+        return [*terms, replace(walk, loading=shrink * walk.loading)]
 
     def _head(self, axis: TimeAxis, count: int) -> Self:
         return replace(self, jumps=marks.head(self.jumps, axis, count))
@@ -146,7 +151,7 @@ class Smooth(Penalised):
     """
 
     knots: int | None = None
-    over: Any = None
+    over: int | ArrayLike | Covariate | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -155,24 +160,24 @@ class Smooth(Penalised):
         if isinstance(self.over, Integral):
             self._set(over=whole("over", self.over, 1, MAX_ORDER))
         elif self.over is not None:
-            self._set(over=Covariate.of("over", self.over))
-            if len(self.over.columns) > 1:
+            self._set(over=(covariate := Covariate.of("over", self.over)))
+            if len(covariate.columns) > 1:
                 raise InputError("over must be a lag of the series, or one covariate, not several.")
 
     @property
     def _driver(self) -> Covariate | int | None:
-        return self.over
+        return cast(Covariate | int | None, self.over)
 
     def _coordinate(self, times: Times) -> Coordinate:
-        if self.over is None:
+        if (over := self._driver) is None:
             return super()._coordinate(times)
         start = np.nanmean(times.series)  # stands for the values before the record
 
         def driver(at: Times) -> Array:
-            if isinstance(self.over, Covariate):
-                return at.covariate(self.over)[:, 0]
-            lagged = at.series[..., np.maximum(at.positions - self.over, 0)]
-            return np.where(at.positions < self.over, start, lagged).ravel()
+            if isinstance(over, Covariate):
+                return at.covariate(over)[:, 0]
+            lagged = at.series[..., np.maximum(at.positions - over, 0)]
+            return np.where(at.positions < over, start, lagged).ravel()
 
         low, high = driver(times).min(), driver(times).max()
         if low == high:

@@ -71,7 +71,7 @@ class Cells(Term):
 
 
 @dataclass(frozen=True, eq=False)
-class Wiggle(Term):
+class RandomEffect(Term):
     """A term whose coefficients are unit Gaussians times a scale; `prior` is the scale's."""
 
     _: KW_ONLY
@@ -82,6 +82,9 @@ class Wiggle(Term):
     def continued(self, weights: Array, scale: Array, count: int, noise: Noise) -> Array:
         """Extend each draw's weights on the basis to `count`, which grows past u = 1 for walks."""
         return weights
+
+
+Wiggle = RandomEffect  # the name under which it was first offered to authors of curves
 
 
 def ones(times: Times) -> Array:

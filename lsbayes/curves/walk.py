@@ -4,32 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy.interpolate import BSpline
 
 from lsbayes.checks import Array
 from lsbayes.curves.prior import Prior
-from lsbayes.curves.terms import Matrix, Noise, Times, Wiggle
+from lsbayes.curves.terms import Matrix, Noise, RandomEffect, Times
 from lsbayes.kernels.algebra import least_squares, product
-
-# Row i holds the polynomial, in the position within a cell, of the i-th B-spline that covers it.
-_PIECES = {
-    1: np.array([[1, -1], [0, 1]]),
-    3: np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6,
-}
 
 
 def b_splines(x: Array, cells: int, degree: int) -> Matrix:
     """Evaluate the B-splines with knots at 0, 1, ..., `cells`, and at more if x goes further."""
-    cell = np.maximum(np.ceil(x).astype(np.int64) - 1, 0)
-    values = product(np.vander(x - cell, degree + 1, increasing=True), _PIECES[degree].T)
-    columns = cell[:, None] + np.arange(degree + 1)
-    rows = np.arange(len(x) + 1) * (degree + 1)
-    shape = len(x), max(cells, cell.max() + 1) + degree
-    return sparse.csr_array((values.ravel(), columns.ravel(), rows), shape=shape)
+    last = max(cells, np.ceil(x.max()))
+    return BSpline.design_matrix(x, np.arange(-degree, last + degree + 1.0), degree)
 
 
 @dataclass(frozen=True, eq=False)
-class Walk(Wiggle):
+class Walk(RandomEffect):
     """Weights whose differences of some order are independent Gaussians.
 
     The best-fitting polynomial that those differences cannot see is taken out, and the rest is
@@ -37,7 +27,6 @@ class Walk(Wiggle):
     """
 
     order: int
-    step: float  # the SD of a difference when the scale is 1
 
     @classmethod
     def on(
@@ -54,11 +43,12 @@ class Walk(Wiggle):
         fitted = least_squares(product(weighted, unseen), product(weighted, loading))
         loading -= product(unseen, fitted)
         step = 1 / np.sqrt(np.sum(loading * (gram @ loading)))
-        return cls("", basis, loading * step, prior, order, step, shared=shared)
+        return cls("", basis, loading * step, prior, order, shared=shared)
 
     def continued(self, weights: Array, scale: Array, count: int, noise: Noise) -> Array:
         """Let the walk go on."""
-        more = self.step * scale * noise(count - weights.shape[1])
+        step = np.diff(self.loading[:, 0], self.order)[0]  # the SD of a difference, at scale 1
+        more = step * scale * noise(count - weights.shape[1])
         for order in reversed(range(self.order)):
             more = np.diff(weights[:, -order - 1 :], order) + more.cumsum(axis=1)
         return np.hstack([weights, more])

@@ -17,13 +17,13 @@ from lsbayes.explore.moments import autocovariance, normal_quantile, observed_pa
 from lsbayes.limits import MAX_TRUNCATION, MIN_OBSERVED
 from lsbayes.plots.explore import draw_correlations, draw_ljung_box
 from lsbayes.plots.table import Table
-from lsbayes.series import Record, as_record
+from lsbayes.series.record import Record, SeriesLike, as_record
 
 SegmentChoice = int | Sequence[tuple[Any, Any]]
 
 
 def acf(
-    y: Any, *, lags: int | None = None, segments: SegmentChoice = 1, prob: float = 0.95
+    y: SeriesLike, *, lags: int | None = None, segments: SegmentChoice = 1, prob: float = 0.95
 ) -> Table:
     """Compute the sample autocorrelation function, for the whole series or by segment.
 
@@ -48,7 +48,7 @@ def acf(
 
 
 def pacf(
-    y: Any, *, lags: int | None = None, segments: SegmentChoice = 1, prob: float = 0.95
+    y: SeriesLike, *, lags: int | None = None, segments: SegmentChoice = 1, prob: float = 0.95
 ) -> Table:
     """Compute the sample partial autocorrelation function by the Durbin-Levinson recursion.
 
@@ -66,7 +66,7 @@ def pacf(
     return _by_segment(y, "pacf", _durbin_levinson, lags, segments, prob)
 
 
-def ljung_box(y: Any, *, lags: int = 10, fitted: int = 0, prob: float = 0.95) -> Table:
+def ljung_box(y: SeriesLike, *, lags: int = 10, fitted: int = 0, prob: float = 0.95) -> Table:
     """Test for autocorrelation up to each lag in turn.
 
     With n observed values, n_k observed pairs k apart, and r_k = Σ x[t] x[t+k] / Σ x[t]²::
@@ -122,7 +122,7 @@ def ljung_box(y: Any, *, lags: int = 10, fitted: int = 0, prob: float = 0.95) ->
 
 
 def _by_segment(
-    y: Any,
+    y: SeriesLike,
     column: str,
     from_acf: Callable[[Array], Array],
     lags: int | None,

@@ -1,7 +1,6 @@
 """How slowly the sample mean settles: two classical signs of long memory."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,12 @@ from lsbayes.errors import InputError
 from lsbayes.explore.moments import autocovariance, centred, normal_quantile, trimmed
 from lsbayes.plots.explore import draw_partial_means, draw_variance_plot
 from lsbayes.plots.table import Table
-from lsbayes.series import as_record
+from lsbayes.series.record import SeriesLike, as_record
 
 SIZES = 30  # at most, evenly spaced in log k
 
 
-def variance_plot(y: Any, *, smallest: int = 1, largest: int | None = None) -> Table:
+def variance_plot(y: SeriesLike, *, smallest: int = 1, largest: int | None = None) -> Table:
     """Compute the variance of the mean of k consecutive values, against k.
 
     It falls like k^(2d - 1): with slope -1 on logarithmic axes under short memory, and more slowly
@@ -71,7 +70,7 @@ def variance_plot(y: Any, *, smallest: int = 1, largest: int | None = None) -> T
     )
 
 
-def partial_means(y: Any, *, prob: float = 0.95) -> Table:
+def partial_means(y: SeriesLike, *, prob: float = 0.95) -> Table:
     """Compute the mean of the series up to each time.
 
     Under short memory it settles quickly; under long memory it keeps wandering.

@@ -1,7 +1,7 @@
 """Second moments of a series with gaps."""
 
 import numpy as np
-from scipy.signal import correlate
+import scipy
 from scipy.special import ndtri
 
 from lsbayes.checks import Array
@@ -20,7 +20,7 @@ def trimmed(values: Array) -> Array:
 
 def lagged_products(x: Array, lags: int) -> Array:
     """Return Σ_t x[t] x[t+k] for k = 0..lags."""
-    return correlate(x, x)[len(x) - 1 : len(x) + lags]
+    return scipy.signal.correlate(x, x)[len(x) - 1 : len(x) + lags]
 
 
 def observed_pairs(values: Array, lags: int) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from lsbayes.explore.moments import normal_quantile
 from lsbayes.limits import MAX_TRUNCATION
 from lsbayes.plots.explore import draw_periodic
 from lsbayes.plots.table import Table
-from lsbayes.series import as_record
+from lsbayes.series.record import SeriesLike, as_record
 
 MIN_CYCLES = 4
 
@@ -26,7 +26,9 @@ class _Correlations(NamedTuple):
     variance: Array
 
 
-def periodic_acf(y: Any, *, period: int, lags: int | None = None, prob: float = 0.95) -> Table:
+def periodic_acf(
+    y: SeriesLike, *, period: int, lags: int | None = None, prob: float = 0.95
+) -> Table:
     """Correlate each season with the values that came 1, 2, ... steps before it.
 
     Each season is centred and scaled by its own mean and standard deviation. Under a periodic
@@ -54,7 +56,9 @@ def periodic_acf(y: Any, *, period: int, lags: int | None = None, prob: float = 
     return _table("acf", found.value[:, 1:], found.variance, prob)
 
 
-def periodic_pacf(y: Any, *, period: int, lags: int | None = None, prob: float = 0.95) -> Table:
+def periodic_pacf(
+    y: SeriesLike, *, period: int, lags: int | None = None, prob: float = 0.95
+) -> Table:
     """Correlate each season with an earlier value, given the values between them.
 
     These are Sakai's periodic partial autocorrelations. Under a periodic autoregression they cut
@@ -82,7 +86,12 @@ def periodic_pacf(y: Any, *, period: int, lags: int | None = None, prob: float =
 
 
 def periodic_iacf(
-    y: Any, *, period: int, lags: int | None = None, order: int | None = None, prob: float = 0.95
+    y: SeriesLike,
+    *,
+    period: int,
+    lags: int | None = None,
+    order: int | None = None,
+    prob: float = 0.95,
 ) -> Table:
     """Compute the periodic inverse autocorrelations of Jiménez (1988, section 3.7).
 
@@ -130,7 +139,7 @@ def periodic_iacf(
     return _table("iacf", np.column_stack(inverse), found.variance[:, : lags + 1], prob)
 
 
-def _correlations(y: Any, period: int, lags: int | None, option: str) -> _Correlations:
+def _correlations(y: SeriesLike, period: int, lags: int | None, option: str) -> _Correlations:
     """Estimate Corr(y[t], y[t-k]) by the season of t; `option` names `lags` in errors."""
     record, period = as_record(y), whole("period", period)
     n = len(record.values)

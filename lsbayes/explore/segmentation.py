@@ -12,10 +12,10 @@ from lsbayes.errors import InputError
 from lsbayes.explore.blocks import span_text
 from lsbayes.explore.segments import Autoregression, Segments
 from lsbayes.limits import MAX_ORDER
-from lsbayes.series import Record, as_record
+from lsbayes.series.record import Record, SeriesLike, as_record
 
 
-def segment_ar(y: Any, *, max_order: int, span: int, intercept: bool = False) -> Segments:
+def segment_ar(y: SeriesLike, *, max_order: int, span: int, intercept: bool = False) -> Segments:
     """Split one series, or several together, into stretches that each follow an autoregression.
 
     The series is read `span` times at a step. Each new block starts a new segment if a model of
@@ -168,7 +168,7 @@ def _blocks(values: Array, design: _Design, span: int) -> list[tuple[int, int]]:
     return list(zip(cuts, [*cuts[1:], n], strict=True))
 
 
-def _as_frame(y: Any) -> pd.DataFrame:
+def _as_frame(y: SeriesLike) -> pd.DataFrame:
     """Check each series, and put them side by side on their common time axis."""
     if isinstance(y, np.ndarray) and y.ndim == 2:
         if y.shape[1] > y.shape[0]:

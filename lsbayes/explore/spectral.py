@@ -1,7 +1,6 @@
 """Periodograms, whole or by block, and the spectral density to compare them with."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +15,14 @@ from lsbayes.explore.moments import centred
 from lsbayes.kernels import spectra
 from lsbayes.plots.explore_spectra import draw_block_periodogram, draw_density, draw_periodogram
 from lsbayes.plots.table import Table
-from lsbayes.series import as_record
+from lsbayes.series.record import SeriesLike, as_record
 
 GRID = 512  # frequencies in (0, π] where none are given
 
 
-def periodogram(y: Any, *, taper: bool = False, smooth: int = 0, prob: float = 0.95) -> Table:
+def periodogram(
+    y: SeriesLike, *, taper: bool = False, smooth: int = 0, prob: float = 0.95
+) -> Table:
     """Compute the periodogram at the Fourier frequencies 2πk/n, k = 1..n/2.
 
     With h the taper, set to 0 in the gaps::
@@ -65,7 +66,7 @@ def periodogram(y: Any, *, taper: bool = False, smooth: int = 0, prob: float = 0
 
 
 def block_periodogram(
-    y: Any,
+    y: SeriesLike,
     *,
     block: int | None = None,
     shift: int | None = None,

@@ -1,7 +1,6 @@
 """Stationary estimates in a sliding window: a rough view of the curves."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,13 @@ from lsbayes.explore.stationary import Orders, fit_window
 from lsbayes.limits import MAX_ORDER, MIN_OBSERVED
 from lsbayes.plots.explore import draw_windowed
 from lsbayes.plots.table import Table
-from lsbayes.series import as_record
+from lsbayes.series.record import SeriesLike, as_record
 
 OBSERVED_PER_PARAMETER = 5
 
 
 def windowed_estimates(
-    y: Any,
+    y: SeriesLike,
     *,
     d: bool = True,
     ar: int = 0,

@@ -1,1 +1,1 @@
-"""Sampling, maximum likelihood, and their results."""
+"""Engines: a layout goes in; draws, statistics and problems come out."""

@@ -3,30 +3,18 @@
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.errors import ConvergenceWarning, warn
-from lsbayes.inference.ensemble import Ensemble
-from lsbayes.inference.optimise import Surface
+from lsbayes.inference.mle import DIFFERENCE, Surface
 from lsbayes.likelihoods.base import FilterObjective
-
-_DIFFERENCE = 1e-3
+from lsbayes.posterior.draws import Draws
 
 
 def random_weights(surface: Surface, point: Array, count: int, rng: np.random.Generator) -> Array:
-    """Maximise sum w[t] log p(y[t] | the past), for weights of mean 1 and variance 1."""
+    """Maximise sum w[t] log p(y[t] | the past), for weights of mean 1 and variance 1; or NaN."""
     layout = surface.layout
-    filter_ = layout.likelihood._filter(layout.length, layout.form)
-    climbs = [
-        surface.climb(
-            point, FilterObjective(filter_, layout.y, rng.exponential(size=layout.length))
-        )
-        for _ in range(count)
-    ]
-    if failed := sum(not climb.succeeded for climb in climbs):
-        warn(
-            f"The optimiser failed in {failed} of {count} replicates, which are NaN.",
-            ConvergenceWarning,
-        )
-    return np.array([climb.point if climb.succeeded else point * np.nan for climb in climbs])
+    weights = (rng.exponential(size=layout.length) for _ in range(count))
+    objectives = (FilterObjective(layout.filter(layout.length), layout.y, w) for w in weights)
+    optima = (surface.search(point, objective) for objective in objectives)
+    return np.array([found.point if found.succeeded else point * np.nan for found in optima])
 
 
 def perturbed(surface: Surface, point: Array, count: int, rng: np.random.Generator) -> Array:
@@ -37,12 +25,12 @@ def perturbed(surface: Surface, point: Array, count: int, rng: np.random.Generat
     moves by the least-squares fit of c on ∇m/√F and of (c² - 1)/√2 on ∇log F/√2. That is exact for
     regression and AR coefficients, and right to first order for the rest.
     """
-    layout, steps = surface.layout, _DIFFERENCE * np.eye(len(point))
+    layout, steps = surface.layout, DIFFERENCE * np.eye(len(point))
     nearby = [surface.parameters(v) for v in (point, *(point + steps), *(point - steps))]
     seen = ~np.isnan(layout.y)
-    moments = np.array(list(Ensemble.of_vectors(layout, np.array(nearby)).one_step()))[..., seen]
+    moments = np.array(list(Draws.of_vectors(layout, np.array(nearby)).one_step()))[..., seen]
     (mean, variance), above, below = moments[0], *np.split(moments[1:], 2)
-    slopes = (above - below) / (2 * _DIFFERENCE)
+    slopes = (above - below) / (2 * DIFFERENCE)
     fit = np.linalg.pinv(
         np.hstack([slopes[:, 0] / np.sqrt(variance), slopes[:, 1] / variance / 2**0.5])
     )

@@ -7,25 +7,47 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from lsbayes.checks import Array
-from lsbayes.kernels import FIRST_LAG, MEMORY, SIGMA
+from lsbayes.inference.mle import Surface
+from lsbayes.likelihoods.form import SIGNS, Form
 
-_NODES = 512
+_NODES, _TIMES = 512, 2048
+_SINGULAR = 1e-9
 
 
-def local_information(curves: Array, p: int) -> Array:
+def local_information(curves: Array, form: Form) -> Array:
     """Return the integrand in u, as (times, rows, rows). The mean's row and column are 0."""
     nodes, weights = roots_legendre(_NODES)
     s = (nodes + 1) / 2
     frequency, weights = np.pi * s**3, 0.75 * s**2 * weights  # the cube tames log λ at 0
     found = np.empty((curves.shape[1], len(curves), len(curves)))
-    groups = [(slice(FIRST_LAG, FIRST_LAG + p), 1), (slice(FIRST_LAG + p, len(curves)), -1)]
+    groups = [(form.at(kind), sign) for kind, sign in SIGNS.items()]
+    sigma = form.at("sigma")
     waves = np.exp(1j * np.outer(np.arange(1, len(curves)), frequency))
     slopes = np.zeros((len(curves), _NODES))
-    slopes[MEMORY] = -2 * np.log(2 * np.sin(frequency / 2))
+    slopes[form.at("d")] = -2 * np.log(2 * np.sin(frequency / 2))
     for out, local in zip(found, curves.T, strict=True):
-        slopes[SIGMA] = 2 / local[SIGMA]
+        slopes[sigma] = 2 / local[sigma]
         for rows, sign in groups:
             powers = waves[: rows.stop - rows.start]
             slopes[rows] = 2 * (powers / (1 - sign * local[rows] @ powers)).real
         out[:] = (slopes * weights) @ slopes.T
     return found
+
+
+def asymptotic_sd(surface: Surface, curves: Array, report: Array) -> Array:
+    """Return the SD of `report` @ parameters from Γ at the observed times, or else NaN."""
+    layout, designs = surface.layout, surface.designs
+    seen = np.flatnonzero(~np.isnan(layout.y))
+    times = seen[:: -(-len(seen) // _TIMES)]
+    rows = np.hstack([[layout.form.at(n)] * basis.shape[1] for n, (_, basis) in designs.items()])
+    covered, sd = rows != layout.form.at("mean"), np.full(len(rows), np.nan)
+    if covered.any() and all(group.period == 1 for group in layout.groups):
+        local = local_information(curves[:, times], layout.form)
+        basis, block = np.hstack([b[times] for _, b in designs.values()]), np.ix_(covered, covered)
+        weighted = [(local[:, row, rows] * basis).T @ basis[:, k] for k, row in enumerate(rows)]
+        units = surface.units[block]
+        total = units.T @ np.array(weighted)[block] @ units * len(seen) / len(times)
+        if np.linalg.eigvalsh(total)[0] > _SINGULAR:
+            report = report[block] @ units
+            sd[covered] = np.sqrt(np.diag(report @ np.linalg.inv(total) @ report.T))
+    return sd

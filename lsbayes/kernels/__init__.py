@@ -1,7 +1,7 @@
 """Arrays in, arrays out: filters, adjoints, weights and spectra.
 
-The kernels take all the curves as one matrix with a column for each time. Its rows are the mean,
-d, sigma, then p rows of AR and q rows of MA coefficients. Gradients come back in the same shape.
+The kernels take all the curves as one matrix, with a row for each quantity and a column for each
+time. Gradients come back in the same shape.
 """
 
 import atexit
@@ -10,10 +10,21 @@ import shutil
 import tempfile
 from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numba
 
 MEAN, MEMORY, SIGMA, FIRST_LAG = range(4)
+
+# A record comes to a kernel as a plain tuple, which numba recognises several times as fast.
+type Packed = tuple[Any, ...]
+
+
+class Rows(NamedTuple):
+    """What the matrix of curves holds from `FIRST_LAG` on: p AR and then q MA coefficients."""
+
+    p: int
+    q: int
 
 
 @cache
@@ -23,7 +34,7 @@ def source_hash(*others: str) -> str:
     Numba watches only a function's own file, and PyTensor none, so without this their stale code
     would survive an upgrade.
     """
-    files = [*sorted(Path(__file__).parent.glob("*.py")), *map(Path, others)]
+    files = [*sorted(Path(__file__).parent.rglob("*.py")), *map(Path, others)]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 

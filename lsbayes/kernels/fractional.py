@@ -4,6 +4,8 @@ It runs the passes of `recursive_passes` without rings. With every size fixed, t
 registers: it is about twice as fast, and compiles in a fraction of the time.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lsbayes.checks import Array
@@ -22,6 +24,17 @@ from lsbayes.kernels.simd import (
     total,
 )
 from lsbayes.kernels.tail import CONSTANT_STATES, loading_slopes, loadings
+
+
+class _System(NamedTuple):
+    """As `recursive_passes.System`."""
+
+    poles: Array
+    fed: Array
+    decays: Array
+    rows: Array
+    gains: Array
+    steps: Array
 
 
 @kernel
@@ -46,10 +59,11 @@ def run(
                 cov[i, j] = second_cov[i, j] = both / (1 - both)
 
     gradient = np.zeros((len(curves), adjoint))
-    _forward(curves, poles, table, fed, decays, cov, rows, gains, steps)
+    system = _System(poles, fed, decays, rows, gains, steps)
+    _forward(system, curves, table, cov)
     if adjoint:
-        _backward(curves, poles, fed, decays, big_n, rows, gains, steps, of_rows, gradient)
-        _replay(poles, fed, decays, second_cov, gains, steps, of_rows, gradient[MEAN])
+        _backward(system, curves, big_n, of_rows, gradient)
+        _replay(system, second_cov, of_rows, gradient[MEAN])
         _collect(curves, table, fed, rows, of_rows, gradient)
     return column.weighted_loglik(steps), gradient, column.moments(steps, curves[MEAN])
 
@@ -69,17 +83,8 @@ def _sweep(cov: Array, decays: Array, fed: Array, g: Array, gain: Lanes, probe: 
 
 
 @inline
-def _forward(
-    curves: Array,
-    poles: Array,
-    table: Array,
-    fed: Array,
-    decays: Array,
-    cov: Array,
-    rows: Array,
-    gains: Array,
-    steps: Array,
-) -> None:
+def _forward(system: _System, curves: Array, table: Array, cov: Array) -> None:
+    poles, fed, decays, rows, gains, steps = system
     for t in range(len(steps)):
         row = loadings(table, 0, curves[MEMORY, t], curves[SIGMA, t], 1.0 - load(fed, 0))
         store(rows, t * LANES, row)
@@ -96,18 +101,8 @@ def _forward(
 
 
 @inline
-def _backward(
-    curves: Array,
-    poles: Array,
-    fed: Array,
-    decays: Array,
-    big_n: Array,
-    rows: Array,
-    gains: Array,
-    steps: Array,
-    of_rows: Array,
-    out: Array,
-) -> None:
+def _backward(system: _System, curves: Array, big_n: Array, of_rows: Array, out: Array) -> None:
+    poles, fed, decays, rows, gains, steps = system
     r = n_g = splat(0.0)
     half_k = of_rows[len(steps)]
     for t in range(len(steps) - 1, -1, -1):
@@ -130,16 +125,8 @@ def _backward(
 
 
 @inline
-def _replay(
-    poles: Array,
-    fed: Array,
-    decays: Array,
-    cov: Array,
-    gains: Array,
-    steps: Array,
-    of_rows: Array,
-    of_mean: Array,
-) -> None:
+def _replay(system: _System, cov: Array, of_rows: Array, of_mean: Array) -> None:
+    poles, fed, decays, _, gains, steps = system
     mean = splat(0.0)
     product = _sweep(cov, decays, fed, gains[0], mean, of_rows[0])
     for t in range(len(steps)):

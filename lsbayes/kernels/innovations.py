@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.kernels.simd import inline, routine
+from lsbayes.kernels.simd import inline, kernel, routine
 
 # Columns of the table in which a filter keeps the scalars of each step. A gap has precision 0.
 VALUE, PREDICTION, VARIANCE, INNOVATION, PRECISION, WEIGHT, SHOCK, SMOOTHED = range(8)
@@ -75,4 +75,17 @@ def moments(steps: Array, mean: Array) -> Array:
         step = steps[len(steps) - len(mean) + t]
         out[0, t], out[1, t] = mean[t] + step[PREDICTION], step[VARIANCE]
         out[2, t] = mean[t] + step[SMOOTHED]
+    return out
+
+
+@kernel
+def log_terms(y: Array, moments: Array) -> Array:
+    """Return each term of `weighted_loglik` from a filter's `moments`: NaN at a gap, or -inf."""
+    out, step = np.zeros(len(y)), np.zeros((1, STEP_COLUMNS))
+    step[0, WEIGHT], step[0, SHOCK] = 1.0, math.nan
+    for t in range(len(y)):
+        step[0, VALUE] = y[t]
+        observe(step[0], moments[0, t], moments[1, t])
+        valid = moments[1, t] > 0 and math.isfinite(moments[0, t])
+        out[t] = -math.inf if not valid else math.nan if math.isnan(y[t]) else weighted_loglik(step)
     return out

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, lyapunov
+from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows, lyapunov
 from lsbayes.kernels import innovations as column
 from lsbayes.kernels.innovations import observe, observe_adjoint, start_steps
 from lsbayes.kernels.recursive_passes import Adjoints, System, backward, forward, replay
@@ -38,7 +38,7 @@ def run(
     curves: Array,
     weights: Array,
     shocks: Array,
-    p: int,
+    packed: Packed,
     period: int,
     poles: Array,
     table: Array,
@@ -54,8 +54,10 @@ def run(
         The weight of each time's term. Empty if only the moments are wanted.
     shocks : array of shape (h,)
         Unit Gaussians from which the last h values are drawn, each given all before it.
-    p, period : int
-        The AR order, and the length of the cycle that the curves repeat before t = 1.
+    packed : tuple
+        The fields of `Rows`.
+    period : int
+        The length of the cycle that the curves repeat before t = 1.
     poles, table : array
         From `tail.tabulate`.
 
@@ -68,7 +70,8 @@ def run(
     moments : array of shape (3, T)
         One-step predictions, their variances and, at gaps, under unit weights, E[y[t] | all data].
     """
-    length, tail, q = len(y), len(poles), len(curves) - FIRST_LAG - p
+    rows = Rows(*packed)
+    length, tail, p, q = len(y), len(poles), rows.p, rows.q
     states = tail + p + q
     lead = 0 if p + q == 0 else period
     while lead % max(p, 1) or lead % max(q, 1):  # so that the rings come full circle

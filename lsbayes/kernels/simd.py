@@ -30,7 +30,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the code on disk."""
     name = function.__qualname__
     function.__qualname__ = f"{name}_{source_hash()}"  # numba names the cache's files after it
-    compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(cache=True, nogil=True, forceinline=True, **_OPTIONS)(function)
     function.__qualname__ = compiled.__qualname__ = name
     return compiled
 

@@ -23,6 +23,33 @@ def from_partials(partials: Sequence[Any], sign: int) -> list[Any]:
     return coefficients
 
 
+@inline
+def from_partials_in_place(rows: Array, sign: int) -> None:
+    """Do as `from_partials`, to the rows of a matrix."""
+    for k in range(1, len(rows)):
+        for i in range((k + 1) // 2):
+            left, right, partial = rows[i], rows[k - 1 - i], rows[k]
+            for t in range(len(partial)):
+                a, b, r = left[t], right[t], sign * partial[t]
+                left[t], right[t] = a - r * b, b - r * a
+
+
+@inline
+def from_partials_adjoint(rows: Array, of: Array, sign: int) -> None:
+    """Undo the recursion step by step, which saves storing it."""
+    for k in range(len(rows) - 1, 0, -1):
+        for i in range((k + 1) // 2):
+            j = k - 1 - i
+            share = sign * (0.5 if i == j else 1.0)
+            for t in range(rows.shape[1]):
+                r, of_a, of_b = sign * rows[k, t], of[i, t], of[j, t]
+                a = (rows[i, t] + r * rows[j, t]) / (1 - r * r)
+                b = rows[j, t] + r * a
+                rows[i, t], rows[j, t] = a, b
+                of[k, t] -= share * (of_a * b + of_b * a)
+                of[i, t], of[j, t] = of_a - r * of_b, of_b - r * of_a
+
+
 def is_stable(coefficients: Array, sign: int, period: int = 1) -> NDArray[np.bool_]:
     """Test coefficients of shape (lags, ..., times) at each time.
 

@@ -21,7 +21,7 @@ import math
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA
+from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows
 from lsbayes.kernels import innovations as column
 from lsbayes.kernels.innovations import observe, observe_adjoint, start_steps
 from lsbayes.kernels.simd import (
@@ -40,9 +40,10 @@ from lsbayes.kernels.simd import (
 
 @kernel
 def run(
-    y: Array, curves: Array, weights: Array, shocks: Array, p: int, m: int
+    y: Array, curves: Array, weights: Array, shocks: Array, packed: Packed, m: int
 ) -> tuple[float, Array, Array]:
     """Filter `y` with weights cut after lag `m`. All else is as in `recursive.run`."""
+    rows = Rows(*packed)
     # Gaps lead the data, so that every shock has a block.
     blocks, width = math.ceil((len(y) + m) / LANES), 1 + math.ceil(m / LANES)
     lead, room = blocks * LANES - len(y), blocks + width
@@ -54,7 +55,7 @@ def run(
     local, plain, psi = matrix(len(curves), LANES), matrix(m + 1, LANES), matrix(m + 1, LANES)
 
     for b in range(blocks):
-        _weights(curves, b * LANES - lead, p, local, plain, psi)
+        _weights(curves, b * LANES - lead, rows, local, plain, psi)
         _place(psi, local, loadings[b])
     _forward(loadings, band, steps, matrix(room, LANES), tiles[-1, 0])
 
@@ -64,8 +65,8 @@ def run(
         _backward(loadings, band, steps, r, window, tiles[-1])
         for b in range(blocks):
             first = b * LANES - lead
-            _weights(curves, first, p, local, plain, psi)
-            _collect(loadings[b], p, local, plain, psi, of_psi, of_local)
+            _weights(curves, first, rows, local, plain, psi)
+            _collect(loadings[b], rows, local, plain, psi, of_psi, of_local)
             put(of_local, MEAN, get(r, b))
             for row in range(len(curves)):
                 for i in range(max(-first, 0), LANES):
@@ -197,7 +198,7 @@ def _transpose(tile: Array, out: Array) -> None:
 
 
 @inline
-def _weights(curves: Array, first: int, p: int, local: Array, plain: Array, psi: Array) -> None:
+def _weights(curves: Array, first: int, rows: Rows, local: Array, plain: Array, psi: Array) -> None:
     """Find the weights at the block of times from `first`, with one time in each lane.
 
     `local` gets the curves, `plain` the weights of (1 - B)^-d, and `psi` those with the ARMA terms.
@@ -205,7 +206,7 @@ def _weights(curves: Array, first: int, p: int, local: Array, plain: Array, psi:
     for row in range(len(curves)):
         for i in range(LANES):
             local[row, i] = curves[row, first + i] if first + i >= 0 else 0.0
-    q, fractional = len(curves) - FIRST_LAG - p, splat(1.0)
+    p, q, fractional = rows.p, rows.q, splat(1.0)
     for j in range(len(psi)):
         put(plain, j, fractional)
         weight = fractional
@@ -234,10 +235,10 @@ def _place(psi: Array, local: Array, loadings: Array) -> None:
 
 @inline
 def _collect(
-    halves: Array, p: int, local: Array, plain: Array, psi: Array, of_psi: Array, out: Array
+    halves: Array, rows: Rows, local: Array, plain: Array, psi: Array, of_psi: Array, out: Array
 ) -> None:
     """Run the recursions of `_weights` backwards, from half the adjoint of a block's loadings."""
-    m, q, carried = len(psi) - 1, len(local) - FIRST_LAG - p, splat(0.0)
+    m, p, q, carried = len(psi) - 1, rows.p, rows.q, splat(0.0)
     for j in range(m + 1):
         for i in range(LANES):
             of_psi[j, i] = 2 * halves.flat[_entry(halves, i, j)]

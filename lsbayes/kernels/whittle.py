@@ -1,15 +1,22 @@
 """The kernel of `Whittle`: Dahlhaus's (1997) block likelihood and its gradient."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
-from lsbayes.kernels import FIRST_LAG, MEMORY, SIGMA
+from lsbayes.kernels import FIRST_LAG, MEMORY, SIGMA, Packed, Rows
 from lsbayes.kernels.simd import exp, inline, kernel
 
 WEIGHT, SHARE, RETENTION = range(3)
+
+
+class _Inputs(NamedTuple):
+    local: Array  # each block's values of the curves
+    power: Array
+    slow_power: Array
 
 
 @kernel
@@ -20,7 +27,7 @@ def run(
     centres: NDArray[np.int64],
     blocks: Array,
     waves: Array,
-    p: int,
+    packed: Packed,
 ) -> tuple[float, Array, Array, Array]:
     """Sum -w_j (log f + I/f) over blocks j and frequencies, and the like for the slow terms.
 
@@ -44,7 +51,7 @@ def run(
     -------
     The log-likelihood, and its gradients in `curves`, `power` and `slow_power`.
     """
-    count, frequencies = len(power), waves.shape[1]
+    rows, count, frequencies = Rows(*packed), len(power), waves.shape[1]
     local, of_local = np.zeros((count, len(curves))), np.zeros((count, len(curves)))
     gradient = np.zeros(curves.shape)
     of_power, of_slow = np.zeros(power.shape), np.zeros(len(slow_power))
@@ -52,9 +59,8 @@ def run(
         for row in range(len(curves)):
             local[j, row] = 0.5 * (curves[row, centres[j, 0]] + curves[row, centres[j, 1]])
     density, work = np.zeros((count, frequencies)), np.zeros((7, frequencies))
-    value = _both_ways(
-        local, power, slow_power, blocks, waves, p, density, work, of_local, of_power, of_slow
-    )
+    of = _Inputs(of_local, of_power, of_slow)
+    value = _both_ways(_Inputs(local, power, slow_power), of, blocks, waves, rows, density, work)
     for j in range(count):
         for row in range(len(curves)):
             gradient[row, centres[j, 0]] += 0.5 * of_local[j, row]
@@ -84,23 +90,15 @@ def _average(values: Array) -> float:
 
 @inline
 def _both_ways(
-    local: Array,
-    power: Array,
-    slow_power: Array,
-    blocks: Array,
-    waves: Array,
-    p: int,
-    density: Array,
-    work: Array,
-    of_local: Array,
-    of_power: Array,
-    of_slow: Array,
+    at: _Inputs, of: _Inputs, blocks: Array, waves: Array, rows: Rows, density: Array, work: Array
 ) -> float:
     """Find the value and the adjoints. `density` is f without its factor sigma^2 / (2 pi)."""
+    (local, power, slow_power), (of_local, of_power, of_slow) = at, of
     count, fast = power.shape
     real, imag, expected, of_log, slow_variance = work[0], work[1], work[2], work[3], work[4]
     gain, value = waves[0], 0.0
-    groups = ((FIRST_LAG, FIRST_LAG + p, 1.0), (FIRST_LAG + p, local.shape[1], -1.0))
+    first_ma = FIRST_LAG + rows.p
+    groups = ((FIRST_LAG, first_ma, 1.0), (first_ma, first_ma + rows.q, -1.0))
 
     for j in range(count):
         f, d = density[j], local[j, MEMORY]

@@ -1,6 +1,7 @@
 """The three likelihoods, their PyTensor Ops, and the PyMC distribution."""
 
-from lsbayes.likelihoods.base import Filter, Form, Likelihood, Objective
+from lsbayes.likelihoods.base import Filter, Likelihood, Objective
+from lsbayes.likelihoods.form import Form
 from lsbayes.likelihoods.functions import loglik, simulate
 from lsbayes.likelihoods.state_space import Kalman, Truncated
 from lsbayes.likelihoods.whittle import Whittle

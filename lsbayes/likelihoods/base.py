@@ -3,26 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
+from lsbayes.kernels import MEAN
+from lsbayes.kernels.innovations import log_terms
+from lsbayes.likelihoods.form import Form
 from lsbayes.values import Value
 
 NOTHING = np.empty(0)
-
-
-class Form(NamedTuple):
-    """What a likelihood must know of a model before it sees the curves."""
-
-    p: int
-    q: int
-    memory: bool  # False when d is fixed at 0
-    period: int = 1  # of the cycle in the curves other than the mean
-    mean: Literal["known", "constant", "curve"] = "known"
 
 
 class Objective(Protocol):
@@ -49,8 +42,7 @@ class Filter:
 
     def terms(self, y: Array, curves: Array) -> Array:
         """Return the log density of each value given those before it, NaN at gaps."""
-        mean, variance = self.predict(y, curves)
-        return -0.5 * (np.log(2 * np.pi * variance) + (y - mean) ** 2 / variance)
+        return log_terms(y, np.array(self.predict(y, curves)))
 
     def extend(self, y: Array, curves: Array, shocks: Array) -> Array:
         """Draw the values that follow `y`, one for each unit Gaussian in `shocks`."""
@@ -61,7 +53,8 @@ class Filter:
     def fill(self, y: Array, curves: Array, shocks: Array) -> Array:
         """Draw the gaps given all the data, by Durbin and Koopman's (2002) simulation smoother."""
         free = self.extend(NOTHING, curves, shocks)
-        centred = np.vstack([np.zeros(len(y)), curves[1:]])
+        centred = curves.copy()
+        centred[MEAN] = 0
         moments = self.kernel(y - free, centred, np.ones(len(y)), NOTHING, *self.arguments)[2]
         return (free + moments[2])[np.isnan(y)]
 

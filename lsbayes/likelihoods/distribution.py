@@ -1,10 +1,12 @@
 """The likelihoods as a PyMC distribution."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.logprob.abstract import _logprob
@@ -12,14 +14,23 @@ from pytensor.graph.basic import Variable
 
 from lsbayes.checks import Array, whole
 from lsbayes.errors import InputError
-from lsbayes.kernels import MEAN, MEMORY, SIGMA
+from lsbayes.kernels import MEAN
 from lsbayes.likelihoods.base import Form, Likelihood, check_likelihood
-from lsbayes.likelihoods.fixed_curves import check_period, check_stable, checked_values, lag_list
+from lsbayes.likelihoods.form import (
+    DOMAINS,
+    by_name,
+    check_period,
+    check_stable,
+    checked_values,
+    lag_list,
+)
 from lsbayes.likelihoods.functions import DEFAULT_LIKELIHOOD
 from lsbayes.likelihoods.ops import BlockWhittle, Colour, OneStepTerms, Tensor
 from lsbayes.likelihoods.whittle import Blocks, Whittle
 from lsbayes.limits import MAX_LENGTH
-from lsbayes.series import as_record
+from lsbayes.series.record import SeriesLike, as_record
+
+type Known = ArrayLike | Tensor
 
 
 class LocallyStationaryRV(SymbolicRandomVariable):
@@ -83,7 +94,12 @@ class LocallyStationary(pm.Continuous):
     rv_op = LocallyStationaryRV.rv_op
 
     def __new__(
-        cls, name: str, *, observed: Any = None, dims: Any = None, **options: Any
+        cls,
+        name: str,
+        *,
+        observed: SeriesLike | Tensor | None = None,
+        dims: str | Sequence[str] | None = None,
+        **options: Any,
     ) -> Tensor:
         """Add the variable to the current model."""
         model = pm.modelcontext(None)
@@ -111,21 +127,20 @@ class LocallyStationary(pm.Continuous):
     def dist(
         cls,
         *,
-        d: Any = 0.0,
-        sigma: Any = 1.0,
-        ar: Any = (),
-        ma: Any = (),
-        mean: Any = 0.0,
+        d: Known = 0.0,
+        sigma: Known = 1.0,
+        ar: Iterable[Known] = (),
+        ma: Iterable[Known] = (),
+        mean: Known = 0.0,
         likelihood: Likelihood = DEFAULT_LIKELIHOOD,
         period: int = 1,
-        shape: Any = None,
+        shape: int | tuple[int] | None = None,
         _like: Array | None = None,
         **options: Any,
     ) -> Tensor:
         """Make the distribution outside a model."""
-        lags = {name: _lags(name, given) for name, given in (("ar", ar), ("ma", ma))}
-        named = {"mean": mean, "d": d, "sigma": sigma}
-        named |= {f"{name}{k}": c for name, group in lags.items() for k, c in enumerate(group, 1)}
+        lags = {"ar": _lags("ar", ar), "ma": _lags("ma", ma)}
+        named = by_name(given := {"mean": mean, "d": d, "sigma": sigma, **lags})
         like = np.zeros(_length(shape, named)) if _like is None else _like
         length, period = len(like), check_period(period, len(like))
         rows = [_row(name, curve, length) for name, curve in named.items()]
@@ -133,8 +148,7 @@ class LocallyStationary(pm.Continuous):
             if group and not any(isinstance(c, Variable) for c in group):
                 check_stable(name, np.array([np.broadcast_to(c, length) for c in group]), period)
 
-        memory = isinstance(d, Variable) or bool(np.any(d))
-        form = Form(len(lags["ar"]), len(lags["ma"]), memory, period)
+        form = Form.of(given, period, Variable)
         if isinstance(mean, Variable):
             form = form._replace(mean="constant" if mean.ndim == 0 else "curve")
         likelihood = check_likelihood(likelihood)._settled(length, form)
@@ -182,8 +196,9 @@ def _logp(op: Any, values: Any, rng: Any, curves: Tensor, seen: Tensor, **_: Any
     else:
         residual = pt.zeros(op.terms.length)[seen].set(value - curves[MEAN, seen])
         terms = pt.full(seen.shape, _whittle(op.blocks, residual, curves) / seen.shape[0])
-    in_range = pt.abs(curves[MEMORY]) < 0.5, curves[SIGMA] > 0
-    return check_parameters(terms, *in_range, msg="|d| < 1/2, sigma > 0")
+    rows = {name: curves[op.terms.form.at(name)] for name in DOMAINS}
+    in_range = [(low < rows[n]) & (rows[n] < high) for n, (low, high) in DOMAINS.items()]
+    return check_parameters(terms, *in_range, msg=f"curves within {DOMAINS}")
 
 
 def _whittle(blocks: Blocks, residual: Tensor, curves: Tensor) -> Tensor:
@@ -195,4 +210,4 @@ def _whittle(blocks: Blocks, residual: Tensor, curves: Tensor) -> Tensor:
     cosines *= blocks.slow_scale / np.linalg.norm(cosines, axis=1, keepdims=True)
     slow = pt.dot(cosines, residual) ** 2 if blocks.slow else np.empty(0)
     tables = blocks.centres, blocks.table, blocks.waves
-    return BlockWhittle(blocks.form.p)(curves, power, slow, *tables)[0] + blocks.constant
+    return BlockWhittle(blocks.form.rows)(curves, power, slow, *tables)[0] + blocks.constant

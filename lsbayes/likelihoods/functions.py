@@ -1,27 +1,28 @@
 """The log-likelihood and simulation, for curves that are known."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array, random_seed, whole
 from lsbayes.kernels import MEAN
 from lsbayes.likelihoods.base import NOTHING, Likelihood, check_likelihood
-from lsbayes.likelihoods.fixed_curves import checked_curves
+from lsbayes.likelihoods.form import checked_curves
 from lsbayes.likelihoods.state_space import Kalman
 from lsbayes.limits import MAX_LENGTH
-from lsbayes.series import as_record
+from lsbayes.series.record import SeriesLike, as_record
 
 DEFAULT_LIKELIHOOD = Kalman()
 
 
 def loglik(
-    y: Any,
-    d: Any = 0.0,
-    sigma: Any = 1.0,
-    ar: Any = (),
-    ma: Any = (),
-    mean: Any = 0.0,
+    y: SeriesLike,
+    d: ArrayLike = 0.0,
+    sigma: ArrayLike = 1.0,
+    ar: Iterable[ArrayLike] = (),
+    ma: Iterable[ArrayLike] = (),
+    mean: ArrayLike = 0.0,
     likelihood: Likelihood = DEFAULT_LIKELIHOOD,
     *,
     period: int = 1,
@@ -47,18 +48,18 @@ def loglik(
     -2.128
     """
     values = as_record(y, min_observed=1, allow_constant=True).values
-    curves, form = checked_curves(len(values), d, sigma, ar, ma, mean, period)
+    curves, form = checked_curves(len(values), period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean)
     objective = check_likelihood(likelihood)._objective(values, form, curves[MEAN], True)
     return float(objective(curves)[0])
 
 
 def simulate(
     n: int,
-    d: Any = 0.0,
-    sigma: Any = 1.0,
-    ar: Any = (),
-    ma: Any = (),
-    mean: Any = 0.0,
+    d: ArrayLike = 0.0,
+    sigma: ArrayLike = 1.0,
+    ar: Iterable[ArrayLike] = (),
+    ma: Iterable[ArrayLike] = (),
+    mean: ArrayLike = 0.0,
     seed: int | None = None,
     *,
     likelihood: Likelihood = DEFAULT_LIKELIHOOD,
@@ -75,6 +76,6 @@ def simulate(
     (500,)
     """
     n = whole("n", n, 1, MAX_LENGTH)
-    curves, form = checked_curves(n, d, sigma, ar, ma, mean, period)
+    curves, form = checked_curves(n, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean)
     shocks = np.random.default_rng(random_seed(seed)).standard_normal(n)
     return check_likelihood(likelihood)._filter(n, form).extend(NOTHING, curves, shocks)

@@ -12,11 +12,14 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from lsbayes.checks import Array
-from lsbayes.kernels import FIRST_LAG, MEAN, source_hash, whittle
+from lsbayes.kernels import MEAN, Packed, source_hash, whittle
+from lsbayes.kernels.innovations import log_terms
+from lsbayes.kernels.stability import stable_cycles
 from lsbayes.likelihoods import linking
 from lsbayes.likelihoods.base import Filter, Form, Likelihood
 
-type Tensor = Any
+type Tensor = pt.TensorVariable
+type Kernel = Callable[..., Any]
 
 _VECTOR, _MATRIX = np.empty(0), np.empty((0, 0))
 
@@ -31,31 +34,26 @@ def _tensor(name: str, value: Any, ndim: int) -> Tensor:
 class KernelOp(Op):
     """An Op whose one implementation serves both Python and numba."""
 
-    @property
-    def kernel(self) -> Callable[..., Any]:
-        """The compiled function that does the work."""
+    def kernels(self) -> list[tuple[Any, ...]]:
+        """Return each kernel that does the work, followed by arguments of its types."""
         raise NotImplementedError
 
-    def example(self) -> tuple[Any, ...]:
-        """Return arguments of the types that the kernel is called with."""
-        raise NotImplementedError
-
-    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
-        """Return a function of the inputs that calls `kernel`, and that numba can compile."""
+    def implementation(self, *kernels: Kernel) -> Kernel:
+        """Return a function of the inputs that calls the `kernels`, and that numba can compile."""
         raise NotImplementedError
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
         """Run the implementation from Python."""
-        results = self.implementation(self.kernel)(*inputs)
+        results = self.implementation(*(kernel for kernel, *_ in self.kernels()))(*inputs)
         for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             cell[0] = result
 
 
 @register_funcify_default_op_cache_key(KernelOp)
-def _funcify(op: KernelOp, **_: Any) -> tuple[Callable[..., Any], int]:
-    kernel = linking.linked(op.kernel, *op.example())
+def _funcify(op: KernelOp, **_: Any) -> tuple[Kernel, int]:
+    kernels = [linking.linked(*call) for call in op.kernels()]
     version = int(source_hash(linking.__file__, __file__), 16)
-    return numba_njit(op.implementation(kernel), fastmath=False), version
+    return numba_njit(op.implementation(*kernels), fastmath=False), version
 
 
 class FilterOp(KernelOp):
@@ -71,14 +69,10 @@ class FilterOp(KernelOp):
         """The filter. It is not stored, since a pickled kernel loses its disk cache."""
         return self.likelihood._filter(self.length, self.form)
 
-    @property
-    def kernel(self) -> Callable[..., Any]:
-        """The filter's kernel."""
-        return self.filter.kernel
-
-    def example(self) -> tuple[Any, ...]:
-        """Return a series, curves, weights, shocks and the filter's own arguments."""
-        return _VECTOR, _MATRIX, _VECTOR, _VECTOR, *self.filter.arguments
+    def kernels(self) -> list[tuple[Any, ...]]:
+        """Return the filter's kernel, and the one for its terms."""
+        run = self.filter.kernel, _VECTOR, _MATRIX, _VECTOR, _VECTOR, *self.filter.arguments
+        return [run, (log_terms, _VECTOR, _MATRIX)]
 
     def make_node(self, series: Tensor, curves: Tensor) -> Apply:
         """Check the inputs; the output has one value for each time."""
@@ -91,29 +85,24 @@ class FilterOp(KernelOp):
 
     def shape(self) -> tuple[int, int]:
         """Return the shape that the curves must have; the kernels do not check their bounds."""
-        return FIRST_LAG + self.form.p + self.form.q, self.length
+        return len(self.form.names), self.length
 
 
 class OneStepTerms(FilterOp):
     """log p(y[t] | earlier values): 0 at a gap, and -inf for curves that have no likelihood."""
 
-    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
+    def implementation(self, *kernels: Kernel) -> Kernel:
         """Run the filter."""
+        kernel, score = kernels
         arguments, shape = self.filter.arguments, self.shape()
 
         def terms(y: Array, curves: Array) -> Array:
             if curves.shape != shape or len(y) != shape[1]:
                 raise ValueError("The curves and the series must have the same length.")
             moments = kernel(y.copy(), curves.copy(), np.empty(0), np.empty(0), *arguments)[2]
-            out = np.zeros(len(y))
+            out = score(y.copy(), moments)
             for t in range(len(y)):
-                mean, variance = moments[0, t], moments[1, t]
-                if not (variance > 0 and math.isfinite(mean)):
-                    out[t] = -math.inf
-                elif not math.isnan(y[t]):
-                    out[t] = -0.5 * (
-                        math.log(2 * math.pi * variance) + (y[t] - mean) ** 2 / variance
-                    )
+                out[t] = 0.0 if math.isnan(out[t]) else out[t]
             return out
 
         return terms
@@ -136,9 +125,9 @@ class OneStepAdjoint(FilterOp):
         """Give the output the shape of the curves."""
         return [shapes[1]]
 
-    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
+    def implementation(self, *kernels: Kernel) -> Kernel:
         """Run the filter and its adjoint."""
-        arguments, shape = self.filter.arguments, self.shape()
+        kernel, arguments, shape = kernels[0], self.filter.arguments, self.shape()
 
         def adjoint(y: Array, curves: Array, weights: Array) -> Array:
             if curves.shape != shape or len(y) != shape[1] or len(weights) != shape[1]:
@@ -154,9 +143,9 @@ class OneStepAdjoint(FilterOp):
 class Colour(FilterOp):
     """The series that a vector of unit Gaussian shocks makes under the curves."""
 
-    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
+    def implementation(self, *kernels: Kernel) -> Kernel:
         """Draw each value given those before it."""
-        arguments, shape = self.filter.arguments, self.shape()
+        kernel, arguments, shape = kernels[0], self.filter.arguments, self.shape()
 
         def colour(shocks: Array, curves: Array) -> Array:
             if curves.shape != shape or len(shocks) != shape[1]:
@@ -171,19 +160,15 @@ class Colour(FilterOp):
 class BlockWhittle(KernelOp):
     """`kernels.whittle.run`: the value, then its gradients in the first three inputs."""
 
-    __props__ = ("p",)
+    __props__ = ("rows",)
 
-    def __init__(self, p: int) -> None:
-        self.p = p
+    def __init__(self, rows: Packed) -> None:
+        self.rows = rows
 
-    @property
-    def kernel(self) -> Callable[..., Any]:
-        """Whittle's kernel."""
-        return whittle.run
-
-    def example(self) -> tuple[Any, ...]:
-        """Return curves, powers, the blocks' tables and the AR order."""
-        return _MATRIX, _MATRIX, _VECTOR, _MATRIX.astype(np.int64), _MATRIX, _MATRIX, self.p
+    def kernels(self) -> list[tuple[Any, ...]]:
+        """Return Whittle's kernel."""
+        tables = _MATRIX.astype(np.int64), _MATRIX, _MATRIX
+        return [(whittle.run, _MATRIX, _MATRIX, _VECTOR, *tables, self.rows)]
 
     def make_node(self, curves: Tensor, power: Tensor, slow: Tensor, *tables: Tensor) -> Apply:
         """Check the inputs."""
@@ -199,22 +184,16 @@ class BlockWhittle(KernelOp):
         """Give each gradient the shape of its input."""
         return [(), *shapes[:3]]
 
-    def implementation(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
+    def implementation(self, *kernels: Kernel) -> Kernel:
         """Run the kernel."""
-        p = self.p
+        kernel, rows = kernels[0], self.rows
 
         def run(
             curves: Array, power: Array, slow: Array, at: Any, blocks: Array, waves: Array
         ) -> Any:
-            value, of_curves, of_power, of_slow = kernel(
-                curves.copy(), power.copy(), slow.copy(), at.copy(), blocks.copy(), waves.copy(), p
-            )
-            return (
-                np.asarray(value if math.isfinite(value) else -math.inf),
-                of_curves,
-                of_power,
-                of_slow,
-            )
+            tables = at.copy(), blocks.copy(), waves.copy(), rows
+            value, a, b, c = kernel(curves.copy(), power.copy(), slow.copy(), *tables)
+            return np.asarray(value if math.isfinite(value) else -math.inf), a, b, c
 
         return run
 
@@ -224,3 +203,26 @@ class BlockWhittle(KernelOp):
         if not all(isinstance(other.type, DisconnectedType) for other in cotangents[1:]):
             return missing  # second derivatives
         return [cotangents[0] * gradient for gradient in outputs[1:]] + missing[3:]
+
+
+class IsStable(KernelOp):
+    """Whether coefficients of shape (lags, times) are stable throughout."""
+
+    __props__ = ("sign", "period")
+    itypes, otypes = [pt.dmatrix], [pt.bscalar]
+
+    def __init__(self, sign: int, period: int) -> None:
+        self.sign, self.period = sign, period
+
+    def kernels(self) -> list[tuple[Any, ...]]:
+        """Return the test of each cycle."""
+        return [(stable_cycles, _MATRIX, self.sign, self.period)]
+
+    def implementation(self, *kernels: Kernel) -> Kernel:
+        """Run the kernel."""
+        kernel, sign, period = kernels[0], self.sign, self.period
+        return lambda rows: np.asarray(kernel(rows.copy(), sign, period).all(), np.int8)
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        """Declare that no gradient passes."""
+        return [[False]]

@@ -48,7 +48,7 @@ class Kalman(Likelihood):
         poles, table = tail.tabulate(self._settled(length, form).span if form.memory else 0)
         if len(poles) == LANES and form.p == form.q == 0:
             return Filter(fractional.run, (poles, table))
-        return Filter(recursive.run, (form.p, form.period, poles, table))
+        return Filter(recursive.run, (form.rows, form.period, poles, table))
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,4 +81,4 @@ class Truncated(Likelihood):
         return self
 
     def _filter(self, length: int, form: Form) -> Filter:
-        return Filter(truncated.run, (form.p, self._settled(length, form).m))
+        return Filter(truncated.run, (form.rows, self._settled(length, form).m))

@@ -1,19 +1,21 @@
 """The block Whittle likelihood."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from lsbayes.checks import Array, fits_in_memory, one_of, whole
 from lsbayes.errors import InputError
 from lsbayes.kernels import MEAN, whittle
 from lsbayes.likelihoods.base import NOTHING, Filter, Form, Likelihood, Objective
-from lsbayes.likelihoods.fixed_curves import checked_curves
+from lsbayes.likelihoods.form import checked_curves
 from lsbayes.likelihoods.state_space import Kalman
-from lsbayes.series import as_record
+from lsbayes.series.record import SeriesLike, as_record
 
 _SHORTEST_BLOCK = 8
 
@@ -57,7 +59,13 @@ class Whittle(Likelihood):
         one_of("to_end", self.to_end, (True, False))
 
     def criterion(
-        self, y: Any, *, d: Any = 0.0, sigma: Any = 1.0, ar: Any = (), ma: Any = ()
+        self,
+        y: SeriesLike,
+        *,
+        d: ArrayLike = 0.0,
+        sigma: ArrayLike = 1.0,
+        ar: Iterable[ArrayLike] = (),
+        ma: Iterable[ArrayLike] = (),
     ) -> float:
         """Return the papers' criterion, (1/M) sum_j (1/N) sum_k [log f + I/f], which is minimised.
 
@@ -65,7 +73,7 @@ class Whittle(Likelihood):
         of R's LSTS.
         """
         values = as_record(y, min_observed=1, allow_constant=True).values
-        curves, form = checked_curves(len(values), d, sigma, ar, ma, 0.0, 1)
+        curves, form = checked_curves(len(values), 1, d=d, sigma=sigma, ar=ar, ma=ma, mean=0.0)
         objective = WhittleObjective(Blocks(self, values, form), values, curves[MEAN], True)
         blocks = objective.blocks
         mean = -2 * objective(curves)[0] / blocks.effective - 2 * math.log(2 * math.pi)
@@ -150,7 +158,7 @@ class WhittleObjective:
         everywhere = every_time or blocks.form.mean == "curve"
         self.positions = np.arange(len(y)) if everywhere else np.unique(blocks.centres)
         centres = np.searchsorted(self.positions, blocks.centres)
-        self._rest = (centres, blocks.table, blocks.waves, blocks.form.p)
+        self._rest = (centres, blocks.table, blocks.waves, blocks.form.rows)
         self._power = np.abs(self._transform((self._y - known_mean) * blocks.seen)) ** 2
         self._average = float(y[blocks.seen].mean())
         self._precision = float(blocks.seen.sum() / (2 * np.pi))

@@ -20,8 +20,8 @@ from lsbayes.plots.style import (
     time_axis,
     time_values,
 )
+from lsbayes.plots.table import TIMELESS
 
-TIMELESS = "all"  # the time of something that does not vary
 _FACTORS = {"prior": (ORANGE, "o"), "likelihood": (BLUE, "s")}
 
 

@@ -1,9 +1,15 @@
 """The table that analyses return."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+
+TIMELESS = "all"  # the time of something that does not vary
+type Axes = matplotlib.axes.Axes  # an alias is lazy, so signatures need not import matplotlib
 
 
 class Table(pd.DataFrame):
@@ -24,7 +30,7 @@ class Table(pd.DataFrame):
         table.attrs.update(frame.attrs | attrs)
         return table
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Axes | Sequence[Axes] | None = None, **options: Any) -> Any:
         """Draw the table on `ax`, or on a new figure, and return the axes."""
         return self._draw(self, ax=ax, **options)
 

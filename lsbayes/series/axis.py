@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from lsbayes.errors import InputError
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series import lookup
 from lsbayes.series.scales import SCALES, Dates, Integers, Scale
+
+type Time = int | float | str | date | np.datetime64 | pd.Period | pd.Timedelta
 
 
 @dataclass(frozen=True, repr=False)

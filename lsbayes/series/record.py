@@ -1,6 +1,6 @@
 """A checked series: float values, NaN for gaps, on a regular time axis."""
 
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
@@ -16,6 +17,8 @@ from lsbayes.limits import MAX_LENGTH, MIN_OBSERVED
 from lsbayes.series.align import align, align_after
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.lookup import show
+
+type SeriesLike = pd.Series | pd.DataFrame | ArrayLike | Sequence[float | None] | Record
 
 # Variances, and products of a few of them, must stay within the range of a float.
 _SMALLEST, _LARGEST = 1e-100, 1e100
@@ -90,7 +93,9 @@ class Record:
         return as_record(record, min_observed=0, allow_constant=True)
 
 
-def as_record(y: Any, *, min_observed: int = MIN_OBSERVED, allow_constant: bool = False) -> Record:
+def as_record(
+    y: SeriesLike, *, min_observed: int = MIN_OBSERVED, allow_constant: bool = False
+) -> Record:
     """Check a series, and put it on a regular time axis.
 
     Parameters

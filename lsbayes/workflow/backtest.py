@@ -1,7 +1,6 @@
 """Forecasts from rolling origins, scored against what came."""
 
-import warnings
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 from itertools import batched
 from numbers import Integral
@@ -10,19 +9,20 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from lsbayes.checks import Array, one_of, probability, whole
-from lsbayes.errors import ApproximationWarning, ConvergenceWarning, InputError, warn
-from lsbayes.inference import bands, paths
-from lsbayes.inference.layout import Layout
-from lsbayes.inference.sampling import Settings
+from lsbayes.checks import one_of, probability, whole
+from lsbayes.design import variants
+from lsbayes.design.layout import Layout
+from lsbayes.errors import ConvergenceWarning, InputError, held, warn
+from lsbayes.inference.samplers import Settings
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.model import Model
 from lsbayes.plots.scores import draw_backtest
 from lsbayes.plots.table import Table
-from lsbayes.series import Record, as_record
+from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
-from lsbayes.workflow import refits, scoring
-from lsbayes.workflow.parallel import run_each
+from lsbayes.series.record import Record, SeriesLike, as_record
+from lsbayes.workflow import refits
+from lsbayes.workflow.parallel import Client, run_each
 
 _DEFAULT_ORIGINS = 20
 
@@ -37,15 +37,15 @@ class Backtest(Table):
 class _Plan(NamedTuple):
     horizon: int
     prob: float
-    hold: bool
+    extrapolate: str
     settings: Settings
 
 
 def backtest(
     model: Model,
-    y: Any,
+    y: SeriesLike,
     horizon: int = 10,
-    origins: Any = None,
+    origins: int | Sequence[Time] | None = None,
     *,
     refit_every: int = 1,
     prob: float = 0.95,
@@ -56,7 +56,7 @@ def backtest(
     tune: int = 300,
     target_accept: float = 0.9,
     workers: int | None = None,
-    client: Any = None,
+    client: Client = None,
 ) -> Backtest:
     """Forecast from several origins in the past, and score the forecasts by horizon.
 
@@ -101,14 +101,16 @@ def backtest(
     plan = _Plan(
         whole("horizon", horizon, 1, max(1, len(record) - MIN_OBSERVED)),
         probability(prob),
-        one_of("extrapolate", extrapolate, ("prior", "hold")) == "hold",
-        refits.shared_settings(draws, chains, seed, tune, target_accept),
+        one_of("extrapolate", extrapolate, ("prior", "hold")),
+        refits.shared_settings(
+            draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept
+        ),
     )
     jobs = {}
     for group in batched(
         _lengths(record, origins, plan.horizon), whole("refit_every", refit_every)
     ):
-        head = model._head(record.axis, group[0])._portable(group[0])
+        head = variants.portable(variants.head(model, record.axis, group[0]), group[0])
         jobs[group] = head, record, group, plan
     outcomes = dict.fromkeys(jobs) | dict(run_each(_run, jobs, workers=workers, client=client))
     done = {group: found for group, found in outcomes.items() if isinstance(found, tuple)}
@@ -116,7 +118,8 @@ def backtest(
         raise cast(Exception, next(iter(outcomes.values())))
 
     index = record.axis.index
-    forecasts = _labelled(np.vstack([rows for rows, _ in done.values()]), index)
+    blocks = {index[at]: rows for found, _ in done.values() for at, rows in found.items()}
+    forecasts = pd.concat(blocks, names=["origin", "horizon"])
     count = sum(map(len, done))
     notes = [f"{count} origin(s), {len(done)} fit(s), and a {100 * plan.prob:g}% band."]
     troubles = [
@@ -161,36 +164,24 @@ def _lengths(record: Record, origins: Any, horizon: int) -> list[int]:
     return sorted(found)
 
 
-def _run(model: Model, record: Record, lengths: tuple[int, ...], plan: _Plan) -> tuple[Array, bool]:
+def _run(
+    model: Model, record: Record, lengths: tuple[int, ...], plan: _Plan
+) -> tuple[dict[int, pd.DataFrame], bool]:
     """Fit at the first origin, and forecast from each. Also tell whether the fit mixed badly."""
-    fit = refits.fit_quietly(model, record.head(lengths[0]), plan.settings, lengths[0])
-    blocks = []
+    fit = refits.fit_quietly(
+        model, record.head(lengths[0]), refits.keyed(plan.settings, lengths[0])
+    )
+    blocks = {}
     for known in lengths:
-        ensemble = replace(fit._ensemble, record=record.head(known))
-        observed = record.values[known : known + plan.horizon]
-        paths.checked_horizon(ensemble, len(observed), "prior")
-        seed = refits.seed_for(plan.settings, known, 1)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ApproximationWarning)  # the scores show what it costs
-            future = paths.future(ensemble, len(observed), plan.hold, seed)
-        draws, steps = ensemble.layout.transform.invert(future), np.arange(1, len(observed) + 1)
-        scores = (
-            scoring.crps(draws, observed),
-            scoring.log_score(ensemble, future, plan.hold, observed),
+        start = fit.append(record.values[lengths[0] : known]) if known > lengths[0] else fit
+        observed, seed = (
+            record.values[known:][: plan.horizon],
+            refits.keyed(plan.settings, known, 1).seed,
         )
-        band = bands.pointwise(draws, plan.prob)
-        blocks.append(
-            np.column_stack([np.full(len(steps), known - 1), steps, observed, band, *scores])
-        )
-    return np.vstack(blocks), refits.mixed_badly(fit)
-
-
-def _labelled(rows: Array, times: pd.Index) -> pd.DataFrame:
-    origins, steps = rows[:, :2].astype(int).T
-    index = pd.MultiIndex.from_arrays([times[origins], steps], names=["origin", "horizon"])
-    table = pd.DataFrame(rows[:, 2:], index, ["observed", *bands.COLUMNS, "crps", "log_score"])
-    table.insert(0, "time", times[origins + steps])
-    return table
+        with held():  # the scores show what a poor extrapolation costs
+            table = start.score(observed, plan.prob, seed, extrapolate=plan.extrapolate)
+        blocks[known - 1] = table.reset_index(names="time").rename(lambda row: row + 1)
+    return blocks, refits.mixed_badly(fit)
 
 
 def _by_horizon(forecasts: pd.DataFrame, horizon: int) -> pd.DataFrame:

@@ -1,31 +1,36 @@
 """One model, fitted to many series."""
 
 import sys
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from threading import Lock
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from lsbayes.atomic import writable_folder
-from lsbayes.checks import probability
-from lsbayes.errors import ApproximationWarning, ConvergenceWarning, DataWarning, InputError, warn
-from lsbayes.inference import sampling
-from lsbayes.inference.fit import Fit
-from lsbayes.inference.layout import Layout
-from lsbayes.inference.sampling import Settings
-from lsbayes.inference.storage import DamagedError, load
+from lsbayes.checks import one_of, probability
+from lsbayes.design.variants import portable
+from lsbayes.errors import (
+    ApproximationWarning,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    held,
+    warn,
+)
+from lsbayes.inference.samplers import Settings, new_seed
+from lsbayes.loading import load
 from lsbayes.model import Model
-from lsbayes.series import Record, as_record
+from lsbayes.results.fit import Fit
+from lsbayes.results.netcdf import DamagedError
 from lsbayes.series.readers.options import listing
+from lsbayes.series.record import Record, SeriesLike, as_record
+from lsbayes.workflow import refits
 from lsbayes.workflow.names import digest, file_stems
-from lsbayes.workflow.parallel import run_each, worker_count
+from lsbayes.workflow.parallel import Client, run_each, worker_count
 
 
 class Outcome(NamedTuple):
@@ -35,18 +40,18 @@ class Outcome(NamedTuple):
     result: Fit | Path | Exception
     converged: bool | None = None
     message: str = ""
-    truncated: bool = False  # whether Truncated(m) drops much of the variance
+    approximation: str = ""  # what is wrong with the likelihood, if anything
 
     @classmethod
     def of(cls, status: str, fit: Fit, file: Path | None) -> "Outcome":
         """Describe a series that has a fit."""
-        return cls(status, file or fit, fit.converged, " ".join(fit.notes), fit._truncation[1])
+        poor = " ".join(p.message for p in fit.problems if p.category is ApproximationWarning)
+        return cls(status, file or fit, fit.converged, " ".join(fit.notes), poor)
 
     @classmethod
     def failed(cls, error: Exception) -> "Outcome":
         """Describe a series that has none."""
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return cls("failed", error, None, f"{kind}{error}")
+        return cls("failed", error, None, refits.described(error))
 
 
 class Batch(Mapping[Any, Fit]):
@@ -113,7 +118,7 @@ class Batch(Mapping[Any, Fit]):
 
 def fit_many(
     model: Model,
-    series: Mapping[Any, Any] | pd.DataFrame,
+    series: Mapping[Any, SeriesLike] | pd.DataFrame,
     draws: int = 1000,
     chains: int = 4,
     seed: int | None = None,
@@ -122,7 +127,7 @@ def fit_many(
     tune: int = 500,
     target_accept: float = 0.9,
     workers: int | None = None,
-    client: Any = None,
+    client: Client = None,
     progressbar: bool = True,
 ) -> Batch:
     """Fit a model to each of many series, separately and in parallel.
@@ -160,7 +165,10 @@ def fit_many(
     if not isinstance(model, Model):
         raise InputError(f"model must be a Model, not {model!r:.60}.")
     worker_count(workers, client)
-    settings = Settings(draws, chains, seed, tune, target_accept, 1, progressbar, "nutpie")
+    settings = Settings(
+        draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept
+    )
+    one_of("progressbar", progressbar, (True, False))
     given = _by_name(series)
     files: dict[str, Path] = {}
     if out is not None:
@@ -178,7 +186,7 @@ def fit_many(
 
     jobs = {}
     for name, y in given.items():
-        own = replace(settings, seed=_own_seed(settings.seed, str(name)), progressbar=False)
+        own = replace(settings, seed=_own_seed(settings.seed, str(name)))
         try:
             record, file = _named_record(y, str(name)), files.get(str(name))
             if file and (earlier := _reusable(file, model, record, own)):
@@ -187,12 +195,12 @@ def fit_many(
                 jobs[name] = model, record, own
         except InputError as error:
             note(name, Outcome.failed(error))
-    with closing(run_each(_fit, jobs, workers=workers, client=client)) as running:
+    with closing(run_each(refits.fit_quietly, jobs, workers=workers, client=client)) as running:
         for name, result in running:
             note(name, _kept(result, files.get(str(name))))
 
     batch = Batch({name: outcomes[name] for name in given})
-    _warn(batch)
+    _warn({str(name): outcomes[name] for name in given})
     return batch
 
 
@@ -211,18 +219,15 @@ def _by_name(series: Any) -> dict[Any, Any]:
 
 
 def _own_seed(seed: int | None, name: str) -> int | None:
-    if seed is None:
-        return None
-    return int(np.random.default_rng([seed, int(digest(name), 16)]).integers(2**63))
+    return None if seed is None else new_seed([seed, int(digest(name), 16)])
 
 
 def _named_record(y: Any, name: str) -> Record:
     """Check a series, and say which one any warning is about."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with held() as problems:
         record = as_record(y)
-    for warning in caught:
-        warn(f"{name!r}: {warning.message}", warning.category)
+    for message, category in problems:
+        warn(f"{name!r}: {message}", category)
     return replace(record, name=name)
 
 
@@ -237,12 +242,12 @@ def _reusable(file: Path, model: Model, record: Record, settings: Settings) -> F
         return None
     except InputError as error:
         raise InputError(f"{error} {advice}") from error
-    if fit._ensemble.record.name != record.name:
+    if fit.record.name != record.name:
         raise InputError(f"{file} holds a fit of another series. {advice}")
     posterior = fit.idata["posterior"]
     same = (
-        (fit._ensemble.record, fit._layout.length) == (record, len(record))
-        and fit.model == model._portable(len(record))
+        (fit.record, fit.appended) == (record, 0)
+        and fit.model == portable(model, len(record))
         and (posterior.sizes["draw"], posterior.sizes["chain"]) == (settings.draws, settings.chains)
         and all(posterior.attrs.get(k) == getattr(settings, k) for k in ("tune", "target_accept"))
         and settings.seed in (None, fit.seed)
@@ -250,55 +255,25 @@ def _reusable(file: Path, model: Model, record: Record, settings: Settings) -> F
     return fit if same else None
 
 
-class _Quiet:
-    """Holds back a fit's warnings while any thread fits, as `catch_warnings` alone cannot."""
-
-    lock, stack, users = Lock(), ExitStack(), 0
-
-    @classmethod
-    @contextmanager
-    def fitting(cls) -> Iterator[None]:
-        with cls.lock:
-            if not cls.users:
-                cls.stack.enter_context(warnings.catch_warnings())
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                warnings.simplefilter("ignore", ApproximationWarning)
-            cls.users += 1
-        try:
-            yield
-        finally:
-            with cls.lock:
-                cls.users -= 1
-                if not cls.users:
-                    cls.stack.close()
-
-
-def _fit(model: Model, record: Record, settings: Settings) -> Fit:
-    with _Quiet.fitting():  # the batch warns once, with the names
-        return sampling.fit(Layout(model, record), settings)
-
-
 def _kept(result: Fit | Exception, file: Path | None) -> Outcome:
     if isinstance(result, Exception):
         return Outcome.failed(result)
     if file:
         result.save(file)  # a full disk stops the batch: the fits to come would be lost too
-    result._layout.warn_if_blurred()
     return Outcome.of("fitted", result, file)
 
 
-def _warn(batch: Batch) -> None:
-    outcomes = {str(name): outcome for name, outcome in batch._outcomes.items()}
+def _warn(outcomes: dict[str, Outcome]) -> None:
     if failed := [name for name, outcome in outcomes.items() if outcome.status == "failed"]:
         warn(
             f"{len(failed)} of {len(outcomes)} series failed: {listing(failed, 5)}. The batch's "
             f"table gives each cause. The first: {outcomes[failed[0]].message}",
             DataWarning,
         )
-    if truncated := [name for name, outcome in outcomes.items() if outcome.truncated]:
+    if inexact := [name for name, outcome in outcomes.items() if outcome.approximation]:
         warn(
-            f"The truncation drops much of the variance of {listing(truncated, 5)}. The batch's "
-            "table says how much.",
+            f"The likelihood is a poor approximation for {listing(inexact, 5)}. The batch's table "
+            f"says why. The first: {outcomes[inexact[0]].approximation}",
             ApproximationWarning,
         )
     if doubtful := [name for name, outcome in outcomes.items() if outcome.converged is False]:

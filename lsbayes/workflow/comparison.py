@@ -7,19 +7,22 @@ from typing import Any, ClassVar, cast
 import arviz_stats
 import numpy as np
 import pandas as pd
+import xarray as xr
+from arviz_stats.utils import ELPDData
 
-from lsbayes.checks import fits_in_memory, one_of
+from lsbayes.checks import Array, fits_in_memory, one_of
+from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
 from lsbayes.errors import ConvergenceWarning, InputError, warn
-from lsbayes.inference.fit import Fit
-from lsbayes.inference.sensitivity import FEWEST_DRAWS
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.plots.scores import draw_comparison
 from lsbayes.plots.table import Table
+from lsbayes.results.fit import Fit
 from lsbayes.series import Record
+from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
 from lsbayes.workflow import refits
 from lsbayes.workflow.future import Scores, leave_future_out
-from lsbayes.workflow.parallel import run_each
+from lsbayes.workflow.parallel import Client, run_each
 
 _SMALL_DIFFERENCE = 4  # below it, the standard error is not to be trusted (ArviZ's rule)
 
@@ -34,7 +37,7 @@ class Comparison(Table):
 def compare(
     fits: Mapping[Any, Fit],
     *,
-    start: Any = None,
+    start: Time | None = None,
     exact: bool = False,
     draws: int = 500,
     chains: int = 2,
@@ -42,7 +45,7 @@ def compare(
     tune: int = 300,
     target_accept: float = 0.9,
     workers: int | None = None,
-    client: Any = None,
+    client: Client = None,
 ) -> Comparison:
     """Rank fits of one series by leave-future-out cross-validation.
 
@@ -79,7 +82,9 @@ def compare(
     """
     given = refits.labelled("fits", fits, Fit)
     record, exact = _common_record(given), one_of("exact", exact, (True, False))
-    settings = refits.shared_settings(draws, chains, seed, tune, target_accept)
+    settings = refits.shared_settings(
+        draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept
+    )
     scored, count = _scored_positions(record, start), settings.draws * settings.chains
     if count < FEWEST_DRAWS:
         raise InputError(f"draws x chains must be at least {FEWEST_DRAWS}, not {count}.")
@@ -96,14 +101,14 @@ def compare(
 
     labels = pd.Index(list(given), name="model", tupleize_cols=False)
     scores = [found[label] for label in given]
-    ranked = arviz_stats.compare({str(k): s.elpd for k, s in enumerate(scores)}, round_to="none")
+    ranked = arviz_stats.compare(
+        {str(k): _elpd(s.pointwise, count) for k, s in enumerate(scores)}, round_to="none"
+    )
     order = ranked.index.astype(int)
     table = ranked[["elpd", "se", "elpd_diff", "dse", "weight"]].set_axis(labels[order])
     table["refits"] = [scores[k].fits for k in order]
     times = record.axis.index[scored]
-    pointwise = pd.DataFrame(
-        np.transpose([scores[k].elpd.elpd_i for k in order]), times, table.index
-    )
+    pointwise = pd.DataFrame(np.transpose([scores[k].pointwise for k in order]), times, table.index)
 
     notes = [f"{len(times)} values are scored, from {show(times[0])} on.", _verdict(table)]
     for label in (label for label in given if found[label].poor):
@@ -115,8 +120,18 @@ def compare(
     return result
 
 
+def _elpd(scores: Array, draws: int) -> ELPDData:
+    """Hand scores to ArviZ, which finds their differences and the stacking weights."""
+    se, size = (
+        np.sqrt(len(scores) * scores.var()),
+        {"n_samples": draws, "n_data_points": len(scores)},
+    )
+    unused = {"scale": "log", "p": np.nan, "warning": False, "good_k": None}
+    return ELPDData(elpd=scores.sum(), se=se, elpd_i=xr.DataArray(scores), **size, **unused)
+
+
 def _common_record(fits: dict[Hashable, Fit]) -> Record:
-    (first, record), *others = ((label, fit._ensemble.record) for label, fit in fits.items())
+    (first, record), *others = ((label, fit.record) for label, fit in fits.items())
     for label, other in others:
         if not other.axis.index.equals(record.axis.index):
             cause = f"one runs from {record.axis.span()}, and the other from {other.axis.span()}"

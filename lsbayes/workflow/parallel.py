@@ -7,15 +7,19 @@ from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
 from lsbayes.checks import whole
 from lsbayes.errors import InputError
-from lsbayes.inference.sampling import available_cores
+from lsbayes.inference.samplers import available_cores
 from lsbayes.workflow.worker import Worker, answer
 
+if TYPE_CHECKING:
+    import distributed
+
+type Client = distributed.Client | None
 type Call = Callable[[], Any]
 type Outcomes[K] = Generator[tuple[K, Any]]
 
@@ -25,7 +29,7 @@ def run_each[K](
     jobs: Mapping[K, tuple[Any, ...]],
     *,
     workers: int | None = None,
-    client: Any = None,
+    client: Client = None,
 ) -> Outcomes[K]:
     """Call ``function(*arguments)`` for each job, and yield its key and result as it ends.
 

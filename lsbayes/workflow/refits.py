@@ -1,54 +1,42 @@
 """What the analyses that fit many times have in common."""
 
-import warnings
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from lsbayes.errors import ApproximationWarning, ConvergenceWarning, InputError
-from lsbayes.inference import convergence, sampling
-from lsbayes.inference.fit import Fit
-from lsbayes.inference.layout import Layout
-from lsbayes.inference.sampling import Settings
+from lsbayes.errors import InputError, held
+from lsbayes.inference.samplers import Settings, new_seed
 from lsbayes.model import Model
+from lsbayes.results.fit import Fit
 from lsbayes.series import Record
 
 # A score averages over the posterior, so it needs less of the sampler than a band's ends do.
 _MAX_R_HAT, _MAX_DIVERGENT = 1.1, 0.02
 
 
-def shared_settings(
-    draws: int, chains: int, seed: int | None, tune: int, target_accept: float
-) -> Settings:
+def shared_settings(**options: Any) -> Settings:
     """Check the sampler's options, and settle the seed. Each fit takes one core."""
-    settings = Settings(draws, chains, seed, tune, target_accept, 1, False, "nutpie")
-    if seed is None:
-        return replace(settings, seed=int(np.random.default_rng().integers(2**63)))
-    return settings
+    settings = Settings(**options)
+    return replace(settings, seed=new_seed()) if settings.seed is None else settings
 
 
-def seed_for(settings: Settings, *key: int) -> int:
-    """Return a seed that depends on the key, and not on which jobs run, or where."""
-    sequence = np.random.SeedSequence(settings.seed, spawn_key=key)
-    return int(np.random.default_rng(sequence).integers(2**63))
+def keyed(settings: Settings, *key: int) -> Settings:
+    """Take a seed that depends on the key, and not on which jobs run, or where."""
+    return replace(settings, seed=new_seed(np.random.SeedSequence(settings.seed, spawn_key=key)))
 
 
-def fit_quietly(model: Model, record: Record, settings: Settings, key: int) -> Fit:
-    """Fit without the warnings, which the caller sums up from the fits themselves."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", ApproximationWarning)
-        return sampling.fit(Layout(model, record), replace(settings, seed=seed_for(settings, key)))
+def fit_quietly(model: Model, record: Record, settings: Settings) -> Fit:
+    """Fit without the warnings, which the caller sums up from the fits' problems."""
+    with held():
+        return model.fit(record, **asdict(settings))
 
 
 def mixed_badly(fit: Fit) -> bool:
     """Tell whether a fit is too poor even for a score."""
-    diverging = np.asarray(fit.idata["sample_stats"]["diverging"])
-    draws = np.stack([*convergence.watched(fit._ensemble).values()], axis=1)
-    r_hat = convergence.mixing(draws.reshape(*diverging.shape, -1))["r_hat"]
-    return not (r_hat <= _MAX_R_HAT).all() or bool(diverging.mean() > _MAX_DIVERGENT)
+    diverging = float(np.mean(np.asarray(fit.idata["sample_stats"]["diverging"])))
+    return not (fit.mixing()["r_hat"] <= _MAX_R_HAT).all() or diverging > _MAX_DIVERGENT
 
 
 def poor_fits_note(poor: int, total: int) -> str:

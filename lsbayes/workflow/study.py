@@ -9,15 +9,20 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from lsbayes.checks import Array, one_of, probability
+from lsbayes.design import structure
+from lsbayes.design.quantities import QUANTITIES
+from lsbayes.design.transform import Transform
+from lsbayes.design.variants import portable
+from lsbayes.diagnostics.power_scaling import spread_positions
 from lsbayes.errors import ConvergenceWarning, InputError, warn
-from lsbayes.inference.fit import Fit
-from lsbayes.inference.sensitivity import spread_positions
+from lsbayes.likelihoods.form import kind_of
 from lsbayes.model import Model
 from lsbayes.plots.sensitivity import draw_variants
 from lsbayes.plots.table import Table
-from lsbayes.series import as_record
+from lsbayes.results.fit import Fit
+from lsbayes.series.record import SeriesLike, as_record
 from lsbayes.workflow import refits
-from lsbayes.workflow.parallel import run_each
+from lsbayes.workflow.parallel import Client, run_each
 
 LARGE_SHIFT = 0.5  # posterior SDs, beyond twice the Monte Carlo error
 _TIMES = 41
@@ -32,7 +37,7 @@ class Study(Table):
 
 
 def sensitivity_study(
-    y: Any,
+    y: SeriesLike,
     models: Mapping[Any, Model],
     *,
     claim: Callable[[Fit], Any] | None = None,
@@ -43,7 +48,7 @@ def sensitivity_study(
     tune: int = 500,
     target_accept: float = 0.9,
     workers: int | None = None,
-    client: Any = None,
+    client: Client = None,
 ) -> Study:
     """Fit several variants of a model, and measure how far each moves the curves.
 
@@ -81,7 +86,9 @@ def sensitivity_study(
     """
     record, prob = as_record(y), probability(prob)
     variants = refits.labelled("models", models, Model)
-    settings = refits.shared_settings(draws, chains, seed, tune, target_accept)
+    settings = refits.shared_settings(
+        draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept
+    )
     if claim is not None and not callable(claim):
         raise InputError(f"claim must be a function that takes a fit, not {claim!r:.60}.")
 
@@ -89,7 +96,7 @@ def sensitivity_study(
     jobs = {}
     for at, (label, model) in enumerate(variants.items()):
         try:
-            jobs[label] = model._portable(len(record)), record, settings, at
+            jobs[label] = portable(model, len(record)), record, refits.keyed(settings, at)
         except Exception as error:  # it calls the user's own functions
             outcomes[label] = error
     outcomes.update(run_each(refits.fit_quietly, jobs, workers=workers, client=client))
@@ -109,24 +116,23 @@ def sensitivity_study(
     return study
 
 
+def _names(fit: Fit) -> list[str]:
+    return structure.form(fit.model).names
+
+
 def _comparable(name: str, fit: Fit, reference: Fit) -> bool:
-    same_units = fit._layout.transform == reference._layout.transform
-    return name in fit._layout.names and (same_units or name not in ("mean", "sigma"))
+    same_units = Transform.named(fit.model.transform) == Transform.named(reference.model.transform)
+    return name in _names(fit) and (same_units or QUANTITIES[kind_of(name)].widest is not None)
 
 
-def _moments(fit: Fit, positions: Any) -> dict[str, Array]:
-    """Return each curve's mean, SD and the mean's Monte Carlo error, as (3, positions)."""
-    ensemble = fit._ensemble
-    curves = ensemble.evaluator(ensemble.times(positions))(slice(None))
-    found = {}
-    for name, draws in zip(fit._layout.names, curves.transpose(1, 2, 0), strict=True):
-        error, moving = np.zeros(len(draws)), np.ptp(draws, axis=1) > 0
-        sd = draws.std(axis=1) * moving
-        if moving.any():
-            by_chain = (draws[moving] / sd[moving, None]).reshape(moving.sum(), fit._chains, -1)
-            error[moving] = sd[moving] * array_stats.mcse(by_chain)
-        found[name] = np.array([draws.mean(axis=1), sd, error])
-    return found
+def _moments(fit: Fit, name: str, times: pd.Index) -> Array:
+    """Return a curve's mean, SD and the mean's Monte Carlo error, as (3, times)."""
+    draws = fit.curve_draws(name, times).values.transpose(2, 0, 1)
+    error, moving = np.zeros(len(draws)), np.ptp(draws, axis=(1, 2)) > 0
+    sd = draws.std(axis=(1, 2)) * moving
+    if moving.any():
+        error[moving] = sd[moving] * array_stats.mcse(draws[moving] / sd[moving, None, None])
+    return np.array([draws.mean(axis=(1, 2)), sd, error])
 
 
 def _shift(reference: Array, variant: Array, times: pd.Index) -> dict[str, Any]:
@@ -158,10 +164,10 @@ def _tabulate(
     outcomes: dict[Hashable, Any], fits: dict[Hashable, Fit], claim: Callable[[Fit], Any] | None
 ) -> tuple[pd.DataFrame, list[str]]:
     first, reference = next(iter(fits.items()))
-    period = max(fit._layout.form.period for fit in fits.values())
-    positions = spread_positions(reference._layout.length, _TIMES, period)
-    times, names = reference.y.index[positions], reference._layout.estimated
-    base = _moments(reference, positions)
+    period = max(structure.form(fit.model).period for fit in fits.values())
+    positions = spread_positions(len(reference.record), _TIMES, period)
+    times, names = reference.y.index[positions], reference.estimated
+    base = {name: _moments(reference, name, times) for name in names}
     rows: list[dict[str, Any]] = []
     notes = [f"Shifts are in posterior SDs of {first!r}."]
     for label, fit in outcomes.items():
@@ -171,15 +177,12 @@ def _tabulate(
         shared = {"converged": fit.converged} | (_verdict(claim, fit) if claim else {})
         if "error" in shared:
             notes.append(f"{label!r}: {shared['error']}")
-        moments = base if fit is reference else _moments(fit, positions)
         for name in names:
-            shift = (
-                _shift(base[name], moments[name], times)
-                if _comparable(name, fit, reference)
-                else {}
-            )
+            comparable = _comparable(name, fit, reference)
+            shift = _shift(base[name], _moments(fit, name, times), times) if comparable else {}
             rows.append(shared | shift | ({"mcse": 0.0} if fit is reference else {}))
-        notes += [f"{label!r}: {note}" for note in fit.notes if note not in fit._problems]
+        rough = [p.message for p in fit.problems if p.category is ConvergenceWarning]
+        notes += [f"{label!r}: {note}" for note in fit.notes if note not in rough]
 
     # Codes in order keep pandas from taking the index for unsorted.
     levels = [pd.Index(list(outcomes), tupleize_cols=False), names]
@@ -215,12 +218,11 @@ def _troubles(outcomes: dict[Hashable, Any], fits: dict[Hashable, Fit]) -> list[
 def _draw(table: Table, ax: Any = None, *, fits: dict[Hashable, Fit], curves: Any = None) -> Any:
     reference, prob = next(iter(fits.values())), table.attrs["prob"]
     if curves is None:
-        layouts = [fit._layout for fit in fits.values()]
-        varying = {one.names[r] for one in layouts for r in range(len(one.names)) if one.varies(r)}
-        curves = [n for n in reference._layout.names if n in varying] or reference._layout.estimated
+        varying = {name for fit in fits.values() for name in fit.varying}
+        curves = [name for name in _names(reference) if name in varying] or reference.estimated
     bands = {}
     for name in [curves] if isinstance(curves, str) else curves:
-        one_of("The curve's name", name, reference._layout.names)
+        one_of("The curve's name", name, _names(reference))
         shown = {k: fit for k, fit in fits.items() if _comparable(name, fit, reference)}
         bands[name] = {label: fit.curve(name, prob) for label, fit in shown.items()}
     if not bands:

@@ -15,8 +15,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import lsbayes as lsb
+from lsbayes.design.layout import Layout
 from lsbayes.inference.density import LogPosterior
-from lsbayes.inference.layout import Layout
 from lsbayes.series import as_record
 from tests.benchmarks import peers
 from tests.benchmarks.processes import smooth

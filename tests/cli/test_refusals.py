@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from lsbayes import limits
-from lsbayes.inference import sampling
+from lsbayes.inference import nuts
 from tests.cli.conftest import contents, run, write_table
 
 FIT = "fit one.csv --out out"
@@ -15,7 +15,7 @@ FIT = "fit one.csv --out out"
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sampling, "_run_nutpie", lambda *_: pytest.fail("It began to sample."))
+    monkeypatch.setattr(nuts, "sample", lambda *_: pytest.fail("It began to sample."))
     table = write_table("one.csv", "flow")
     write_table("two.csv", "oak", "ash")
     table.rename(index={1960: 19600}).to_csv("stray.csv")
@@ -98,7 +98,7 @@ def test_a_saved_fit_is_refused_where_it_does_not_belong(fitted):
 
 
 def test_a_scheduler_that_does_not_answer_is_named():
-    dask = pytest.importorskip("dask")
+    dask, _ = map(pytest.importorskip, ["dask", "distributed"])  # which adds its settings
     with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         ours.bind(("127.0.0.1", 0))  # held, but not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -5,8 +5,8 @@ from pytensor.compile import Mode
 
 import lsbayes as lsb
 from lsbayes import Prior
+from lsbayes.design.layout import Layout
 from lsbayes.inference.density import LogPosterior
-from lsbayes.inference.layout import Layout
 from lsbayes.series import as_record
 
 FAMILIES = {

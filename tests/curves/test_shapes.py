@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scipy.interpolate import BSpline
 
 import lsbayes as lsb
 from lsbayes.curves.walk import b_splines
-from lsbayes.inference.layout import Layout
+from lsbayes.design.layout import Layout
+from lsbayes.design.parameters import design
 from lsbayes.series import as_record
 
 Y = as_record(lsb.simulate(120, seed=1))
@@ -14,14 +14,16 @@ U = np.arange(1, 121) / 120
 def wiggles(**curves):
     """Return each wiggle's design, which takes unit Gaussians to a curve of scale 1."""
     layout = Layout(lsb.Model(**curves), Y)
-    return [layout.design([piece]) for piece in layout.pieces if piece.scale]
+    return [design([piece], layout.times) for piece in layout.pieces if piece.scale]
 
 
 @pytest.mark.parametrize("degree", [1, 3])
-def test_splines_match_scipy(degree):
-    x = np.linspace(0, 7, 50)
-    expected = BSpline.design_matrix(x, np.arange(-degree, 8.0 + degree), degree)
-    np.testing.assert_allclose(b_splines(x, 7, degree).toarray(), expected.toarray(), atol=1e-14)
+def test_splines_are_the_cardinal_ones_and_go_on_past_the_last_cell(degree):
+    x = np.linspace(0, 8.5, 50)
+    r = np.abs(x[:, None] - np.arange(9 + degree) + (degree - 1) / 2)
+    near, far = np.maximum(1 - r, 0), np.maximum(2 - r, 0)
+    expected = near if degree == 1 else (far**3 - 4 * near**3) / 6
+    np.testing.assert_allclose(b_splines(x, 7, degree).toarray(), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize("shape", [lsb.Smooth, lsb.RandomWalk])
@@ -70,4 +72,4 @@ def test_a_gp_refuses_to_forecast_past_its_reach():
     layout = Layout(lsb.Model(d=lsb.GP(reach=0.1)), Y)
     times = layout.times.__class__(Y.axis, np.arange(140), Y.values, {})
     with pytest.raises(lsb.InputError, match="reaches 12 steps"):
-        layout.design(layout.pieces_of(1), times)
+        design(layout.pieces_of("d"), times)

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import lsbayes as lsb
+from lsbayes.design.layout import Layout
 from lsbayes.inference.density import LogPosterior
-from lsbayes.inference.ensemble import Ensemble
-from lsbayes.inference.layout import Layout
+from lsbayes.posterior.draws import Draws
 from lsbayes.series import as_record
-from tests.inference.cases import MODELS, series_for
+from tests.cases import MODELS, series_for
 
 
 @pytest.fixture(scope="module", params=MODELS)
@@ -18,7 +18,7 @@ def density(request):
 
 
 def points(density, count=3):
-    """Spread widely enough to reach the bent part of each gauge."""
+    """Spread widely enough to reach the bent part of each polytope's map."""
     rng = np.random.default_rng(1)
     return [density.start(rng, spread=3.0) for _ in range(count)]
 
@@ -38,13 +38,13 @@ def test_gradient_matches_finite_differences(density):
 def test_density_is_prior_times_likelihood_times_jacobian(density):
     layout, gaps = density.layout, []
     for x in points(density):
-        ensemble = Ensemble.of_vectors(layout, density.parameters(x))
+        draws = Draws.of_vectors(layout, density.parameters(x))
         log_prior = sum(
-            (p.prior._scipy() if p.prior else stats.norm).logpdf(ensemble.values[name]).sum()
+            (p.prior._scipy() if p.prior else stats.norm).logpdf(draws.values[name]).sum()
             for name, p in layout.parameters.items()
         )
         objective = layout.objective()
-        curves = ensemble.curves(0, layout.length)[0][:, objective.positions].copy()
+        curves = next(draws.each(objective.positions))
         jacobian = np.linalg.slogdet(differences(density.parameters, x))[1]
         gaps.append(density(x)[0] - log_prior - objective(curves)[0] - jacobian)
     assert np.ptp(gaps) < 1e-5
@@ -52,8 +52,8 @@ def test_density_is_prior_times_likelihood_times_jacobian(density):
 
 def test_every_point_is_in_range_and_stable(density):
     layout = density.layout
-    ensemble = Ensemble.of_vectors(layout, density.parameters(np.array(points(density, 10))))
-    assert ensemble.in_range().all()
-    for mean, d, sigma, *lags in ensemble.curves(0, layout.length):
+    draws = Draws.of_vectors(layout, density.parameters(np.array(points(density, 10))))
+    assert draws.in_range().all()
+    for mean, d, sigma, *lags in draws.each(layout.length):
         p, period = layout.form.p, layout.form.period
         assert np.isfinite(lsb.loglik(layout.y, d, sigma, lags[:p], lags[p:], mean, period=period))

@@ -45,7 +45,7 @@ print(fit.curve("d")["mean"].iloc[0])
 
 # Large enough for BLAS to use its threads.
 from lsbayes.inference.density import LogPosterior
-from lsbayes.inference.layout import Layout
+from lsbayes.design.layout import Layout
 from lsbayes.series import as_record
 
 curves = {"mean": lsb.Regression(x) + lsb.GP(), "d": lsb.Polynomial(3)}

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import lsbayes as lsb
-from lsbayes.likelihoods.fixed_curves import checked_curves
+from lsbayes.likelihoods.form import checked_curves
 from tests import dense_reference as dense
 
 

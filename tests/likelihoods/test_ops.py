@@ -42,7 +42,7 @@ def test_whittle_compiles_to_numba():
     blocks = Blocks(lsb.Whittle(20), case.y, form._replace(mean="constant"))
     power = np.random.default_rng(0).exponential(size=(len(blocks.centres), 10))
     tables = blocks.centres, blocks.table, blocks.waves
-    check_numba_against_python(BlockWhittle(1), curves, power, np.ones(1), *tables)
+    check_numba_against_python(BlockWhittle(form.rows), curves, power, np.ones(1), *tables)
 
 
 def test_a_linked_kernel_checks_types_and_passes_errors_on():

@@ -10,7 +10,7 @@ from scipy import stats
 
 import lsbayes as lsb
 from lsbayes.likelihoods.base import FilterObjective
-from lsbayes.likelihoods.fixed_curves import checked_curves
+from lsbayes.likelihoods.form import checked_curves
 from tests import dense_reference as dense
 from tests.likelihoods.cases import Case, cases, implied_covariance, make_case
 
@@ -117,7 +117,9 @@ MEMORIES = {
 def test_the_tail_loses_under_a_hundredth_of_a_nat(shape, length):
     u = np.arange(1, length + 1) / length
     d, sigma = MEMORIES[shape](u), 0.5 + u
-    implied = implied_covariance(lsb.Kalman(), *checked_curves(length, d, sigma, (), (), 0, 1))
+    implied = implied_covariance(
+        lsb.Kalman(), *checked_curves(length, 1, d=d, sigma=sigma, ar=(), ma=(), mean=0)
+    )
     assert dense.divergence(dense.fractional_covariance(d, sigma), implied) < 0.01
 
 
@@ -133,7 +135,7 @@ def test_the_tail_keeps_its_bound_with_arma_terms(case):
 @pytest.mark.parametrize("ar", [[], [0.9]])
 def test_kalman_is_finite_at_the_edge_of_the_range(d, ar):
     y = make_case(0, length=2048).y
-    curves, form = checked_curves(2048, d, 1.0, ar, (), 0.0, 1)
+    curves, form = checked_curves(2048, 1, d=d, sigma=1.0, ar=ar, ma=(), mean=0.0)
     value, gradient = FilterObjective(lsb.Kalman()._filter(2048, form), y)(curves)
     assert np.isfinite(value)
     assert np.isfinite(gradient).all()

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import lsbayes as lsb
-from lsbayes.inference.storage import FORMAT
+from lsbayes.results.netcdf import FORMAT
 
 FOLDER = Path(__file__).parent
 SAMPLER = {"draws": 8, "chains": 2, "seed": 1, "tune": 100, "cores": 1, "progressbar": False}

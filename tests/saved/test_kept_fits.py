@@ -5,7 +5,7 @@ import json
 import pytest
 
 import lsbayes as lsb
-from lsbayes.inference.storage import FORMAT
+from lsbayes.results.netcdf import FORMAT
 from tests.saved.make import FOLDER, results
 
 FILES = sorted(FOLDER.glob("*.nc"))

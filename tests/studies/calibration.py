@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import stats
 
 import lsbayes as lsb
-from lsbayes.inference.ensemble import Ensemble
-from lsbayes.inference.layout import Layout
+from lsbayes.design.layout import Layout
+from lsbayes.posterior.draws import Draws
 from lsbayes.series import as_record
 from tests import dense_reference as dense
 from tests.studies.runner import ONE_CHAIN, replicate, show
@@ -20,12 +20,12 @@ MODEL = lsb.Model(
 )
 
 
-def quantities(ensemble):
-    curves = ensemble.curves(0, LENGTH)
+def quantities(draws):
+    curves = np.array([*draws.each(LENGTH)])
     found = {"mean": curves[:, 0, 0]}
     for row, name in ((1, "d"), (2, "sigma")):
         found |= {f"{name}({u})": curves[:, row, round(u * (LENGTH - 1))] for u in (0, 0.5, 1)}
-        found[f"{name}_scale"] = ensemble.values[f"{name}_scale"][:, 0]
+        found[f"{name}_scale"] = draws.values[f"{name}_scale"][:, 0]
     return found
 
 
@@ -37,11 +37,11 @@ def calibration(seed):
         else rng.normal(size=p.size)
         for name, p in layout.parameters.items()
     }
-    truth = Ensemble.of(layout, values, 0)
-    mean, d, sigma = truth.curves(0, LENGTH)[0]
+    truth = Draws.of(layout, values, 0)
+    mean, d, sigma = next(truth.each(LENGTH))
     y = mean + np.linalg.cholesky(dense.fractional_covariance(d, sigma)) @ rng.normal(size=LENGTH)
     fit = MODEL.fit(y, draws=(RANKS - 1) * THINNING, seed=seed + 1, **ONE_CHAIN | {"tune": 400})
-    drawn = quantities(fit._ensemble.subset(slice(None, None, THINNING)))
+    drawn = quantities(fit._draws.subset(slice(None, None, THINNING)))
     divergent = fit.idata["sample_stats"]["diverging"].mean().item()
     return [
         {"quantity": name, "rank": (drawn[name] < true).sum(), "divergent": divergent}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import lsbayes as lsb
-from lsbayes.inference.convergence import mixing
+from lsbayes.diagnostics.convergence import mixing
 from tests.studies.runner import FOLDER, series, show
 
 PAPERS = lsb.Model(

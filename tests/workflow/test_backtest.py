@@ -5,7 +5,7 @@ from scipy import stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Prior, Smooth
-from lsbayes.workflow.scoring import crps
+from lsbayes.posterior.scoring import crps
 from tests import dense_reference as dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::lsbayes.ConvergenceWarning")

@@ -107,7 +107,7 @@ def test_bad_series_are_reported_and_the_rest_are_fitted(capsys):
 
 def test_a_poor_truncation_is_one_warning_that_names_the_series():
     model = lsb.Model(d=0.45, likelihood=lsb.Truncated(3))
-    with pytest.warns(lsb.ApproximationWarning, match="variance of 'a', 'b'") as caught:
+    with pytest.warns(lsb.ApproximationWarning, match="for 'a', 'b'.*drops.*variance") as caught:
         batch = fit_many({name: SERIES[name] for name in "ab"}, model)
     assert len(caught) == 1
     assert batch.table["message"].str.contains("Truncated(3) drops", regex=False).all()
@@ -124,15 +124,15 @@ def test_files_that_are_not_the_batch_s_own_are_left_alone(folder):
 
 
 def test_what_ended_before_ctrl_c_is_not_fitted_again(tmp_path, monkeypatch):
-    from lsbayes.inference import sampling
+    from lsbayes.inference import nuts
 
-    def interrupted(layout, settings, fit=sampling.fit):
+    def interrupted(layout, *options, sample=nuts.sample):
         if layout.record.name == "c":
             raise KeyboardInterrupt
-        return fit(layout, settings)
+        return sample(layout, *options)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(sampling, "fit", interrupted)
+        patch.setattr(nuts, "sample", interrupted)
         fit_many(out=tmp_path)
     assert fit_many(out=tmp_path).table["status"].tolist() == ["reused"] * 2 + ["fitted"] * 2
 

@@ -1,0 +1,35 @@
+from . import datasets as datasets
+from . import explore as explore
+from .curves import GP as GP
+from .curves import Basis as Basis
+from .curves import Constant as Constant
+from .curves import Harmonic as Harmonic
+from .curves import Periodic as Periodic
+from .curves import Piecewise as Piecewise
+from .curves import Polynomial as Polynomial
+from .curves import Prior as Prior
+from .curves import RandomWalk as RandomWalk
+from .curves import Regression as Regression
+from .curves import Smooth as Smooth
+from .errors import ApproximationWarning as ApproximationWarning
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import DataWarning as DataWarning
+from .errors import InputError as InputError
+from .likelihoods import Kalman as Kalman
+from .likelihoods import Truncated as Truncated
+from .likelihoods import Whittle as Whittle
+from .likelihoods import loglik as loglik
+from .likelihoods import simulate as simulate
+from .likelihoods.distribution import LocallyStationary as LocallyStationary
+from .loading import load as load
+from .model import Model as Model
+from .posterior.prediction import Prediction as Prediction
+from .results.estimate import Estimate as Estimate
+from .results.fit import Fit as Fit
+from .series import read_series as read_series
+from .workflow.backtest import backtest as backtest
+from .workflow.batch import fit_many as fit_many
+from .workflow.comparison import compare as compare
+from .workflow.study import sensitivity_study as sensitivity_study
+
+__version__: str

@@ -1,0 +1,38 @@
+"""The coefficients that are reported: those of the user's own columns, as the papers give them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from lsbayes.checks import Array
+from lsbayes.curves.terms import Cells
+from lsbayes.design.layout import Layout
+from lsbayes.design.parameters import Piece
+
+
+def reporting_matrix(pieces: list[Piece]) -> Array:
+    """Return the map from a quantity's level and effects to its intercept and coefficients."""
+    if isinstance(pieces[0].term, Cells):
+        return pieces[0].term.loading
+    # The first row of each loading multiplies a column of ones.
+    slopes = block_diag(*(piece.term.loading[1:] for piece in pieces))
+    intercept = np.concatenate([piece.term.loading[0] for piece in pieces])
+    return np.vstack([intercept, slopes]) if pieces[0].term.name == "level" else slopes
+
+
+def coefficients(layout: Layout, values: Any, xp: Any = np) -> dict[str, Any]:
+    """Return them for each quantity that has any, from arrays or tensors of shape (..., size)."""
+    found = {}
+    for name in layout.estimated:
+        pieces = layout.pieces_of(name)
+        linear = [piece for piece in pieces if piece.term.name in ("level", "effect")]
+        reported = linear and (len(linear) == len(pieces) or linear[-1].term.name == "effect")
+        partials = any(name in group.names for group in layout.constrained("partials"))
+        if reported and not (
+            partials and any(map(layout.varies, layout.tied_to(name, "partials")))
+        ):
+            joined = xp.concatenate([values[piece.name] for piece in linear], axis=-1)
+            found[name] = joined @ reporting_matrix(linear).T
+    constant = {name: found[name] for name in found if not layout.varies(name)}
+    return found | layout.curves(constant, xp)

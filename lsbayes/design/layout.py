@@ -1,0 +1,144 @@
+"""A model bound to a series."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsbayes.checks import Array
+from lsbayes.curves.covariate import Covariate
+from lsbayes.curves.role import Units
+from lsbayes.curves.terms import Times
+from lsbayes.design import structure
+from lsbayes.design.parameters import Declarations, Piece
+from lsbayes.design.spec import Spec, curves_of
+from lsbayes.design.transform import Transform
+from lsbayes.errors import ApproximationWarning, InputError, Problem
+from lsbayes.kernels.stability import from_partials, stable_cycles
+from lsbayes.likelihoods import Filter, Objective
+from lsbayes.likelihoods.form import check_period, checked_values
+from lsbayes.series import Record, as_record
+
+_BLURRED = (
+    "Whittle reads d, sigma, ar and ma only at the centres of its blocks, so a covariate must "
+    "change slowly. If it does not, use likelihood=Kalman()."
+)
+
+
+class Layout:
+    """Everything that inference needs of one model and one series, checked.
+
+    Attributes
+    ----------
+    y : array of shape (T,)
+        The series after any transform.
+    quantities : dict of Quantity
+        By name, in the order of the rows of the matrix of curves.
+    parameters : dict of Parameter
+        By the names that they have in the posterior.
+    problems : list of Problem
+        What can be said against the pair before any fit.
+    """
+
+    def __init__(self, model: Spec, record: Record, *, direct: bool = False) -> None:
+        self.model, self.record, self.transform = model, record, Transform.named(model.transform)
+        self.length, self.form = len(record), structure.form(model)
+        self.state_dependent = structure.state_dependent(model)
+        self.y = as_record(Record(self.transformed(record), record.axis)).values.copy()
+        self.groups = structure.lags(model, direct)
+        self.quantities = structure.assign(model, self.groups, _units(self.y))
+        self.estimated = [name for name, quantity in self.quantities.items() if quantity.free]
+        check_period(self.form.period, self.length)
+        self.likelihood = model.likelihood._settled(self.length, self.form)
+        self._rejected = [(self.form.at(g.kind), g) for g in self.constrained("rejection")]
+
+        curves = curves_of(model)
+        drivers = structure.drivers(curves.values())
+        covariates = {d: d.aligned(record.axis) for d in drivers if isinstance(d, Covariate)}
+        self.times = Times(record.axis, np.arange(self.length), self.y, covariates)
+        blurred = self.likelihood.approximate and structure.drivers((curves | {"mean": 0}).values())
+        self.problems = [Problem(_BLURRED, ApproximationWarning)] * bool(blurred)
+
+        found = Declarations(self.times)
+        for name, quantity in self.quantities.items():
+            if quantity.free:
+                found.add(quantity)
+            else:
+                checked_values(name, quantity.curve, self.length)
+        self.parameters, self.pieces, self.polytopes = (
+            found.parameters,
+            found.pieces,
+            found.polytopes,
+        )
+        self.size = sum(parameter.size for parameter in self.parameters.values())
+        if not self.size:
+            raise InputError("Every curve is fixed, so there is nothing to estimate. Use loglik.")
+
+    def transformed(self, record: Record) -> Array:
+        """Return the values of a record on the model's scale, if the model can take them."""
+        if self.state_dependent and np.isnan(record.values).any():
+            raise InputError("A curve over a lag of the series needs a series without gaps.")
+        return self.transform.apply(record)
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each parameter lies in the vector of all."""
+        stops = np.cumsum([p.size for p in self.parameters.values()]).tolist()
+        ends = zip(self.parameters.values(), stops, strict=True)
+        return {p.name: slice(stop - p.size, stop) for p, stop in ends}
+
+    def pieces_of(self, name: str) -> list[Piece]:
+        """Return the pieces of one quantity."""
+        return [piece for piece in self.pieces if piece.quantity == name]
+
+    def varies(self, name: str) -> bool:
+        """Tell whether a quantity's own curve is estimated, and can change with time."""
+        return any(p.term.name != "level" or p.term.size > 1 for p in self.pieces_of(name))
+
+    def constrained(self, *constraints: str) -> list[structure.Lags]:
+        """Return the groups of lags that are kept stable in one of these ways."""
+        return [group for group in self.groups if group.constraint in constraints]
+
+    def tied_to(self, name: str, *constraints: str) -> list[str]:
+        """Name a quantity, with the other lags of its group if that has such a constraint."""
+        return next((g.names for g in self.constrained(*constraints) if name in g.names), [name])
+
+    def fixed(self, positions: NDArray[np.int64]) -> Array:
+        """Return the matrix of curves with only its fixed rows filled in."""
+        rows = np.zeros((len(self.quantities), len(positions)))
+        for row, quantity in zip(rows, self.quantities.values(), strict=True):
+            if not quantity.free:
+                row[:] = np.take(quantity.curve, positions, mode="clip")
+        return rows
+
+    def curves(self, totals: Mapping[str, Any], xp: ModuleType = np) -> dict[str, Any]:
+        """Take sums of terms, as arrays or tensors, to curves. `kernels.curves` has its twin."""
+        found = {name: self.quantities[name].role.link(total, xp) for name, total in totals.items()}
+        for group in self.constrained("partials"):
+            if found.keys() >= set(group.names):
+                partials = [found[name] for name in group.names]
+                found |= zip(group.names, from_partials(partials, group.sign), strict=True)
+        return found
+
+    def stable(self, curves: Array) -> bool:
+        """Tell whether a matrix of curves escapes rejection."""
+        return not self._rejected or all(
+            stable_cycles(curves[rows], g.sign, g.period).all() for rows, g in self._rejected
+        )
+
+    def filter(self, length: int) -> Filter:
+        """Return the filter for this many steps."""
+        return self.likelihood._filter(length, self.form)
+
+    def objective(self) -> Objective:
+        """Bind the likelihood to the series."""
+        known_mean = self.fixed(self.times.positions)[self.form.at("mean")]
+        return self.likelihood._objective(self.y, self.form, known_mean, bool(self._rejected))
+
+
+def _units(y: Array) -> Units:
+    sd, steps = float(np.nanstd(y)), np.diff(y[~np.isnan(y)])
+    return Units(float(np.nanmean(y)), sd, min(sd, float(np.sqrt(np.mean(steps**2)))))

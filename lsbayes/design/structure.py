@@ -1,0 +1,214 @@
+"""What follows from a model alone: each curve's role, and how AR and MA terms are kept stable."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from lsbayes.curves import Constant, Curve, Prior, Shape, shapes
+from lsbayes.curves.role import Role, Units
+from lsbayes.design.quantities import QUANTITIES, Kind
+from lsbayes.design.spec import Spec, by_kind, curves_of
+from lsbayes.errors import InputError
+from lsbayes.kernels.curves.links import Link
+from lsbayes.likelihoods.form import SIGNS, Form, check_stable, kind_of
+from lsbayes.values import brief
+
+type Constraint = Literal["fixed", "range", "partials", "rejection"]
+
+
+class Quantity(NamedTuple):
+    """One row of the matrix of curves."""
+
+    role: Role
+    curve: Any  # a Curve, or a fixed float or tuple
+
+    @property
+    def free(self) -> bool:
+        """Whether it is estimated."""
+        return isinstance(self.curve, Curve)
+
+    def parts(self) -> list[tuple[Shape, Role]]:
+        """Return each shape with its role. The level goes to a part that has a prior for it."""
+        parts = shapes(self.curve)
+        able = [at for at, part in enumerate(parts) if part._has_level]
+        keen = [at for at in able if getattr(parts[at], "level", getattr(parts[at], "prior", None))]
+        owner = next(iter(keen + able), None)
+        alone = len(parts) == 1
+        return [
+            (part, replace(self.role, alone=alone, sets_level=at == owner))
+            for at, part in enumerate(parts)
+        ]
+
+
+class Lags(NamedTuple):
+    """The AR or the MA terms, and what keeps them stable.
+
+    That is a check if all are fixed; the range (-1, 1) of a lone term; curves on the partial
+    autocorrelations; or, where coefficients must be modelled directly, rejection of the rest.
+    """
+
+    kind: str
+    names: list[str]
+    constraint: Constraint
+    period: int
+
+    @property
+    def sign(self) -> int:
+        """As in `kernels.stability`."""
+        return SIGNS[self.kind]
+
+
+def lags(model: Spec, direct: bool = False) -> list[Lags]:
+    """Group the lags. With `direct`, no curve is put on a partial autocorrelation."""
+    groups = []
+    for kind in SIGNS:
+        if own := {name: c for name, c in curves_of(model).items() if kind_of(name) == kind}:
+            curves = list(own.values())
+            groups.append(Lags(kind, list(own), _constraint(curves, direct), _period(curves)))
+    return groups
+
+
+def assign(
+    model: Spec, groups: list[Lags], units: Units, table: Mapping[str, Kind] = QUANTITIES
+) -> dict[str, Quantity]:
+    """Give each curve its role."""
+    unlimited = {"limits": (-math.inf, math.inf), "link": "identity", "widest": math.inf}
+    direct: dict[str, Any] = {g.kind: unlimited for g in groups if g.constraint == "rejection"}
+    found = {}
+    for name, curve in curves_of(model).items():
+        kind = kind_of(name)
+        entry = table[kind]._replace(**direct.get(kind, {}))
+        low, high = _range(name, entry, curve)
+        link = Link.onto(entry.link if penalised(curve) else "identity", low, high, units.sd)
+        sizes = (entry.sizes if link.name == "identity" else entry.linked_sizes)(units, low, high)
+        found[name] = Quantity(
+            Role(kind, int(name[len(kind) :] or 0), low, high, link, sizes), curve
+        )
+    return found
+
+
+def form(model: Spec) -> Form:
+    """Describe the model to its likelihood."""
+    period = _period(curve for name, curve in curves_of(model).items() if name != "mean")
+    known = Form.of(by_kind(model), period, Curve)
+    if not isinstance(model.mean, Curve):
+        return known
+    return known._replace(mean="constant" if isinstance(model.mean, Constant) else "curve")
+
+
+def drivers(curves: Iterable[Any]) -> list[Any]:
+    """List the covariates, and the lags of the series, that some curves follow."""
+    return [part._driver for curve in curves for part in shapes(curve) if part._driver]
+
+
+def state_dependent(model: Spec) -> bool:
+    """Tell whether any curve follows the series itself."""
+    return any(isinstance(driver, int) for driver in drivers(curves_of(model).values()))
+
+
+def penalised(curve: Any) -> bool:
+    """Tell whether a curve has a smoothness prior."""
+    return any(part._penalised for part in shapes(curve))
+
+
+def _period(curves: Iterable[Any]) -> int:
+    return math.lcm(*(part._period for curve in curves for part in shapes(curve)))
+
+
+def _constraint(curves: list[Any], direct: bool) -> Constraint:
+    active = [curve for curve in curves if isinstance(curve, Curve) or np.any(curve)]
+    if not any(isinstance(curve, Curve) for curve in active):
+        return "fixed"
+    if _period(curves) > 1:
+        return "rejection"
+    if len(active) == 1:
+        return "range"
+    # A prior or bounds that the user gave a coefficient must stay on that coefficient.
+    unbounded = all(part.bounds is None for curve in curves for part in shapes(curve))
+    suited = all(curve == Constant() or penalised(curve) for curve in curves)
+    return "partials" if suited and unbounded and not direct else "rejection"
+
+
+def _range(name: str, kind: Kind, curve: Any) -> tuple[float, float]:
+    low, high = kind.limits
+    for bounds in {part.bounds for part in shapes(curve) if part.bounds}:
+        if kind.widest is None:
+            raise InputError(f"bounds narrow d, ar or ma. For {name}, set a prior instead.")
+        low, high = max(bounds[0], low), min(bounds[1], high)
+        if max(map(abs, bounds)) > kind.widest or low >= high:
+            raise InputError(
+                f"The bounds of {name} must lie within ±{kind.widest:g}, not {bounds}."
+            )
+    return low, high
+
+
+def check(model: Spec) -> None:
+    """Refuse a model that could suit no series."""
+    curves, groups, whole_form = curves_of(model), lags(model), form(model)
+    priors(assign(model, groups, Units()))
+    if whole_form.period > 1:
+        model.likelihood._settled(max(whole_form.period, 100), whole_form)  # most refuse cycles
+    if len({len(curve) for curve in curves.values() if isinstance(curve, tuple)}) > 1:
+        raise InputError(
+            "The fixed arrays have different lengths; each needs a value for every time."
+        )
+    for group in groups:
+        if group.constraint == "fixed":
+            values = np.array(np.broadcast_arrays(*(np.atleast_1d(curves[n]) for n in group.names)))
+            check_stable(group.kind, values, min(whole_form.period, values.shape[1]))
+    if state_dependent(model) and model.likelihood.approximate:
+        raise InputError(
+            "Whittle cannot take a curve over a lag of the series, which changes at every step. "
+            "Use likelihood=Kalman()."
+        )
+
+
+def variable_name(taken: Any, role: Role, part: Shape, name: str) -> str:
+    """Name a variable after its quantity, with a number if an earlier part took that name."""
+    if name == "scale" and getattr(part, "shared", False):
+        return f"{role.kind}_scale"
+    plain = f"{role.name}_{name}"
+    return next(
+        n for k in range(1, len(taken) + 2) if (n := f"{plain}{k}" if k > 1 else plain) not in taken
+    )
+
+
+def priors(quantities: Mapping[str, Quantity]) -> list[dict[str, Prior]]:
+    """Return each quantity's priors, by the names of their variables."""
+    found: list[dict[str, Prior]] = []
+    everywhere: dict[str, Prior] = {}
+    for quantity in quantities.values():
+        found.append({})
+        for part, role in quantity.parts():
+            for name, prior in part._priors(role).items():
+                variable = variable_name(found[-1], role, part, name)
+                if everywhere.setdefault(variable, prior) != prior:
+                    raise InputError(f"The lags that share {variable} must give it the same prior.")
+                found[-1][variable] = prior
+    return found
+
+
+def describe(model: Spec) -> str:
+    """List the curves and their priors."""
+    quantities = assign(model, groups := lags(model), Units())
+    partial = [name for group in groups if group.constraint == "partials" for name in group.names]
+    lines = [f"Locally stationary model, likelihood={model.likelihood!r}"]
+    if model.transform is not None:
+        lines[0] += f", transform={model.transform!r}"
+    for quantity, found in zip(quantities.values(), priors(quantities), strict=True):
+        role, notes = quantity.role, []
+        if not quantity.free:
+            notes.append("fixed")
+        elif role.name in partial:
+            notes.append("as a partial autocorrelation")
+        if quantity.free and role.link.name != "identity":
+            notes.append(f"{role.link.name} link")
+        if quantity.free and math.isfinite(role.high):
+            notes.append(f"within ({role.low:.3g}, {role.high:.3g})")
+        lines.append(", ".join([f"  {role.name} = {brief(quantity.curve)}", *notes]))
+        lines += [f"    {name} ~ {prior}" for name, prior in found.items()]
+    lines.append("Default priors are shown for a series of mean 0 and SD 1, and follow the data's.")
+    return "\n".join(lines)

@@ -1,0 +1,79 @@
+"""Whether the draws can be trusted, in plain words."""
+
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.checks import Array
+from lsbayes.design.layout import Layout
+from lsbayes.errors import ConvergenceWarning, Problem
+from lsbayes.posterior.draws import Draws
+
+MAX_R_HAT, MIN_ESS, MAX_DIVERGENT = 1.01, 400, 0.001
+_CHECKED_TIMES = 21
+
+
+def array_stats() -> Any:
+    """Return ArviZ's statistics of arrays, which are slow to import."""
+    return import_module("arviz_stats.base").array_stats
+
+
+def mixing(draws: Array) -> pd.DataFrame:
+    """Return ArviZ's bulk ESS and R-hat for each column of an array (chains, draws, columns)."""
+    values = np.moveaxis(draws, 2, 0)
+    halves = (
+        values[..., : values.shape[2] // 2 * 2].reshape(len(values), 2, -1)
+        if len(draws) == 1
+        else values
+    )
+    with np.errstate(all="ignore"):  # a chain that never moved
+        return pd.DataFrame(
+            {"ess_bulk": array_stats().ess(values), "r_hat": array_stats().rhat(halves)}
+        )
+
+
+def watched(posterior: Draws) -> pd.DataFrame:
+    """Return the `mixing` of all that has a prior of its own, and of the curves at some times."""
+    layout = posterior.layout
+    found: dict[str, Array] = {}
+    for name, parameter in layout.parameters.items():
+        if parameter.prior is not None:
+            found |= dict(zip(parameter.labels, posterior.values[name].T, strict=True))
+    spread = np.linspace(0, layout.length - 1, _CHECKED_TIMES).astype(int)
+    positions = np.union1d(spread, np.arange(min(layout.form.period, _CHECKED_TIMES)))
+    curves, times = posterior.at(positions), layout.record.axis.index[positions]
+    for name in filter(layout.varies, curves):
+        pairs = zip(times, curves[name].T, strict=True)
+        found |= {f"{name}({at})": draws for at, draws in pairs if np.ptp(draws)}
+    return mixing(
+        np.stack([*found.values()], 1).reshape(posterior.chains, -1, len(found))
+    ).set_axis(list(found))
+
+
+def problems(layout: Layout, table: pd.DataFrame, diverging: Array) -> list[Problem]:
+    """Describe each check that fails, with what to try, given the table of `watched`."""
+    table = table.fillna({"r_hat": np.inf, "ess_bulk": 0})
+    found = []
+    r_hat, ess = table["r_hat"], table["ess_bulk"]
+    if r_hat.max() > MAX_R_HAT:
+        found.append(
+            f"The chains disagree about {r_hat.idxmax()}: R-hat is {r_hat.max():.3f}, "
+            f"and should be at most {MAX_R_HAT}. Raise draws and tune. If that fails, the data may "
+            "not tell two parts of the model apart: simplify it."
+        )
+    if ess.min() < MIN_ESS:
+        found.append(
+            f"The draws of {ess.idxmin()} are worth only {ess.min():.0f} "
+            f"independent ones, and bands need {MIN_ESS}. Raise draws."
+        )
+    if diverging.mean() > MAX_DIVERGENT:
+        advice = "Raise target_accept, to 0.99 say, or tighten the smoothing scales."
+        if layout.constrained("rejection"):
+            advice += " They may also be steps past the edge of stability, which do no harm."
+        found.append(
+            f"{diverging.sum()} of {diverging.size} steps diverged, so part of the posterior may "
+            f"have been missed. {advice}"
+        )
+    return [Problem(message, ConvergenceWarning) for message in found]

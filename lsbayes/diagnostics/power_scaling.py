@@ -1,0 +1,232 @@
+"""Sensitivity by power-scaling (Kallioinen, Paananen, Bürkner and Vehtari, 2024).
+
+Raising a factor p of the posterior to the power a reweights each draw by p^(a - 1), so nothing is
+fitted again. ArviZ smooths the weights, and measures the distance between the two posteriors.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsbayes import plots
+from lsbayes.checks import Array, probability, random_seed, real, whole
+from lsbayes.design.parameters import Parameter
+from lsbayes.diagnostics.convergence import array_stats
+from lsbayes.errors import ApproximationWarning, InputError, warn
+from lsbayes.plots.table import TIMELESS, Table
+from lsbayes.posterior import paths
+from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.stacking import stacked
+
+THRESHOLD = 0.05  # the paper's, and ArviZ's
+FINE, CONFLICT, STRONG = "ok", "prior-data conflict", "strong prior"
+FEWEST_DRAWS = 100  # for importance sampling
+_NEARBY_POWERS = 0.99, 1.01
+_FORECAST_TIMES = 10
+_BLOCKS = 10  # of consecutive draws, for the Monte Carlo error
+_UNINFORMED = 0.85  # the posterior's width as a share of the prior's
+
+
+def sensitivity(
+    posterior: Draws,
+    *,
+    times: int,
+    horizon: int,
+    power: float,
+    prob: float,
+    seed: int | None,
+    X: Any,
+) -> Table:
+    """Tabulate how the curves, the smoothing scales and the forecast respond to each power."""
+    times, horizon = whole("times", times, 2, 1000), whole("horizon", horizon, 0)
+    power, prob, seed = real("power", power, 1), probability(prob), random_seed(seed)
+    if len(posterior) < FEWEST_DRAWS:
+        raise InputError(
+            f"Power-scaling needs at least {FEWEST_DRAWS} draws, and the fit has {len(posterior)}."
+        )
+    targets, notes = _targets(posterior, times, horizon, seed, X)
+    draws = np.hstack([frame.to_numpy() for frame in targets.values()])
+    priors = log_priors(posterior)
+    factors = {"prior": np.sum([*priors.values()], axis=0), "likelihood": log_likelihood(posterior)}
+
+    columns = {name: _distance(draws, log_factor) for name, log_factor in factors.items()}
+    columns["prior_mcse"], pareto_k = _distance_error(draws, factors["prior"]), {}
+    for name, log_factor in factors.items():
+        columns[f"{name}_shift"], pareto_k[name] = _shift(draws, log_factor, power, prob)
+    columns |= {name: _distance(draws, log_factor) for name, log_factor in priors.items()}
+
+    axis = posterior.record.axis
+    labels = pd.Index([*axis.labels(0, len(axis) + horizon), TIMELESS], object, name=axis.name)
+    rows = stacked({name: pd.DataFrame(index=f.columns) for name, f in targets.items()}, labels)
+    table = pd.DataFrame(columns, rows.index.remove_unused_levels())
+    table.insert(0, "diagnosis", _diagnoses(table, posterior))
+    notes = _findings(table, list(priors)) + notes
+
+    limit = pareto_limit(len(posterior))
+    for name in (name for name, k in pareto_k.items() if k > limit):
+        notes.append(
+            f"The importance weights for the {name} are unreliable (Pareto k is "
+            f"{pareto_k[name]:.2f}, above {limit:.2f}), and so is {name}_shift. Take a power "
+            "nearer to 1, or refit with sensitivity_study."
+        )
+        warn(notes[-1], ApproximationWarning)
+    draw = partial(
+        plots.sensitivity.draw_power_scaling, threshold=THRESHOLD, axis=axis.extended(horizon).index
+    )
+    return Table.of(table, draw, prob=prob, power=power, pareto_k=pareto_k, notes=notes)
+
+
+def pareto_limit(draws: int) -> float:
+    """Return the Pareto k above which importance weights from so many draws are unreliable."""
+    return min(0.7, 1 - 1 / np.log10(draws))
+
+
+def log_priors(posterior: Draws) -> dict[str, Array]:
+    """Return each top-level prior's log density at each draw, up to a constant."""
+    return {
+        name: parameter.prior._scipy().logpdf(posterior.values[name]).sum(axis=1)
+        for name, parameter in posterior.layout.parameters.items()
+        if parameter.prior is not None
+    }
+
+
+def log_likelihood(posterior: Draws) -> Array:
+    """Return the log-likelihood that was fitted, at each draw."""
+    objective = posterior.layout.objective()
+    return np.array([objective(curves)[0] for curves in posterior.each(objective.positions)])
+
+
+def spread_positions(length: int, count: int, period: int) -> Any:
+    """Return evenly spaced positions, and the first cycle, whose seasons they might all miss."""
+    even = np.linspace(0, length - 1, count).round().astype(int)
+    return np.union1d(even, np.arange(min(period, count)))
+
+
+def _targets(
+    posterior: Draws, times: int, horizon: int, seed: int | None, X: Any
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Return the draws of all that is watched, with a column for each time."""
+    layout, found = posterior.layout, {}
+    positions = spread_positions(layout.length, times, layout.form.period)
+    curves = posterior.at(positions)
+    for name in layout.estimated:
+        if np.ptp(curves[name], axis=1).any():
+            found[name] = pd.DataFrame(curves[name], columns=layout.record.axis.index[positions])
+        else:
+            found[name] = pd.DataFrame({TIMELESS: curves[name][:, 0]})
+    for name, parameter in layout.parameters.items():
+        if parameter.smoothing:
+            found[name] = pd.DataFrame({TIMELESS: posterior.values[name][:, 0]})
+    if not horizon:
+        return found, []
+
+    posterior, known = posterior.with_covariates(X, horizon), len(posterior.record)
+    if any(len(rows) < known + horizon for rows in posterior.covariates.values()):
+        return found, ["The forecast is left out: it needs the covariate's future values, as X=."]
+    future = paths.future(posterior, *paths.checked_horizon(len(posterior), horizon), seed)
+    steps = spread_positions(horizon, _FORECAST_TIMES, 1)
+    labels = posterior.record.axis.labels(known, known + horizon)[steps]
+    return found | {"forecast": pd.DataFrame(future[:, steps], columns=labels)}, []
+
+
+def smoothed_weights(log_ratio: Array) -> tuple[Array, float]:
+    """Return Pareto-smoothed importance weights, and their k."""
+    if not np.isfinite(log_ratio).all():
+        return np.full(len(log_ratio), np.nan), np.inf
+    if np.ptp(log_ratio) < 1e-10:  # a flat prior, to which a power does nothing
+        return np.full(len(log_ratio), 1 / len(log_ratio)), -np.inf
+    with np.errstate(all="ignore"):
+        try:
+            smoothed, k = array_stats().psislw(-log_ratio)  # it negates what it is given
+        except ValueError:  # a chain that stuck has no tail to fit
+            smoothed, k = log_ratio - log_ratio.max(), np.inf
+    return np.exp(smoothed) / np.exp(smoothed).sum(), float(np.nan_to_num(k, nan=np.inf))
+
+
+def _distance(draws: Array, log_factor: Array) -> Array:
+    """Return the cumulative Jensen-Shannon distance per doubling of the power, by column."""
+    found, moving = np.zeros(draws.shape[1]), np.ptp(draws, axis=0) > 0
+    if np.ptp(log_factor) > 0:
+        values = draws.T[moving, None]
+        weights = [
+            np.broadcast_to(smoothed_weights((a - 1) * log_factor)[0], values.shape)
+            for a in _NEARBY_POWERS
+        ]
+        found[moving] = array_stats().power_scale_sense(values, *weights, *_NEARBY_POWERS)
+    return found
+
+
+def _distance_error(draws: Array, log_factor: Array) -> Array:
+    """Return the Monte Carlo error of `_distance`, by a jackknife over blocks of draws."""
+    blocks = np.array_split(np.arange(len(draws)), _BLOCKS)
+    partial_distances = [
+        _distance(np.delete(draws, block, axis=0), np.delete(log_factor, block)) for block in blocks
+    ]
+    return np.sqrt((_BLOCKS - 1) * np.var(partial_distances, axis=0))
+
+
+def _shift(draws: Array, log_factor: Array, power: float, prob: float) -> tuple[Array, float]:
+    """Return the furthest move of the mean or of an end of the band, in SDs, and the worse k."""
+    order = np.argsort(draws, axis=0)
+    ordered, tails = np.take_along_axis(draws, order, axis=0), [(1 - prob) / 2, (1 + prob) / 2]
+
+    def band(weights: Array) -> Array:
+        below = weights[order].cumsum(axis=0) - weights[order] / 2
+        ends = [np.interp(tails, *pair) for pair in zip(below.T, ordered.T, strict=True)]
+        return np.c_[weights @ draws, ends]
+
+    weights, ks = zip(
+        *(smoothed_weights((a - 1) * log_factor) for a in (1 / power, power)), strict=True
+    )
+    moves = np.abs([*map(band, weights)] - band(np.full(len(draws), 1 / len(draws))))
+    sd = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), np.inf)
+    return moves.max(axis=(0, 2)) / sd, max(ks)
+
+
+def _diagnoses(table: pd.DataFrame, posterior: Draws) -> Any:
+    by_data = np.where(table["likelihood"] >= THRESHOLD, CONFLICT, STRONG)
+    # Among dozens of rows, the sampler's noise alone would lift some over the threshold.
+    found = np.where(table["prior"] - 2 * table["prior_mcse"] >= THRESHOLD, by_data, FINE)
+    for name, parameter in posterior.layout.parameters.items():
+        if parameter.smoothing:
+            rows = table.index.get_level_values(0) == name
+            if found[rows] != FINE:
+                found[rows] = _diagnose_smoothing(parameter, posterior.values[name])
+    return found
+
+
+def _diagnose_smoothing(parameter: Parameter, draws: Array) -> str:
+    """Judge a smoothing scale that responds to the priors, as nearly every one does.
+
+    One curve says little about its own roughness, so that alone is no fault. But a scale that is
+    held near 0 hides the wiggle from the likelihood, and then no power moves the curve: the only
+    sign is that the scale's posterior is no narrower than its prior.
+    """
+    assert parameter.prior is not None
+    shares = np.array([0.025, 0.1, 0.9, 0.975])
+    least, low, high, most = parameter.prior._quantile(shares, parameter.low, parameter.high)
+    if not least < np.median(draws) < most:
+        return CONFLICT
+    return STRONG if np.ptp(np.quantile(draws, shares[1:3])) > _UNINFORMED * (high - low) else FINE
+
+
+def _findings(table: pd.DataFrame, priors: list[str]) -> list[str]:
+    notes = []
+    for name, rows in table.groupby(level=0, sort=False):
+        if (flagged := rows[rows["diagnosis"] != FINE]).empty:
+            continue
+        where = f" at {len(flagged)} of {len(rows)} times" * (len(rows) > 1)
+        kinds = " and ".join(flagged["diagnosis"].unique())
+        source = flagged[priors].max().idxmax()
+        notes.append(
+            f"{name}: {kinds}{where}, mostly through the prior of {source}. It shifts by up to "
+            f"{flagged['prior_shift'].max():.2f} SD."
+        )
+    if not notes:
+        return ["No prior is flagged."]
+    return [
+        *notes,
+        "To see how much that matters, refit under other priors with sensitivity_study.",
+    ]

@@ -1,0 +1,70 @@
+"""Whole series simulated from draws of the parameters: prior and posterior predictive checks."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from lsbayes import plots
+from lsbayes.checks import Array, fits_in_memory, probability, random_seed, whole
+from lsbayes.design.layout import Layout
+from lsbayes.explore.moments import autocovariance, trimmed
+from lsbayes.plots.table import Table
+from lsbayes.posterior import bands
+from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.paths import replicates
+from lsbayes.posterior.priors import prior_draws
+from lsbayes.posterior.stacking import stacked
+
+_EXAMPLES = 3
+_REPLICATES = 400
+
+
+def prior_predictive(layout: Layout, draws: int, prob: float, seed: int | None) -> Table:
+    """Tabulate the series and the curves that the priors imply."""
+    draws, prob = whole("draws", draws, 10), probability(prob)
+    fits_in_memory("draws x time", draws * layout.length, "Take fewer draws.")
+    rng, index = np.random.default_rng(random_seed(seed)), layout.record.axis.index
+    prior = prior_draws(layout, draws, rng)
+
+    def described(values: Array) -> pd.DataFrame:
+        # Wide priors have heavy tails, which the mean would follow.
+        lower, upper = bands.pointwise(values, prob).T[2:]
+        examples = {f"draw{k}": row for k, row in enumerate(values[:_EXAMPLES], 1)}
+        centre = np.median(values, axis=0)
+        return pd.DataFrame({"median": centre, "lower": lower, "upper": upper, **examples}, index)
+
+    frames = {"series": described(layout.transform.invert(replicates(prior, rng)))}
+    frames |= {name: described(prior.curve(name, 0, layout.length)) for name in layout.estimated}
+    logarithmic = layout.transform.power is not None and layout.transform.power <= 0
+    draw = partial(
+        plots.checks.draw_prior, observed=layout.record.to_series(), logarithmic=logarithmic
+    )
+    return Table.of(stacked(frames, index), draw, prob=prob)
+
+
+def checked_lags(y: Array, lags: int | None) -> int:
+    """Return the last lag of an autocorrelation function, by default 10 log10 n."""
+    span = len(trimmed(y))
+    return (
+        min(int(10 * np.log10(span)), span - 1)
+        if lags is None
+        else whole("lags", lags, 1, span - 1)
+    )
+
+
+def acf_check(posterior: Draws, lags: int | None, prob: float, seed: int | None) -> pd.DataFrame:
+    """Set the data's autocorrelations against those of replicates with the same gaps."""
+    lags, rng = checked_lags(posterior.y, lags), np.random.default_rng(random_seed(seed))
+
+    def correlations(series: Array) -> Array:
+        covariance = autocovariance(trimmed(np.where(np.isnan(posterior.y), np.nan, series)), lags)
+        return covariance[1:] / covariance[0]
+
+    observed = correlations(posterior.y)
+    simulated = np.array([*map(correlations, replicates(posterior.thinned(_REPLICATES), rng))])
+    index = pd.RangeIndex(1, lags + 1, name="lag")
+    table = pd.DataFrame(bands.pointwise(simulated, prob), index, bands.COLUMNS)
+    table.insert(0, "observed", observed)
+    table["p_above"] = np.where(np.isnan(observed), np.nan, (simulated > observed).mean(axis=0))
+    return table

@@ -1,0 +1,14 @@
+from .correlation import acf as acf
+from .correlation import ljung_box as ljung_box
+from .correlation import pacf as pacf
+from .memory import partial_means as partial_means
+from .memory import variance_plot as variance_plot
+from .periodic import periodic_acf as periodic_acf
+from .periodic import periodic_iacf as periodic_iacf
+from .periodic import periodic_pacf as periodic_pacf
+from .segmentation import segment_ar as segment_ar
+from .segments import Segments as Segments
+from .spectral import block_periodogram as block_periodogram
+from .spectral import periodogram as periodogram
+from .spectral import spectral_density as spectral_density
+from .windowed import windowed_estimates as windowed_estimates

@@ -1,0 +1,46 @@
+"""NUTS by nutpie, on the compiled density."""
+
+import numpy as np
+import nutpie
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from lsbayes.design.layout import Layout
+from lsbayes.inference.density import LogPosterior
+from lsbayes.inference.samplers import STATISTICS, Sample, Settings
+
+_LOW_RANK_SIZE = 250  # with more parameters, tuning has too few draws to learn correlations
+
+
+def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
+    """Run the chains, each in a thread."""
+    density = LogPosterior(layout)
+    density.start(np.random.default_rng(seed))  # compile here, and not in each chain's thread
+    compiled = from_pyfunc(
+        density.size,
+        lambda: lambda x: density(np.array(x)),
+        lambda *_: lambda x: {"x": np.array(x)},
+        [np.dtype(float)],
+        [(density.size,)],
+        ["x"],
+        make_initial_point_fn=lambda chain_seed: density.start(np.random.default_rng(chain_seed)),
+    )
+    running = nutpie.sample(
+        compiled,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=settings.cores,
+        seed=seed,
+        target_accept=settings.target_accept,
+        adaptation="low_rank" if density.size <= _LOW_RANK_SIZE else "diag",
+        progress_bar=settings.progressbar,
+        save_warmup=False,
+        blocking=False,  # or else Ctrl-C would return chains padded with NaN
+    )
+    try:
+        trace = running.wait()
+    except BaseException:
+        running.cancel()
+        raise
+    statistics = {ours: trace.sample_stats[theirs].values for ours, theirs in STATISTICS.items()}
+    return Sample(density.parameters(trace.posterior["x"].values), statistics)

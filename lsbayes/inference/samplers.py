@@ -1,0 +1,78 @@
+"""The samplers by name, and the options that they share."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import NamedTuple
+
+import numpy as np
+
+from lsbayes.checks import Array, fits_in_memory, one_of, probability, random_seed, whole
+from lsbayes.design.layout import Layout
+
+# Each is imported only when it is asked for, since PyMC takes seconds.
+SAMPLERS = {
+    "nutpie": "lsbayes.inference.nuts:sample",
+    "pymc": "lsbayes.inference.pymc_model:sample",
+}
+# ArviZ's names for the statistics of NUTS, and nutpie's.
+STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "n_steps": "n_steps",
+    "reached_max_treedepth": "maxdepth_reached",
+    "step_size": "step_size",
+    "tree_depth": "depth",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `Model.fit`, checked."""
+
+    draws: int
+    chains: int
+    seed: int | None
+    tune: int
+    target_accept: float
+    cores: int | None = 1
+    progressbar: bool = False
+    sampler: str = "nutpie"
+
+    def __post_init__(self) -> None:
+        cores = available_cores() if self.cores is None else self.cores
+        for name, least in (("draws", 8), ("chains", 1), ("tune", 10)):
+            object.__setattr__(self, name, whole(name, getattr(self, name), least))
+        object.__setattr__(self, "cores", whole("cores", cores))
+        object.__setattr__(self, "seed", random_seed(self.seed))
+        probability(self.target_accept, "target_accept")
+        one_of("progressbar", self.progressbar, (True, False))
+        one_of("sampler", self.sampler, SAMPLERS)
+
+
+class Sample(NamedTuple):
+    """What a sampler returns. Every array starts with the dimensions (chains, draws)."""
+
+    vectors: Array  # of all the parameters, as in `Layout.slices`
+    statistics: dict[str, Array]  # "diverging", and any others
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def new_seed(source: int | list[int] | np.random.SeedSequence | None = None) -> int:
+    """Return a seed that follows from `source`, or a fresh one."""
+    return int(np.random.default_rng(source).integers(2**63))
+
+
+def run(layout: Layout, settings: Settings, seed: int) -> Sample:
+    """Run the sampler that the settings name."""
+    cells = layout.size * settings.chains * settings.draws
+    fits_in_memory("The posterior", cells, "Take fewer draws.")
+    sampler: Callable[[Layout, Settings, int], Sample] = resolve_name(SAMPLERS[settings.sampler])
+    return sampler(layout, settings, new_seed(seed))

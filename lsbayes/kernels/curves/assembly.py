@@ -1,0 +1,120 @@
+"""From the parameters to the matrix of curves, and back. `Layout.curves` is its twin.
+
+Sparse matrices are stored as *runs*: a column's entries are evenly spaced, so its loop vectorises.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from lsbayes.checks import Array
+from lsbayes.kernels import Packed
+from lsbayes.kernels.curves import links
+from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, constrain, constrain_adjoint
+from lsbayes.kernels.simd import inline, kernel
+from lsbayes.kernels.stability import from_partials_adjoint, from_partials_in_place
+
+type Runs = NDArray[np.int64]  # for each column: first row, stride, count, offset of its entries
+
+
+class Maps(NamedTuple):
+    """A model's curves, as functions of its parameters."""
+
+    offsets: Array  # the matrix of curves, with only its fixed rows filled in
+    loading_runs: Runs  # from the parameters to the weights of all the bases
+    loading: Array
+    basis_runs: Runs  # from those to the flattened matrix of curves
+    basis: Array
+    links: Array  # `Link.packed`, for each row
+    partials: NDArray[np.int64]  # first row, stop row and sign of partial autocorrelations
+
+
+def as_runs(blocks: Iterable[tuple[int, int, Any]], columns: int) -> tuple[Runs, Array]:
+    """Store a matrix that is given as blocks side by side, each with its first row and column."""
+    runs, pieces, offset = np.zeros((columns, 4), dtype=np.int64), [np.empty(0)], 0
+    for top, left, block in blocks:
+        matrix = sparse.csc_array(block)
+        matrix.eliminate_zeros()
+        for column, span in enumerate(map(slice, matrix.indptr[:-1], matrix.indptr[1:]), left):
+            if len(rows := matrix.indices[span]):
+                stride = max(1, np.gcd.reduce(rows - rows[0]))
+                entries = np.zeros((rows[-1] - rows[0]) // stride + 1)
+                entries[(rows - rows[0]) // stride] = matrix.data[span]
+                runs[column] = top + rows[0], stride, len(entries), offset
+                pieces.append(entries)
+                offset += len(entries)
+    return runs, np.concatenate(pieces)
+
+
+@inline
+def _add_product(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
+    for j in range(len(runs)):
+        stride, count, weight = runs[j, 1], runs[j, 2], vector[j]
+        target, column = out[runs[j, 0] :], entries[runs[j, 3] :]
+        if stride == 1:
+            for i in range(count):
+                target[i] += weight * column[i]
+        else:
+            for i in range(count):
+                target[i * stride] += weight * column[i]
+
+
+@inline
+def _add_transposed(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
+    for j in range(len(runs)):
+        stride, count, total = runs[j, 1], runs[j, 2], 0.0
+        source, column = vector[runs[j, 0] :], entries[runs[j, 3] :]
+        if stride == 1:
+            for i in range(count):
+                total += source[i] * column[i]
+        else:
+            for i in range(count):
+                total += source[i * stride] * column[i]
+        out[j] += total
+
+
+@kernel
+def assemble(values: Array, packed: Packed) -> Array:
+    """Return curves = link(offsets + basis loading values), given the fields of `Maps`."""
+    maps = Maps(*packed)
+    weights, curves = np.zeros(len(maps.basis_runs)), maps.offsets.copy()
+    _add_product(maps.loading_runs, maps.loading, values, weights)
+    _add_product(maps.basis_runs, maps.basis, weights, curves.reshape(curves.size))
+    for row in range(len(curves)):
+        links.apply(maps.links[row], curves[row])
+    for first, stop, sign in maps.partials:
+        from_partials_in_place(curves[first:stop], sign)
+    return curves
+
+
+@kernel
+def pull_back(curves: Array, of_curves: Array, packed: Packed, of_values: Array) -> None:
+    """Add the adjoint of `assemble` to `of_values`. It overwrites `curves` and `of_curves`."""
+    maps = Maps(*packed)
+    for first, stop, sign in maps.partials:
+        from_partials_adjoint(curves[first:stop], of_curves[first:stop], sign)
+    for row in range(len(curves)):
+        links.adjoint(maps.links[row], curves[row], of_curves[row])
+    of_weights = np.zeros(len(maps.basis_runs))
+    _add_transposed(maps.basis_runs, maps.basis, of_curves.reshape(of_curves.size), of_weights)
+    _add_transposed(maps.loading_runs, maps.loading, of_weights, of_values)
+
+
+@kernel
+def forward(x: Array, work: Array, priors: Packed, maps: Packed) -> tuple[float, Array]:
+    """Return the log prior of x, and its curves."""
+    return constrain(x, priors, work), assemble(work[VALUE], maps)
+
+
+@kernel
+def backward(
+    x: Array, work: Array, priors: Packed, maps: Packed, curves: Array, of_curves: Array
+) -> Array:
+    """Return the gradient in x of the log posterior, after `forward`."""
+    gradient = np.zeros(len(x))
+    pull_back(curves, of_curves, maps, work[OF_VALUE])
+    constrain_adjoint(x, priors, work, gradient)
+    return gradient

@@ -1,0 +1,131 @@
+"""The matrix of curves: which rows it has, and the values that each can take."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from lsbayes.checks import Array, finite_array, whole
+from lsbayes.errors import InputError
+from lsbayes.kernels import Packed, Rows
+from lsbayes.kernels.stability import is_stable
+from lsbayes.limits import MAX_ORDER
+
+KINDS = ("mean", "d", "sigma", "ar", "ma")  # in the order of the rows
+SIGNS = {"ar": 1, "ma": -1}  # the kinds with a row for each lag; see `kernels.stability`
+DOMAINS = {"d": (-0.5, 0.5), "sigma": (0.0, math.inf)}  # open intervals
+
+
+class Form(NamedTuple):
+    """What a likelihood must know of a model before it sees the curves."""
+
+    p: int
+    q: int
+    memory: bool  # False when d is fixed at 0
+    period: int = 1  # of the cycle in the curves other than the mean
+    mean: Literal["known", "constant", "curve"] = "known"
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], period: int, unknown: type) -> "Form":
+        """Describe curves that are given by kind. Those of the type `unknown` are not fixed."""
+        memory = isinstance(given["d"], unknown) or bool(np.any(given["d"]))
+        return cls(len(given["ar"]), len(given["ma"]), memory, period)
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each row."""
+        return list(by_name(dict.fromkeys(KINDS) | {"ar": [0] * self.p, "ma": [0] * self.q}))
+
+    @property
+    def rows(self) -> Packed:
+        """The same, as the kernels take it."""
+        return tuple(Rows(self.p, self.q))
+
+    def at(self, kind: str) -> Any:
+        """Return the row of a quantity, or the slice of rows of all the AR or MA terms."""
+        if kind not in SIGNS:
+            return self.names.index(kind)
+        rows = [row for row, name in enumerate(self.names) if kind_of(name) == kind]
+        return slice(rows[0], rows[-1] + 1) if rows else slice(0, 0)
+
+
+def kind_of(name: str) -> str:
+    """Return "ar" for "ar2", and "d" for "d"."""
+    return name.rstrip("0123456789")
+
+
+def by_name(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Give each lag an entry of its own, and put all in the order of the rows."""
+    named: dict[str, Any] = {}
+    for kind in KINDS:
+        lags = enumerate(given[kind], 1) if kind in SIGNS else [("", given[kind])]
+        named |= {f"{kind}{lag}": curve for lag, curve in lags}
+    return named
+
+
+def checked_values(name: str, values: Any, length: int | None = None) -> Array:
+    """Return one curve, a number or a vector, once it is known to be in range."""
+    array = finite_array(name, values)
+    if array.ndim > 1 or (array.ndim == 1 and length not in (None, len(array))):
+        wanted = "one-dimensional" if length is None else f"of the series' length, {length}"
+        raise InputError(
+            f"{name} must be a number or an array {wanted}; its shape is {array.shape}."
+        )
+    low, high = DOMAINS.get(name, (-math.inf, math.inf))
+    if ((array <= low) | (array >= high)).any():
+        wanted = "be positive" if high == math.inf else f"lie strictly between {low} and {high}"
+        worst = array.min() if array.min() <= low else array.max()
+        raise InputError(f"{name} must {wanted}, but reaches {worst:g}.")
+    return array
+
+
+def lag_list(name: str, lags: Any) -> tuple[Any, ...]:
+    """Return AR or MA terms as a tuple with one entry for each lag."""
+    example = f"such as {name}=[0.5] or {name}=[curve]"
+    if (
+        isinstance(lags, str | dict)
+        or not isinstance(lags, Iterable)
+        or getattr(lags, "ndim", 1) == 0
+    ):
+        raise InputError(f"{name} must be a list with one entry for each lag, {example}.")
+    listed = tuple(lags)
+    if len(listed) > MAX_ORDER:
+        raise InputError(
+            f"{name} has {len(listed)} lags, and the limit on the order is {MAX_ORDER}. "
+            f"It takes one entry for each lag, {example}."
+        )
+    return listed
+
+
+def check_stable(name: str, coefficients: Array, period: int) -> None:
+    """Refuse fixed AR terms that are unstable, or MA terms that are not invertible."""
+    stable = is_stable(coefficients, SIGNS[name], period)
+    if not stable.all():
+        at = int(np.argmin(stable))
+        fault = "unstable (not stationary)" if name == "ar" else "not invertible"
+        where = "over the cycle from" if period > 1 else "at"
+        raise InputError(
+            f"The {name} coefficients are {fault} {where} position {at}, where they are "
+            f"{np.round(coefficients[:, at], 4).tolist()}: "
+            "a root lies on or inside the unit circle."
+        )
+
+
+def check_period(period: Any, length: int) -> int:
+    """Return the length of the curves' cycle, which the series must hold at least once."""
+    if whole("period", period) > length:
+        raise InputError(f"The period, {period}, is longer than the series, of {length} values.")
+    return int(period)
+
+
+def checked_curves(length: int, period: int, **given: Any) -> tuple[Array, Form]:
+    """Check curves that are known, and stack them as the kernels take them."""
+    period = check_period(period, length)
+    given |= {kind: lag_list(kind, given[kind]) for kind in SIGNS}
+    rows = [checked_values(name, values, length) for name, values in by_name(given).items()]
+    curves = np.array([np.broadcast_to(row, length) for row in rows])
+    form = Form.of(given, period, type(None))
+    for kind in SIGNS:
+        check_stable(kind, curves[form.at(kind)], period)
+    return curves, form

@@ -1,0 +1,72 @@
+"""Posterior probabilities of statements about a curve."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.checks import Array
+from lsbayes.errors import InputError
+from lsbayes.posterior import bands
+from lsbayes.posterior.draws import Draws
+from lsbayes.series.lookup import show
+
+
+def difference(posterior: Draws, name: str, start: Any, end: Any) -> tuple[Array, str]:
+    """Return the draws of a curve's average over `end` less that over `start`, and their name."""
+    layout, index = posterior.layout, posterior.record.axis.index
+    # On partial autocorrelations, a constant lag's coefficient moves with the other lags.
+    if not any(map(layout.varies, layout.tied_to(name, "partials"))):
+        raise InputError(
+            f"{name} is fixed or constant in this model, so the fit cannot tell whether it "
+            "changes. Fit it with a curve that can vary, such as Smooth()."
+        )
+    spans = [_span(posterior, "start", start, 0), _span(posterior, "end", end, layout.length - 1)]
+    if spans[0] == spans[1]:
+        raise InputError(f"start and end are the same time, {show(index[spans[0][0]])}.")
+    before, after = (
+        sum(draws.sum(axis=1) for draws in _chunks(posterior, name, first, last + 1))
+        / (last + 1 - first)
+        for first, last in spans
+    )
+    texts = [" to ".join(show(index[at]) for at in sorted(set(span))) for span in spans]
+    return np.asarray(after - before), f"{name}({texts[1]}) − {name}({texts[0]})"
+
+
+def described(draws: Array, label: str, prob: float) -> pd.DataFrame:
+    """Summarise the result of `difference` in one row."""
+    table = pd.DataFrame(bands.pointwise(draws[:, None], prob), [label], bands.COLUMNS)
+    return table.assign(p_positive=(draws > 0).mean())
+
+
+def share_above(posterior: Draws, name: str, level: float) -> pd.DataFrame:
+    """Return the share of draws in which a curve exceeds `level`, at each time."""
+    chunks = _chunks(posterior, name, 0, len(posterior.record))
+    shares = np.concatenate([(draws > level).mean(axis=0) for draws in chunks])
+    return pd.DataFrame({"probability": shares}, posterior.record.axis.index)
+
+
+def _chunks(posterior: Draws, name: str, start: int, stop: int) -> Iterator[Array]:
+    return bands.in_chunks(partial(posterior.curve, name), len(posterior), start, stop)
+
+
+def _span(posterior: Draws, what: str, given: Any, default: int) -> tuple[int, int]:
+    """Return the first and last position of a time, or of a pair of times."""
+    if given is None:
+        return default, default
+    pair = list(given) if pd.api.types.is_list_like(given) else [given, given]
+    if len(pair) != 2:
+        raise InputError(f"{what} must be a time or a pair (first, last), not {given!r:.60}.")
+    first, last = _locate(posterior, pair[0], False), _locate(posterior, pair[1], True)
+    if last < first:
+        raise InputError(f"The period {given!r}, given as {what}, ends before it starts.")
+    return first, last
+
+
+def _locate(posterior: Draws, time: Any, last: bool) -> int:
+    # Rescaled time counts the fitted record, whatever was appended to it.
+    rescaled = isinstance(time, float | np.floating) and 0 <= time <= 1
+    record = posterior.layout.record if rescaled else posterior.record
+    return record.axis.locate(time, last=last)

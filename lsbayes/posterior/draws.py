@@ -1,0 +1,241 @@
+"""Many values of a model's parameters, and the curves and paths that follow from each."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lsbayes.checks import Array, fits_in_memory
+from lsbayes.curves.covariate import Covariate
+from lsbayes.curves.terms import RandomEffect, Times, dense
+from lsbayes.design.layout import Layout
+from lsbayes.design.parameters import Piece
+from lsbayes.errors import InputError
+from lsbayes.kernels.stability import is_stable
+from lsbayes.series.record import Record, SeriesLike
+
+type Covariates = SeriesLike | tuple[SeriesLike, ...] | None
+
+_CHUNK = 2**17  # numbers of one curve that are evaluated at a time
+_DENSE_COLUMNS = 100  # up to here, a dense product is faster than a sparse one
+
+type Evaluator = Callable[[slice], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Draws of the parameters, with the data that predictions are conditioned on.
+
+    Attributes
+    ----------
+    values : dict
+        An array of shape (draws, size) for each of the layout's parameters.
+    seed : int
+        Fixes how each draw's curves go on past u = 1, whatever is asked of them.
+    record, covariates
+        The fitted data, and any that were appended.
+    """
+
+    layout: Layout
+    values: Mapping[str, Array]
+    seed: int
+    record: Record
+    covariates: Mapping[Covariate, Array]
+    chains: int = 1
+
+    @classmethod
+    def of(cls, layout: Layout, values: Any, seed: int) -> "Draws":
+        """Take each parameter from `values`, whose leading dimensions count the draws."""
+        parameters = layout.parameters.items()
+        flat = {name: np.asarray(values[name]).reshape(-1, p.size) for name, p in parameters}
+        return cls(layout, flat, seed, layout.record, layout.times.covariates)
+
+    @classmethod
+    def of_vectors(cls, layout: Layout, vectors: Array, seed: int = 0) -> "Draws":
+        """Take the parameters from the columns of one array."""
+        return cls.of(layout, {name: vectors[..., at] for name, at in layout.slices.items()}, seed)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def subset(self, which: Any) -> "Draws":
+        """Keep some draws. Past u = 1 their curves go on differently, under the same law."""
+        values = {name: rows[which] for name, rows in self.values.items()}
+        return replace(self, values=values, chains=1)
+
+    def thinned(self, count: int) -> "Draws":
+        """Keep at most `count` evenly spaced draws."""
+        return self.subset(np.linspace(0, len(self) - 1, min(count, len(self))).astype(int))
+
+    def appended(self, new: Any, future_x: Any = None) -> "Draws":
+        """Add later values of the series."""
+        record = self.record.extended(new)
+        self.layout.transformed(record)
+        grown = self.with_covariates(future_x, len(record) - len(self.record))
+        grown = replace(grown, record=record)
+        grown.evaluator(grown.times([len(record) - 1], hold=True))  # fails if a covariate is short
+        return grown
+
+    def with_covariates(self, future_x: Any, count: int) -> "Draws":
+        """Take the covariates' rows for the next `count` times from the user's `X`."""
+        if future_x is None:
+            return self
+        if not self.covariates:
+            raise InputError("X was given, but the model has no covariate.")
+        given = future_x if isinstance(future_x, tuple) else (future_x,) * len(self.covariates)
+        by_name = hasattr(future_x, "columns") and all(c.names for c in self.covariates)
+        ambiguous = len(self.covariates) > 1 and not by_name and given is not future_x
+        if ambiguous or len(given) != len(self.covariates):
+            raise InputError(
+                f"The model has {len(self.covariates)} covariate(s). Give X as a tuple with an "
+                "entry for each, in the order of mean, d, sigma, ar and ma, or as one DataFrame."
+            )
+        known = len(self.record)
+        times = self.record.axis.labels(known, known + count)
+        covariates = {
+            covariate: np.vstack([rows[:known], covariate.continuation(data, times)])
+            for (covariate, rows), data in zip(self.covariates.items(), given, strict=True)
+        }
+        return replace(self, covariates=covariates)
+
+    @cached_property
+    def y(self) -> Array:
+        """The series after any transform."""
+        return self.layout.transformed(self.record)
+
+    def times(self, positions: Any, hold: bool = False) -> Times:
+        """Describe some positions to the curves."""
+        return Times(self.layout.record.axis, np.asarray(positions), self.y, self.covariates, hold)
+
+    def curve(self, name: str, start: int, stop: int, hold: bool = False) -> Array:
+        """Return all draws of one curve, as (draws, times)."""
+        last_fitted = self.layout.length - 1  # known to be valid, should a later value not be
+        first = min(start, last_fitted) if self.may_leave_range else start
+        names = self.layout.tied_to(name, "partials", "rejection")
+        chunks = self._chunks(self.times(np.arange(first, stop), hold), names)
+        return np.concatenate([chunk[:, names.index(name), start - first :] for chunk in chunks])
+
+    def at(self, positions: Any) -> dict[str, Array]:
+        """Return all draws of every curve at a few positions, as (draws, positions)."""
+        curves = self.evaluator(self.times(positions))(slice(None))
+        return dict(zip(self.layout.quantities, curves.swapaxes(0, 1), strict=True))
+
+    def each(self, positions: Any, hold: bool = False) -> Iterator[Array]:
+        """Yield each draw's matrix of curves, at some positions or at all before one."""
+        positions = positions if np.ndim(positions) else np.arange(positions)
+        for chunk in self._chunks(self.times(positions, hold)):
+            yield from chunk
+
+    def _chunks(self, times: Times, names: list[str] | None = None) -> Iterator[Array]:
+        evaluate, size = self.evaluator(times, names), max(1, _CHUNK // len(times.positions))
+        return (evaluate(slice(at, at + size)) for at in range(0, len(self), size))
+
+    def evaluator(
+        self, times: Times, names: list[str] | None = None, in_range: bool = True
+    ) -> Evaluator:
+        """Return a function from a slice of the draws to their curves, as (draws, names, times).
+
+        With `in_range`, a curve that leaves its range after u = 1 keeps its last valid value.
+        """
+        layout, names = self.layout, names or list(self.layout.quantities)
+        fixed = dict(zip(layout.quantities, layout.fixed(times.positions), strict=True))
+        sums = {n: self.sum_of(layout.pieces_of(n), times) for n in names if n in layout.estimated}
+
+        def evaluate(which: slice) -> Array:
+            out = np.empty((len(range(len(self))[which]), len(names), len(times.positions)))
+            curves = fixed | layout.curves({name: total(which) for name, total in sums.items()})
+            rows = dict(zip(names, out.swapaxes(0, 1), strict=True))
+            for name, row in rows.items():
+                row[:] = curves[name]
+            if in_range and times.positions[-1] >= layout.length and self.may_leave_range:
+                start = max(0, layout.length - 1 - times.positions[0])
+                self._keep_in_range({name: row[:, start:] for name, row in rows.items()})
+            return out
+
+        return evaluate
+
+    def sum_of(self, pieces: list[Piece], times: Times) -> Evaluator:
+        """Return a function from a slice of the draws to the sum of some pieces."""
+        bases = [piece.term.basis(times) for piece in pieces]
+        weights = [self._weights(p, basis.shape[1]) for p, basis in zip(pieces, bases, strict=True)]
+        if times.series.ndim > 1:  # one time, at which each draw has its own past
+            total = np.sum([(dense(b) * w).sum(1) for b, w in zip(bases, weights, strict=True)], 0)
+            return lambda which: total[which, None]
+        joined = np.hstack(weights)
+        if joined.shape[1] > _DENSE_COLUMNS:
+            basis = sparse.hstack([sparse.csr_array(b) for b in bases], format="csr")
+            return lambda which: (basis @ joined[which].T).T
+        columns = np.hstack([dense(b) for b in bases]).T
+        return lambda which: np.dot(joined[which], columns)
+
+    def _weights(self, piece: Piece, count: int) -> Array:
+        """Return each draw's weights on the first `count` columns of a piece's basis."""
+        weights, term = self._fitted_weights[piece.name], piece.term
+        if count == weights.shape[1]:
+            return weights
+        assert isinstance(term, RandomEffect) and piece.scale is not None
+        rng = np.random.default_rng([self.seed, *piece.name.encode()])
+        # Time comes first, so that a longer future starts with the same steps.
+        return term.continued(
+            weights,
+            self.values[piece.scale],
+            count,
+            lambda n: rng.standard_normal((n, len(self))).T,
+        )
+
+    @cached_property
+    def _fitted_weights(self) -> dict[str, Array]:
+        values, pieces = self.values, self.layout.pieces
+        return {p.name: (values[p.name] * p.sd(values)) @ p.term.loading.T for p in pieces}
+
+    @property
+    def may_leave_range(self) -> bool:
+        """Whether nothing but the fitted record holds some curve in range."""
+        rejected = self.layout.constrained("rejection")
+        return any(group.period == 1 for group in rejected) or bool(self.layout.polytopes)
+
+    def _keep_in_range(self, future: dict[str, Array]) -> None:
+        for name, values in future.items():
+            role = self.layout.quantities[name].role
+            if name in self.layout.estimated and role.bounded:
+                _repeat_last_valid([values], (role.low < values) & (values < role.high))
+        for group in self.layout.constrained("rejection"):
+            if group.period == 1 and group.names[0] in future:
+                members = [future[name] for name in group.names]
+                _repeat_last_valid(members, is_stable(np.array(members), group.sign))
+
+    def in_range(self) -> Any:
+        """Tell which draws keep every curve in range, and stable, over the fitted record."""
+        layout, valid = self.layout, np.ones(len(self), dtype=bool)
+        for names, normals in layout.polytopes:
+            chosen = [layout.parameters[name] for name in names]
+            moves = np.hstack([(self.values[p.name] - p.start) / p.step for p in chosen])
+            valid &= [(normals @ move).max() < 1 for move in moves]
+        if layout.constrained("rejection"):
+            valid &= [*map(layout.stable, self.each(layout.length))]
+        return valid
+
+    def one_step(self) -> Iterator[tuple[Array, Array]]:
+        """Yield each draw's one-step predictions of `y`, and their variances."""
+        filter_ = self.layout.filter(len(self.y))
+        return (filter_.predict(self.y, curves) for curves in self.each(len(self.y)))
+
+    def log_terms(self, start: int = 0) -> Array:
+        """Return log p(y[t] | earlier values) in the data's units, as (draws, times from `start`).
+
+        A gap gives NaN. These go through the filter, also for a Whittle fit.
+        """
+        fits_in_memory("draws x time", len(self) * (len(self.y) - start), "Take fewer draws.")
+        filter_, terms = self.layout.filter(len(self.y)), np.empty((len(self), len(self.y) - start))
+        for row, curves in zip(terms, self.each(len(self.y)), strict=True):
+            row[:] = filter_.terms(self.y, curves)[start:]
+        return terms + self.layout.transform.log_jacobian(self.record.values)[start:]
+
+
+def _repeat_last_valid(curves: list[Array], valid: Any) -> None:
+    source = np.maximum.accumulate(np.where(valid, np.arange(valid.shape[1]), 0), axis=1)
+    for values in curves:
+        values[:] = np.take_along_axis(values, source, axis=1)

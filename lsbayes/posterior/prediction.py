@@ -1,0 +1,115 @@
+"""Forecasts and filled gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsbayes import plots
+from lsbayes.checks import Array, whole
+from lsbayes.errors import ApproximationWarning, warn
+from lsbayes.plots.table import Axes
+from lsbayes.posterior import bands, paths
+from lsbayes.posterior.draws import Draws
+from lsbayes.series.lookup import show
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """Values that were not observed, in the units of the data.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By time: mean, sd, lower and upper.
+    draws : DataArray (chain, draw, time)
+        Joint paths, from which to find the law of a sum or a maximum, say.
+    prob : float
+        The probability between lower and upper.
+    observed : Series
+        The data on which it is conditioned.
+    """
+
+    table: pd.DataFrame
+    draws: xr.DataArray
+    prob: float
+    observed: pd.Series
+    _band: str = "predictive band"
+
+    def __repr__(self) -> str:
+        return f"Prediction with a {100 * self.prob:g}% {self._band}\n{self.table!r}"
+
+    def _repr_html_(self) -> str:
+        return (
+            f"<p>Prediction with a {100 * self.prob:g}% {self._band}</p>{self.table._repr_html_()}"
+        )
+
+    def plot(self, ax: Axes | None = None, *, history: int | None = None) -> Axes:
+        """Draw the band beside the data, and return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+        history : int, optional
+            How many values to show before a forecast. By default four times its length, or 100.
+        """
+        history = max(100, 4 * len(self.table)) if history is None else whole("history", history)
+        return plots.fits.draw_prediction(
+            self.table, self.observed, self.prob, self._band, history, ax
+        )
+
+
+def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None) -> xr.DataArray:
+    """Label an array (draws, times) by chain, draw and time."""
+    count = len(draws) // chains
+    coords = {"chain": np.arange(chains), "draw": np.arange(count), "time": index.rename("time")}
+    return xr.DataArray(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)
+
+
+def _warn_of_wild_paths(usual_band: Array, index: pd.Index) -> None:
+    """Warn if an SD exceeds the width of the 95% band, of which a Gaussian's is a quarter."""
+    _, sd, lower, upper = usual_band.T
+    with np.errstate(invalid="ignore"):
+        wild = ~np.isfinite(sd) | (sd > upper - lower)
+    if wild.any():
+        warn(
+            f"A few huge paths swamp the mean and sd at {wild.sum()} time(s), first at "
+            f"{show(index[wild.argmax()])}. The band still holds, as does the median of .draws. "
+            'The usual cause is a curve that drifts far after the data: try extrapolate="hold". '
+            "With a transform, a larger Box-Cox λ also helps.",
+            ApproximationWarning,
+        )
+
+
+def forecast(
+    posterior: Draws, horizon: int, hold: bool, prob: float, seed: int | None, kind: str
+) -> Prediction:
+    """Draw the future. `kind` names the band."""
+    index = posterior.record.axis.labels(len(posterior.y), len(posterior.y) + horizon)
+    return predicted(posterior, paths.future(posterior, horizon, hold, seed), index, prob, kind)
+
+
+def filled(posterior: Draws, prob: float, seed: int | None, kind: str) -> Prediction:
+    """Draw the gaps."""
+    index = posterior.record.axis.index[np.isnan(posterior.y)]
+    return predicted(posterior, paths.gaps(posterior, seed), index, prob, kind)
+
+
+def predicted(
+    posterior: Draws, values: Array, index: pd.Index, prob: float, kind: str
+) -> Prediction:
+    """Summarise paths on the model's scale, in the data's units."""
+    draws = posterior.layout.transform.invert(values)
+    band = bands.pointwise(draws, prob)
+    _warn_of_wild_paths(band if prob == 0.95 else bands.pointwise(draws, 0.95), index)
+    table = pd.DataFrame(band, index, bands.COLUMNS)
+    approximate = posterior.layout.likelihood.approximate
+    table.attrs.update(prob=prob, approximate=approximate)
+    return Prediction(
+        table,
+        labelled_draws(draws, index, posterior.chains, posterior.record.name),
+        prob,
+        posterior.record.to_series(),
+        f"{kind} band" + " (approximate)" * approximate,
+    )

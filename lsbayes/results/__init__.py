@@ -1,0 +1,1 @@
+"""What users hold: fits, estimates and their files."""

@@ -1,0 +1,73 @@
+"""What fits and estimates have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from lsbayes.checks import one_of
+from lsbayes.design.layout import Layout
+from lsbayes.design.spec import Spec
+from lsbayes.errors import ConvergenceWarning, Problem
+from lsbayes.plots.table import Table
+from lsbayes.series import Record
+
+_APPROXIMATE = "The Whittle likelihood was used, so these results are approximate."
+
+
+class Result(ABC):
+    """A model that has met a series."""
+
+    def __init__(self, layout: Layout, record: Record) -> None:
+        self._layout, self._record = layout, record
+
+    @property
+    def model(self) -> Spec:
+        """The `Model` that was fitted."""
+        return self._layout.model
+
+    @property
+    def record(self) -> Record:
+        """The data as they were checked, with their time axis."""
+        return self._record
+
+    @property
+    def y(self) -> pd.Series:
+        """A copy of the data, with any that were appended."""
+        return self.record.to_series()
+
+    @property
+    def estimated(self) -> list[str]:
+        """The names of the curves that are not fixed."""
+        return self._layout.estimated
+
+    @property
+    def varying(self) -> list[str]:
+        """The names of the estimated curves that can change with time."""
+        return list(filter(self._layout.varies, self.estimated))
+
+    @property
+    @abstractmethod
+    def problems(self) -> list[Problem]:
+        """Each reason for a warning, as its `message` and `category`."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler or the optimiser finished well. It says nothing of the model."""
+        return all(problem.category is not ConvergenceWarning for problem in self.problems)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the results should be told: the `problems`, and lesser remarks."""
+        return self._remarks() + [problem.message for problem in self.problems]
+
+    def _remarks(self) -> list[str]:
+        return [_APPROXIMATE] * self._layout.likelihood.approximate
+
+    def _name(self, name: str) -> str:
+        return one_of("The curve's name", name, self._layout.quantities)
+
+    def _table(self, frame: pd.DataFrame, draw: Callable[..., Any], **attrs: Any) -> Table:
+        approximate = self._layout.likelihood.approximate
+        return Table.of(frame, draw, approximate=approximate, notes=self.notes, **attrs)

@@ -1,0 +1,180 @@
+"""What a fit says of its curves."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from lsbayes import plots
+from lsbayes.checks import Array, fits_in_memory, one_of, probability, real
+from lsbayes.curves import shapes
+from lsbayes.design.parameters import Piece
+from lsbayes.errors import InputError
+from lsbayes.plots.table import Axes, Table
+from lsbayes.posterior import bands, contrasts
+from lsbayes.posterior.prediction import Prediction, labelled_draws
+from lsbayes.posterior.spectrum import spectrum
+from lsbayes.results.sampled import Sampled
+from lsbayes.series.axis import Time
+
+type Period = Time | tuple[Time, Time] | None
+
+
+class FitCurves(Sampled):
+    """The methods of `Fit` that describe the curves."""
+
+    def curve(self, name: str, prob: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
+        """Return a curve with its credible band.
+
+        Parameters
+        ----------
+        name : str
+            "d", "sigma", "mean", "ar1", "ma1", ...
+        prob : float
+        simultaneous : bool
+            Whether the band holds the whole curve with probability `prob`, and not each point.
+
+        Returns
+        -------
+        DataFrame
+            By time: mean, sd, lower and upper. Its ``plot(ax)`` draws the band.
+        """
+        one_of("simultaneous", simultaneous, (True, False))
+        return self._band(name, partial(self._draws.curve, self._name(name)), prob, simultaneous)
+
+    def curve_draws(self, name: str, times: Sequence[Time] | None = None) -> xr.DataArray:
+        """Return every draw of a curve, at all times or at some, as (chain, draw, time)."""
+        draws, axis = self._draws, self.record.axis
+        if times is not None:
+            positions = np.array([axis.locate(time) for time in times], dtype=int)
+            found = draws.at(positions)[self._name(name)]
+            return labelled_draws(found, axis.index[positions], draws.chains, name)
+        fits_in_memory("draws x time", len(draws) * len(axis), "Use curve(), which keeps less.")
+        found = draws.curve(self._name(name), 0, len(axis))
+        return labelled_draws(found, axis.index, draws.chains, name)
+
+    def components(self, name: str = "mean", prob: float = 0.95) -> dict[str, pd.DataFrame]:
+        """Split a sum of curves, such as trend plus season, into its parts.
+
+        Returns
+        -------
+        dict
+            A table like that of `curve` for each part, keyed by its class, such as "Smooth".
+            One part carries the level. Under a link, the parts add up on the link's scale.
+        """
+        draws, found = self._draws, {}
+        if not (parts := shapes(self._layout.quantities[self._name(name)].curve)):
+            raise InputError(f"{name} is fixed, so it has no components.")
+
+        def total(pieces: list[Piece], start: int, stop: int) -> Array:
+            return draws.sum_of(pieces, draws.times(np.arange(start, stop)))(slice(None))
+
+        for at, part in enumerate(parts):
+            kind = type(part).__name__
+            label = f"{kind} {at + 1}" if kind in found else kind
+            if pieces := [piece for piece in self._layout.pieces_of(name) if piece.part == at]:
+                found[label] = self._band(f"{name}: {label}", partial(total, pieces), prob)
+        return found
+
+    def change(
+        self, name: str, start: Period = None, end: Period = None, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the posterior of a curve's value at `end` less its value at `start`.
+
+        Parameters
+        ----------
+        name : str
+            As in `curve`.
+        start, end : time or (first, last), optional
+            A label of the series, or a float in [0, 1] for u. Over a pair of times, or a label
+            that covers several, the curve is averaged. By default the first and last fitted times.
+        prob : float
+
+        Returns
+        -------
+        DataFrame
+            One row: mean, sd, lower, upper, and p_positive, the probability of a rise. Its
+            ``plot(ax)`` draws the posterior.
+        """
+        prob = probability(prob)
+        draws, label = contrasts.difference(self._draws, self._name(name), start, end)
+        table = contrasts.described(draws, label, prob)
+        return self._table(table, partial(plots.checks.draw_change, draws=draws), prob=prob)
+
+    def prob_above(self, name: str, level: float = 0.0) -> pd.DataFrame:
+        """Return the probability that a curve exceeds `level`; for d and 0, that of long memory.
+
+        Returns
+        -------
+        DataFrame
+            By time: probability. Its ``plot(ax)`` draws it.
+        """
+        table = contrasts.share_above(self._draws, self._name(name), real("level", level))
+        statement = f"{name}(u) > {float(level):g}"
+        return self._table(table, partial(plots.checks.draw_probability, statement=statement))
+
+    def spectrum(
+        self, times: int | Sequence[Time] = 64, frequencies: ArrayLike = 128, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the spectral density f(u, λ), whose integral over (-π, π) is the variance at u.
+
+        Parameters
+        ----------
+        times : int or list
+            A number of evenly spaced times, or the times themselves.
+        frequencies : int or list
+            The same, in radians per step, within (0, π].
+        prob : float
+
+        Returns
+        -------
+        DataFrame
+            By time and frequency: mean, sd, lower, upper and median, from up to 1000 draws. Its
+            ``plot(ax)`` draws bands for up to six times, and otherwise a heat map of the median.
+        """
+        table = spectrum(self._draws, times, frequencies, probability(prob))
+        return self._table(table, partial(plots.fits.draw_spectrum, prob=prob), prob=prob)
+
+    def plot(
+        self,
+        ax: Sequence[Axes] | None = None,
+        *,
+        curves: Sequence[str] | None = None,
+        prob: float = 0.95,
+        simultaneous: bool = False,
+        forecast: Prediction | None = None,
+    ) -> NDArray[np.object_]:
+        """Draw the data with their mean, and below them each curve with its band.
+
+        Parameters
+        ----------
+        ax : list of matplotlib axes, optional
+            One for the data, and one for each curve.
+        curves : list of str, optional
+            By default, all that are estimated.
+        prob, simultaneous
+            As in `curve`.
+        forecast : Prediction, optional
+            Drawn after the data.
+
+        Returns
+        -------
+        array of matplotlib axes
+        """
+        if curves is None:
+            curves = [name for name in self.estimated if name != "mean"]
+        names = [curves] if isinstance(curves, str) else curves
+        tables = {name: self.curve(name, prob, simultaneous=simultaneous) for name in names}
+        centre = self.curve("mean", prob, simultaneous=simultaneous)[["mean", "lower", "upper"]]
+        centre = centre.apply(lambda column: self._layout.transform.invert(column.to_numpy()))
+        transformed = self.model.transform is not None
+        return plots.fits.draw_fit(self.y, centre, tables, forecast, transformed, ax)
+
+    def _band(self, name: str, draws: bands.Span, prob: float, simultaneous: bool = False) -> Table:
+        prob, index = probability(prob), self.record.axis.index
+        frame = bands.band(draws, len(self._draws), index, prob, simultaneous)
+        frame.attrs.update(name=name, simultaneous=simultaneous)
+        return self._table(frame, plots.fits.draw_curve, prob=prob)
