@@ -13,7 +13,7 @@ class InputError(ValueError):
 
 
 class DataWarning(UserWarning):
-    """The data were adjusted on the way in: sorted, say, or skipped times made into gaps."""
+    """The data were adjusted on the way in, or hold something odd, such as a code for a gap."""
 
 
 class ConvergenceWarning(UserWarning):

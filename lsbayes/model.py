@@ -84,7 +84,8 @@ class Model(Spec):
             The number of draws that each chain keeps, and that it first spends on tuning.
         chains : int
         seed : int, optional
-            The same seed gives the same draws, on any number of cores.
+            On one machine, the same seed gives the same draws on any number of cores. Another
+            processor or release rounds differently, and so gives other draws of the same posterior.
         target_accept : float
             Nearer to 1 takes smaller steps, which is the cure for divergences.
         cores : int, optional
@@ -174,8 +175,12 @@ class Model(Spec):
         return variants.vary(self, setting, values)
 
     def build(self, y: SeriesLike) -> "pm.Model":
-        """Return the model of `y` as a ``pm.Model``, with the variables of `Fit.idata`."""
+        """Return the model of `y` as a ``pm.Model``, with the variables of `Fit.idata`.
+
+        Its variable "y" holds the observed values, after any transform.
+        """
         layout = Layout(self, as_record(y))
+        report(layout.problems)
         from lsbayes.inference.pymc_model import build  # PyMC takes seconds to import
 
         return build(layout)

@@ -1,19 +1,26 @@
 """The base of models, curves, priors and likelihoods: immutable values that turn into JSON."""
 
 from dataclasses import MISSING, dataclass, fields
-from typing import Any, ClassVar
+from typing import Any
 
 from lsbayes.errors import InputError
+
+# Users' classes are kept apart from ours, so that a shared name replaces neither.
+USERS_OWN = {"defined by": "user"}
+_ours: dict[Any, type["Value"]] = {}
+_theirs: dict[Any, type["Value"]] = {}
+
+
+def _is_ours(cls: type) -> bool:
+    return cls.__module__.startswith("lsbayes.")
 
 
 @dataclass(frozen=True, repr=False)
 class Value:
     """A frozen dataclass that prints as the call that makes it."""
 
-    _kinds: ClassVar[dict[str, type["Value"]]] = {}
-
     def __init_subclass__(cls) -> None:
-        Value._kinds[cls.__name__] = cls
+        (_ours if _is_ours(cls) else _theirs)[cls.__name__] = cls
 
     def _set(self, **checked: Any) -> None:
         """Store the checked form of arguments, during construction."""
@@ -21,19 +28,21 @@ class Value:
             object.__setattr__(self, name, content)
 
     def __repr__(self) -> str:
-        shown = []
+        positional, named = [], []
         for field in fields(self):
             content = getattr(self, field.name)
             if field.default is MISSING and not field.kw_only:
-                shown.append(brief(content))
+                positional.append(brief(content))
             elif content != field.default:
-                shown.append(f"{field.name}={brief(content)}")
-        return f"{type(self).__name__}({', '.join(shown)})"
+                named.append(f"{field.name}={brief(content)}")
+        return f"{type(self).__name__}({', '.join(positional + named)})"
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the value in plain types, ready for `json.dumps`."""
         described = {field.name: _encode(getattr(self, field.name)) for field in fields(self)}
-        return {"kind": type(self).__name__, **described}
+        return {"kind": type(self).__name__, **described} | (
+            {} if _is_ours(type(self)) else USERS_OWN
+        )
 
     @classmethod
     def _from_fields(cls, content: dict[str, Any]) -> "Value":
@@ -46,12 +55,15 @@ def from_dict(content: Any) -> Any:
         return tuple(from_dict(item) for item in content)
     if not isinstance(content, dict):
         return content
-    kind = content.get("kind")
-    if kind not in Value._kinds:
+    kind, known = content.get("kind"), _theirs | _ours
+    if content.items() >= USERS_OWN.items():
+        if kind not in (known := _theirs):
+            raise InputError(f"{kind!r} is no part of lsbayes, but a class of its user. Import it.")
+    elif kind not in known:
         raise InputError(f"{kind!r} is no part of a model that this version of lsbayes knows.")
-    parts = {name: from_dict(item) for name, item in content.items() if name != "kind"}
+    parts = {k: from_dict(item) for k, item in content.items() if k not in ("kind", *USERS_OWN)}
     try:
-        return Value._kinds[kind]._from_fields(parts)
+        return known[kind]._from_fields(parts)
     except TypeError as error:
         raise InputError(f"The description of a {kind} is not valid: {error}.") from None
 

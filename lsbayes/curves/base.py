@@ -66,6 +66,10 @@ class Shape(Curve, ABC):
         """The covariate, or the lag of the series, that it follows in place of u."""
         return None
 
+    def _options(self, length: int) -> dict[str, Any]:
+        """Return the options that may be left open, as they are for a series of this length."""
+        return {}
+
     def _head(self, axis: TimeAxis, count: int) -> Self:
         """Return the curve that suits the first `count` times of `axis`."""
         return self

@@ -77,7 +77,7 @@ class GP(Shape):
     def _priors(self, role: Role) -> dict[str, Prior]:
         length = self.lengthscale
         if not isinstance(length, Prior):
-            length = Prior("LogNormal", mu=math.log(length), sigma=0.5)
+            length = Prior("LogNormal", mu=math.log(length), sigma=role.sizes.lengthscale)
         priors = {"level": self.level or role.sizes.level} if role.sets_level else {}
         return priors | {"scale": role.scale_prior(self.scale), "lengthscale": length}
 

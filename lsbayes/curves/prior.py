@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array, finite_array, one_of
@@ -104,16 +105,23 @@ class Prior(Value):
 
     def _scipy(self) -> Any:
         """Return the distribution before any cut, which for a half family is the whole."""
-        from scipy import stats
-
         standard = self._standard()
-        return getattr(stats, standard.name)(*standard.shapes, standard.loc, standard.scale)
+        return getattr(scipy.stats, standard.name)(*standard.shapes, standard.loc, standard.scale)
+
+    def _call(self, method: str, at: Any) -> Array:
+        """Call a method of `_scipy`, without the time that it takes to make."""
+        name, loc, scale, shapes, *_ = self._standard()
+        return getattr(getattr(scipy.stats, name), method)(at, *shapes, loc, scale)
 
     def _quantile(self, share: Any, low: Any, high: Any) -> Array:
         """Return quantiles of the prior once it is cut to (low, high)."""
-        whole = self._scipy()
-        first, last = whole.cdf(low), whole.cdf(high)
-        return whole.ppf(first + share * (last - first))
+        first, last = self._call("cdf", low), self._call("cdf", high)
+        return self._call("ppf", first + share * (last - first))
+
+    def _log_mass(self, low: Any, high: Any) -> Array:
+        """Return the log of the share of `_scipy` that lies in (low, high)."""
+        shares = (self._call(tail, high) - self._call(tail, low) for tail in ("cdf", "sf"))
+        return np.log(np.maximum(*map(np.abs, shares)))  # each is accurate in its own tail
 
     def _check_size(self, size: int, what: object) -> None:
         if any(isinstance(value, tuple) and len(value) != size for _, value in self.parameters):

@@ -27,6 +27,9 @@ class Sizes(NamedTuple):
     information: float  # rough Fisher information in one observation
     value: Prior | None = None  # of a value that stands on its own, if that is not `level`
     unit: float = 1.0  # what a number given as a smoothing scale counts
+    slope: float = 10 / 3  # in effects; a line that rises by 1 has a root mean square of about 0.3
+    jump: float = 2.0  # in deviations
+    lengthscale: float = 0.5  # the prior SD of its log
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,6 @@ from lsbayes.series.axis import Time, TimeAxis
 
 _DEFAULT_KNOTS = 20
 _DEFAULT_STEPS = 64
-_SLOPE_PER_EFFECT = 10 / 3  # a line that rises by 1 has a root mean square of about 0.3
-_JUMP_PER_DEVIATION = 2
 
 type Coordinate = Callable[[Times], Array]
 
@@ -85,11 +83,9 @@ class Penalised(Shape):
             usual = dict(sizes.level.parameters)
             priors["level"] = self.level or normal(usual["mu"], shrink * usual["sigma"])
         if self.order == 2:
-            priors["slope"] = self.slope or normal(0, shrink * _SLOPE_PER_EFFECT * sizes.effect)
+            priors["slope"] = self.slope or normal(0, shrink * sizes.slope * sizes.effect)
         if self.jumps:
-            priors["jump"] = self.jump_size or normal(
-                0, shrink * _JUMP_PER_DEVIATION * sizes.deviation
-            )
+            priors["jump"] = self.jump_size or normal(0, shrink * sizes.jump * sizes.deviation)
         return priors | {"scale": role.scale_prior(self.scale)}
 
     def _terms(self, role: Role, times: Times) -> list[Term]:
@@ -184,8 +180,11 @@ class Smooth(Penalised):
             raise InputError(f"{self} cannot follow a covariate that is constant.")
         return lambda at: np.clip((driver(at) - low) / (high - low), 0, 1)
 
+    def _options(self, length: int) -> dict[str, Any]:
+        return {"knots": self.knots or min(_DEFAULT_KNOTS, max(3, length // 5))}
+
     def _splines(self, coordinate: Coordinate, length: int) -> Callable[[Times], Matrix]:
-        cells = (self.knots or min(_DEFAULT_KNOTS, max(3, length // 5))) - 1
+        cells = self._options(length)["knots"] - 1
         return lambda at: b_splines(coordinate(at) * cells, cells, 3)
 
     def _head(self, axis: TimeAxis, count: int) -> Self:
@@ -223,8 +222,11 @@ class RandomWalk(Penalised):
         if self.span is not None:
             self._set(span=whole("span", self.span))
 
+    def _options(self, length: int) -> dict[str, Any]:
+        return {"span": self.span or math.ceil(length / _DEFAULT_STEPS)}
+
     def _splines(self, coordinate: Coordinate, length: int) -> Callable[[Times], Matrix]:
-        span = self.span or math.ceil(length / _DEFAULT_STEPS)
+        span = self._options(length)["span"]
         cells = math.ceil((length - 1) / span)
         if not 2 <= cells <= MAX_COEFFICIENTS:
             raise InputError(

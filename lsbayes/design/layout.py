@@ -9,18 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
+from lsbayes.curves import shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.role import Units
 from lsbayes.curves.terms import Times
 from lsbayes.design import structure
 from lsbayes.design.parameters import Declarations, Piece
+from lsbayes.design.settled import Settled, fixed_kind
 from lsbayes.design.spec import Spec, curves_of
 from lsbayes.design.transform import Transform
-from lsbayes.errors import ApproximationWarning, InputError, Problem
+from lsbayes.errors import ApproximationWarning, DataWarning, InputError, Problem
 from lsbayes.kernels.stability import from_partials, stable_cycles
 from lsbayes.likelihoods import Filter, Objective
 from lsbayes.likelihoods.form import check_period, checked_values
 from lsbayes.series import Record, as_record
+from lsbayes.series.oddities import flat_runs
 
 _BLURRED = (
     "Whittle reads d, sigma, ar and ma only at the centres of its blocks, so a covariate must "
@@ -43,16 +46,23 @@ class Layout:
         What can be said against the pair before any fit.
     """
 
-    def __init__(self, model: Spec, record: Record, *, direct: bool = False) -> None:
+    def __init__(
+        self, model: Spec, record: Record, *, direct: bool = False, settled: Settled | None = None
+    ) -> None:
+        settled = settled or Settled(model.likelihood)
         self.model, self.record, self.transform = model, record, Transform.named(model.transform)
         self.length, self.form = len(record), structure.form(model)
         self.state_dependent = structure.state_dependent(model)
         self.y = as_record(Record(self.transformed(record), record.axis)).values.copy()
-        self.groups = structure.lags(model, direct)
-        self.quantities = structure.assign(model, self.groups, _units(self.y))
+        self.groups = [
+            group._replace(constraint=settled.constraints.get(group.kind, group.constraint))
+            for group in structure.lags(model, direct)
+        ]
+        model = settled.filled(model) if settled.options else model
+        self.quantities = structure.assign(model, self.groups, _units(self.y), settled.table)
         self.estimated = [name for name, quantity in self.quantities.items() if quantity.free]
         check_period(self.form.period, self.length)
-        self.likelihood = model.likelihood._settled(self.length, self.form)
+        self.likelihood = settled.likelihood._settled(self.length, self.form)
         self._rejected = [(self.form.at(g.kind), g) for g in self.constrained("rejection")]
 
         curves = curves_of(model)
@@ -61,8 +71,11 @@ class Layout:
         self.times = Times(record.axis, np.arange(self.length), self.y, covariates)
         blurred = self.likelihood.approximate and structure.drivers((curves | {"mean": 0}).values())
         self.problems = [Problem(_BLURRED, ApproximationWarning)] * bool(blurred)
+        self.problems += [
+            Problem(note, DataWarning) for note in flat_runs(record.values, record.axis)
+        ]
 
-        found = Declarations(self.times)
+        found = Declarations(self.times, settled.priors, settled.loadings)
         for name, quantity in self.quantities.items():
             if quantity.free:
                 found.add(quantity)
@@ -77,6 +90,19 @@ class Layout:
         if not self.size:
             raise InputError("Every curve is fixed, so there is nothing to estimate. Use loglik.")
 
+    @property
+    def settled(self) -> Settled:
+        """Every choice that was left to a default."""
+        free = {name: self.quantities[name] for name in self.estimated}
+        return Settled(
+            self.likelihood,
+            {n: fixed_kind(n, (r.low, r.high), r.link.name) for n, (r, _) in free.items()},
+            {n: [s._options(self.length) for s in shapes(q.curve)] for n, q in free.items()},
+            {group.kind: group.constraint for group in self.groups},
+            {name: p.prior for name, p in self.parameters.items() if p.prior},
+            {piece.name: piece.term.loading for piece in self.pieces},
+        )
+
     def transformed(self, record: Record) -> Array:
         """Return the values of a record on the model's scale, if the model can take them."""
         if self.state_dependent and np.isnan(record.values).any():
@@ -89,6 +115,11 @@ class Layout:
         stops = np.cumsum([p.size for p in self.parameters.values()]).tolist()
         ends = zip(self.parameters.values(), stops, strict=True)
         return {p.name: slice(stop - p.size, stop) for p, stop in ends}
+
+    @property
+    def start(self) -> Array:
+        """The vector of all starting values."""
+        return np.hstack([np.broadcast_to(p.start, p.size) for p in self.parameters.values()])
 
     def pieces_of(self, name: str) -> list[Piece]:
         """Return the pieces of one quantity."""

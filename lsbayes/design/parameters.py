@@ -40,6 +40,16 @@ class Parameter:
         """A name for each entry."""
         return [f"{self.name}[{k}]" for k in range(self.size)] if self.shape else [self.name]
 
+    @property
+    def log_mass(self) -> Array:
+        """The log of the share of its prior, taken whole, that lies in its range."""
+        assert self.prior is not None
+        return self.prior._log_mass(self.low, self.high)
+
+    def shaped(self, value: Any) -> Array:
+        """Spread a number, or a value for each entry, to the shape of one draw."""
+        return np.broadcast_to(value, self.size).reshape(self.shape).astype(float)
+
 
 class Piece(NamedTuple):
     """A term in its place, with the names of its parameters."""
@@ -66,6 +76,11 @@ class Polytope(NamedTuple):
     names: list[str]
     normals: Array
 
+    @property
+    def vector(self) -> str:
+        """The name of all its parameters together, which PyMC needs as one variable."""
+        return f"{self.names[0].split('_')[0]}_linear"
+
 
 def design(pieces: list[Piece], times: Times) -> Array:
     """Return the matrix that takes these pieces' coefficients to their sum."""
@@ -77,6 +92,8 @@ class Declarations:
     """The parameters, pieces and polytopes of the quantities that have been added."""
 
     times: Times
+    priors: Mapping[str, Prior]  # any that were settled before, by name
+    loadings: Mapping[str, Array]
     parameters: dict[str, Parameter] = field(default_factory=dict)
     pieces: list[Piece] = field(default_factory=list)
     polytopes: list[Polytope] = field(default_factory=list)
@@ -94,7 +111,8 @@ class Declarations:
         linear = []
         for at, part, term in sorted(terms, key=lambda found: found[2].name != "level"):
             if not isinstance(term, RandomEffect):
-                linear.append(Piece(role.name, at, term, named(part, term.name)))
+                name = named(part, term.name)
+                linear.append(Piece(role.name, at, self._settled(name, term), name))
                 continue
             scale = self._add_smoothing(named(part, f"{term.name}scale"), term.prior)
             length = None
@@ -102,12 +120,19 @@ class Declarations:
                 length = self._add_smoothing(named(part, "lengthscale"), term.lengthscale)
             name = named(part, f"{term.name}z")
             self.parameters[name] = Parameter(name, term.size)
-            self.pieces.append(Piece(role.name, at, term, name, scale, length))
+            self.pieces.append(Piece(role.name, at, self._settled(name, term), name, scale, length))
         if linear:
             self._add_linear(role, linear)
             self.pieces += linear
 
+    def _settled(self, name: str, term: Term) -> Term:
+        loading = self.loadings.get(name, term.loading)
+        if loading.shape != term.loading.shape:
+            raise InputError(f"The basis of {name} is not the one that the fit was made with.")
+        return replace(term, loading=loading, prior=self.priors.get(name, term.prior))
+
     def _add_smoothing(self, name: str, prior: Prior) -> str:
+        prior = self.priors.get(name, prior)
         parameter = _cut(Parameter(name, 1, prior, smoothing=True), 0.0, math.inf)
         self.parameters.setdefault(name, parameter)
         return name

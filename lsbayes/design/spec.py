@@ -31,7 +31,7 @@ class Spec(Value):
 
     def __post_init__(self) -> None:
         self._set(**{kind: lag_list(kind, getattr(self, kind)) for kind in SIGNS})
-        self._set(**_changed(self, _curve_or_fixed))
+        self._set(**changed(self, _curve_or_fixed))
         check_likelihood(self.likelihood)
         if isinstance(self.transform, str) and self.transform != "log":
             raise InputError(f'transform must be "log" or a Box-Cox λ, not {self.transform!r}.')
@@ -52,13 +52,14 @@ def curves_of(model: Spec) -> dict[str, Any]:
 def with_curves[M: Spec](model: M, change: Callable[[Any], Any]) -> M:
     """Apply `change` to every shape, and to every fixed number or array."""
 
-    def changed(_: str, curve: Any) -> Any:
+    def each(_: str, curve: Any) -> Any:
         return Sum(tuple(map(change, shapes(curve)))) if isinstance(curve, Sum) else change(curve)
 
-    return replace(model, **_changed(model, changed))
+    return replace(model, **changed(model, each))
 
 
-def _changed(model: Spec, change: Callable[[str, Any], Any]) -> dict[str, Any]:
+def changed(model: Spec, change: Callable[[str, Any], Any]) -> dict[str, Any]:
+    """Return the fields that result from calling `change` on each name and its curve."""
     return {
         kind: tuple(change(f"{kind}{k}", c) for k, c in enumerate(given, 1))
         if kind in SIGNS

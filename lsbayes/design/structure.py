@@ -72,15 +72,15 @@ def lags(model: Spec, direct: bool = False) -> list[Lags]:
 
 
 def assign(
-    model: Spec, groups: list[Lags], units: Units, table: Mapping[str, Kind] = QUANTITIES
+    model: Spec, groups: list[Lags], units: Units, table: Mapping[str, Kind] | None = None
 ) -> dict[str, Quantity]:
-    """Give each curve its role."""
+    """Give each curve its role. `table` has any entries, by name, that replace the usual ones."""
     unlimited = {"limits": (-math.inf, math.inf), "link": "identity", "widest": math.inf}
     direct: dict[str, Any] = {g.kind: unlimited for g in groups if g.constraint == "rejection"}
     found = {}
     for name, curve in curves_of(model).items():
         kind = kind_of(name)
-        entry = table[kind]._replace(**direct.get(kind, {}))
+        entry = (table or {}).get(name, QUANTITIES[kind])._replace(**direct.get(kind, {}))
         low, high = _range(name, entry, curve)
         link = Link.onto(entry.link if penalised(curve) else "identity", low, high, units.sd)
         sizes = (entry.sizes if link.name == "identity" else entry.linked_sizes)(units, low, high)

@@ -24,11 +24,14 @@ class Transform(NamedTuple):
         """Return the values that the model describes."""
         if self.power is None:
             return record.values.copy()
-        if (bad := record.values <= 0).any():
+        if (bad := record.values < 0 if self.power > 0 else record.values <= 0).any():
             at = int(bad.argmax())
+            value, time = record.values[at], record.axis.labels(at, at + 1)[0]
+            wanted = "values of 0 or more" if self.power > 0 else "positive values"
+            other = ", take a positive power such as transform=0.5" * (value == 0)
             raise InputError(
-                f"The transform needs positive values, but the series is {record.values[at]:g} at "
-                f"{record.axis.labels(at, at + 1)[0]}. Add a constant, or mark it missing."
+                f"The transform needs {wanted}, but the series is {value:g} at {time}. Add a "
+                f"constant{other}, or mark it missing."
             )
         return special.boxcox(record.values, self.power)
 
@@ -42,5 +45,14 @@ class Transform(NamedTuple):
             return np.exp(np.log1p(np.maximum(self.power * z, -1)) / self.power)
 
     def log_jacobian(self, y: Array) -> Array:
-        """Return log dz/dy, which turns a log density of z into one of y."""
-        return np.zeros(len(y)) if self.power is None else (self.power - 1) * np.log(y)
+        """Return log dz/dy, which turns a log density of z into one of y.
+
+        At 0 that slope is 0 or infinite. So a zero stands for any value below h, the least
+        positive one in `y`, and takes the average slope over (0, h).
+        """
+        if self.power is None:
+            return np.zeros(len(y))
+        if not (zero := y == 0).any():
+            return (self.power - 1) * np.log(y)
+        least = y[y > 0].min()
+        return (self.power - 1) * np.log(np.where(zero, least, y)) - zero * np.log(self.power)

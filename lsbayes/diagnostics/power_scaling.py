@@ -18,6 +18,7 @@ from lsbayes.errors import ApproximationWarning, InputError, warn
 from lsbayes.plots.table import TIMELESS, Table
 from lsbayes.posterior import paths
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.priors import log_priors
 from lsbayes.posterior.stacking import stacked
 
 THRESHOLD = 0.05  # the paper's, and ArviZ's
@@ -81,15 +82,6 @@ def sensitivity(
 def pareto_limit(draws: int) -> float:
     """Return the Pareto k above which importance weights from so many draws are unreliable."""
     return min(0.7, 1 - 1 / np.log10(draws))
-
-
-def log_priors(posterior: Draws) -> dict[str, Array]:
-    """Return each top-level prior's log density at each draw, up to a constant."""
-    return {
-        name: parameter.prior._scipy().logpdf(posterior.values[name]).sum(axis=1)
-        for name, parameter in posterior.layout.parameters.items()
-        if parameter.prior is not None
-    }
 
 
 def log_likelihood(posterior: Draws) -> Array:

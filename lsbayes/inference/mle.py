@@ -40,9 +40,7 @@ class Surface:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.objective = layout, layout.objective()
-        self.start = np.hstack(
-            [np.broadcast_to(p.start, p.size) for p in layout.parameters.values()]
-        )
+        self.start = layout.start
         self.designs: dict[str, tuple[slice, Array]] = {}
         self._faces, units = [], []  # each face has an owner, and normals @ v <= slack
         for name in layout.estimated:
@@ -113,7 +111,7 @@ class Surface:
         return Optimum(found.x, -found.fun, found.success and inside, list(dict.fromkeys(touched)))
 
     def starts(self) -> list[Array]:
-        """Return points to climb from: several if memory, AR and MA terms can mimic each other."""
+        """Return points to search from: several if memory, AR and MA terms can mimic each other."""
         first_lags = [
             next(name for name in group.names if name in self.designs)
             for group in self.layout.constrained("range", "rejection")

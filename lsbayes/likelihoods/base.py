@@ -1,4 +1,4 @@
-"""What every likelihood offers: an objective to climb, and a filter to predict with."""
+"""What every likelihood offers: an objective to maximise, and a filter to predict with."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

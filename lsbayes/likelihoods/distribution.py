@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
@@ -31,6 +32,8 @@ from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.record import SeriesLike, as_record
 
 type Known = ArrayLike | Tensor
+
+_ONE_SERIES = "a LocallyStationary is one series, so make a variable for each"
 
 
 class LocallyStationaryRV(SymbolicRandomVariable):
@@ -87,7 +90,8 @@ class LocallyStationary(pm.Continuous):
         NaN is a gap. Gaps are integrated out, not imputed: the variable holds the observed times
         only, and if it has a dimension "time" it gets "<name>_time", a subset of it.
     shape : int, optional
-        The length of a series that is not observed, unless `dims` or a curve gives it.
+        The length of a series that is not observed, unless `dims` or a curve gives it. The
+        variable is one series, so it takes one dimension, and no `size`.
     """
 
     rv_type = LocallyStationaryRV
@@ -102,25 +106,24 @@ class LocallyStationary(pm.Continuous):
         **options: Any,
     ) -> Tensor:
         """Add the variable to the current model."""
-        model = pm.modelcontext(None)
-        dim = dims if dims is None or isinstance(dims, str) else dims[0]
-        if isinstance(observed, Variable):
-            values = as_record(observed.eval(), min_observed=1, allow_constant=True).values
-            if np.isnan(values).any():
+        model, dim = pm.modelcontext(None), _time_dimension(dims)
+        length = None if dim is None else int(model.dim_lengths[dim].eval())
+        values = None if length is None else np.zeros(length)
+        if observed is not None:
+            given = observed.eval() if isinstance(observed, Variable) else observed
+            values = _observed(given, dim, length)
+            if not isinstance(observed, Variable):
+                observed = values[~np.isnan(values)]
+            elif np.isnan(values).any():
                 raise InputError("Pass a series with gaps to observed= as an array, not a tensor.")
-        elif observed is not None:
-            values = as_record(observed, min_observed=1, allow_constant=True).values
-            observed = values[~np.isnan(values)]
-        elif dim is not None:
-            values = np.zeros(int(model.dim_lengths[dim].eval()))
-        else:
-            values = None
+        if values is not None and (shape := options.get("shape")) is not None:
+            if _length(shape, {}) != len(values):
+                raise InputError(f"shape is {shape}, but the series has {len(values)} times.")
+            del options["shape"]
         if values is not None and dim is not None and np.isnan(values).any():
             labels = np.arange(len(values)) if model.coords.get(dim) is None else model.coords[dim]
             dim = f"{name}_{dim}"
-            model.add_coord(
-                dim, [at for at, y in zip(labels, values, strict=True) if not np.isnan(y)]
-            )
+            model.add_coord(dim, pd.Index(labels)[~np.isnan(values)])
         return super().__new__(cls, name, observed=observed, dims=dim, _like=values, **options)
 
     @classmethod
@@ -139,6 +142,8 @@ class LocallyStationary(pm.Continuous):
         **options: Any,
     ) -> Tensor:
         """Make the distribution outside a model."""
+        if options.get("size") is not None and options["size"] != ():
+            raise InputError(f"size is not supported: {_ONE_SERIES}. For its length, give shape=.")
         lags = {"ar": _lags("ar", ar), "ma": _lags("ma", ma)}
         named = by_name(given := {"mean": mean, "d": d, "sigma": sigma, **lags})
         like = np.zeros(_length(shape, named)) if _like is None else _like
@@ -158,6 +163,33 @@ class LocallyStationary(pm.Continuous):
         return super().dist(inputs, terms=terms, blocks=blocks, **options)
 
 
+def _time_dimension(dims: str | Sequence[str] | None) -> str | None:
+    if dims is None or isinstance(dims, str):
+        return dims
+    if len(dims) != 1:
+        raise InputError(f"dims must name time alone, not {tuple(dims)}: {_ONE_SERIES}.")
+    return dims[0]
+
+
+def _observed(given: Any, dim: str | None, length: int | None) -> Array:
+    """Return a value for every time, once they are known to line up with the dimension."""
+    values = as_record(given, min_observed=1, allow_constant=True).values
+    if length not in (None, len(values)):
+        raise InputError(
+            f"The dimension {dim!r} has {length} times, but the series has {len(values)}, gaps "
+            "included."
+        )
+    labelled = given.to_series() if getattr(given, "dims", None) else given
+    if dim is not None and isinstance(labelled, pd.Series | pd.DataFrame):
+        in_order = np.ravel(labelled.to_numpy(float, na_value=np.nan))
+        if not np.array_equal(in_order, values, equal_nan=True):
+            raise InputError(
+                f"The series had to be sorted or filled out, and so would no longer match the "
+                f"labels of {dim!r}. Put both in order, oldest first, with NaN for each gap."
+            )
+    return values
+
+
 def _lags(name: str, given: Any) -> tuple[Any, ...]:
     if isinstance(given, Variable) and given.ndim and given.type.shape[0] is not None:
         given = [given[k] for k in range(given.type.shape[0])]
@@ -166,8 +198,9 @@ def _lags(name: str, given: Any) -> tuple[Any, ...]:
 
 def _length(shape: Any, curves: dict[str, Any]) -> int:
     if shape is not None:
-        sizes = np.ravel(shape)
-        return whole("shape", sizes[0] if len(sizes) == 1 else shape, 1, MAX_LENGTH)
+        if len(sizes := np.ravel(shape)) != 1:
+            raise InputError(f"shape must be a length, not {shape}: {_ONE_SERIES}.")
+        return whole("shape", sizes[0], 1, MAX_LENGTH)
     for curve in curves.values():
         static = curve.type.shape if isinstance(curve, Variable) else np.shape(curve)
         if len(static) == 1 and static[0] is not None:

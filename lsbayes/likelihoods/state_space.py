@@ -13,9 +13,14 @@ from lsbayes.limits import MAX_LENGTH, MAX_TRUNCATION
 _SHORTEST_SPAN = 2**15  # the tail's states fill one vector up to here, so less would save nothing
 
 
+def span_for(length: int) -> int:
+    """Return the usual span. It must not change, as a saved Whittle fit does not state it."""
+    return max(_SHORTEST_SPAN, 1 << (3 * length // 2).bit_length())
+
+
 @dataclass(frozen=True, repr=False)
 class Kalman(Likelihood):
-    """The exact likelihood, with long memory carried by a few extra states. The default.
+    """The filter that carries all of long memory, to a close approximation. The default.
 
     AR and MA terms act recursively, and the process starts in equilibrium. Against the untruncated
     covariance it loses less than 0.01 nats for d within ±0.45. The cost is linear in the length.
@@ -36,7 +41,7 @@ class Kalman(Likelihood):
 
     def _settled(self, length: int, form: Form) -> Self:
         if self.span is None:
-            return replace(self, span=max(_SHORTEST_SPAN, 1 << (3 * length // 2).bit_length()))
+            return replace(self, span=span_for(length))
         if form.memory and length > self.span:
             raise InputError(
                 f"{length:,} steps, forecasts included, are more than the span of {self.span:,} "

@@ -14,7 +14,7 @@ from lsbayes.errors import InputError
 from lsbayes.kernels import MEAN, whittle
 from lsbayes.likelihoods.base import NOTHING, Filter, Form, Likelihood, Objective
 from lsbayes.likelihoods.form import checked_curves
-from lsbayes.likelihoods.state_space import Kalman
+from lsbayes.likelihoods.state_space import Kalman, span_for
 from lsbayes.series.record import SeriesLike, as_record
 
 _SHORTEST_BLOCK = 8
@@ -93,7 +93,7 @@ class Whittle(Likelihood):
         return settled
 
     def _filter(self, length: int, form: Form) -> Filter:
-        return Kalman()._filter(length, form)
+        return Kalman(span=span_for(length))._filter(length, form)
 
     def _objective(self, y: Array, form: Form, known_mean: Array, every_time: bool) -> Objective:
         return WhittleObjective(Blocks(self, y, form), y, known_mean, every_time)

@@ -61,6 +61,11 @@ class Draws:
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
 
+    @property
+    def vectors(self) -> Array:
+        """All the parameters, as (draws, size)."""
+        return np.hstack([*self.values.values()])
+
     def subset(self, which: Any) -> "Draws":
         """Keep some draws. Past u = 1 their curves go on differently, under the same law."""
         values = {name: rows[which] for name, rows in self.values.items()}

@@ -12,6 +12,7 @@ from lsbayes.errors import ApproximationWarning, warn
 from lsbayes.plots.table import Axes
 from lsbayes.posterior import bands, paths
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.labels import labelled_draws
 from lsbayes.series.lookup import show
 
 
@@ -58,13 +59,6 @@ class Prediction:
         return plots.fits.draw_prediction(
             self.table, self.observed, self.prob, self._band, history, ax
         )
-
-
-def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None) -> xr.DataArray:
-    """Label an array (draws, times) by chain, draw and time."""
-    count = len(draws) // chains
-    coords = {"chain": np.arange(chains), "draw": np.arange(count), "time": index.rename("time")}
-    return xr.DataArray(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)
 
 
 def _warn_of_wild_paths(usual_band: Array, index: pd.Index) -> None:

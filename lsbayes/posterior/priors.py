@@ -13,18 +13,41 @@ _BATCH, _MOST_BATCHES = 2000, 100  # of proposals, in rejection sampling
 
 def prior_draws(layout: Layout, count: int, rng: np.random.Generator) -> Draws:
     """Draw from the priors, and keep what leaves every curve in range and stable."""
-    kept, size = [], count
+    kept, size, tried = [], count, 0
     for _ in range(_MOST_BATCHES):
         proposed = np.hstack([_propose(p, size, rng) for p in layout.parameters.values()])
         kept.append(proposed[Draws.of_vectors(layout, proposed).in_range()])
         if sum(map(len, kept)) >= count:
             return Draws.of_vectors(layout, np.vstack(kept)[:count])
-        size = max(count, _BATCH)
+        tried, size = tried + size, max(count, min(8 * size, _BATCH))
     raise InputError(
-        f"Only {sum(map(len, kept))} of {count + (_MOST_BATCHES - 1) * size:,} draws from the "
+        f"Only {sum(map(len, kept))} of {tried:,} draws from the "
         f"priors keep the curves in range and stable, and {count} are needed. Narrow the priors "
         "of the coefficients, or ask for fewer draws."
     )
+
+
+def central(layout: Layout) -> Array:
+    """Return a vector of the parameters that the priors allow: the starting values if they do."""
+    start = layout.start
+    for name, parameter in layout.parameters.items():
+        own = start[layout.slices[name]]
+        outside = (own <= parameter.low) | (own >= parameter.high)
+        if parameter.prior and outside.any():
+            median = parameter.prior._quantile(0.5, parameter.low, parameter.high)
+            own[:] = np.where(outside, median, own)
+    if Draws.of_vectors(layout, start).in_range()[0]:
+        return start
+    return prior_draws(layout, 1, np.random.default_rng(0)).vectors[0]
+
+
+def log_priors(draws: Draws) -> dict[str, Array]:
+    """Return the log density of each prior that a user can set, at each draw."""
+    return {
+        name: (parameter.prior._call("logpdf", draws.values[name]) - parameter.log_mass).sum(axis=1)
+        for name, parameter in draws.layout.parameters.items()
+        if parameter.prior is not None
+    }
 
 
 def _propose(parameter: Parameter, count: int, rng: np.random.Generator) -> Array:

@@ -23,19 +23,19 @@ def crps(draws: Array, observed: Array) -> Array:
     return np.where(np.isinf(errors).any(axis=0), np.inf, score)
 
 
-def log_score(draws: Draws, future: Array, hold: bool, observed: Array) -> Array:
+def log_score(draws: Draws, future: Array, hold: bool, later: Record) -> Array:
     """Return the log predictive density of each later value on its own, in the data's units.
 
     It is a mixture of each draw's own law, so it needs no density estimate from the paths.
     """
     known, transform = len(draws.y), draws.layout.transform
-    z = observed if transform.power is None else special.boxcox(observed, transform.power)
-    filter_ = draws.layout.filter(known + len(observed))
+    z, jacobian = transform.apply(later)[known:], transform.log_jacobian(later.values)[known:]
+    filter_ = draws.layout.filter(len(later))
     terms = [
         log_terms(z.copy(), np.array(filter_.predict(series, curves))[:, known:].copy())
         for series, curves in _conditions(draws, future, hold)
     ]
-    return special.logsumexp(terms, axis=0) - np.log(len(terms)) + transform.log_jacobian(observed)
+    return special.logsumexp(terms, axis=0) - np.log(len(terms)) + jacobian
 
 
 def scored(
@@ -49,7 +49,7 @@ def scored(
     table = pd.DataFrame(bands.pointwise(values, prob), later.axis.index[-horizon:], bands.COLUMNS)
     table.insert(0, "observed", observed)
     return table.assign(
-        crps=crps(values, observed), log_score=log_score(draws, future, hold, observed)
+        crps=crps(values, observed), log_score=log_score(draws, future, hold, later)
     )
 
 

@@ -5,20 +5,22 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from lsbayes import plots
 from lsbayes.atomic import as_path, write_files
-from lsbayes.checks import probability
+from lsbayes.checks import probability, random_seed, whole
 from lsbayes.curves import Prior
 from lsbayes.design.layout import Layout
 from lsbayes.design.variants import portable
 from lsbayes.errors import InputError
 from lsbayes.posterior import paths, prediction, scoring
 from lsbayes.posterior.draws import Covariates, Draws
+from lsbayes.posterior.labels import labelled_draws
 from lsbayes.posterior.prediction import Prediction
-from lsbayes.results import netcdf
+from lsbayes.results import netcdf, trees
 from lsbayes.results.fit_checks import FitChecks
 from lsbayes.results.fit_curves import FitCurves
 from lsbayes.results.summary import summary
@@ -34,7 +36,7 @@ class Fit(FitCurves, FitChecks):
     Attributes
     ----------
     idata : xarray.DataTree
-        The draws and the sampler's statistics, for any function of ArviZ.
+        The draws of the parameters and the sampler's statistics. If you thin it, the fit follows.
     """
 
     @property
@@ -158,7 +160,37 @@ class Fit(FitCurves, FitChecks):
             )
         first = 0 if start is None else record.axis.locate(start)
         terms = replace(self._draws, record=record).log_terms(first)
-        return prediction.labelled_draws(terms, record.axis.index[first:], self._draws.chains, "y")
+        return labelled_draws(terms, record.axis.index[first:], self._draws.chains, "y")
+
+    def to_arviz(self, seed: int | None = None, *, thin: int = 1) -> xr.DataTree:
+        """Return a tree for ArviZ: `idata`, the curves, and all that its checks need.
+
+        ``az.loo`` on it is not leave-one-out for a model with d, AR or MA terms. Each term of
+        log_likelihood is the density of a value given those before it, so when one is left out,
+        the later terms still see that value. To rank such models, use `lsb.compare`.
+
+        Parameters
+        ----------
+        seed : int, optional
+            For the replicated series.
+        thin : int
+            Keep every so many draws, to spare memory.
+
+        Returns
+        -------
+        xarray.DataTree
+            The groups posterior, with each estimated curve; sample_stats; log_prior, for each of
+            `priors`; and at the observed times of the fit, in the data's units, log_likelihood,
+            posterior_predictive and observed_data. A period is labelled by its start, and a time
+            with a zone is in UTC.
+        """
+        rng, every = (
+            np.random.default_rng(random_seed(seed)),
+            slice(None, None, whole("thin", thin)),
+        )
+        fitted = replace(self._draws, record=self._layout.record)
+        thinned = Fit(fitted, self.idata.isel(draw=every))
+        return trees.for_arviz(thinned._draws, thinned.idata, rng)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the data, the model and the draws to one netCDF file, which `load` reads."""
@@ -174,13 +206,16 @@ class Fit(FitCurves, FitChecks):
     def _saved(self) -> netcdf.Saved:
         layout, covariates = self._layout, [*self._draws.covariates.values()]
         model = portable(self.model, layout.length)
-        return netcdf.Saved(model, self.record, layout.length, covariates, self.seed, self.idata)
+        data = self.record, layout.length, covariates
+        return netcdf.Saved(model, layout.settled, *data, self.seed, self.idata)
 
 
 def restore(saved: netcdf.Saved) -> Fit:
     """Rebuild a fit."""
-    layout = Layout(saved.model, saved.record.head(saved.fitted))
-    netcdf.check_draws(layout, saved.idata)
+    layout = Layout(saved.model, saved.record.head(saved.fitted), settled=saved.settled)
+    if fault := trees.fault(layout, saved.idata):
+        raise netcdf.damaged(fault)
     covariates = dict(zip(layout.times.covariates, saved.covariates, strict=True))
     draws = Draws.of(layout, saved.idata["posterior"], saved.seed)
-    return Fit(replace(draws, record=saved.record, covariates=covariates), saved.idata)
+    draws = replace(draws, record=saved.record, covariates=covariates)
+    return Fit(draws, trees.completed(layout, saved.idata))

@@ -15,7 +15,8 @@ from lsbayes.design.parameters import Piece
 from lsbayes.errors import InputError
 from lsbayes.plots.table import Axes, Table
 from lsbayes.posterior import bands, contrasts
-from lsbayes.posterior.prediction import Prediction, labelled_draws
+from lsbayes.posterior.labels import labelled_draws
+from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.spectrum import spectrum
 from lsbayes.results.sampled import Sampled
 from lsbayes.series.axis import Time

@@ -9,18 +9,21 @@ from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
+import pandas as pd
 import xarray as xr
 from xarray.backends import H5NetCDFStore
 from xarray.backends.locks import HDF5_LOCK
 
 from lsbayes import __version__
-from lsbayes.checks import Array, fits_in_memory, whole
-from lsbayes.design.layout import Layout
+from lsbayes.checks import Array, fits_in_memory, one_of, whole
+from lsbayes.design.settled import Settled
 from lsbayes.design.spec import Spec
 from lsbayes.errors import InputError
+from lsbayes.results import migration
 from lsbayes.series import Record, TimeAxis
+from lsbayes.values import from_dict
 
-FORMAT = 1
+FORMAT = 2
 _GROUP = "lsbayes"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # HDF5 misses most damage to values, and can hang on damage to its own tables. So a checksum follows
@@ -38,6 +41,7 @@ class Saved(NamedTuple):
     """All that makes a fit. The model was fitted to the first `fitted` values of `record`."""
 
     model: Spec
+    settled: Settled
     record: Record
     fitted: int
     covariates: list[Array]
@@ -67,10 +71,15 @@ def to_bytes(saved: Saved) -> bytes:
 
 def _state(saved: Saved) -> xr.Dataset:
     arrays: dict[str, Any] = {"y": ("time", saved.record.values)}
+    loadings = saved.settled.loadings  # in one array, since each array takes long to read
+    arrays["loadings"] = "entry", np.concatenate([matrix.ravel() for matrix in loadings.values()])
     for k, rows in enumerate(saved.covariates):
         arrays[f"covariate_{k}"] = ((f"covariate_{k}_row", f"covariate_{k}_column"), rows)
     described = {
+        "kind": "fit",
         "model": saved.model.to_dict(),
+        **saved.settled.to_dict(),
+        "loadings": {name: matrix.shape for name, matrix in loadings.items()},
         "axis": saved.record.axis.to_dict(),
         "name": saved.record.name,
         "fitted": saved.fitted,
@@ -89,6 +98,10 @@ def _plain(value: Any) -> Any:
 def _storable(group: xr.Dataset) -> xr.Dataset:
     """Copy a group, with text in place of any attribute that netCDF has no type for."""
     group = group.drop_encoding()
+    times = group.indexes.get("time")
+    dated = isinstance(times, pd.DatetimeIndex)
+    if dated and ((times < pd.Timestamp.min) | (times > pd.Timestamp.max)).any():
+        group = group.drop_vars("time")  # xarray could not open the file; the axis has them
     holders: list[xr.Dataset | xr.Variable] = [group, *group.variables.values()]
     for holder in holders:
         holder.attrs = {
@@ -115,9 +128,9 @@ def _check_bytes(stream: BinaryIO) -> None:
             digest.update(block)
             left -= len(block)
         if seal != _SEAL + digest.hexdigest().encode():
-            raise _damaged("it does not match its checksum")
+            raise damaged("it does not match its checksum")
     elif size < len(_HDF5) and _HDF5.startswith(start):
-        raise _damaged("it is empty, or nearly so")
+        raise damaged("it is empty, or nearly so")
     elif start != _HDF5:
         raise InputError(f"{_NOT_A_FIT}: it is not netCDF-4. A series is read by read_series.")
     stream.seek(0)
@@ -132,7 +145,7 @@ def read(stream: BinaryIO) -> xr.DataTree:
         raise InputError(f"{_NOT_A_FIT}, but other netCDF or HDF5 data. Open it with xarray.")
     version = np.ravel(version)[0] if np.size(version) == 1 else None
     if not isinstance(version, np.integer) or version < 1:
-        raise _damaged("its format version is not a whole number")
+        raise damaged("its format version is not a whole number")
     if version > FORMAT:
         raise InputError(
             f"The file has format {version}, from lsbayes {writer!s:.20}, and this is lsbayes "
@@ -149,32 +162,31 @@ def read(stream: BinaryIO) -> xr.DataTree:
 def unpack(tree: xr.DataTree, model_of: Callable[[Any], Spec]) -> Saved:
     """Undo `to_bytes`."""
     state = tree[_GROUP]
-    model, axis, name, fitted, seed = (
-        json.loads(state.attrs[key]) for key in ("model", "axis", "name", "fitted", "seed")
-    )
-    record = Record(np.asarray(state["y"]), TimeAxis.from_dict(axis), name)
-    count = sum(str(key).startswith("covariate_") for key in state.data_vars)
-    covariates = [np.asarray(state[f"covariate_{k}"]) for k in range(count)]
+    stated = {str(key): json.loads(text) for key, text in state.attrs.items()}
     groups = {node.path: node.to_dataset(inherit=False).drop_encoding() for node in tree.subtree}
-    del groups[f"/{_GROUP}"], groups["/"].attrs["lsbayes_format"]
     groups["/"].attrs.pop("lsbayes_version", None)
-    idata = xr.DataTree.from_dict(groups)
-    return Saved(model_of(model), record, fitted, covariates, whole("seed", seed, 0), idata)
+    if np.ravel(groups["/"].attrs.pop("lsbayes_format"))[0] == 1:
+        model = model_of(migration.marked(stated["model"]))
+        likelihood = from_dict(migration.marked(stated["likelihood"]))
+        settled = migration.settled(model, stated["fitted"], likelihood)
+    else:
+        one_of("The kind of result", stated["kind"], ["fit"])
+        loadings, entries = {}, np.asarray(state["loadings"])
+        for name, (rows, columns) in stated["loadings"].items():
+            first, entries = np.split(entries, [rows * columns])
+            loadings[name] = first.reshape(rows, columns)
+        model, settled = model_of(stated["model"]), Settled.from_dict(stated, loadings)
+    del groups[f"/{_GROUP}"]
+    record = Record(np.asarray(state["y"]), TimeAxis.from_dict(stated["axis"]), stated["name"])
+    count = sum(str(key).startswith("covariate_") for key in state.data_vars)
+    data = record, stated["fitted"], [np.asarray(state[f"covariate_{k}"]) for k in range(count)]
+    return Saved(
+        model, settled, *data, whole("seed", stated["seed"], 0), xr.DataTree.from_dict(groups)
+    )
 
 
-def check_draws(layout: Layout, idata: xr.DataTree) -> None:
-    """Refuse draws that another program has rearranged, or that belong to another model."""
-    diverging = idata["sample_stats"]["diverging"]
-    for name, parameter in layout.parameters.items():
-        draws = idata["posterior"][name]
-        shape = (diverging.sizes["chain"], diverging.sizes["draw"], *parameter.shape)
-        if draws.dims[:2] != ("chain", "draw") or draws.shape != shape or not draws.size:
-            raise _damaged(f"the draws of {name} are {dict(draws.sizes)}, not of shape {shape}")
-        if not np.isfinite(np.asarray(draws)).all():
-            raise _damaged(f"the draws of {name} are not all finite")
-
-
-def _damaged(cause: str) -> DamagedError:
+def damaged(cause: str) -> DamagedError:
+    """Return the error for a broken file."""
     return DamagedError(f"The file is damaged: {cause}. Use another copy, or fit again.")
 
 
@@ -189,4 +201,4 @@ def damage(cause: str) -> Iterator[None]:
         raise InputError(f"The fit cannot be loaded. {error}") from error
     except Exception as error:
         detail = f"{error} is missing" if isinstance(error, KeyError) else f"{error}"
-        raise _damaged(f"{cause} ({detail:.120})") from error
+        raise damaged(f"{cause} ({detail:.120})") from error

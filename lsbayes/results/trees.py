@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lsbayes.checks import Array
+from lsbayes.checks import Array, fits_in_memory
 from lsbayes.design.coefficients import coefficients
 from lsbayes.design.layout import Layout
 from lsbayes.inference.samplers import Sample, Settings
+from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.paths import replicates
+from lsbayes.posterior.priors import log_priors
 
 
 def idata(layout: Layout, sample: Sample, settings: Settings) -> xr.DataTree:
@@ -23,7 +26,71 @@ def idata(layout: Layout, sample: Sample, settings: Settings) -> xr.DataTree:
         "sample_stats": _by_draw(sample.statistics),
         "observed_data": xr.Dataset({"y": ("time", layout.record.values.copy())}),
     }
-    return xr.DataTree.from_dict(groups)
+    return completed(layout, xr.DataTree.from_dict(groups))
+
+
+def completed(layout: Layout, tree: xr.DataTree) -> xr.DataTree:
+    """Add what follows from the layout: the times, and the vectors that PyMC's model needs."""
+    posterior = tree["posterior"].to_dataset()
+    shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
+    for polytope in layout.polytopes:
+        parts = [posterior[name].values.reshape(shape) for name in polytope.names]
+        vector = _by_draw({polytope.vector: np.concatenate(parts, axis=2)})
+        posterior = posterior.assign(vector.drop_vars(["chain", "draw"]))
+    tree["posterior"] = posterior
+    if "observed_data" in tree and tree["observed_data"].sizes.get("time") == layout.length:
+        observed = tree["observed_data"].to_dataset()
+        tree["observed_data"] = observed.assign_coords(time=layout.record.axis.coordinate)
+    return tree
+
+
+def fault(layout: Layout, tree: xr.DataTree) -> str | None:
+    """Say what keeps a tree from holding draws of this layout, if anything does."""
+    for group, names in (("sample_stats", ["diverging"]), ("posterior", layout.parameters)):
+        for name in names:
+            if group not in tree.children or name not in tree[group].variables:
+                return f"{group} lacks {name}"
+    diverging, variables = tree["sample_stats"].variables["diverging"], tree["posterior"].variables
+    for name, parameter in layout.parameters.items():
+        draws, shape = variables[name], (*diverging.shape, *parameter.shape)
+        if draws.dims[:2] != ("chain", "draw") or draws.shape != shape or not draws.size:
+            return (
+                f"the draws of {name} are {dict(draws.sizes)}, where sample_stats asks for {shape}"
+            )
+        if not np.isfinite(draws.values).all():
+            return f"the draws of {name} are not all finite"
+    return None
+
+
+def for_arviz(draws: Draws, idata: xr.DataTree, rng: np.random.Generator) -> xr.DataTree:
+    """Return a copy of `idata` with the curves, and the groups that ArviZ's checks read."""
+    layout, posterior = draws.layout, idata["posterior"].to_dataset()
+    fits_in_memory("draws x time", len(draws) * layout.length, "Thin the draws, with thin=.")
+    times, seen = layout.record.axis.coordinate, ~np.isnan(layout.y)
+
+    def labelled(arrays: dict[str, Array], kept: Any = slice(None)) -> xr.Dataset:
+        found = xr.Dataset(coords={"chain": posterior["chain"], "draw": posterior["draw"]})
+        for name, values in arrays.items():
+            by_chain = values.reshape(draws.chains, -1, *values.shape[1:])
+            found[name] = ("chain", "draw", "time")[: by_chain.ndim], by_chain
+        return found.assign_coords(time=times).isel(time=kept) if "time" in found.dims else found
+
+    curves = {
+        name: draws.curve(name, 0, layout.length)
+        if any(map(layout.varies, layout.tied_to(name, "partials")))
+        else draws.curve(name, 0, 1)[:, 0]
+        for name in layout.estimated
+    }
+    tree = idata.copy(deep=True)
+    tree["posterior"] = posterior.copy(deep=True).assign(labelled(curves))
+    tree["log_prior"] = labelled(log_priors(draws))
+    tree["log_likelihood"] = labelled({"y": draws.log_terms()}, seen)
+    replicated = layout.transform.invert(replicates(draws, rng))
+    tree["posterior_predictive"] = labelled({"y": replicated}, seen)
+    tree["observed_data"] = xr.Dataset(
+        {"y": ("time", layout.record.values[seen])}, {"time": times[seen]}
+    )
+    return tree
 
 
 def _by_draw(arrays: dict[str, Array], **attrs: Any) -> xr.Dataset:

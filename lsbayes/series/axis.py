@@ -47,6 +47,13 @@ class TimeAxis:
         """Every label, in a new index."""
         return self.labels(0, self.length)
 
+    @property
+    def coordinate(self) -> pd.Index:
+        """The labels as netCDF and ArviZ take them: a period by its start, a zone's time in UTC."""
+        if isinstance(index := self.index.rename("time"), pd.PeriodIndex):
+            return index.to_timestamp()
+        return index.tz_convert(None) if getattr(index, "tz", None) else index
+
     def labels(self, start: int, stop: int) -> pd.Index:
         """Return the labels of positions `start` to ``stop - 1``, which may run past the end."""
         first, end = (self.start + int(position) * self.step for position in (start, stop))

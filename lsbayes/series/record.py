@@ -12,11 +12,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError
+from lsbayes.errors import DataWarning, InputError, warn
 from lsbayes.limits import MAX_LENGTH, MIN_OBSERVED
 from lsbayes.series.align import align, align_after
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.lookup import show
+from lsbayes.series.oddities import codes, likely_codes
 
 type SeriesLike = pd.Series | pd.DataFrame | ArrayLike | Sequence[float | None] | Record
 
@@ -90,6 +91,8 @@ class Record:
         _check_length(len(self) + len(values))
         joined = np.concatenate([self.values, values])
         record = Record(joined, self.axis.extended(len(values)), self.name)
+        if likely_codes(joined)[len(self) :].any():
+            warn(codes(joined, record.axis)[0], DataWarning)
         return as_record(record, min_observed=0, allow_constant=True)
 
 
@@ -116,19 +119,23 @@ def as_record(
     Warns
     -----
     DataWarning
-        If the values were sorted, or skipped times were made into gaps.
+        If the values were sorted, skipped times were made into gaps, or a value looks like a code
+        for a gap.
 
     Examples
     --------
     >>> as_record([1.5, None, 2], min_observed=2).values
     array([1.5, nan, 2. ])
     """
-    if not isinstance(y, Record):
-        values, index, name = _unpack(y)
-        values, axis = (values, TimeAxis(len(values))) if index is None else align(values, index)
-        y = Record(values, axis, name)
-    _check_values(y.values, min_observed, allow_constant)
-    return y
+    if isinstance(y, Record):
+        _check_values(y.values, min_observed, allow_constant)
+        return y
+    values, index, name = _unpack(y)
+    values, axis = (values, TimeAxis(len(values))) if index is None else align(values, index)
+    _check_values(values, min_observed, allow_constant)
+    for note in codes(values, axis):
+        warn(note, DataWarning)
+    return Record(values, axis, name)
 
 
 def _check_length(length: int) -> None:

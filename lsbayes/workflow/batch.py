@@ -259,7 +259,11 @@ def _kept(result: Fit | Exception, file: Path | None) -> Outcome:
     if isinstance(result, Exception):
         return Outcome.failed(result)
     if file:
-        result.save(file)  # a full disk stops the batch: the fits to come would be lost too
+        try:
+            result.save(file)
+        except InputError as error:  # a full disk, say
+            warn(f"The fit of {result.record.name!r} is kept in memory only. {error}", DataWarning)
+            file = None
     return Outcome.of("fitted", result, file)
 
 

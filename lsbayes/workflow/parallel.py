@@ -1,9 +1,10 @@
 """Running many jobs: in this process, in local processes, or on a Dask cluster."""
 
 import pickle
+from asyncio import CancelledError
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from threading import Thread
@@ -128,6 +129,20 @@ def _on_cluster[K](calls: dict[K, Call], client: Any) -> Outcomes[K]:
 
 
 def _submitted[K](calls: dict[K, Call], client: Any) -> Outcomes[K]:
+    """Run calls on a cluster. If that is lost, each unfinished call fails, and the rest stand."""
+    unfinished = dict(calls)
+    try:
+        with closing(_results(calls, client)) as results:
+            for key, outcome in results:
+                del unfinished[key]
+                yield key, outcome
+    except Exception as error:
+        lost = ConnectionError(f"The cluster was lost before this job ended: {error}")
+        lost.__cause__ = error
+        yield from dict.fromkeys(unfinished, lost).items()
+
+
+def _results[K](calls: dict[K, Call], client: Any) -> Outcomes[K]:
     from distributed import as_completed
 
     waiting, ended = deque(calls), as_completed(loop=client.loop)
@@ -148,12 +163,15 @@ def _submitted[K](calls: dict[K, Call], client: Any) -> Outcomes[K]:
             if running:
                 future = next(ended)
                 outcome = _outcome(partial(_collect, future))
-                future.release()
                 yield running.pop(future), outcome
+                future.release()
     finally:
         with suppress(Exception):  # the cluster may be what failed
             client.cancel(list(running))
 
 
 def _collect(future: Any) -> Any:
-    return pickle.loads(future.result())
+    try:
+        return pickle.loads(future.result())
+    except CancelledError as error:  # it need not be an Exception
+        raise ConnectionError(f"The cluster dropped this job: {error}") from error

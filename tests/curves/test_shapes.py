@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import lsbayes as lsb
@@ -73,3 +74,18 @@ def test_a_gp_refuses_to_forecast_past_its_reach():
     times = layout.times.__class__(Y.axis, np.arange(140), Y.values, {})
     with pytest.raises(lsb.InputError, match="reaches 12 steps"):
         design(layout.pieces_of("d"), times)
+
+
+def test_a_curve_prints_as_python():
+    curve = lsb.Polynomial(1, prior=lsb.Prior("Normal", mu=0, sigma=1))
+    assert eval(repr(curve), {"Polynomial": lsb.Polynomial, "Prior": lsb.Prior}) == curve
+
+
+@pytest.mark.parametrize("mark", [1950, 50 / 120])
+@pytest.mark.parametrize("shape", [lsb.Smooth, lsb.RandomWalk])
+def test_a_jump_lands_on_its_marked_time(shape, mark):
+    record = as_record(pd.Series(Y.values, range(1901, 2021)))
+    layout = Layout(lsb.Model(mean=shape(jumps=[mark])), record)
+    (jump,) = design([p for p in layout.pieces if p.name == "mean_jump"], layout.times).T
+    steps = pd.Series(jump, record.axis.index).diff().dropna()
+    assert steps[steps.abs() > 1e-12].to_dict() == {1950: pytest.approx(1)}

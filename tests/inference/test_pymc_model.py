@@ -8,7 +8,6 @@ from scipy import stats
 
 import lsbayes as lsb
 from lsbayes.design.layout import Layout
-from lsbayes.inference.density import LogPosterior
 from lsbayes.posterior.draws import Draws
 from lsbayes.series import as_record
 from tests.cases import COMPLETE, MODELS, series_for
@@ -39,9 +38,6 @@ def test_pymc_model_has_the_same_likelihood_and_priors(name):
                 .logpdf(values[key])
                 .sum()
             )
-        for piece in filter(lambda p: p.scale, layout.pieces):  # the Jacobian of partial centring
-            rotation = LogPosterior(layout)._bases[piece.name].rotation
-            expected += np.log(values[piece.name] @ rotation / point[f"{piece.name}_raw"]).sum()
         gaps.append(joint - expected)
     assert np.ptp(gaps) < 1e-6
 

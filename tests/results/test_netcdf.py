@@ -104,7 +104,7 @@ def test_plain_arviz_opens_it_and_the_model_is_json(fit, path):
     import arviz as az
 
     with az.from_netcdf(path) as tree:
-        assert tree.attrs["lsbayes_format"] == 1
+        assert tree.attrs["lsbayes_format"] == 2
         assert tree["posterior"].to_dataset().identical(fit.idata["posterior"].to_dataset())
         assert json.loads(tree["lsbayes"].attrs["model"])["d"]["kind"] == "Smooth"
         np.testing.assert_array_equal(tree["observed_data"]["y"], VALUES)
@@ -136,7 +136,7 @@ def test_a_copy_thinned_with_xarray_still_loads(fit, path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda t: t.attrs.update(lsbayes_format=2, lsbayes_version="9.1"), r"9\.1.*Upgrade"),
+        (lambda t: t.attrs.update(lsbayes_format=3, lsbayes_version="9.1"), r"9\.1.*Upgrade"),
         (lambda t: t.attrs.update(lsbayes_format="one"), "format version"),
         (lambda t: t.attrs.clear(), "not a fit saved by lsbayes"),
         (lambda t: t.drop_nodes("lsbayes"), "damaged"),

@@ -121,3 +121,22 @@ def test_fits_of_different_data_are_refused(fits, other, cause):
 def test_bad_input(fits, options, cause):
     with pytest.raises(lsb.InputError, match=cause):
         lsb.compare(**{"fits": fits} | options)
+
+
+def test_a_state_dependent_model_is_scored_and_wins_where_it_is_true():
+    y, shocks = np.zeros(150), np.random.default_rng(1).normal(size=150)
+    for t in range(1, 150):
+        y[t] = -0.9 * np.tanh(2 * y[t - 1]) * y[t - 1] + shocks[t]
+    curves = {"linear": Constant(), "lagged": lsb.Smooth(over=1, knots=5)}
+    fits = {name: fitted(y, ar=[curve], mean=0) for name, curve in curves.items()}
+    table = lsb.compare(fits, draws=300, **QUICK)
+    assert table.index[0] == "lagged"
+    truth = stats.norm.logpdf(shocks[75:])
+    assert table.at["lagged", "elpd"] == pytest.approx(truth.sum(), abs=5)
+
+    scores = lsb.backtest(
+        fits["lagged"].model, y, 2, range(99, 148), refit_every=49, draws=100, **QUICK
+    )
+    first = scores.forecasts.xs(1, level="horizon")
+    assert first["log_score"].sum() == pytest.approx(truth[25:-1].sum(), abs=5)
+    assert np.isfinite(scores).all(axis=None)

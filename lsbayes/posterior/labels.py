@@ -1,0 +1,40 @@
+"""Draws as xarray's arrays, labelled by the series' own times."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsbayes.checks import Array
+
+
+class Labels(pd.Index):
+    """Periods, or times with a zone, held as objects: ArviZ cannot take pandas' own types.
+
+    They are looked up as those types are, so that "2001-03" still finds its month.
+    """
+
+    def _typed(self) -> pd.Index:
+        return pd.Index(self.tolist())
+
+    def get_loc(self, key: Any) -> Any:
+        """Find one time."""
+        return self._typed().get_loc(key)
+
+    def get_indexer(self, *args: Any, **options: Any) -> Any:
+        """Find several."""
+        return self._typed().get_indexer(*args, **options)
+
+    def slice_indexer(self, *args: Any, **options: Any) -> Any:
+        """Find a span."""
+        return self._typed().slice_indexer(*args, **options)
+
+
+def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None) -> xr.DataArray:
+    """Label an array (draws, times) by chain, draw and time."""
+    count, times = len(draws) // chains, index.rename("time")
+    if not isinstance(index.dtype, np.dtype):
+        times = Labels._simple_new(index.to_numpy(object), "time")
+    coords = {"chain": np.arange(chains), "draw": np.arange(count), "time": times}
+    return xr.DataArray(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)
