@@ -14,7 +14,7 @@ from lsbayes.posterior.priors import log_priors, prior_draws
 from tests.curves.test_priors import FAMILIES
 from tests.quick import ROUGH, T, U, fitted, series
 
-pytestmark = pytest.mark.filterwarnings(ROUGH)
+pytestmark = pytest.mark.filterwarnings(ROUGH, "ignore:.*BLAS installation")
 
 # Compiling each of these graphs would take minutes, so only the slow tests do.
 INTERPRETED = Mode(linker="py", optimizer="minimum_compile")
@@ -93,7 +93,8 @@ def test_log_densities_are_those_of_the_fit(fit, built):
 
 
 def test_find_map_ends_above_every_draw(fit, built):
-    found = pm.find_MAP(model=built, random_seed=1, return_inferencedata=True, **QUIET)["posterior"]
+    options = {"random_seed": 1, "jitter": False, "return_inferencedata": True, **QUIET}
+    found = pm.find_MAP(model=built, **options)["posterior"]
 
     def log_posterior(draws):
         effects = [stats.norm.logpdf(v).sum(1) for n, v in draws.values.items() if n.endswith("_z")]
@@ -102,17 +103,38 @@ def test_find_map_ends_above_every_draw(fit, built):
     assert log_posterior(Draws.of(fit._layout, found, 0)) > log_posterior(fit._draws).max() - 0.01
 
 
+def constants(*families):
+    """One Constant for each quantity, each under a family of its own."""
+    d, sigma, ar, ma, mean = (lsb.Constant(lsb.Prior(f, **FAMILIES[f])) for f in families)
+    return lsb.Model(d=d, sigma=sigma, ar=[ar], ma=[ma], mean=mean)
+
+
+# Sampling needs a compiled graph, so here each model holds several curves or families.
+TOGETHER = {
+    "parametric": lsb.Model(
+        **CURVES["Polynomial"] | CURVES["Harmonic"] | CURVES["Basis"], mean=lsb.Piecewise([0.5])
+    ),
+    "seasons": lsb.Model(**CURVES["Periodic"] | CURVES["Regression"] | CURVES["GP"]),
+    "smooth": lsb.Model(**CURVES["Smooth"] | CURVES["RandomWalk"] | CURVES["Constant"]),
+    "families 1": constants("HalfStudentT", "Gamma", "Normal", "Laplace", "StudentT"),
+    "families 2": constants("Exponential", "InverseGamma", "Cauchy", "HalfNormal", "LogNormal"),
+    "families 3": constants("Beta", "HalfCauchy", "Uniform", "StudentT", "Normal"),
+}
+
+
 @pytest.mark.slow
+@pytest.mark.parametrize("name", TOGETHER)
 @pytest.mark.parametrize("verb", ["sample", "sample_smc"])
-def test_pymcs_samplers_find_the_posterior_of_the_fit(fit, built, verb):
-    options = {"chains": 1, "cores": 1, "model": built, "random_seed": 1, **QUIET}
+def test_pymcs_samplers_find_the_posterior_of_the_fit(name, verb):
+    model = TOGETHER[name]
+    options = {"chains": 1, "cores": 1, "model": model.build(Y), "random_seed": 1, **QUIET}
     if verb == "sample":
-        options |= {"tune": 200, "nuts_sampler": "pymc"}
+        options |= {"tune": 500, "nuts_sampler": "pymc"}
     with np.errstate(all="ignore"):
-        trace = getattr(pm, verb)(200, compute_convergence_checks=False, **options)
-    expected = fitted(fit.model, Y, draws=500).idata["posterior"]
+        trace = getattr(pm, verb)(1000, compute_convergence_checks=False, **options)
+    fit = fitted(model, Y, draws=1000, tune=500)
     for name in fit.priors:
-        assert_alike(trace["posterior"][name], expected[name], name, (50, 250))
+        assert_alike(trace["posterior"][name], fit.idata["posterior"][name], name, (100, 400))
 
 
 def test_a_half_student_t_prior_is_cut_and_still_sums_to_one():
