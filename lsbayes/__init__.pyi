@@ -15,7 +15,11 @@ from .errors import ApproximationWarning as ApproximationWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
+from .errors import ModelWarning as ModelWarning
+from .likelihoods import Gaussian as Gaussian
 from .likelihoods import Kalman as Kalman
+from .likelihoods import SkewT as SkewT
+from .likelihoods import StudentT as StudentT
 from .likelihoods import Truncated as Truncated
 from .likelihoods import Whittle as Whittle
 from .likelihoods import loglik as loglik

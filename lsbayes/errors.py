@@ -24,6 +24,10 @@ class ApproximationWarning(UserWarning):
     """An approximation is being used where it is poor."""
 
 
+class ModelWarning(UserWarning):
+    """The model does not suit the data, so its bands may mislead. `Fit.check` says how."""
+
+
 class Problem(NamedTuple):
     """Something that a user should be told, and the kind of warning that tells it."""
 

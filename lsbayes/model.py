@@ -1,16 +1,17 @@
 """The model: a curve for each quantity, and a likelihood."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from lsbayes.checks import one_of
 from lsbayes.design import structure, variants
 from lsbayes.design.layout import Layout
 from lsbayes.design.spec import Spec, curves_of
 from lsbayes.diagnostics.predictive import prior_predictive
-from lsbayes.errors import InputError, report
+from lsbayes.errors import InputError, ModelWarning, report, warn
 from lsbayes.inference import samplers
 from lsbayes.inference.mle import maximise
 from lsbayes.posterior.draws import Draws
@@ -28,20 +29,23 @@ if TYPE_CHECKING:
 class Model(Spec):
     """A locally stationary ARFIMA process.
 
-    With u = t/T and unit Gaussian shocks e::
+    With u = t/T, and shocks e and measurement errors v of variance 1::
 
-        y[t] = mean(u) + x[t]
+        y[t] = mean(u) + x[t] + noise(u) v[t]
         x[t] = sum_i ar_i(u) x[t-i] + w[t] + sum_j ma_j(u) w[t-j]
         w[t] = sigma(u) sum_k psi_k(d(u)) e[t-k]
 
-    where psi_k(d) are the weights of (1 - B)^-d. ``print(model)`` lists every prior.
+    where psi_k(d) are the weights of (1 - B)^-d. If d can reach 1/2, as with
+    ``Smooth(bounds=(-0.5, 1.5))``, w starts from rest; see `Kalman`. ``print(model)`` lists every
+    prior.
 
     Parameters
     ----------
-    d, sigma, mean : curve, float or array of shape (T,)
+    d, sigma, mean, noise : curve, float or array of shape (T,)
         A number or an array is held fixed. In forecasts, an array keeps its last value.
     ar, ma : list
         The same for each lag, with the signs of R's `arima`. A 0 leaves a lag out.
+    shocks : Gaussian, StudentT or SkewT
     likelihood : Kalman, Truncated or Whittle
     transform : "log" or float, optional
         Model log y, or the Box-Cox transform (y^λ - 1)/λ with this λ. Curves are then on that
@@ -73,6 +77,7 @@ class Model(Spec):
         cores: int | None = None,
         progressbar: bool = True,
         sampler: str = "nutpie",
+        check: bool = True,
     ) -> Fit:
         """Sample the posterior with NUTS, and check that it converged.
 
@@ -94,11 +99,15 @@ class Model(Spec):
         sampler : {"nutpie", "pymc"}
             The default runs nutpie on a density that is compiled once for all models. "pymc" hands
             the result of `build` to ``pm.sample``: the same posterior, but a slower start.
+        check : bool
+            Whether to run `Fit.check`, and warn if the model does not suit the data.
 
         Warns
         -----
         ConvergenceWarning
             If the draws cannot be trusted. The message says what to try.
+        ModelWarning
+            If the model fails a check. The message says what to try.
         ApproximationWarning
             If a `Truncated` likelihood drops over a tenth of the variance at some time.
         """
@@ -106,7 +115,7 @@ class Model(Spec):
             draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept,
             cores=cores, progressbar=progressbar, sampler=sampler,
         )  # fmt: skip
-        layout = Layout(self, as_record(y))
+        check, layout = one_of("check", check, (True, False)), Layout(self, as_record(y))
         report(layout.problems)  # before the wait
         seed = samplers.new_seed() if settings.seed is None else settings.seed
         sample = samplers.run(layout, settings, seed)
@@ -114,6 +123,8 @@ class Model(Spec):
             Draws.of_vectors(layout, sample.vectors, seed), trees.idata(layout, sample, settings)
         )
         report([problem for problem in fit.problems if problem not in layout.problems])
+        if check and not fit.check()["passed"].all():
+            warn(fit.verdict, ModelWarning)
         return fit
 
     def mle(self, y: SeriesLike) -> Estimate:
@@ -173,6 +184,18 @@ class Model(Spec):
         {'d.order=2': Model(d=Smooth()), 'd.order=1': Model(d=Smooth(order=1))}
         """
         return variants.vary(self, setting, values)
+
+    def replace(self, **changes: Any) -> "Model":
+        """Return a copy with some arguments changed.
+
+        Examples
+        --------
+        >>> Model(d=0.2).replace(transform="log")
+        Model(d=0.2, transform='log')
+        """
+        for name in changes:
+            one_of("The argument", name, [field.name for field in fields(self)])
+        return replace(self, **changes)
 
     def build(self, y: SeriesLike) -> "pm.Model":
         """Return the model of `y` as a ``pm.Model``, with the variables of `Fit.idata`.

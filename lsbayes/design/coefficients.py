@@ -24,7 +24,7 @@ def reporting_matrix(pieces: list[Piece]) -> Array:
 def coefficients(layout: Layout, values: Any, xp: Any = np) -> dict[str, Any]:
     """Return them for each quantity that has any, from arrays or tensors of shape (..., size)."""
     found = {}
-    for name in layout.estimated:
+    for name in (name for name in layout.estimated if name not in layout.law):
         pieces = layout.pieces_of(name)
         linear = [piece for piece in pieces if piece.term.name in ("level", "effect")]
         reported = linear and (len(linear) == len(pieces) or linear[-1].term.name == "effect")

@@ -15,15 +15,16 @@ from lsbayes.curves.role import Units
 from lsbayes.curves.terms import Times
 from lsbayes.design import structure
 from lsbayes.design.parameters import Declarations, Piece
+from lsbayes.design.quantities import QUANTITIES
 from lsbayes.design.settled import Settled, fixed_kind
 from lsbayes.design.spec import Spec, curves_of
 from lsbayes.design.transform import Transform
 from lsbayes.errors import ApproximationWarning, DataWarning, InputError, Problem
 from lsbayes.kernels.stability import from_partials, stable_cycles
 from lsbayes.likelihoods import Filter, Objective
-from lsbayes.likelihoods.form import check_period, checked_values
+from lsbayes.likelihoods.form import check_period, checked_values, kind_of
 from lsbayes.series import Record, as_record
-from lsbayes.series.oddities import flat_runs
+from lsbayes.series.oddities import flat_run
 
 _BLURRED = (
     "Whittle reads d, sigma, ar and ma only at the centres of its blocks, so a covariate must "
@@ -42,6 +43,8 @@ class Layout:
         By name, in the order of the rows of the matrix of curves.
     parameters : dict of Parameter
         By the names that they have in the posterior.
+    law : list of str
+        The quantities that are parameters of the shocks' law, and not curves.
     problems : list of Problem
         What can be said against the pair before any fit.
     """
@@ -61,6 +64,7 @@ class Layout:
         model = settled.filled(model) if settled.options else model
         self.quantities = structure.assign(model, self.groups, _units(self.y), settled.table)
         self.estimated = [name for name, quantity in self.quantities.items() if quantity.free]
+        self.law = [name for name in self.quantities if QUANTITIES[kind_of(name)].scalar]
         check_period(self.form.period, self.length)
         self.likelihood = settled.likelihood._settled(self.length, self.form)
         self._rejected = [(self.form.at(g.kind), g) for g in self.constrained("rejection")]
@@ -71,9 +75,8 @@ class Layout:
         self.times = Times(record.axis, np.arange(self.length), self.y, covariates)
         blurred = self.likelihood.approximate and structure.drivers((curves | {"mean": 0}).values())
         self.problems = [Problem(_BLURRED, ApproximationWarning)] * bool(blurred)
-        self.problems += [
-            Problem(note, DataWarning) for note in flat_runs(record.values, record.axis)
-        ]
+        if note := flat_run(record.values, record.axis):
+            self.problems.append(Problem(note, DataWarning))
 
         found = Declarations(self.times, settled.priors, settled.loadings)
         for name, quantity in self.quantities.items():

@@ -19,6 +19,8 @@ class Kind(NamedTuple):
     link: str  # through which a smoothness prior acts
     linked_sizes: Sizer
     widest: float | None = None  # how far `bounds` may reach; None if it has the data's units
+    further: tuple[float, float] | None = None  # how far up they may go past that, and the limit
+    scalar: bool = False  # a parameter of the shocks' law, which goes by its plain name
 
 
 def _location(units: Units, low: float, high: float) -> Sizes:
@@ -34,6 +36,20 @@ def _scale(units: Units, low: float, high: float) -> Sizes:
 
 def _log_scale(units: Units, low: float, high: float) -> Sizes:
     return Sizes(math.log(units.shock), 0.3, normal(math.log(units.sd), 1.5), 0.5, 1.0, 2.0)
+
+
+def _noise(units: Units, low: float, high: float) -> Sizes:
+    _, sd, shock = units
+    value = Prior("HalfNormal", sigma=sd)  # there may well be none
+    return Sizes(0.3 * shock, 0.1 * shock, normal(0, sd), sd, sd, 0.2 * shock**-2, value)
+
+
+def _log_noise(units: Units, low: float, high: float) -> Sizes:
+    return Sizes(math.log(0.3 * units.shock), 0.3, normal(math.log(units.sd / 3), 1), 0.5, 1.0, 0.2)
+
+
+def _degrees(units: Units, low: float, high: float) -> Sizes:
+    return Sizes(8.0, 2.0, Prior("Gamma", alpha=2, beta=0.1), 0, 0, 1e-3)  # Juárez and Steel (2010)
 
 
 def _coefficient(units: Units, low: float, high: float) -> Sizes:
@@ -52,8 +68,11 @@ def _tanh(information: float, units: Units, low: float, high: float) -> Sizes:
 _LAG = Kind((-0.99999, 0.99999), _coefficient, "tanh", partial(_tanh, 0.7), 1.0)
 QUANTITIES: Mapping[str, Kind] = {
     "mean": Kind((-math.inf, math.inf), _location, "identity", _location),
-    "d": Kind((-0.499, 0.499), _coefficient, "tanh", partial(_tanh, 1.1), 0.5),
+    "d": Kind((-0.499, 0.499), _coefficient, "tanh", partial(_tanh, 1.1), 0.5, (1.5, 1.499)),
     "sigma": Kind((0.0, math.inf), _scale, "log", _log_scale),
     "ar": _LAG,
     "ma": _LAG,
+    "noise": Kind((0.0, math.inf), _noise, "log", _log_noise),
+    "df": Kind((2.01, math.inf), _degrees, "identity", _degrees, scalar=True),
+    "skew": Kind((-0.99, 0.99), _coefficient, "identity", _coefficient, scalar=True),
 }

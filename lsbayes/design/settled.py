@@ -73,4 +73,6 @@ class Settled:
 
 def fixed_kind(name: str, limits: tuple[float, float], link: str) -> Kind:
     """Return the table's entry for a quantity whose range and link are already chosen."""
-    return QUANTITIES[kind_of(name)]._replace(limits=limits, link=link, widest=math.inf)
+    return QUANTITIES[kind_of(name)]._replace(
+        limits=limits, link=link, widest=math.inf, further=None
+    )

@@ -7,11 +7,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from lsbayes.checks import real
-from lsbayes.curves import Constant, Curve, Sum, shapes
+from lsbayes.curves import Constant, Curve, Prior, Sum, shapes
 from lsbayes.errors import InputError
 from lsbayes.likelihoods import Kalman, Likelihood
 from lsbayes.likelihoods.base import check_likelihood
 from lsbayes.likelihoods.form import KINDS, SIGNS, by_name, checked_values, lag_list
+from lsbayes.likelihoods.shocks import Gaussian, Shocks, check_shocks
 from lsbayes.values import Value
 
 _LARGEST_POWER = 5
@@ -28,11 +29,16 @@ class Spec(Value):
     mean: Curve | ArrayLike = Constant()
     likelihood: Likelihood = Kalman()
     transform: str | float | None = None
+    noise: Curve | ArrayLike = 0.0
+    shocks: Shocks = Gaussian()
 
     def __post_init__(self) -> None:
         self._set(**{kind: lag_list(kind, getattr(self, kind)) for kind in SIGNS})
         self._set(**changed(self, _curve_or_fixed))
         check_likelihood(self.likelihood)
+        for name, given in check_shocks(self.shocks)._parameters.items():
+            if not isinstance(given, float | Prior | None):
+                raise InputError(f"In a Model, {name} must be a number or a Prior, not {given}.")
         if isinstance(self.transform, str) and self.transform != "log":
             raise InputError(f'transform must be "log" or a Box-Cox λ, not {self.transform!r}.')
         if self.transform not in (None, "log"):
@@ -41,7 +47,12 @@ class Spec(Value):
 
 def by_kind(model: Spec) -> dict[str, Any]:
     """Return each kind of quantity's curve, or its list of curves."""
-    return {kind: getattr(model, kind) for kind in KINDS}
+    law = model.shocks._parameters.items()
+    return _fields(model) | {n: v if isinstance(v, float) else Constant(v) for n, v in law}
+
+
+def _fields(model: Spec) -> dict[str, Any]:
+    return {kind: getattr(model, kind) for kind in KINDS if hasattr(model, kind)}
 
 
 def curves_of(model: Spec) -> dict[str, Any]:
@@ -64,7 +75,7 @@ def changed(model: Spec, change: Callable[[str, Any], Any]) -> dict[str, Any]:
         kind: tuple(change(f"{kind}{k}", c) for k, c in enumerate(given, 1))
         if kind in SIGNS
         else change(kind, given)
-        for kind, given in by_kind(model).items()
+        for kind, given in _fields(model).items()
     }
 
 

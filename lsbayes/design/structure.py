@@ -13,7 +13,8 @@ from lsbayes.design.quantities import QUANTITIES, Kind
 from lsbayes.design.spec import Spec, by_kind, curves_of
 from lsbayes.errors import InputError
 from lsbayes.kernels.curves.links import Link
-from lsbayes.likelihoods.form import SIGNS, Form, check_stable, kind_of
+from lsbayes.likelihoods.base import check_likelihood
+from lsbayes.likelihoods.form import SIGNS, STATIONARY, Form, check_stable, kind_of
 from lsbayes.values import brief
 
 type Constraint = Literal["fixed", "range", "partials", "rejection"]
@@ -94,6 +95,8 @@ def form(model: Spec) -> Form:
     """Describe the model to its likelihood."""
     period = _period(curve for name, curve in curves_of(model).items() if name != "mean")
     known = Form.of(by_kind(model), period, Curve)
+    if any(part.bounds and part.bounds[1] > STATIONARY for part in shapes(model.d)):
+        known = known._replace(nonstationary=True)
     if not isinstance(model.mean, Curve):
         return known
     return known._replace(mean="constant" if isinstance(model.mean, Constant) else "curve")
@@ -118,8 +121,12 @@ def _period(curves: Iterable[Any]) -> int:
     return math.lcm(*(part._period for curve in curves for part in shapes(curve)))
 
 
+def _active(curve: Any) -> bool:
+    return isinstance(curve, Curve) or bool(np.any(curve))
+
+
 def _constraint(curves: list[Any], direct: bool) -> Constraint:
-    active = [curve for curve in curves if isinstance(curve, Curve) or np.any(curve)]
+    active = list(filter(_active, curves))
     if not any(isinstance(curve, Curve) for curve in active):
         return "fixed"
     if _period(curves) > 1:
@@ -137,10 +144,14 @@ def _range(name: str, kind: Kind, curve: Any) -> tuple[float, float]:
     for bounds in {part.bounds for part in shapes(curve) if part.bounds}:
         if kind.widest is None:
             raise InputError(f"bounds narrow d, ar or ma. For {name}, set a prior instead.")
-        low, high = max(bounds[0], low), min(bounds[1], high)
-        if max(map(abs, bounds)) > kind.widest or low >= high:
+        reach, furthest = kind.further or (kind.widest, high)
+        low, high = (
+            max(bounds[0], low),
+            min(bounds[1], furthest if bounds[1] > kind.widest else high),
+        )
+        if bounds[0] < -kind.widest or bounds[1] > reach or low >= high:
             raise InputError(
-                f"The bounds of {name} must lie within ±{kind.widest:g}, not {bounds}."
+                f"The bounds of {name} must lie within ({-kind.widest:g}, {reach:g}), not {bounds}."
             )
     return low, high
 
@@ -149,8 +160,17 @@ def check(model: Spec) -> None:
     """Refuse a model that could suit no series."""
     curves, groups, whole_form = curves_of(model), lags(model), form(model)
     priors(assign(model, groups, Units()))
-    if whole_form.period > 1:
-        model.likelihood._settled(max(whole_form.period, 100), whole_form)  # most refuse cycles
+    check_likelihood(model.likelihood, whole_form)
+    if whole_form.period > 1 or whole_form.nonstationary:
+        model.likelihood._settled(max(whole_form.period, 100), whole_form)  # which may refuse them
+    white = not whole_form.memory and not any(_active(curves[n]) for g in groups for n in g.names)
+    if white and all(
+        any(part._has_level for part in shapes(c)) for c in (model.sigma, model.noise)
+    ):
+        raise InputError(
+            "Without d, ar or ma, noise and sigma cannot be told apart. Add one of those, or fix "
+            "the noise, or leave it out."
+        )
     if len({len(curve) for curve in curves.values() if isinstance(curve, tuple)}) > 1:
         raise InputError(
             "The fixed arrays have different lengths; each needs a value for every time."
@@ -168,6 +188,8 @@ def check(model: Spec) -> None:
 
 def variable_name(taken: Any, role: Role, part: Shape, name: str) -> str:
     """Name a variable after its quantity, with a number if an earlier part took that name."""
+    if QUANTITIES[role.kind].scalar:
+        return role.name
     if name == "scale" and getattr(part, "shared", False):
         return f"{role.kind}_scale"
     plain = f"{role.name}_{name}"
@@ -196,6 +218,8 @@ def describe(model: Spec) -> str:
     quantities = assign(model, groups := lags(model), Units())
     partial = [name for group in groups if group.constraint == "partials" for name in group.names]
     lines = [f"Locally stationary model, likelihood={model.likelihood!r}"]
+    if not form(model).gaussian:
+        lines[0] += f", shocks={model.shocks!r}"
     if model.transform is not None:
         lines[0] += f", transform={model.transform!r}"
     for quantity, found in zip(quantities.values(), priors(quantities), strict=True):

@@ -35,7 +35,8 @@ def prior_predictive(layout: Layout, draws: int, prob: float, seed: int | None) 
         return pd.DataFrame({"median": centre, "lower": lower, "upper": upper, **examples}, index)
 
     frames = {"series": described(layout.transform.invert(replicates(prior, rng)))}
-    frames |= {name: described(prior.curve(name, 0, layout.length)) for name in layout.estimated}
+    curves = [name for name in layout.estimated if name not in layout.law]
+    frames |= {name: described(prior.curve(name, 0, layout.length)) for name in curves}
     logarithmic = layout.transform.power is not None and layout.transform.power <= 0
     draw = partial(
         plots.checks.draw_prior, observed=layout.record.to_series(), logarithmic=logarithmic

@@ -1,39 +1,63 @@
 """One-step predictions, and the checks of their errors."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lsbayes import explore, plots
+from lsbayes.checks import Array
+from lsbayes.design.layout import Layout
 from lsbayes.diagnostics.predictive import acf_check, checked_lags
 from lsbayes.explore.moments import trimmed
-from lsbayes.likelihoods.form import kind_of
+from lsbayes.likelihoods.form import SIGNS, kind_of
+from lsbayes.likelihoods.shocks import normal_scores
 from lsbayes.posterior.draws import Draws
 
 _DRAWS = 200  # their average is then within a tenth of a posterior SD
+_FURTHEST = 1000.0  # in SDs, to keep the scores finite
+
+
+class Errors(NamedTuple):
+    """One-step predictions, averaged over some draws, and the errors that they leave."""
+
+    layout: Layout
+    curves: Array  # the posterior mean of the matrix of curves
+    prediction: Array
+    sd: Array
+    z: Array  # standardised, and NaN at gaps
+    scores: Array  # z as it would be under Gaussian shocks
+
+    @property
+    def short_terms(self) -> int:
+        """The number of AR and MA terms that were estimated."""
+        return sum(kind_of(name) in SIGNS for name in self.layout.estimated)
+
+
+def errors_of(draws: Draws) -> Errors:
+    """Filter the series under each draw."""
+    y, layout = draws.y, draws.layout
+    filter_, totals = layout.filter(len(y)), np.zeros((2 + len(layout.quantities), len(y)))
+    for curves in draws.each(len(y)):
+        mean, variance = filter_.predict(y, curves)
+        totals += [mean, np.sqrt(variance), *curves]
+    totals /= len(draws)
+    z = (y - totals[0]) / totals[1]
+    law = {name: float(np.median(values)) for name, values in draws.law.items()}
+    scores = np.clip(normal_scores(z, **law), -_FURTHEST, _FURTHEST)
+    return Errors(layout, totals[2:], totals[0], totals[1], z, scores)
 
 
 def residuals(draws: Draws) -> pd.DataFrame:
-    """Average the filter's output over the posterior, and standardise its errors."""
-    some, y = draws.thinned(_DRAWS), draws.y
-    filter_, unseen, totals = (
-        some.layout.filter(len(y)),
-        np.full(len(y), np.nan),
-        np.zeros((4, len(y))),
-    )
-    for curves in some.each(len(y)):
-        mean, variance = filter_.predict(y, curves)
-        process_variance = filter_.predict(unseen, curves)[1]
-        totals += [
-            mean,
-            np.sqrt(variance),
-            curves[some.layout.form.at("sigma")],
-            np.sqrt(process_variance),
-        ]
-    prediction, sd, sigma, process_sd = totals / len(some)
-    columns = {"prediction": prediction, "sd": sd, "sigma": sigma, "process_sd": process_sd}
-    return pd.DataFrame({"residual": (y - prediction) / sd, **columns}, draws.record.axis.index)
+    """Tabulate the errors, with the SDs of the shocks and of the process."""
+    errors, length = errors_of(some := draws.thinned(_DRAWS)), len(draws.y)
+    filter_, unseen = some.layout.filter(length), np.full(length, np.nan)
+    process_sd = sum(np.sqrt(filter_.predict(unseen, c)[1]) for c in some.each(length)) / len(some)
+    columns = {"residual": errors.z, "prediction": errors.prediction, "sd": errors.sd}
+    columns |= {"sigma": errors.curves[some.layout.form.at("sigma")], "process_sd": process_sd}
+    if not some.layout.form.gaussian:
+        columns["normal_score"] = errors.scores
+    return pd.DataFrame(columns, draws.record.axis.index)
 
 
 def plot_diagnostics(draws: Draws, ax: Any, lags: int | None, prob: float, seed: int | None) -> Any:

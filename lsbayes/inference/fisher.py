@@ -41,7 +41,11 @@ def asymptotic_sd(surface: Surface, curves: Array, report: Array) -> Array:
     times = seen[:: -(-len(seen) // _TIMES)]
     rows = np.hstack([[layout.form.at(n)] * basis.shape[1] for n, (_, basis) in designs.items()])
     covered, sd = rows != layout.form.at("mean"), np.full(len(rows), np.nan)
-    if covered.any() and all(group.period == 1 for group in layout.groups):
+    if (
+        covered.any()
+        and not layout.form.optional
+        and all(group.period == 1 for group in layout.groups)
+    ):
         local = local_information(curves[:, times], layout.form)
         basis, block = np.hstack([b[times] for _, b in designs.values()]), np.ix_(covered, covered)
         weighted = [(local[:, row, rows] * basis).T @ basis[:, k] for k, row in enumerate(rows)]

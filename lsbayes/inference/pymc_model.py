@@ -1,5 +1,6 @@
 """A layout as a PyMC model: the posterior of `density`, in PyTensor."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def build(layout: Layout) -> pm.Model:
         for name, found in coefficients(layout, values, pt).items():
             pm.Deterministic(f"{name}_coef", found)
 
-        curves: dict[str, Any] = {n: np.asarray(q.curve) for n, q in layout.quantities.items()}
+        curves: dict[str, Any] = {n: q.curve for n, q in layout.quantities.items()}
         curves |= layout.curves({n: _total(layout, n, values) for n in layout.estimated}, pt)
         for name in filter(layout.varies, curves):
             pm.Deterministic(name, curves[name], dims="time")
@@ -34,7 +35,8 @@ def build(layout: Layout) -> pm.Model:
                 stable = IsStable(group.sign, group.period)(rows)
                 # No likelihood has such a sigma. A Potential would be lost on most of PyMC's verbs.
                 curves["sigma"] = pt.switch(stable, curves["sigma"], np.nan)
-        options = {"likelihood": layout.likelihood, "period": layout.form.period}
+        options: dict[str, Any] = {"likelihood": layout.likelihood, "period": layout.form.period}
+        options["shocks"] = replace(layout.model.shocks, **{n: curves.pop(n) for n in layout.law})
         observed = Record(layout.y, TimeAxis(layout.length))
         LocallyStationary("y", **curves, **options, observed=observed, dims="time")
     return model

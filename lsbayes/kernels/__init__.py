@@ -21,10 +21,16 @@ type Packed = tuple[Any, ...]
 
 
 class Rows(NamedTuple):
-    """What the matrix of curves holds from `FIRST_LAG` on: p AR and then q MA coefficients."""
+    """What the matrix of curves holds from `FIRST_LAG` on: p AR and then q MA coefficients.
+
+    After them come any of the optional quantities. Each field gives its row, or 0 for none.
+    """
 
     p: int
     q: int
+    noise: int = 0
+    df: int = 0
+    skew: int = 0
 
 
 @cache

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.kernels import MEAN, MEMORY, SIGMA
+from lsbayes.kernels import MEAN, MEMORY, SIGMA, Packed, Rows
 from lsbayes.kernels import innovations as column
-from lsbayes.kernels.innovations import observe, observe_adjoint, start_steps
+from lsbayes.kernels.innovations import finish, observe, observe_adjoint, score, start_steps
+from lsbayes.kernels.shocks import law_of
 from lsbayes.kernels.simd import (
     LANES,
     Lanes,
@@ -39,12 +40,18 @@ class _System(NamedTuple):
 
 @kernel
 def run(
-    y: Array, curves: Array, weights: Array, shocks: Array, poles: Array, table: Array
+    y: Array,
+    curves: Array,
+    weights: Array,
+    shocks: Array,
+    packed: Packed,
+    poles: Array,
+    table: Array,
 ) -> tuple[float, Array, Array]:
     """Filter `y`. Arguments and results are as in `recursive.run`."""
     length, adjoint = len(y), len(weights)
-    steps = np.zeros((length, column.STEP_COLUMNS))
-    start_steps(steps, y, curves[MEAN], weights, shocks)
+    layout = Rows(*packed)
+    steps = start_steps(y, curves, weights, shocks, layout, np.int64(0))
     # One large block, which the allocator keeps between calls; it would give several back.
     tape, squares = matrix(2 * length + adjoint + 2, len(poles)), matrix(4 * LANES + 1, len(poles))
     gains, rows, of_rows = tape[:length], tape[length : 2 * length + 1], tape[2 * length + 1 :]
@@ -61,11 +68,12 @@ def run(
     gradient = np.zeros((len(curves), adjoint))
     system = _System(poles, fed, decays, rows, gains, steps)
     _forward(system, curves, table, cov)
+    loglik, of_law = score(steps, law_of(curves, layout))
     if adjoint:
         _backward(system, curves, big_n, of_rows, gradient)
         _replay(system, second_cov, of_rows, gradient[MEAN])
         _collect(curves, table, fed, rows, of_rows, gradient)
-    return column.weighted_loglik(steps), gradient, column.moments(steps, curves[MEAN])
+    return loglik, gradient, finish(steps, curves, layout, of_law, gradient)
 
 
 @inline

@@ -1,8 +1,8 @@
 """The kernels of `Kalman`: predictions, and the log-likelihood with its gradient.
 
-The process starts in equilibrium. A few unobserved lead steps before t = 1 repeat the first cycle
-of the curves, and the state before them is the fixed point of those steps. The adjoint runs back
-through the same steps, so the start needs no derivative of its own.
+A process starts from rest, as in `started`, or in equilibrium. For the second, a few unobserved
+lead steps before t = 1 repeat the first cycle of the curves, and the state before them is the fixed
+point of those steps. The adjoint runs back through them, so the start needs none of its own.
 
 A pure AR needs no filter once its last gap lies p steps back, and is finished directly.
 """
@@ -12,10 +12,11 @@ import math
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows, lyapunov
+from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows, lyapunov, started
 from lsbayes.kernels import innovations as column
-from lsbayes.kernels.innovations import observe, observe_adjoint, start_steps
+from lsbayes.kernels.innovations import finish, observe, observe_adjoint, score, start_steps
 from lsbayes.kernels.recursive_passes import Adjoints, System, backward, forward, replay
+from lsbayes.kernels.shocks import law_of
 from lsbayes.kernels.simd import (
     LANES,
     copy,
@@ -49,17 +50,17 @@ def run(
     ----------
     y : array of shape (T,)
         The data, with NaN for gaps.
-    curves : array of shape (3 + p + q, T)
+    curves : array of shape (rows, T)
     weights : array of shape (T,) or (0,)
         The weight of each time's term. Empty if only the moments are wanted.
     shocks : array of shape (h,)
-        Unit Gaussians from which the last h values are drawn, each given all before it.
+        Standardised errors from which the last h values are drawn, each given all before it.
     packed : tuple
         The fields of `Rows`.
     period : int
-        The length of the cycle that the curves repeat before t = 1.
+        The length of the cycle that the curves repeat before t = 1; 0 to start from rest.
     poles, table : array
-        From `tail.tabulate`.
+        From `tail.tabulate`, or `started.tabulate`.
 
     Returns
     -------
@@ -68,17 +69,28 @@ def run(
     gradient : array like `curves`
         Its gradient. Empty without `weights`.
     moments : array of shape (3, T)
-        One-step predictions, their variances and, at gaps, under unit weights, E[y[t] | all data].
+        One-step predictions, their variances and, at gaps, under unit weights and Gaussian
+        shocks, E[y[t] | all data].
     """
-    rows = Rows(*packed)
-    length, tail, p, q = len(y), len(poles), rows.p, rows.q
+    rows, rest = Rows(*packed), period == 0
+    length, tail, p, q = len(y), len(poles), rows.p, max(rows.q, int(rest))  # w feeds the sums
     states = tail + p + q
     lead = 0 if p + q == 0 else period
     while lead % max(p, 1) or lead % max(q, 1):  # so that the rings come full circle
         lead += period
-    steps = np.zeros((lead + length, column.STEP_COLUMNS))
-    start_steps(steps, y, curves[MEAN], weights, shocks)
-    stop = lead + length if tail + q else _last_unknown(steps, p)
+    steps = start_steps(y, curves, weights, shocks, rows, lead)
+    gradient = np.zeros((len(curves), len(weights)))
+    unknown = len(steps) if rows.noise else _last_unknown(steps)
+    if rest and not unknown:
+        work, kept = matrix(3, tail), np.zeros((3, length))
+        for i in range(tail):
+            work[0, i] = poles[i]
+        started.forward(steps, curves, rows, table, work, kept)
+        loglik, of_law = score(steps, law_of(curves, rows))
+        if len(weights):
+            started.backward(steps, curves, rows, table, work, kept, gradient)
+        return loglik, gradient, finish(steps, curves, rows, of_law, gradient)
+    stop = len(steps) if tail + q else min(max(unknown + p, 1), len(steps))
 
     # One large block, which the allocator keeps between calls; it would give several back.
     series = 2 if q else 1  # x, and w
@@ -87,9 +99,11 @@ def run(
     tapes = tape.reshape((count, stop + 1, tape.shape[1]))
     vectors = matrix(8, states)
     system = System(
-        tail, p, q, vectors[0], vectors[1], vectors[2], vectors[7],
-        matrix(states, states), matrix(states, states), tapes[0], np.zeros(stop),
-        tapes[1], tapes[series], steps, matrix(4, states),
+        tail=tail, p=p, q=q, lags=p + rows.q, rest=rest,
+        decay=vectors[0], fed=vectors[1], in_tail=vectors[2], constant=vectors[7],
+        decays=matrix(states, states), refill=matrix(states, states),
+        rows=tapes[0], sigma=np.zeros(stop), with_x=tapes[1], with_w=tapes[series],
+        steps=steps, scratch=matrix(4, states),
     )  # fmt: skip
     mean, r = vectors[3], vectors[4]
     start, cov, cycle = matrix(states, states), matrix(states, states), matrix(states, states)
@@ -108,7 +122,7 @@ def run(
     forward(system, stop, mean, cov)
     _forward_directly(steps, curves, lead, stop, p)
 
-    gradient = np.zeros((len(curves), len(weights)))
+    loglik, of_law = score(steps, law_of(curves, rows))
     if len(weights):
         scalars = np.zeros((4, stop))
         adjoints = Adjoints(
@@ -124,17 +138,16 @@ def run(
         _collect(system, adjoints, curves, lead, period, table, gradient)
         _backward_directly(steps, curves, lead, stop, p, gradient)
 
-    loglik = column.weighted_loglik(steps) if stable else math.nan
-    return loglik, gradient, column.moments(steps, curves[MEAN])
+    return loglik if stable else math.nan, gradient, finish(steps, curves, rows, of_law, gradient)
 
 
 @inline
-def _last_unknown(steps: Array, p: int) -> int:
-    """Count the steps that a pure AR must filter: those up to p past its last gap."""
+def _last_unknown(steps: Array) -> int:
+    """Count the steps up to the last gap."""
     for s in range(len(steps) - 1, -1, -1):
         if math.isnan(steps[s, column.VALUE]) and math.isnan(steps[s, column.SHOCK]):
-            return min(s + 1 + p, len(steps))
-    return 1
+            return s + 1
+    return 0
 
 
 @inline
@@ -158,8 +171,10 @@ def _describe(
     tail, states = system.tail, len(start)
     for i in range(states):
         system.decay[i] = poles[i] if i < tail else 1.0
-        system.fed[i], system.in_tail[i] = i < tail - CONSTANT_STATES, i < tail
-        system.constant[i] = start[i, i] = system.in_tail[i] - system.fed[i]
+        system.in_tail[i] = i < tail
+        if not system.rest:
+            system.fed[i] = i < tail - CONSTANT_STATES
+            system.constant[i] = start[i, i] = system.in_tail[i] - system.fed[i]
     for i in range(states):
         for j in range(states):
             both = system.decays[i, j] = system.decay[i] * system.decay[j]
@@ -169,11 +184,13 @@ def _describe(
         t = _time(s, lead, period)
         system.sigma[s] = curves[SIGMA, t]
         for at in range(0, tail, LANES):
-            row = loadings(
-                table, at, curves[MEMORY, t], curves[SIGMA, t], load(system.constant, at)
-            )
+            d, constant = curves[MEMORY, t], load(system.constant, at)
+            if system.rest:
+                row = started.loadings(table, at, d)
+            else:
+                row = loadings(table, at, d, curves[SIGMA, t], constant)
             store(system.rows[s], at, row)
-        for k in range(system.p + system.q):
+        for k in range(system.lags):
             system.rows[s, _lag_slot(system, s, k)] = curves[FIRST_LAG + k, t]
 
 
@@ -217,16 +234,19 @@ def _collect(
         h, of_h, sigma = system.rows[s], of.of_h[s], system.sigma[s]
         out[MEAN, t] -= of.of_value[s]
         out[SIGMA, t] += of.of_sigma[s]
-        for k in range(system.p + system.q):
+        for k in range(system.lags):
             out[FIRST_LAG + k, t] += of_h[_lag_slot(system, s, k)]
         if system.tail:
             if system.q:
                 mix(of_h, 1.0, of_h, 1.0, of.of_b[s])
             multiply(of_h, of_h, system.in_tail)
-            out[SIGMA, t] += dot(of_h, h) / sigma
+            out[SIGMA, t] += 0.0 if system.rest else dot(of_h, h) / sigma
         for at in range(0, system.tail, LANES):
             d, constant = curves[MEMORY, t], load(system.constant, at)
-            slopes = loading_slopes(table, at, d, sigma, constant, load(h, at))
+            if system.rest:
+                slopes = started.loading_slopes(table, at, d)
+            else:
+                slopes = loading_slopes(table, at, d, sigma, constant, load(h, at))
             out[MEMORY, t] += total(slopes * load(of_h, at))
 
 

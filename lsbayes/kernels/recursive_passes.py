@@ -11,6 +11,8 @@ G and C its covariances with x and w once the rings are written,
 
     F = h'Ph + sigma^2,    m <- D (m + G v/F),    P <- D (P + EE' - GG'/F) D.
 
+From rest, w takes the place of E e: once it is in its ring, s <- A s adds it to all of z.
+
 The adjoint of h is P a + (a multiple of m), for a vector a that the backward pass finds without P.
 So P is never stored: a third pass rebuilds it from the stored G, and memory is T n, not T n^2.
 """
@@ -39,7 +41,9 @@ class System(NamedTuple):
 
     tail: int
     p: int
-    q: int
+    q: int  # at least 1 from rest
+    lags: int  # the number of AR and MA coefficients
+    rest: bool
     decay: Array  # D
     fed: Array  # E
     in_tail: Array  # 1 on the tail's states, so that b = h * in_tail
@@ -71,6 +75,12 @@ def _advance(system: System, s: int, mean: Array, cov: Array, probe: Array, out:
         multiply(out, system.rows[s], system.in_tail)
         mean[w_slot] = dot(out, mean)
         set_cross(cov, w_slot, 1.0, system.with_w[s])
+    if system.rest:  # m <- A m and P <- A P A'
+        mix(mean, 1.0, mean, mean[w_slot], system.in_tail)
+        for i in range(system.tail):
+            mix(cov[i], 1.0, cov[i], 1.0, cov[w_slot])
+        for i in range(len(cov)):
+            mix(cov[i], 1.0, cov[i], cov[i, w_slot], system.in_tail)
     if system.p:
         mean[x_slot] = step[column.PREDICTION]
         set_cross(cov, x_slot, 1.0, with_x)
@@ -112,6 +122,8 @@ def forward(system: System, stop: int, mean: Array, cov: Array) -> None:
             with_x[w_slot] = dot(b, spread) + sigma**2
             if system.p:
                 with_w[x_slot] = with_x[w_slot]
+        if system.rest:
+            mix(with_x, 1.0, with_x, with_x[w_slot], system.in_tail)
         _advance(system, s, mean, cov, system.rows[s + 1], spread)
 
 
@@ -147,6 +159,13 @@ def backward(system: System, out: Adjoints, start: int, stop: int, r: Array, big
             of_x_mean += r[x_slot]
             of_g[x_slot] = r[x_slot] = 0.0
             set_cross(big_n, x_slot, 0.0, h)
+        if system.rest:  # each goes back through A
+            of_g[w_slot] += dot(system.in_tail, of_g)
+            r[w_slot] += dot(system.in_tail, r)
+            for i in range(states):
+                big_n[i, w_slot] += dot(system.in_tail, big_n[i])
+            for i in range(system.tail):
+                mix(big_n[w_slot], 1.0, big_n[w_slot], 1.0, big_n[i])
         if system.q:
             multiply(b, h, system.in_tail)
             mix(of_c, 2.0, big_n[w_slot], 0.0, h)

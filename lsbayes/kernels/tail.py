@@ -20,7 +20,7 @@ from lsbayes.kernels.algebra import least_squares, product
 from lsbayes.kernels.simd import LANES, Lanes, inline, load
 
 CONSTANT_STATES = 2
-_CELLS = 512
+CELLS = 512
 _FASTEST = 0.3  # a slower first time scale loses accuracy for d < 0
 _SLOWEST_PER_SPAN = 10
 _MAX_POLE_RATIO = 3.0
@@ -40,10 +40,7 @@ def tabulate(span: int) -> tuple[Array, Array]:
     if span == 0:
         return np.empty(0), np.empty((0, 4, 0))
     slowest = _SLOWEST_PER_SPAN * span
-    count = max(
-        LANES - CONSTANT_STATES, 1 + math.ceil(math.log(slowest / _FASTEST, _MAX_POLE_RATIO))
-    )
-    poles = np.exp(-1 / np.geomspace(_FASTEST, slowest, count))
+    poles = spaced_poles(slowest)
 
     def weights(d: Array) -> Array:
         return _decay_weights(d, poles, 3 * slowest)
@@ -56,22 +53,36 @@ def tabulate(span: int) -> tuple[Array, Array]:
     missing = gamma(1 - 2 * at) / gamma(1 - at) ** 2 - carried
     age = (missing * (1 - 2 * at) * (gamma(1 + at) / at) ** 2) ** (1 / (2 * at - 1))
 
-    d = np.linspace(-0.5, 0.5, _CELLS + 1)
+    d = np.linspace(-0.5, 0.5, CELLS + 1)
     old = d / gamma(1 + d) * age ** (d - 0.5)
     # The old shocks' sums at two values of d have correlation sech of the difference of these
     # angles, which the cosine from two states matches to second order. The offset keeps it finite.
     angle = 0.5 * np.log(0.502 - d)
     values = np.c_[weights(d), old * np.cos(angle), old * np.sin(angle)]
-    # A spline: near d = 1/2, even slight kinks between cells would show in the likelihood.
-    table = CubicSpline(np.arange(_CELLS + 1), values).c[::-1].swapaxes(0, 1).copy()
-    padding = [(0, 0), (0, 0), (0, -table.shape[2] % LANES)]
-    return np.r_[poles, np.ones(CONSTANT_STATES)], np.pad(table, padding)
+    return np.r_[poles, np.ones(CONSTANT_STATES)], cubic_pieces(values)
+
+
+def spaced_poles(slowest: float) -> Array:
+    """Return poles whose time scales run geometrically up to `slowest`."""
+    needed = 1 + math.ceil(math.log(slowest / _FASTEST, _MAX_POLE_RATIO))
+    return np.exp(-1 / np.geomspace(_FASTEST, slowest, max(LANES - CONSTANT_STATES, needed)))
+
+
+def thinning_lags(longest: int) -> tuple[Array, Array]:
+    """Return lags that thin out as they grow, and their weights in a least-squares fit."""
+    lags = np.unique(np.r_[np.arange(1, 30), np.round(np.geomspace(30, longest, 300))])
+    return lags, np.sqrt(np.gradient(lags))
+
+
+def cubic_pieces(values: Array) -> Array:
+    """Join values at the ends of the cells by a spline: even slight kinks would show near 1/2."""
+    table = CubicSpline(np.arange(CELLS + 1), values).c[::-1].swapaxes(0, 1).copy()
+    return np.pad(table, [(0, 0), (0, 0), (0, -table.shape[2] % LANES)])
 
 
 def _decay_weights(d: Array, poles: Array, longest: int) -> Array:
-    """Fit psi_j(d) by least squares, on lags that thin out as they grow."""
-    lags = np.unique(np.r_[np.arange(1, 30), np.round(np.geomspace(30, longest, 300))])
-    width = np.sqrt(np.gradient(lags))
+    """Fit psi_j(d) by least squares."""
+    lags, width = thinning_lags(longest)
     d = d[:, None]
     psi = d * np.exp(gammaln(lags + d) - gammaln(lags + 1) - gammaln(1 + d))
     decays = poles ** lags[:, None] * width[:, None]
@@ -85,21 +96,32 @@ def equilibrium_covariance(poles: Array) -> Array:
 
 
 @inline
-def _locate(d: float) -> tuple[int, float]:
-    position = (d + 0.5) * _CELLS
-    cell = int(min(position, _CELLS - 1.0)) if position > 0 else 0  # safe for NaN too
-    return cell, position - cell
+def _locate(table: Array, at: int, share: float) -> tuple[int, int, float]:
+    position, width = share * CELLS, table.shape[2]
+    cell = int(min(position, CELLS - 1.0)) if position > 0 else 0  # safe for NaN too
+    return 4 * cell * width + at, width, position - cell
+
+
+@inline
+def cubic(table: Array, at: int, share: float) -> Lanes:
+    """Evaluate the vector of states from `at`, a share of the way through a table."""
+    first, width, x = _locate(table, at, share)
+    upper = load(table, first + 2 * width) + x * load(table, first + 3 * width)
+    return load(table, first) + x * (load(table, first + width) + x * upper)
+
+
+@inline
+def cubic_slope(table: Array, at: int, share: float) -> Lanes:
+    """Return the derivative of `cubic` in the share."""
+    first, width, x = _locate(table, at, share)
+    upper = 2.0 * load(table, first + 2 * width) + 3 * x * load(table, first + 3 * width)
+    return (load(table, first + width) + x * upper) * float(CELLS)
 
 
 @inline
 def loadings(table: Array, at: int, d: float, sigma: float, constant: Lanes) -> Lanes:
     """Return sigma w(d) for the vector of states from `at`; `constant` is 1 on constant states."""
-    cell, x = _locate(d)
-    width = table.shape[2]
-    first = 4 * cell * width + at
-    upper = load(table, first + 2 * width) + x * load(table, first + 3 * width)
-    cubic = load(table, first) + x * (load(table, first + width) + x * upper)
-    return cubic * (sigma + (sigma / math.sqrt(1 - 2 * d) - sigma) * constant)
+    return cubic(table, at, d + 0.5) * (sigma + (sigma / math.sqrt(1 - 2 * d) - sigma) * constant)
 
 
 @inline
@@ -107,9 +129,5 @@ def loading_slopes(
     table: Array, at: int, d: float, sigma: float, constant: Lanes, values: Lanes
 ) -> Lanes:
     """Return the derivative in d of the `values` that `loadings` gave."""
-    cell, x = _locate(d)
-    width, factor = table.shape[2], 1 / math.sqrt(1 - 2 * d)
-    first = 4 * cell * width + at
-    upper = 2.0 * load(table, first + 2 * width) + 3 * x * load(table, first + 3 * width)
-    cubic = (load(table, first + width) + x * upper) * (sigma * _CELLS)
-    return cubic + constant * (cubic * (factor - 1) + values * factor**2)
+    slopes, factor = sigma * cubic_slope(table, at, d + 0.5), 1 / math.sqrt(1 - 2 * d)
+    return slopes + constant * (slopes * (factor - 1) + values * factor**2)

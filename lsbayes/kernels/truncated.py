@@ -23,7 +23,8 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows
 from lsbayes.kernels import innovations as column
-from lsbayes.kernels.innovations import observe, observe_adjoint, start_steps
+from lsbayes.kernels.innovations import finish, observe, observe_adjoint, score, start_steps
+from lsbayes.kernels.shocks import law_of
 from lsbayes.kernels.simd import (
     LANES,
     add,
@@ -47,8 +48,7 @@ def run(
     # Gaps lead the data, so that every shock has a block.
     blocks, width = math.ceil((len(y) + m) / LANES), 1 + math.ceil(m / LANES)
     lead, room = blocks * LANES - len(y), blocks + width
-    steps = np.zeros((blocks * LANES, column.STEP_COLUMNS))
-    start_steps(steps, y, curves[MEAN], weights, shocks)
+    steps = start_steps(y, curves, weights, shocks, rows, lead)
     # One large block, which the allocator keeps between calls; it would give several back.
     tiles = matrix((2 * room + width + 1) * width * LANES, LANES).reshape((-1, width, LANES, LANES))
     loadings, band, window = tiles[:room], tiles[room : 2 * room], tiles[2 * room : -1]
@@ -59,6 +59,7 @@ def run(
         _place(psi, local, loadings[b])
     _forward(loadings, band, steps, matrix(room, LANES), tiles[-1, 0])
 
+    loglik, of_law = score(steps, law_of(curves, rows))
     gradient = np.zeros((len(curves), len(weights)))
     if len(weights):
         r, of_psi, of_local = matrix(room, LANES), matrix(m + 1, LANES), matrix(len(curves), LANES)
@@ -71,7 +72,7 @@ def run(
             for row in range(len(curves)):
                 for i in range(max(-first, 0), LANES):
                     gradient[row, first + i] = of_local[row, i]
-    return column.weighted_loglik(steps), gradient, column.moments(steps, curves[MEAN])
+    return loglik, gradient, finish(steps, curves, rows, of_law, gradient)
 
 
 @inline

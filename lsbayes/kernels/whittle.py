@@ -33,7 +33,7 @@ def run(
 
     Parameters
     ----------
-    curves : array of shape (3 + p + q, n)
+    curves : array of shape (rows, n)
     power : array of shape (M, K)
         Each block's periodogram I.
     slow_power : array of shape (L,)
@@ -81,6 +81,12 @@ def _transfer(coefficients: Array, sign: float, waves: Array, real: Array, imag:
 
 
 @inline
+def _noise(local: Array, rows: Rows) -> float:
+    """Return the flat spectrum of the noise, in units of that of the shocks."""
+    return (local[rows.noise] / local[SIGMA]) ** 2 if rows.noise else 0.0
+
+
+@inline
 def _average(values: Array) -> float:
     result = 0.0
     for k in range(len(values)):
@@ -113,7 +119,7 @@ def _both_ways(
         if len(slow_power):
             f[fast] /= 1 - 4 * d**2  # the sample mean's variance, to within 6%
         level, kept = local[j, SIGMA] ** 2 / (2 * math.pi), blocks[RETENTION, j]
-        white = (1 - kept) * _average(f[:fast])
+        white = (1 - kept) * _average(f[:fast]) + _noise(local[j], rows)
         for k in range(len(slow_power)):
             slow_variance[k] += blocks[SHARE, j] * level * (kept * f[fast + k] + white)
     for k in range(len(slow_power)):
@@ -123,7 +129,8 @@ def _both_ways(
     for j in range(count):
         f, d, periodogram, of_periodogram = density[j], local[j, MEMORY], power[j], of_power[j]
         level, kept = local[j, SIGMA] ** 2 / (2 * math.pi), blocks[RETENTION, j]
-        white, weight = (1 - kept) * _average(f[:fast]), blocks[WEIGHT, j]
+        white = (1 - kept) * _average(f[:fast]) + _noise(local[j], rows)
+        weight = blocks[WEIGHT, j]
         ratios = of_white = 0.0
         for k in range(fast):
             expected[k] = kept * f[k] + white
@@ -148,6 +155,8 @@ def _both_ways(
         if len(slow_power):
             of_d += of_log[fast] * 8 * d / (1 - 4 * d**2)
         of_local[j, MEMORY], of_local[j, SIGMA] = of_d, 2 * of_level / local[j, SIGMA]
+        if rows.noise:
+            of_local[j, rows.noise] = 2 * of_white * local[j, rows.noise] / local[j, SIGMA] ** 2
         for first, stop, sign in groups:
             if stop > first:
                 _transfer(local[j, first:stop], sign, waves, real, imag)

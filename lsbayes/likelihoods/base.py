@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -10,12 +11,17 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
-from lsbayes.kernels import MEAN
+from lsbayes.kernels import MEAN, Packed
 from lsbayes.kernels.innovations import log_terms
 from lsbayes.likelihoods.form import Form
 from lsbayes.values import Value
 
 NOTHING = np.empty(0)
+_EXTRAS = {
+    "noise": "noise",
+    "df": "shocks other than Gaussian()",
+    "nonstationary": "a d that can reach 0.5",
+}
 
 
 class Objective(Protocol):
@@ -34,6 +40,7 @@ class Filter:
 
     kernel: Callable[..., tuple[float, Array, Array]]
     arguments: tuple[Any, ...]
+    form: Form = Form(0, 0, False)  # noqa: RUF009 (it is immutable)
 
     def predict(self, y: Array, curves: Array) -> tuple[Array, Array]:
         """Return the mean and variance of each value, given those before it."""
@@ -42,10 +49,10 @@ class Filter:
 
     def terms(self, y: Array, curves: Array) -> Array:
         """Return the log density of each value given those before it, NaN at gaps."""
-        return log_terms(y, np.array(self.predict(y, curves)))
+        return log_terms(y, np.array(self.predict(y, curves)), curves, self.rows)
 
     def extend(self, y: Array, curves: Array, shocks: Array) -> Array:
-        """Draw the values that follow `y`, one for each unit Gaussian in `shocks`."""
+        """Draw the values that follow `y`, one for each standardised error in `shocks`."""
         padded = np.concatenate([y, np.full(len(shocks), np.nan)])
         moments = self.kernel(padded, curves, NOTHING, shocks, *self.arguments)[2]
         return moments[0, len(y) :] + np.sqrt(moments[1, len(y) :]) * shocks
@@ -53,10 +60,29 @@ class Filter:
     def fill(self, y: Array, curves: Array, shocks: Array) -> Array:
         """Draw the gaps given all the data, by Durbin and Koopman's (2002) simulation smoother."""
         free = self.extend(NOTHING, curves, shocks)
+        return (free + self.smooth(y - free, curves)[1][2])[np.isnan(y)]
+
+    def signal(self, y: Array, curves: Array, shocks: Array, errors: Array) -> Array:
+        """Draw the series without its noise in the same way. `errors` are unit Gaussians."""
+        quiet, noise = curves.copy(), np.zeros(len(y))
+        if "noise" in self.form.optional:
+            noise, quiet[self.form.at("noise")] = curves[self.form.at("noise")], 0
+        free = self.extend(NOTHING, quiet, shocks)
+        gradient, moments = self.smooth(residual := y - free - noise * errors, curves)
+        return free + np.where(np.isnan(y), moments[2], residual - noise**2 * gradient[MEAN])
+
+    def smooth(self, residual: Array, curves: Array) -> tuple[Array, Array]:
+        """Return the Gaussian gradient and moments of a series of mean 0, under the covariance."""
         centred = curves.copy()
         centred[MEAN] = 0
-        moments = self.kernel(y - free, centred, np.ones(len(y)), NOTHING, *self.arguments)[2]
-        return (free + moments[2])[np.isnan(y)]
+        if not self.form.gaussian:
+            centred[self.form.at("df")] = np.inf
+        return self.kernel(residual, centred, np.ones(len(residual)), NOTHING, *self.arguments)[1:]
+
+    @cached_property
+    def rows(self) -> Packed:
+        """`Form.rows`."""
+        return self.form.rows
 
 
 class FilterObjective:
@@ -77,6 +103,7 @@ class Likelihood(Value, ABC):
     """A way to score curves against data."""
 
     approximate: ClassVar[bool] = False
+    _takes: ClassVar[tuple[str, ...]] = ()  # of the keys of `_EXTRAS`
 
     @abstractmethod
     def _settled(self, length: int, form: Form) -> Self:
@@ -90,6 +117,11 @@ class Likelihood(Value, ABC):
         """Bind to `y`. With `every_time`, ask for the curves at all times, needed or not."""
         return FilterObjective(self._filter(len(y), form), y)
 
+    @property
+    def _from_rest(self) -> bool:
+        """Whether, once settled, it starts the process from rest."""
+        return False
+
     def _refuse_periodic(self, form: Form, reason: str) -> None:
         if form.period > 1:
             raise InputError(
@@ -98,10 +130,14 @@ class Likelihood(Value, ABC):
             )
 
 
-def check_likelihood(likelihood: Any) -> Likelihood:
-    """Return `likelihood` if it is one."""
+def check_likelihood(likelihood: Any, form: Form | None = None) -> Likelihood:
+    """Return `likelihood` if it is one, and has all the parts that a model of this form needs."""
     if not isinstance(likelihood, Likelihood):
         raise InputError(
             f"likelihood must be Kalman(), Truncated(m) or Whittle(), not {likelihood!r}."
         )
+    for extra in (*form.optional, *["nonstationary"] * form.nonstationary) if form else ():
+        if extra in _EXTRAS and extra not in likelihood._takes:
+            name = type(likelihood).__name__
+            raise InputError(f"{name} cannot take {_EXTRAS[extra]}. Use likelihood=Kalman().")
     return likelihood

@@ -19,6 +19,7 @@ from lsbayes.kernels import MEAN
 from lsbayes.likelihoods.base import Form, Likelihood, check_likelihood
 from lsbayes.likelihoods.form import (
     DOMAINS,
+    STATIONARY,
     by_name,
     check_period,
     check_stable,
@@ -27,6 +28,7 @@ from lsbayes.likelihoods.form import (
 )
 from lsbayes.likelihoods.functions import DEFAULT_LIKELIHOOD
 from lsbayes.likelihoods.ops import BlockWhittle, Colour, OneStepTerms, Tensor
+from lsbayes.likelihoods.shocks import Gaussian, Shocks, from_t, known
 from lsbayes.likelihoods.whittle import Blocks, Whittle
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.record import SeriesLike, as_record
@@ -62,9 +64,7 @@ class LocallyStationaryRV(SymbolicRandomVariable):
         """Build the graph that simulates the series."""
         rng = pt.random.shared_rng(seed=None) if rng is None else rng
         inner = [rng.type(), curves.type(), seen.type()]
-        next_rng, shocks = pt.random.normal(
-            size=(terms.length,), rng=inner[0], return_next_rng=True
-        )
+        next_rng, shocks = _shocks(inner[0], terms, inner[1])
         draw = Colour(terms.likelihood, terms.length, terms.form)(shocks, inner[1])[inner[2]]
         op = cls(inputs=inner, outputs=[next_rng, draw], terms=terms, blocks=blocks)
         return op(rng, curves, seen)
@@ -79,8 +79,11 @@ class LocallyStationary(pm.Continuous):
     Parameters
     ----------
     name : str
-    d, sigma, mean : float, array or tensor
-        A scalar, or a vector with a value for every time, gaps included.
+    d, sigma, mean, noise : float, array or tensor
+        A scalar, or a vector with a value for every time, gaps included. A tensor d that can
+        reach 1/2 needs ``likelihood=Kalman(start="rest")``.
+    shocks : Gaussian, StudentT or SkewT
+        With a number or a scalar tensor for each parameter.
     ar, ma : list
         The same for each lag. Keeping them stable is up to their priors.
     likelihood : Kalman, Truncated or Whittle
@@ -137,6 +140,8 @@ class LocallyStationary(pm.Continuous):
         mean: Known = 0.0,
         likelihood: Likelihood = DEFAULT_LIKELIHOOD,
         period: int = 1,
+        noise: Known = 0.0,
+        shocks: Shocks = Gaussian(),
         shape: int | tuple[int] | None = None,
         _like: Array | None = None,
         **options: Any,
@@ -145,7 +150,8 @@ class LocallyStationary(pm.Continuous):
         if options.get("size") is not None and options["size"] != ():
             raise InputError(f"size is not supported: {_ONE_SERIES}. For its length, give shape=.")
         lags = {"ar": _lags("ar", ar), "ma": _lags("ma", ma)}
-        named = by_name(given := {"mean": mean, "d": d, "sigma": sigma, **lags})
+        given = {"mean": mean, "d": d, "sigma": sigma, "noise": noise, **lags, **known(shocks)}
+        named = by_name(given)
         like = np.zeros(_length(shape, named)) if _like is None else _like
         length, period = len(like), check_period(period, len(like))
         rows = [_row(name, curve, length) for name, curve in named.items()]
@@ -156,11 +162,21 @@ class LocallyStationary(pm.Continuous):
         form = Form.of(given, period, Variable)
         if isinstance(mean, Variable):
             form = form._replace(mean="constant" if mean.ndim == 0 else "curve")
-        likelihood = check_likelihood(likelihood)._settled(length, form)
+        likelihood = check_likelihood(likelihood, form)._settled(length, form)
         blocks = Blocks(likelihood, like, form) if isinstance(likelihood, Whittle) else None
         inputs = [pt.stack(rows), pt.as_tensor(np.flatnonzero(~np.isnan(like)))]
         terms = OneStepTerms(likelihood, length, form)
         return super().dist(inputs, terms=terms, blocks=blocks, **options)
+
+
+def _shocks(rng: Any, terms: OneStepTerms, curves: Tensor) -> tuple[Any, Tensor]:
+    form, options = terms.form, {"size": (terms.length,), "return_next_rng": True}
+    if form.gaussian:
+        return pt.random.normal(rng=rng, **options)
+    df, skew = (curves[form.at(name), 0] if name in form.optional else 0 for name in ("df", "skew"))
+    rng, t = pt.random.t(df, rng=rng, **options)
+    rng, share = pt.random.uniform(rng=rng, **options)
+    return rng, from_t(t, share, df, skew, pt)
 
 
 def _time_dimension(dims: str | Sequence[str] | None) -> str | None:
@@ -211,6 +227,8 @@ def _length(shape: Any, curves: dict[str, Any]) -> int:
 def _row(name: str, curve: Any, length: int) -> Tensor:
     if not isinstance(curve, Variable):
         curve = pt.as_tensor(checked_values(name, curve, length))
+    elif name in ("df", "skew") and curve.ndim:
+        raise InputError(f"{name} must be a scalar, not of shape {curve.type.shape}.")
     elif curve.type.shape not in ((), (None,), (1,), (length,)):
         raise InputError(f"{name} must be a scalar or of length {length}, not {curve.type.shape}.")
     return pt.broadcast_to(curve.astype("float64"), (length,))
@@ -229,9 +247,12 @@ def _logp(op: Any, values: Any, rng: Any, curves: Tensor, seen: Tensor, **_: Any
     else:
         residual = pt.zeros(op.terms.length)[seen].set(value - curves[MEAN, seen])
         terms = pt.full(seen.shape, _whittle(op.blocks, residual, curves) / seen.shape[0])
-    rows = {name: curves[op.terms.form.at(name)] for name in DOMAINS}
-    in_range = [(low < rows[n]) & (rows[n] < high) for n, (low, high) in DOMAINS.items()]
-    return check_parameters(terms, *in_range, msg=f"curves within {DOMAINS}")
+    form, domains = op.terms.form, dict(DOMAINS)
+    if not op.terms.likelihood._from_rest:
+        domains["d"] = DOMAINS["d"][0], STATIONARY
+    rows = {name: curves[form.at(name)] for name in domains if name in form.names}
+    in_range = [(domains[name][0] < row) & (row < domains[name][1]) for name, row in rows.items()]
+    return check_parameters(terms, *in_range, msg=f"{', '.join(rows)} in range")
 
 
 def _whittle(blocks: Blocks, residual: Tensor, curves: Tensor) -> Tensor:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,9 +13,18 @@ from lsbayes.kernels import Packed, Rows
 from lsbayes.kernels.stability import is_stable
 from lsbayes.limits import MAX_ORDER
 
-KINDS = ("mean", "d", "sigma", "ar", "ma")  # in the order of the rows
+OPTIONAL = ("noise", "df", "skew")  # these have a row only in a model that has them
+KINDS = ("mean", "d", "sigma", "ar", "ma", *OPTIONAL)  # in the order of the rows
 SIGNS = {"ar": 1, "ma": -1}  # the kinds with a row for each lag; see `kernels.stability`
-DOMAINS = {"d": (-0.5, 0.5), "sigma": (0.0, math.inf)}  # open intervals
+STATIONARY = 0.5  # a d below this has an equilibrium
+# Open intervals, but noise may be 0.
+DOMAINS = {
+    "d": (-0.5, 1.5),
+    "sigma": (0.0, math.inf),
+    "noise": (-math.ulp(0), math.inf),
+    "df": (2.0, math.inf),
+    "skew": (-1.0, 1.0),
+}
 
 
 class Form(NamedTuple):
@@ -25,22 +35,33 @@ class Form(NamedTuple):
     memory: bool  # False when d is fixed at 0
     period: int = 1  # of the cycle in the curves other than the mean
     mean: Literal["known", "constant", "curve"] = "known"
+    optional: tuple[str, ...] = ()
+    nonstationary: bool = False  # whether d can reach 1/2
 
     @classmethod
     def of(cls, given: Mapping[str, Any], period: int, unknown: type) -> "Form":
         """Describe curves that are given by kind. Those of the type `unknown` are not fixed."""
-        memory = isinstance(given["d"], unknown) or bool(np.any(given["d"]))
-        return cls(len(given["ar"]), len(given["ma"]), memory, period)
+        d, present = given["d"], by_name(given)
+        memory = isinstance(d, unknown) or bool(np.any(d))
+        high = not isinstance(d, unknown) and bool(np.max(d) >= STATIONARY)
+        optional = tuple(kind for kind in OPTIONAL if kind in present)
+        return cls(len(given["ar"]), len(given["ma"]), memory, period, "known", optional, high)
 
     @property
     def names(self) -> list[str]:
         """The name of each row."""
-        return list(by_name(dict.fromkeys(KINDS) | {"ar": [0] * self.p, "ma": [0] * self.q}))
+        given = {kind: 1.0 for kind in KINDS if kind in self.optional or kind not in OPTIONAL}
+        return list(by_name(given | {"ar": [0] * self.p, "ma": [0] * self.q}))
 
     @property
     def rows(self) -> Packed:
         """The same, as the kernels take it."""
-        return tuple(Rows(self.p, self.q))
+        return tuple(Rows(self.p, self.q, **{kind: self.at(kind) for kind in self.optional}))
+
+    @property
+    def gaussian(self) -> bool:
+        """Whether the shocks are."""
+        return "df" not in self.optional
 
     def at(self, kind: str) -> Any:
         """Return the row of a quantity, or the slice of rows of all the AR or MA terms."""
@@ -58,7 +79,8 @@ def kind_of(name: str) -> str:
 def by_name(given: Mapping[str, Any]) -> dict[str, Any]:
     """Give each lag an entry of its own, and put all in the order of the rows."""
     named: dict[str, Any] = {}
-    for kind in KINDS:
+    silent = isinstance(given.get("noise"), Real) and given["noise"] == 0
+    for kind in (kind for kind in KINDS if kind in given and not (silent and kind == "noise")):
         lags = enumerate(given[kind], 1) if kind in SIGNS else [("", given[kind])]
         named |= {f"{kind}{lag}": curve for lag, curve in lags}
     return named
@@ -74,7 +96,8 @@ def checked_values(name: str, values: Any, length: int | None = None) -> Array:
         )
     low, high = DOMAINS.get(name, (-math.inf, math.inf))
     if ((array <= low) | (array >= high)).any():
-        wanted = "be positive" if high == math.inf else f"lie strictly between {low} and {high}"
+        wanted = {"sigma": "be positive", "noise": "not be negative"}.get(name)
+        wanted = wanted or f"lie strictly between {low} and {high}"
         worst = array.min() if array.min() <= low else array.max()
         raise InputError(f"{name} must {wanted}, but reaches {worst:g}.")
     return array

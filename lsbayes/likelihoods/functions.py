@@ -9,6 +9,7 @@ from lsbayes.checks import Array, random_seed, whole
 from lsbayes.kernels import MEAN
 from lsbayes.likelihoods.base import NOTHING, Likelihood, check_likelihood
 from lsbayes.likelihoods.form import checked_curves
+from lsbayes.likelihoods.shocks import Gaussian, Shocks, draw, known
 from lsbayes.likelihoods.state_space import Kalman
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.record import SeriesLike, as_record
@@ -26,21 +27,27 @@ def loglik(
     likelihood: Likelihood = DEFAULT_LIKELIHOOD,
     *,
     period: int = 1,
+    noise: ArrayLike = 0.0,
+    shocks: Shocks = Gaussian(),
 ) -> float:
-    """Return the Gaussian log-likelihood of a series under known curves.
+    """Return the log-likelihood of a series under known curves.
 
     Parameters
     ----------
     y : Series, array or list
         The T values. NaN is a gap.
     d, sigma, mean : float or array of shape (T,)
-        Memory, in (-1/2, 1/2); the scale of the shocks; and the mean.
+        Memory, in (-1/2, 3/2); the scale of the shocks; and the mean.
     ar, ma : list
         A float or an array of shape (T,) for each lag, with the signs of R's `arima`.
     likelihood : Kalman, Truncated or Whittle
     period : int
         For seasonal curves, the length of their cycle. The first cycle repeats before the series
         starts, and it is each cycle as a whole that must be stable.
+    noise : float or array of shape (T,)
+        The SD of the measurement error.
+    shocks : Gaussian, StudentT or SkewT
+        With a number for each parameter.
 
     Examples
     --------
@@ -48,8 +55,10 @@ def loglik(
     -2.128
     """
     values = as_record(y, min_observed=1, allow_constant=True).values
-    curves, form = checked_curves(len(values), period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean)
-    objective = check_likelihood(likelihood)._objective(values, form, curves[MEAN], True)
+    curves, form = checked_curves(
+        len(values), period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, **known(shocks)
+    )
+    objective = check_likelihood(likelihood, form)._objective(values, form, curves[MEAN], True)
     return float(objective(curves)[0])
 
 
@@ -64,8 +73,10 @@ def simulate(
     *,
     likelihood: Likelihood = DEFAULT_LIKELIHOOD,
     period: int = 1,
+    noise: ArrayLike = 0.0,
+    shocks: Shocks = Gaussian(),
 ) -> Array:
-    """Draw a series of `n` values, starting in equilibrium.
+    """Draw a series of `n` values. It starts in equilibrium, or from rest if d reaches 1/2.
 
     The curves are given as to `loglik`. With ``likelihood=Truncated(m)`` the series comes from the
     truncated model.
@@ -76,6 +87,8 @@ def simulate(
     (500,)
     """
     n = whole("n", n, 1, MAX_LENGTH)
-    curves, form = checked_curves(n, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean)
-    shocks = np.random.default_rng(random_seed(seed)).standard_normal(n)
-    return check_likelihood(likelihood)._filter(n, form).extend(NOTHING, curves, shocks)
+    curves, form = checked_curves(
+        n, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, **known(shocks)
+    )
+    errors = draw(np.random.default_rng(random_seed(seed)), n, **known(shocks))
+    return check_likelihood(likelihood, form)._filter(n, form).extend(NOTHING, curves, errors)

@@ -72,7 +72,7 @@ class FilterOp(KernelOp):
     def kernels(self) -> list[tuple[Any, ...]]:
         """Return the filter's kernel, and the one for its terms."""
         run = self.filter.kernel, _VECTOR, _MATRIX, _VECTOR, _VECTOR, *self.filter.arguments
-        return [run, (log_terms, _VECTOR, _MATRIX)]
+        return [run, (log_terms, _VECTOR, _MATRIX, _MATRIX, self.form.rows)]
 
     def make_node(self, series: Tensor, curves: Tensor) -> Apply:
         """Check the inputs; the output has one value for each time."""
@@ -93,14 +93,14 @@ class OneStepTerms(FilterOp):
 
     def implementation(self, *kernels: Kernel) -> Kernel:
         """Run the filter."""
-        kernel, score = kernels
+        (kernel, score), rows = kernels, self.form.rows
         arguments, shape = self.filter.arguments, self.shape()
 
         def terms(y: Array, curves: Array) -> Array:
             if curves.shape != shape or len(y) != shape[1]:
                 raise ValueError("The curves and the series must have the same length.")
             moments = kernel(y.copy(), curves.copy(), np.empty(0), np.empty(0), *arguments)[2]
-            out = score(y.copy(), moments)
+            out = score(y.copy(), moments, curves.copy(), rows)
             for t in range(len(y)):
                 out[t] = 0.0 if math.isnan(out[t]) else out[t]
             return out
@@ -141,7 +141,7 @@ class OneStepAdjoint(FilterOp):
 
 
 class Colour(FilterOp):
-    """The series that a vector of unit Gaussian shocks makes under the curves."""
+    """The series that a vector of standardised errors makes under the curves."""
 
     def implementation(self, *kernels: Kernel) -> Kernel:
         """Draw each value given those before it."""

@@ -1,11 +1,11 @@
 """The two state-space likelihoods."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Self
+from typing import ClassVar, Literal, Self
 
-from lsbayes.checks import fits_in_memory, whole
+from lsbayes.checks import fits_in_memory, one_of, whole
 from lsbayes.errors import InputError
-from lsbayes.kernels import fractional, recursive, tail, truncated
+from lsbayes.kernels import fractional, recursive, started, tail, truncated
 from lsbayes.kernels.simd import LANES
 from lsbayes.likelihoods.base import Filter, Form, Likelihood
 from lsbayes.limits import MAX_LENGTH, MAX_TRUNCATION
@@ -22,38 +22,52 @@ def span_for(length: int) -> int:
 class Kalman(Likelihood):
     """The filter that carries all of long memory, to a close approximation. The default.
 
-    AR and MA terms act recursively, and the process starts in equilibrium. Against the untruncated
-    covariance it loses less than 0.01 nats for d within ±0.45. The cost is linear in the length.
+    AR and MA terms act recursively. Against the untruncated covariance it loses less than 0.01
+    nats, from rest or for d within ±0.45. The cost is linear in the length.
 
     Parameters
     ----------
     span : int, optional
         The number of steps, forecasts included, over which long memory must be accurate. By default
         at least 32,768, and at least 1.5 times the length of the series.
+    start : {"equilibrium", "rest"}, optional
+        Whether the process has been running for ever, or sets out from the mean at t = 1. By
+        default it is "rest" if d can reach 1/2, where there is no equilibrium.
     """
+
+    _takes: ClassVar[tuple[str, ...]] = ("noise", "df", "nonstationary")
 
     _: KW_ONLY
     span: int | None = None
+    start: Literal["equilibrium", "rest"] | None = None
 
     def __post_init__(self) -> None:
         if self.span is not None:
             self._set(span=whole("span", self.span, _SHORTEST_SPAN, 100 * MAX_LENGTH))
+        one_of("start", self.start, ("equilibrium", "rest", None))
+
+    @property
+    def _from_rest(self) -> bool:
+        return self.start == "rest"
 
     def _settled(self, length: int, form: Form) -> Self:
-        if self.span is None:
-            return replace(self, span=span_for(length))
-        if form.memory and length > self.span:
+        if form.nonstationary and self.start == "equilibrium":
+            raise InputError('A d that can reach 0.5 has no equilibrium. Use Kalman(start="rest").')
+        if form.memory and self.span and length > self.span:
             raise InputError(
                 f"{length:,} steps, forecasts included, are more than the span of {self.span:,} "
                 f"for which long memory was set up. Fit with likelihood=Kalman(span={length})."
             )
-        return self
+        start = self.start or ("rest" if form.nonstationary else "equilibrium")
+        return replace(self, span=self.span or span_for(length), start=start)
 
     def _filter(self, length: int, form: Form) -> Filter:
-        poles, table = tail.tabulate(self._settled(length, form).span if form.memory else 0)
+        if (settled := self._settled(length, form))._from_rest:
+            return Filter(recursive.run, (form.rows, 0, *started.tabulate(settled.span)), form)
+        poles, table = tail.tabulate(settled.span if form.memory else 0)
         if len(poles) == LANES and form.p == form.q == 0:
-            return Filter(fractional.run, (poles, table))
-        return Filter(recursive.run, (form.rows, form.period, poles, table))
+            return Filter(fractional.run, (form.rows, poles, table), form)
+        return Filter(recursive.run, (form.rows, form.period, poles, table), form)
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,6 +82,8 @@ class Truncated(Likelihood):
     m : int
         The last lag kept.
     """
+
+    _takes: ClassVar[tuple[str, ...]] = ("noise", "df")
 
     m: int = 80
 
@@ -86,4 +102,4 @@ class Truncated(Likelihood):
         return self
 
     def _filter(self, length: int, form: Form) -> Filter:
-        return Filter(truncated.run, (form.rows, self._settled(length, form).m))
+        return Filter(truncated.run, (form.rows, self._settled(length, form).m), form)

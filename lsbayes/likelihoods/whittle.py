@@ -12,7 +12,7 @@ from scipy import fft
 from lsbayes.checks import Array, fits_in_memory, one_of, whole
 from lsbayes.errors import InputError
 from lsbayes.kernels import MEAN, whittle
-from lsbayes.likelihoods.base import NOTHING, Filter, Form, Likelihood, Objective
+from lsbayes.likelihoods.base import NOTHING, Filter, Form, Likelihood, Objective, check_likelihood
 from lsbayes.likelihoods.form import checked_curves
 from lsbayes.likelihoods.state_space import Kalman, span_for
 from lsbayes.series.record import SeriesLike, as_record
@@ -43,6 +43,7 @@ class Whittle(Likelihood):
     """
 
     approximate: ClassVar[bool] = True
+    _takes: ClassVar[tuple[str, ...]] = ("noise",)
 
     block: int | None = None
     shift: int | None = None
@@ -74,6 +75,7 @@ class Whittle(Likelihood):
         """
         values = as_record(y, min_observed=1, allow_constant=True).values
         curves, form = checked_curves(len(values), 1, d=d, sigma=sigma, ar=ar, ma=ma, mean=0.0)
+        check_likelihood(self, form)
         objective = WhittleObjective(Blocks(self, values, form), values, curves[MEAN], True)
         blocks = objective.blocks
         mean = -2 * objective(curves)[0] / blocks.effective - 2 * math.log(2 * math.pi)

@@ -82,7 +82,7 @@ def _draw_spreads(ax: Axes, table: pd.DataFrame, prob: float) -> None:
 
 
 def _draw_quantiles(ax: Axes, table: pd.DataFrame, prob: float) -> None:
-    ordered = np.sort(table["residual"].dropna())
+    ordered = np.sort(table.get("normal_score", table["residual"]).dropna())
     ranks = np.arange(1, len(ordered) + 1)
     # The k-th of n uniform values is Beta(k, n + 1 - k).
     shares = [[(1 - prob) / 2], [0.5], [(1 + prob) / 2]]
@@ -91,7 +91,10 @@ def _draw_quantiles(ax: Axes, table: pd.DataFrame, prob: float) -> None:
     ax.fill_between(expected, lower, upper, color=GREY, alpha=0.2, lw=0, label=band)
     ax.plot(expected, expected, color=GREY, lw=0.8)
     ax.plot(expected, ordered, ".", color=BLUE, ms=3.5)
-    ax.set(xlabel="normal quantile", ylabel="residual quantile")
+    ax.set(
+        xlabel="normal quantile",
+        ylabel="normal score" if "normal_score" in table else "residual quantile",
+    )
     legend(ax)
 
 
@@ -149,4 +152,16 @@ def draw_probability(table: pd.DataFrame, ax: Axes | None = None, *, statement: 
     ax.plot(time_values(table.index), table["probability"], color=BLUE)
     ax.set(ylabel=f"P({statement})", ylim=(-0.03, 1.03))
     time_axis(ax, table.index)
+    return ax
+
+
+def draw_verdicts(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """List the checks of a model, with those that failed marked."""
+    ax = panel(ax)
+    for at, (passed, statistic) in enumerate(zip(table["passed"], table["statistic"], strict=True)):
+        ax.plot(0, at, "o" if passed else "X", color=GREEN if passed else ORANGE, ms=9)
+        ax.text(0.05, at, f"{'passed' if passed else 'failed'} ({statistic:.2f})", va="center")
+    ax.set_yticks(range(len(table)), table.index)
+    ax.set(xlim=(-0.05, 1), ylim=(len(table) - 0.5, -0.5), xticks=[], frame_on=False)
+    ax.tick_params(length=0)
     return ax

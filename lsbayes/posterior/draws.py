@@ -128,6 +128,12 @@ class Draws:
         curves = self.evaluator(self.times(positions))(slice(None))
         return dict(zip(self.layout.quantities, curves.swapaxes(0, 1), strict=True))
 
+    @cached_property
+    def law(self) -> dict[str, Array]:
+        """Each draw's parameters of the shocks' law."""
+        curves = self.at([0]) if self.layout.law else {}
+        return {name: curves[name][:, 0] for name in self.layout.law}
+
     def each(self, positions: Any, hold: bool = False) -> Iterator[Array]:
         """Yield each draw's matrix of curves, at some positions or at all before one."""
         positions = positions if np.ndim(positions) else np.arange(positions)

@@ -1,5 +1,6 @@
 """Joint draws of values that were not observed: the future, and gaps."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from lsbayes.checks import Array, fits_in_memory, one_of, random_seed, whole
 from lsbayes.errors import ApproximationWarning, warn
 from lsbayes.likelihoods import Truncated
 from lsbayes.likelihoods.base import NOTHING
+from lsbayes.likelihoods.shocks import draw
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.posterior.draws import Draws
 
@@ -25,7 +27,7 @@ def checked_horizon(count: int, horizon: int, extrapolate: str = "prior") -> tup
 def future(draws: Draws, horizon: int, hold: bool, seed: int | None) -> Array:
     """Draw one path for each draw of the parameters, as (draws, horizon), on the model's scale."""
     # Time comes first, so that a longer forecast starts with the same steps.
-    shocks = np.random.default_rng(random_seed(seed)).standard_normal((horizon, len(draws))).T
+    shocks = draw(np.random.default_rng(random_seed(seed)), (horizon, len(draws)), **draws.law).T
     y, stop = draws.y, len(draws.y) + horizon
     filter_ = draws.layout.filter(stop)
     if draws.layout.state_dependent:
@@ -46,7 +48,9 @@ def _step_by_step(draws: Draws, shocks: Array, hold: bool) -> Array:
     curves = np.pad([*draws.each(known, hold)], [(0, 0), (0, 0), (0, stop - known)])
     series = np.tile(np.pad(draws.y, (0, stop - known)), (len(draws), 1))
     recursive = not isinstance(draws.layout.likelihood, Truncated)
-    pure_ar = recursive and form.period == 1 and not (form.memory or form.q)
+    pure_ar = (
+        recursive and form.period == 1 and not (form.memory or form.q or "noise" in form.optional)
+    )
     for t in range(known, stop):
         times = replace(draws.times([t], hold), series=series)
         curves[:, :, t] = draws.evaluator(times)(slice(None))[..., 0]
@@ -81,9 +85,25 @@ def gaps(draws: Draws, seed: int | None) -> Array:
     fits_in_memory("gaps x draws", count * len(draws), "Take fewer draws.")
     filled, filter_ = np.empty((len(draws), count)), draws.layout.filter(len(y))
     if count:
-        for row, curves in zip(filled, draws.each(len(y)), strict=True):
-            row[:] = filter_.fill(y, curves, rng.standard_normal(len(y)))
+        for row, (curves, shocks) in zip(filled, _with_shocks(draws, rng), strict=True):
+            row[:] = filter_.fill(y, curves, shocks)
     return filled
+
+
+def signal(draws: Draws, seed: int | None) -> Array:
+    """Draw the series without its noise, as (draws, times), on the model's scale."""
+    y, rng = draws.y, np.random.default_rng(random_seed(seed))
+    fits_in_memory("draws x time", len(y) * len(draws), "Take fewer draws.")
+    found, filter_ = np.empty((len(draws), len(y))), draws.layout.filter(len(y))
+    for row, (curves, shocks) in zip(found, _with_shocks(draws, rng), strict=True):
+        row[:] = filter_.signal(y, curves, shocks, rng.standard_normal(len(y)))
+    return found
+
+
+def _with_shocks(draws: Draws, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+    """Yield each draw's curves, and a standardised error for every time."""
+    for at, curves in enumerate(draws.each(len(draws.y))):
+        yield curves, draw(rng, len(draws.y), **{name: v[at] for name, v in draws.law.items()})
 
 
 def replicates(draws: Draws, rng: np.random.Generator) -> Array:
@@ -95,7 +115,7 @@ def replicates(draws: Draws, rng: np.random.Generator) -> Array:
         start = replace(draws, record=draws.record.head(1))
         rest = future(start, length - 1, False, int(rng.integers(2**63)))
         return np.c_[np.full(len(rest), draws.y[0]), rest]
-    filter_, series = draws.layout.filter(length), rng.standard_normal((len(draws), length))
-    for shocks, curves in zip(series, draws.each(length), strict=True):
-        shocks[:] = filter_.extend(NOTHING, curves, shocks)
+    filter_, series = draws.layout.filter(length), np.empty((len(draws), length))
+    for row, (curves, shocks) in zip(series, _with_shocks(draws, rng), strict=True):
+        row[:] = filter_.extend(NOTHING, curves, shocks)
     return series

@@ -1,4 +1,4 @@
-"""Forecasts and filled gaps."""
+"""Forecasts, filled gaps and the signal under noise."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ import xarray as xr
 
 from lsbayes import plots
 from lsbayes.checks import Array, whole
+from lsbayes.design.layout import Layout
 from lsbayes.errors import ApproximationWarning, warn
 from lsbayes.plots.table import Axes
 from lsbayes.posterior import bands, paths
@@ -39,12 +40,12 @@ class Prediction:
     _band: str = "predictive band"
 
     def __repr__(self) -> str:
-        return f"Prediction with a {100 * self.prob:g}% {self._band}\n{self.table!r}"
+        heading = f"Prediction with a {100 * self.prob:g}% {self._band}"
+        return "\n".join([heading, repr(self.table), *self.table.attrs["notes"]])
 
     def _repr_html_(self) -> str:
-        return (
-            f"<p>Prediction with a {100 * self.prob:g}% {self._band}</p>{self.table._repr_html_()}"
-        )
+        heading = f"<p>Prediction with a {100 * self.prob:g}% {self._band}</p>"
+        return heading + self.table._repr_html_() + " ".join(self.table.attrs["notes"])
 
     def plot(self, ax: Axes | None = None, *, history: int | None = None) -> Axes:
         """Draw the band beside the data, and return the axes.
@@ -59,6 +60,17 @@ class Prediction:
         return plots.fits.draw_prediction(
             self.table, self.observed, self.prob, self._band, history, ax
         )
+
+
+def remarks(layout: Layout) -> list[str]:
+    """Say so if values in the data's units have no mean."""
+    power = layout.transform.power
+    if layout.form.gaussian or power is None or power >= 1:
+        return []
+    return [
+        "Under heavy-tailed shocks and this transform, a predicted value may have no mean or sd. "
+        "Trust the quantiles: lower, upper, and the median of the draws."
+    ]
 
 
 def _warn_of_wild_paths(usual_band: Array, index: pd.Index) -> None:
@@ -90,6 +102,13 @@ def filled(posterior: Draws, prob: float, seed: int | None, kind: str) -> Predic
     return predicted(posterior, paths.gaps(posterior, seed), index, prob, kind)
 
 
+def signal(posterior: Draws, prob: float, seed: int | None, kind: str) -> Prediction:
+    """Draw the series without its noise."""
+    return predicted(
+        posterior, paths.signal(posterior, seed), posterior.record.axis.index, prob, kind
+    )
+
+
 def predicted(
     posterior: Draws, values: Array, index: pd.Index, prob: float, kind: str
 ) -> Prediction:
@@ -99,7 +118,7 @@ def predicted(
     _warn_of_wild_paths(band if prob == 0.95 else bands.pointwise(draws, 0.95), index)
     table = pd.DataFrame(band, index, bands.COLUMNS)
     approximate = posterior.layout.likelihood.approximate
-    table.attrs.update(prob=prob, approximate=approximate)
+    table.attrs.update(prob=prob, approximate=approximate, notes=remarks(posterior.layout))
     return Prediction(
         table,
         labelled_draws(draws, index, posterior.chains, posterior.record.name),

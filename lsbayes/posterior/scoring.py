@@ -32,7 +32,12 @@ def log_score(draws: Draws, future: Array, hold: bool, later: Record) -> Array:
     z, jacobian = transform.apply(later)[known:], transform.log_jacobian(later.values)[known:]
     filter_ = draws.layout.filter(len(later))
     terms = [
-        log_terms(z.copy(), np.array(filter_.predict(series, curves))[:, known:].copy())
+        log_terms(
+            z.copy(),
+            np.array(filter_.predict(series, curves))[:, known:].copy(),
+            curves,
+            filter_.rows,
+        )
         for series, curves in _conditions(draws, future, hold)
     ]
     return special.logsumexp(terms, axis=0) - np.log(len(terms)) + jacobian
@@ -54,11 +59,15 @@ def scored(
 
 
 def _conditions(draws: Draws, future: Array, hold: bool) -> Iterator[tuple[Array, Array]]:
-    """Yield for each draw a series and curves, given which every later value is Gaussian."""
+    """Yield for each draw a series and curves, given which the law of each later value is known."""
     stop = len(draws.y) + future.shape[1]
-    if not draws.layout.state_dependent:
+    if draws.layout.form.gaussian and not draws.layout.state_dependent:
         unseen = np.r_[draws.y, np.full(future.shape[1], np.nan)]
         yield from ((unseen, curves) for curves in draws.each(stop, hold))
+        return
+    if not draws.layout.state_dependent:  # other laws hold for one step at a time
+        pairs = zip(future, draws.each(stop, hold), strict=True)
+        yield from ((np.r_[draws.y, path], curves) for path, curves in pairs)
         return
     # Curves that follow the series are known only along a path.
     times = draws.times(np.arange(stop), hold)

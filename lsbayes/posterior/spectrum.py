@@ -42,6 +42,8 @@ def spectrum(posterior: Draws, times: Any, frequencies: Any, prob: float) -> pd.
         density = spectral_density(
             radians, *(c[layout.form.at(k)] for k in ("d", "sigma", "ar", "ma"))
         )
+        if "noise" in layout.quantities:
+            density += c[layout.form.at("noise"), :, None] ** 2 / (2 * np.pi)
         rows.append(np.c_[bands.pointwise(density, prob), np.median(density, axis=0)])
     index = pd.MultiIndex.from_product(
         [axis.index[positions], radians], names=[axis.name or "time", "frequency"]

@@ -6,11 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from lsbayes import plots
 from lsbayes.checks import one_of
 from lsbayes.design.layout import Layout
 from lsbayes.design.spec import Spec
+from lsbayes.diagnostics import misfit
 from lsbayes.errors import ConvergenceWarning, Problem
 from lsbayes.plots.table import Table
+from lsbayes.posterior.prediction import remarks
 from lsbayes.series import Record
 
 _APPROXIMATE = "The Whittle likelihood was used, so these results are approximate."
@@ -40,7 +43,7 @@ class Result(ABC):
     @property
     def estimated(self) -> list[str]:
         """The names of the curves that are not fixed."""
-        return self._layout.estimated
+        return [name for name in self._layout.estimated if name not in self._layout.law]
 
     @property
     def varying(self) -> list[str]:
@@ -62,8 +65,42 @@ class Result(ABC):
         """What a reader of the results should be told: the `problems`, and lesser remarks."""
         return self._remarks() + [problem.message for problem in self.problems]
 
+    @property
+    def verdict(self) -> str:
+        """The outcome of `check` in words, with the first thing to try if it failed."""
+        return self._checked.verdict
+
+    def check(self) -> pd.DataFrame:
+        """Test whether the model suits the data. A true model fails in under 5% of series.
+
+        Returns
+        -------
+        DataFrame
+            The columns passed, statistic and advice, which ends in code to try next. The rows:
+
+            - memory: d presses on a bound. The statistic is its most extreme value.
+            - tails, skew: the residuals do not follow the law of the shocks. Their excess kurtosis
+              and skewness, against that law.
+            - spikes: single values stand apart from both neighbours. The furthest, in SDs.
+            - correlation, season: the residuals are correlated, or have a cycle. A correlation.
+            - scale: their spread drifts or clusters. A correlation.
+            - ties: a run or a mass of equal values. The share of the commonest value.
+        """
+        report = self._checked
+        notes = [report.verdict, *(f"{n}: {report.rows[n].advice}" for n in report.failed[1:])]
+        return Table.of(report.table, plots.checks.draw_verdicts, notes=notes)
+
+    def spikes(self) -> pd.Index:
+        """Return the times of the values that fail the row "spikes" of `check`."""
+        return self._layout.record.axis.index[self._checked.spikes]
+
+    @property
+    @abstractmethod
+    def _checked(self) -> misfit.Report:
+        """The checks of the fitted record."""
+
     def _remarks(self) -> list[str]:
-        return [_APPROXIMATE] * self._layout.likelihood.approximate
+        return [_APPROXIMATE] * self._layout.likelihood.approximate + remarks(self._layout)
 
     def _name(self, name: str) -> str:
         return one_of("The curve's name", name, self._layout.quantities)

@@ -10,6 +10,7 @@ from scipy import linalg, special
 from lsbayes import plots
 from lsbayes.checks import Array, one_of, probability, random_seed, whole
 from lsbayes.design.coefficients import reporting_matrix
+from lsbayes.diagnostics import misfit
 from lsbayes.errors import ConvergenceWarning, InputError, Problem, warn
 from lsbayes.inference import bootstrap, fisher
 from lsbayes.inference.mle import Maximum
@@ -27,8 +28,8 @@ class Estimate(Result):
     Attributes
     ----------
     params, stderr : Series
-        The coefficients, named "d[0]", "d[1]", "sigma[0]", "ar1[0]", ..., and their standard errors
-        from the observed information.
+        The coefficients, named "d[0]", "d[1]", "sigma[0]", "ar1[0]", ..., "df", and their standard
+        errors from the observed information.
     cov : DataFrame
         The inverse of that information.
     loglik, aic : float
@@ -40,7 +41,11 @@ class Estimate(Result):
         super().__init__(layout, layout.record)
         self._maximum, self._values = maximum, surface.parameters(maximum.point)
         maps = {name: reporting_matrix(layout.pieces_of(name)) for name in layout.estimated}
-        names = [f"{name}[{k}]" for name, matrix in maps.items() for k in range(len(matrix))]
+        names = [
+            name if name in layout.law else f"{name}[{k}]"
+            for name, matrix in maps.items()
+            for k in range(len(matrix))
+        ]
         self._report = linalg.block_diag(*maps.values())
         self.params = pd.Series(self._report @ self._values, names, name="estimate")
         self.cov = pd.DataFrame(self._report @ maximum.cov @ self._report.T, names, names)
@@ -58,13 +63,13 @@ class Estimate(Result):
         heading = (
             f"Estimate of {self.model!r}: log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}"
         )
-        return f"{heading}\n{self.summary()!r}"
+        return f"{self.verdict}\n{heading}\n{self.summary()!r}"
 
     def summary(self) -> pd.DataFrame:
         """Tabulate estimate, stderr, t, p_value and asymptotic_sd.
 
         The last is the papers' standard deviation, from the Fisher matrix Γ at the observed times.
-        It is NaN for the mean, and for seasonal or state-dependent dynamics, which Γ leaves out.
+        It is NaN for what Γ leaves out: the mean, seasonal dynamics, noise and heavy tails.
         """
         t = self.params / self.stderr
         sd = fisher.asymptotic_sd(self._maximum.surface, self._curves, self._report)
@@ -99,13 +104,13 @@ class Estimate(Result):
         """Forecast as if the estimate were the truth, which gives bands that are too narrow.
 
         The arguments are those of `Fit.forecast`, and the number of paths to draw. The table is
-        exact, unless a transform or a curve over a lag makes the law non-Gaussian.
+        exact, unless the shocks, a transform or a curve over a lag make the law non-Gaussian.
         """
         layout, copies = self._layout, self._copies(whole("draws", draws, 2))
         horizon, hold = paths.checked_horizon(draws, horizon, extrapolate)
         copies, stop = copies.with_covariates(X, horizon), layout.length + horizon
         found = prediction.forecast(copies, horizon, hold, probability(prob), seed, "plug-in")
-        if layout.state_dependent or layout.transform.power is not None:
+        if layout.state_dependent or layout.transform.power is not None or layout.law:
             return found
         unseen, curves = np.full(horizon, np.nan), next(copies.thinned(1).each(stop, hold))
         mean, variance = layout.filter(stop).predict(np.r_[layout.y, unseen], curves)
@@ -119,6 +124,13 @@ class Estimate(Result):
         """Draw the missing values as if the estimate were the truth."""
         copies = self._copies(whole("draws", draws, 2))
         return prediction.filled(copies, probability(prob), seed, "plug-in")
+
+    def signal(
+        self, prob: float = 0.95, seed: int | None = None, *, draws: int = 1000
+    ) -> Prediction:
+        """Draw the series without its noise, as if the estimate were the truth."""
+        copies = self._copies(whole("draws", draws, 2))
+        return prediction.signal(copies, probability(prob), seed, "plug-in")
 
     def bootstrap(
         self, replicates: int = 200, seed: int | None = None, *, method: str = "weights"
@@ -142,6 +154,8 @@ class Estimate(Result):
         run = _BOOTSTRAPS[one_of("method", method, _BOOTSTRAPS)]
         if self._layout.likelihood.approximate:
             raise InputError("A bootstrap needs a term for each time. Use Kalman() or Truncated().")
+        if method == "perturb" and self._layout.law:
+            raise InputError('method="perturb" assumes Gaussian() shocks. Use method="weights".')
         rng = np.random.default_rng(random_seed(seed))
         surface, point = self._maximum.surface, self._maximum.point
         points = run(surface, point, whole("replicates", replicates), rng)
@@ -154,6 +168,10 @@ class Estimate(Result):
     def _copies(self, count: int) -> Draws:
         values = np.broadcast_to(self._values, (count, len(self._values)))
         return Draws.of_vectors(self._layout, values)
+
+    @cached_property
+    def _checked(self) -> misfit.Report:
+        return misfit.check(self._copies(1), parametric=True)
 
     @cached_property
     def _curves(self) -> Array:

@@ -58,7 +58,7 @@ class Fit(FitCurves, FitChecks):
         chains, record = self._draws.chains, self.record
         what = f"{record.name or 'the series'}, {record.axis.span()}"
         size = f"{chains} x {len(self._draws) // chains} draws"
-        return "\n".join([f"Fit of {self.model!r} to {what}: {size}", *self.notes])
+        return "\n".join([self.verdict, f"Fit of {self.model!r} to {what}: {size}", *self.notes])
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Tabulate the main results, with the sampler's diagnostics.
@@ -103,6 +103,10 @@ class Fit(FitCurves, FitChecks):
     def fill_gaps(self, prob: float = 0.95, seed: int | None = None) -> Prediction:
         """Draw the missing values jointly, given the data on both sides."""
         return prediction.filled(self._draws, probability(prob), seed, "predictive")
+
+    def signal(self, prob: float = 0.95, seed: int | None = None) -> Prediction:
+        """Draw the series without its measurement noise, at every time, given all the data."""
+        return prediction.signal(self._draws, probability(prob), seed, "credible")
 
     def append(self, new_values: SeriesLike, *, X: Covariates = None) -> "Fit":
         """Return a fit whose forecasts start after `new_values`, and are conditioned on them.

@@ -26,7 +26,9 @@ class FitChecks(Sampled):
         DataFrame
             By time, after any transform: residual, which is (y - prediction) / sd and NaN at gaps;
             prediction and sd, given the earlier values; sigma; and process_sd, given no values.
-            The last four are posterior means. Its ``plot(ax)`` draws the residuals, with
+            The last four are posterior means. Under other than Gaussian shocks, normal_score is
+            the Gaussian value that is as rare as the residual, and the QQ plot shows that.
+            Its ``plot(ax)`` draws the residuals, with
             ``kind="sd"`` the three SDs, and with ``kind="qq"`` a normal QQ plot.
         """
         return self._table(residuals.residuals(self._draws), plots.checks.draw_residuals, prob=0.95)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from lsbayes.checks import Array
-from lsbayes.diagnostics import convergence, truncation
+from lsbayes.diagnostics import convergence, misfit, truncation
 from lsbayes.errors import ApproximationWarning, InputError, Problem
 from lsbayes.likelihoods import Truncated
 from lsbayes.posterior.draws import Draws
@@ -32,6 +32,10 @@ class _Assessed:
     @cached_property
     def failed(self) -> list[Problem]:
         return convergence.problems(self.draws.layout, self.mixing, self.diverging)
+
+    @cached_property
+    def checked(self) -> misfit.Report:
+        return misfit.check(replace(self.draws, record=self.draws.layout.record))
 
     @cached_property
     def truncation(self) -> tuple[str, bool]:
@@ -60,6 +64,10 @@ class Sampled(Result):
     def _remarks(self) -> list[str]:
         note, large = self._state.truncation
         return super()._remarks() + [note] * bool(note and not large)
+
+    @property
+    def _checked(self) -> misfit.Report:
+        return self._state.checked
 
     @property
     def _draws(self) -> Draws:

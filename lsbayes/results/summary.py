@@ -21,7 +21,9 @@ def headline_draws(draws: Draws) -> dict[str, Array]:
         pieces = layout.pieces_of(name)
         if name in reported:
             found |= {f"{name}[{k}]": column for k, column in enumerate(reported[name].T)}
-        if pieces and (name not in reported or any(piece.scale for piece in pieces)):
+        if pieces and name in layout.law:
+            found[name] = curve[:, 0]
+        elif pieces and (name not in reported or any(piece.scale for piece in pieces)):
             times = map(show, layout.record.axis.index[positions])
             found |= {f"{name}({at})": c for at, c in zip(times, curve.T, strict=True)}
         for piece in pieces:

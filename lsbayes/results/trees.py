@@ -80,6 +80,7 @@ def for_arviz(draws: Draws, idata: xr.DataTree, rng: np.random.Generator) -> xr.
         if any(map(layout.varies, layout.tied_to(name, "partials")))
         else draws.curve(name, 0, 1)[:, 0]
         for name in layout.estimated
+        if name not in layout.law
     }
     tree = idata.copy(deep=True)
     tree["posterior"] = posterior.copy(deep=True).assign(labelled(curves))

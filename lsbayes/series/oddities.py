@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
+from lsbayes.limits import MIN_OBSERVED
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.lookup import show
 
@@ -13,6 +14,7 @@ _CODES = np.array(
 )
 _FILL = 1e20  # netCDF and Fortran fill values start here
 _SHORTEST_RUN, _RUN_CHANCE = 10, 1e-3
+_HEAP_SHARE, _HEAP_RATIO = 0.05, 3  # of all values, and to the count of the next value
 
 
 def likely_codes(values: Array) -> NDArray[np.bool_]:
@@ -31,33 +33,49 @@ def likely_codes(values: Array) -> NDArray[np.bool_]:
     )
 
 
-def codes(values: Array, axis: TimeAxis) -> list[str]:
-    """Describe the `likely_codes`, if there are any."""
-    if not (found := np.flatnonzero(likely_codes(values))).size:
-        return []
+def codes(values: Array, axis: TimeAxis, start: int = 0) -> str | None:
+    """Describe any `likely_codes` from position `start` on, if there is enough to judge by."""
+    found = start + np.flatnonzero(likely_codes(values)[start:])
+    if not found.size or len(values) < MIN_OBSERVED:
+        return None
     code, time = values[found[0]], show(axis.labels(found[0], found[0] + 1)[0])
-    return [
+    return (
         f"{len(found):,} value(s) look like a code for a gap, first {code:g} at {time}, and are "
         f"taken as data. If they are gaps, make them NaN: y.mask(y == {float(code)!r})."
-    ]
+    )
 
 
-def flat_runs(values: Array, axis: TimeAxis) -> list[str]:
-    """Describe the longest run of one value, if it is too long to come of rounding."""
+def longest_run(values: Array) -> tuple[int, int] | None:
+    """Return the ends of the longest run of one value, if it is too long to come of rounding."""
     seen = np.flatnonzero(~np.isnan(values))
     ends = np.r_[0, np.flatnonzero(np.diff(values[seen])) + 1, len(seen)]
     lengths = np.diff(ends)
-    longest = int(lengths.argmax())
-    count = int(lengths[longest])
+    count = int(lengths[longest := int(lengths.argmax())])
     # Coarse values repeat by chance, as often as they do outside this run. A value that has long
     # runs again and again, such as a dry river's zero, would hide behind that, so it is left out.
     others = lengths[values[seen[ends[:-1]]] != values[seen[ends[longest]]]]
     repeats = 1 - len(others) / max(1, others.sum())
     if count < _SHORTEST_RUN or len(seen) * repeats ** (count - 1) > _RUN_CHANCE:
-        return []
-    first, last = seen[ends[longest]], seen[ends[longest + 1] - 1]
-    return [
-        f"The series has a run of {count:,} identical values, {values[first]:g}, from "
-        f"{show(axis.index[first])} to {show(axis.index[last])}. Over such a run a varying sigma "
-        "falls to nothing. If they fill a gap, make them NaN."
-    ]
+        return None
+    return int(seen[ends[longest]]), int(seen[ends[longest + 1] - 1])
+
+
+def flat_run(values: Array, axis: TimeAxis) -> str | None:
+    """Describe the `longest_run`."""
+    if not (ends := longest_run(values)):
+        return None
+    run, (first, last) = values[ends[0] : ends[1] + 1], map(show, axis.index[[*ends]])
+    return (
+        f"The series has a run of {np.count_nonzero(~np.isnan(run)):,} identical values, "
+        f"{run[0]:g}, from {first} to {last}. Over such a run a varying sigma falls to nothing. If "
+        "they fill a gap, make them NaN."
+    )
+
+
+def commonest(values: Array) -> tuple[float, float, bool]:
+    """Return the commonest value, its share, and whether rounding fails to explain that share."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    at, padded = int(counts.argmax()), np.pad(counts, 1)
+    share, beside = counts[at] / counts.sum(), max(padded[at], padded[at + 2])
+    heaped = share >= _HEAP_SHARE and counts[at] >= _SHORTEST_RUN + _HEAP_RATIO * beside
+    return float(distinct[at]), float(share), bool(heaped)

@@ -17,7 +17,7 @@ from lsbayes.limits import MAX_LENGTH, MIN_OBSERVED
 from lsbayes.series.align import align, align_after
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.lookup import show
-from lsbayes.series.oddities import codes, likely_codes
+from lsbayes.series.oddities import codes
 
 type SeriesLike = pd.Series | pd.DataFrame | ArrayLike | Sequence[float | None] | Record
 
@@ -91,8 +91,8 @@ class Record:
         _check_length(len(self) + len(values))
         joined = np.concatenate([self.values, values])
         record = Record(joined, self.axis.extended(len(values)), self.name)
-        if likely_codes(joined)[len(self) :].any():
-            warn(codes(joined, record.axis)[0], DataWarning)
+        if note := codes(joined, record.axis, len(self)):
+            warn(note, DataWarning)
         return as_record(record, min_observed=0, allow_constant=True)
 
 
@@ -133,7 +133,7 @@ def as_record(
     values, index, name = _unpack(y)
     values, axis = (values, TimeAxis(len(values))) if index is None else align(values, index)
     _check_values(values, min_observed, allow_constant)
-    for note in codes(values, axis):
+    if note := codes(values, axis):
         warn(note, DataWarning)
     return Record(values, axis, name)
 

@@ -18,6 +18,7 @@ from lsbayes.errors import (
     ConvergenceWarning,
     DataWarning,
     InputError,
+    ModelWarning,
     held,
     warn,
 )
@@ -41,12 +42,16 @@ class Outcome(NamedTuple):
     converged: bool | None = None
     message: str = ""
     approximation: str = ""  # what is wrong with the likelihood, if anything
+    verdict: str = ""  # "passed", or the rows of `Fit.check` that failed
 
     @classmethod
     def of(cls, status: str, fit: Fit, file: Path | None) -> "Outcome":
         """Describe a series that has a fit."""
         poor = " ".join(p.message for p in fit.problems if p.category is ApproximationWarning)
-        return cls(status, file or fit, fit.converged, " ".join(fit.notes), poor)
+        failed = ", ".join(fit.check().query("not passed").index)
+        message = " ".join([fit.verdict] * bool(failed) + fit.notes)
+        verdict = f"failed {failed}" if failed else "passed"
+        return cls(status, file or fit, fit.converged, message, poor, verdict)
 
     @classmethod
     def failed(cls, error: Exception) -> "Outcome":
@@ -84,7 +89,7 @@ class Batch(Mapping[Any, Fit]):
         return len(self._fits)
 
     def __repr__(self) -> str:
-        shown = self.table[["status", "converged"]]
+        shown = self.table[["verdict", "status", "converged"]]
         return f"Batch with fits of {len(self)} of {len(shown)} series\n{shown!r}"
 
     @property
@@ -95,13 +100,18 @@ class Batch(Mapping[Any, Fit]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By series: status ("fitted", "reused" or "failed"), converged, file and message."""
+        """By series: status ("fitted", "reused" or "failed"), converged, file, message and verdict.
+
+        The verdict is "passed", or names the rows of `Fit.check` that failed. The message then
+        starts with what to try.
+        """
         rows = [
             (o.status, o.converged, o.result.name if isinstance(o.result, Path) else "", o.message)
             for o in self._outcomes.values()
         ]
         index = pd.Index(list(self._outcomes), name="series", tupleize_cols=False)
         table = pd.DataFrame(rows, index, ["status", "converged", "file", "message"])
+        table["verdict"] = [outcome.verdict for outcome in self._outcomes.values()]
         return table.astype({"converged": "boolean"})
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -159,7 +169,7 @@ def fit_many(
 
     Warns
     -----
-    DataWarning, ConvergenceWarning, ApproximationWarning
+    DataWarning, ModelWarning, ConvergenceWarning, ApproximationWarning
         Once each, naming the series that failed, or whose results cannot be trusted.
     """
     if not isinstance(model, Model):
@@ -273,6 +283,14 @@ def _warn(outcomes: dict[str, Outcome]) -> None:
             f"{len(failed)} of {len(outcomes)} series failed: {listing(failed, 5)}. The batch's "
             f"table gives each cause. The first: {outcomes[failed[0]].message}",
             DataWarning,
+        )
+    if unfit := [
+        name for name, outcome in outcomes.items() if outcome.verdict.startswith("failed")
+    ]:
+        warn(
+            f"The model does not fit {len(unfit)} of {len(outcomes)} series: {listing(unfit, 5)}. "
+            "The batch's table says what to try for each.",
+            ModelWarning,
         )
     if inexact := [name for name, outcome in outcomes.items() if outcome.approximation]:
         warn(

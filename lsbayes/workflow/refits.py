@@ -30,7 +30,7 @@ def keyed(settings: Settings, *key: int) -> Settings:
 def fit_quietly(model: Model, record: Record, settings: Settings) -> Fit:
     """Fit without the warnings, which the caller sums up from the fits' problems."""
     with held():
-        return model.fit(record, **asdict(settings))
+        return model.fit(record, **asdict(settings), check=False)
 
 
 def mixed_badly(fit: Fit) -> bool:

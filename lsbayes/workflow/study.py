@@ -181,6 +181,8 @@ def _tabulate(
             comparable = _comparable(name, fit, reference)
             shift = _shift(base[name], _moments(fit, name, times), times) if comparable else {}
             rows.append(shared | shift | ({"mcse": 0.0} if fit is reference else {}))
+        if not fit.check()["passed"].all():
+            notes.append(f"{label!r}: {fit.verdict}")
         rough = [p.message for p in fit.problems if p.category is ConvergenceWarning]
         notes += [f"{label!r}: {note}" for note in fit.notes if note not in rough]
 

@@ -1,0 +1,249 @@
+"""What to try when a check fails: a model or a call that can be pasted."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, special
+
+from lsbayes.checks import Array
+from lsbayes.curves import Constant, Harmonic, Periodic, Polynomial, RandomWalk, Smooth, Sum, shapes
+from lsbayes.design.layout import Layout
+from lsbayes.design.structure import penalised
+from lsbayes.diagnostics import evidence
+from lsbayes.diagnostics.residuals import Errors
+from lsbayes.errors import InputError
+from lsbayes.likelihoods import Kalman, SkewT, StudentT
+from lsbayes.likelihoods.form import DOMAINS
+from lsbayes.series.lookup import show
+from lsbayes.values import brief
+
+_HIGHEST_ORDER = 12
+_LONGEST_TABLE = 53  # of seasons; a longer cycle gets harmonics
+_POWERS = {0.5: 0.5, "log": 0.0}
+_LEVEL_EFFECT = 0.1  # the correlation of spread and level from which a transform is worth trying
+_FINE_STEPS = 200
+
+
+class Advice(NamedTuple):
+    """What is wrong, and any code to try. What is `first` comes before all other advice."""
+
+    reason: str
+    code: str = ""
+    first: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.reason} Try `{self.code}`." if self.code else self.reason
+
+
+class Adviser:
+    """Turns each kind of misfit of one fit into the nearest model that could mend it."""
+
+    def __init__(self, errors: Errors, parametric: bool) -> None:
+        self.errors, self.layout, self.model = errors, errors.layout, errors.layout.model
+        self.parametric = parametric
+
+    def memory(self, bound: float, side: int) -> Advice:
+        """Widen the range of d, or take some of its work off it."""
+        role, (lowest, highest) = self.layout.quantities["d"].role, DOMAINS["d"]
+        low, high = (round(role.low, 1), highest) if side > 0 else (lowest, round(role.high, 1))
+        if abs(bound - (high if side > 0 else low)) > 0.01:
+            first, *rest = (replace(part, bounds=None) for part in shapes(self.model.d))
+            change = {"d": sum(rest, replace(first, bounds=(low, high)))}
+        else:
+            kind = "ar" if side > 0 else "ma"
+            change = {kind: [*getattr(self.model, kind), Constant()]}
+        cause = " A trend or a step in the mean has the same effect." * (side > 0)
+        return self._advise(f"d presses on its bound of {round(bound, 2):g}.{cause}", change)
+
+    def tails(self, heavy: bool, skewed: bool) -> Advice:
+        """Free the tails."""
+        reason = (
+            f"The residuals have {'heavier' if heavy else 'lighter'} tails than the shocks' law."
+        )
+        law = SkewT() if skewed or isinstance(self.model.shocks, SkewT) else StudentT()
+        if heavy or not self.layout.form.gaussian:
+            return self._advise(reason, {"shocks": law}, self._better_transform())
+        reason += " A cycle or a switch between levels that the model lacks can do that."
+        return self._advise(reason, {"ar": self._more_lags(2)})
+
+    def skew(self, skewness: float) -> Advice:
+        """Change the scale of the data if that evens them out, or else the law."""
+        reason = f"The residuals have a long {'upper' if skewness > 0 else 'lower'} tail."
+        if change := self._better_transform():
+            return self._advise(reason, change)._replace(first=True)
+        return self._advise(reason, {"shocks": SkewT()})
+
+    def spikes(self, positions: NDArray[np.int64]) -> Advice:
+        """Make them gaps."""
+        return Advice(
+            f"{len(positions):,} value(s) stand apart from both neighbours, first at "
+            f"{self._time(positions[0])}. They pull d down; if they may be errors, leave them out.",
+            f"fit.model.{self._verb}(fit.y.mask(fit.y.index.isin(fit.spikes())))",
+        )
+
+    def correlation(self, x: Array) -> Advice:
+        """Add memory or lags, whichever explains more of the residuals for its cost."""
+        count, lags = np.count_nonzero(~np.isnan(x)), min(_HIGHEST_ORDER, len(x) // 4)
+        rho = evidence.correlations(x, lags)[0]
+        # Yule-Walker's log variance ratio at each order, scored as BIC does.
+        left = [
+            1 - linalg.lstsq(linalg.toeplitz(np.r_[1, rho][:k]), rho[:k])[0] @ rho[:k]
+            for k in range(1, lags + 1)
+        ]
+        gains = -count * np.log(np.maximum(left, 1e-3)) - np.log(count) * np.arange(1, lags + 1)
+        more = evidence.persistence(x, lags)
+        memory = count * more.size**2 * np.pi**2 / 6 - np.log(count)
+        changes: list[dict[str, Any]] = [{"ar": self._more_lags(1 + int(gains.argmax()))}]
+        if "d" not in self.layout.estimated and more.size > 0 and memory > gains.max():
+            changes.insert(0, {"d": Constant()})
+        if len(self.model.ma) < 2:
+            changes.append({"ma": [*self.model.ma, Constant()]})
+        return self._advise("The residuals are correlated.", *changes)
+
+    def changing_correlation(self) -> Advice:
+        """Let d or the first lags drift."""
+        lags = [self._drifting(c) if k < 2 else c for k, c in enumerate(self.model.ar or [0.0])]
+        changes: list[dict[str, Any]] = [{"ar": lags}]
+        if "d" in self.layout.estimated:
+            changes.insert(0, {"d": self._drifting(self.model.d)})
+        return self._advise("The residuals' correlation changes with time.", *changes)
+
+    def season(self, name: str, period: float, calendar: list[float]) -> Advice:
+        """Give the cycle to the mean, to sigma or to the first AR term."""
+        what = {"mean": "level", "sigma": "spread", "ar": "correlation"}[name]
+        reason = f"The residuals' {what} has a cycle of {period:.4g} steps."
+        length, harmonic = self.layout.length, 1
+        for whole in calendar:  # a harmonic of the calendar belongs to its season
+            if abs(whole / period - round(whole / period)) < whole / length and period <= whole:
+                period, harmonic = whole, round(whole / period)
+                break
+        curve = (self.model.ar or [0.0])[0] if name == "ar" else getattr(self.model, name)
+        others = [
+            p for p in shapes(curve) if getattr(p, "period", None) != period and p != Constant()
+        ]
+        cycles = max(
+            [
+                0,
+                *(
+                    p.cycles
+                    for p in shapes(curve)
+                    if isinstance(p, Harmonic) and p not in others and isinstance(p.cycles, int)
+                ),
+            ]
+        )
+        if period in calendar and period == round(period) and period <= _LONGEST_TABLE:
+            part: Any = Periodic(round(period), smooth=not self.parametric)
+        else:
+            count = max(harmonic, cycles + 2 * (period in calendar) + 1)
+            part = Harmonic(count, period=round(max(period, 2.001), 3))
+        new = sum([*others, part])
+        change = {"ar": [new, *self.model.ar[1:]]} if name == "ar" else {name: new}
+        skewed = self._better_transform() if name == "sigma" else {}
+        return self._advise(reason, change, skewed)
+
+    def scale(self, how: str, x: Array) -> Advice:
+        """Let sigma follow the level, time or the last value."""
+        reason, sigma = f"The residuals' spread {how}.", self.model.sigma
+        changes = [self._better_transform(), {"sigma": self._drifting(sigma)}]
+        if penalised(sigma):
+            if not any(isinstance(getattr(p, "over", None), int) for p in shapes(sigma)):
+                changes.append({"sigma": Sum((*shapes(sigma), Smooth(1, knots=8, over=1)))})
+            span = max(2, self.layout.length // _FINE_STEPS)
+            rest = [p for p in shapes(sigma) if p._driver or p._period > 1 or not p._penalised]
+            changes.append({"sigma": sum([RandomWalk(1, span=span), *rest])})
+        if how == "drifts":
+            reason += " If that is measurement error, as in a chronology of few trees, give noise=."
+        return self._advise(reason, *changes)
+
+    def run(self, first: int, last: int) -> Advice:
+        """Make a flat run a gap."""
+        value = float(self.layout.record.values[first])
+        where = f"from {self._time(first)} to {self._time(last)}"
+        return self._without(value, f"The series stays at {value:g} {where}.")
+
+    def heap(self, value: float, share: float) -> Advice:
+        """Model the rest of the values."""
+        return self._without(value, f"{share:.0%} of the values are exactly {value:g}.")
+
+    def _without(self, value: float, fact: str) -> Advice:
+        reason = (
+            f"{fact} No model here gives equal values, and sigma shrinks to suit them. Average to "
+            "a longer step, or model the other values alone."
+        )
+        return Advice(reason, f"fit.model.{self._verb}(fit.y.mask(fit.y == {value!r}))", True)
+
+    @property
+    def _verb(self) -> str:
+        return "mle" if self.parametric else "fit"
+
+    def _time(self, position: int) -> str:
+        return show(self.layout.record.axis.labels(position, position + 1)[0])
+
+    def _more_lags(self, count: int) -> list[Any]:
+        return [*self.model.ar, *[Constant()] * min(count, _HIGHEST_ORDER - len(self.model.ar))]
+
+    def _drifting(self, curve: Any) -> Any:
+        """Add a drift to a curve that has none."""
+        parts = [part for part in shapes(curve) if not isinstance(part, Constant)]
+        if any(p._penalised and p._period == 1 and not p._driver for p in parts):
+            return curve
+        bounds = next((part.bounds for part in shapes(curve) if part.bounds), None)
+        degree = max([0, *(p.degree for p in parts if isinstance(p, Polynomial))])
+        drift = (
+            Polynomial(min(degree + 2, 6), bounds=bounds)
+            if self.parametric
+            else Smooth(bounds=bounds)
+        )
+        return sum([drift, *(part for part in parts if not isinstance(part, Polynomial))])
+
+    def _better_transform(self) -> dict[str, Any]:
+        """Find a power under which the errors are more even, if their spread grows with the level."""
+        y, now = self.layout.record.values, self.layout.transform
+        fixed = not all(shapes(curve) for curve in (self.model.mean, self.model.sigma))
+        seen = ~np.isnan(y)
+        if fixed or np.nanmin(y) < 0 or "noise" in self.layout.quantities:
+            return {}
+        predicted = np.maximum(now.invert(self.errors.prediction), y[y > 0].min())[seen]
+
+        def unevenness(power: float | None) -> float:
+            z, centre = (
+                special.boxcox(v, 1 if power is None else power) for v in (y[seen], predicted)
+            )
+            errors = evidence.standardised(z - centre)
+            with_level = evidence.standardised(np.abs(errors)) @ evidence.standardised(centre)
+            return abs(np.mean(errors**3)) / 3 + abs(with_level) / len(errors)
+
+        options = {k: unevenness(v) for k, v in _POWERS.items() if v or np.nanmin(y) > 0}
+        best = min(options, key=options.__getitem__)
+        return (
+            {"transform": best} if options[best] < unevenness(now.power) - _LEVEL_EFFECT / 2 else {}
+        )
+
+    def _advise(self, reason: str, *changes: dict[str, Any]) -> Advice:
+        """Offer the first change that makes a new model, and one that can be fitted."""
+        for change in changes:
+            for tried in (change, change | {"likelihood": Kalman()}):
+                try:
+                    Layout(
+                        model := replace(self.model, **tried),
+                        self.layout.record,
+                        direct=self.parametric,
+                    )
+                except InputError:
+                    continue
+                if model != self.model:
+                    return Advice(reason, _code(model, tried))
+                break
+        return Advice(f"{reason} lsbayes has no nearby model that would mend it.")
+
+
+def _code(model: Any, changes: dict[str, Any]) -> str:
+    """Write out a model, or the change alone if it holds arrays or classes that do not print."""
+    text = repr(model)
+    if "<" in text or "Basis(" in text or "defined by" in str(model.to_dict()):
+        shown = ", ".join(f"{name}={brief(getattr(model, name))}" for name in changes)
+        text = f"fit.model.replace({shown})"
+    return re.sub(r"\b([A-Z]\w*\()", r"lsb.\1", text)

@@ -1,0 +1,102 @@
+"""Tests for patterns in a series that should be white noise. NaN is a gap."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import fft, ndimage, special
+
+from lsbayes.checks import Array
+from lsbayes.series import TimeAxis
+
+_DRIFT_TERMS = 6  # half-cycles over the record
+_HARMONICS = 3
+_FEWEST_CYCLES = 4
+_OVERSAMPLING, _NEIGHBOURS = 8, 25  # for each Fourier frequency, and of them
+
+
+class Evidence(NamedTuple):
+    """How surely a pattern is there, and how strong it is, as a correlation."""
+
+    p: float
+    size: float
+    period: float = 0.0
+
+
+def standardised(x: Array) -> Array:
+    """Return x with mean 0 and variance 1, and 0 at the gaps."""
+    seen = x[~np.isnan(x)]
+    spread = seen.std() if len(seen) else 0.0
+    return np.nan_to_num((x - seen.mean()) / spread) if spread > 0 else np.zeros(len(x))
+
+
+def correlations(x: Array, lags: int) -> tuple[Array, Array]:
+    """Return the autocorrelations from lag 1, and the number of pairs behind each."""
+    values, seen = standardised(x), 1.0 * ~np.isnan(x)
+    sums, pairs = (np.array([a[k:] @ a[:-k] for k in range(1, lags + 1)]) for a in (values, seen))
+    return sums / np.maximum(pairs, 1), pairs
+
+
+def portmanteau(x: Array, lags: int, fitted: int) -> Evidence:
+    """Test the first autocorrelations together, as Ljung and Box do."""
+    rho, pairs = correlations(x, lags)
+    freedom = max(1, np.count_nonzero(pairs) - fitted)
+    return Evidence(special.chdtrc(freedom, pairs @ rho**2), np.abs(rho).max())
+
+
+def persistence(x: Array, lags: int, skip: int = 0) -> Evidence:
+    """Test for more memory, by the score of d: the sum of the autocorrelations over their lags."""
+    (rho, pairs), weights = correlations(x, lags), 1 / np.arange(1, lags + 1)
+    weights[:skip] = 0  # AR and MA terms take these up
+    if not (information := pairs @ weights**2):
+        return Evidence(0.5, 0.0)
+    score = (pairs * rho) @ weights
+    return Evidence(special.ndtr(-score / math.sqrt(information)), score / information)
+
+
+def drift(x: Array) -> Evidence:
+    """Test for slow changes of level."""
+    values = standardised(x)[~np.isnan(x)]
+    if len(values) <= 2 * _DRIFT_TERMS:
+        return Evidence(1.0, 0.0)
+    power = (fft.dct(values, norm="ortho")[1 : _DRIFT_TERMS + 1] ** 2).sum()
+    return Evidence(special.chdtrc(_DRIFT_TERMS, power), math.sqrt(power / len(values)))
+
+
+def season(x: Array, period: float) -> Evidence:
+    """Test for a cycle of a known length."""
+    times = np.flatnonzero(~np.isnan(x))
+    angles = 2 * np.pi * np.outer(times, np.arange(1, min(_HARMONICS, period // 2) + 1)) / period
+    waves, values = np.c_[np.cos(angles), np.sin(angles)], standardised(x)[times]
+    fitted, _, rank, _ = np.linalg.lstsq(waves, values, 1e-6)
+    power = values @ waves @ fitted
+    return Evidence(
+        special.chdtrc(max(rank, 1), power), math.sqrt(max(power, 0) / max(len(times), 1)), period
+    )
+
+
+def cycle(x: Array) -> Evidence:
+    """Test the periodogram's sharpest peak, at any frequency, by Davies's (1987) bound."""
+    count, size = max(1, np.count_nonzero(~np.isnan(x))), fft.next_fast_len(_OVERSAMPLING * len(x))
+    power = np.abs(fft.rfft(standardised(x), size)) ** 2 / count
+    # A broad hump is correlation, and not a cycle.
+    around = ndimage.median_filter(power[::_OVERSAMPLING], 2 * _NEIGHBOURS + 1) / math.log(2)
+    height = power / np.maximum(around.repeat(_OVERSAMPLING)[: len(power)], 1)
+    height[: _FEWEST_CYCLES * _OVERSAMPLING] = 0
+    height[-_OVERSAMPLING:] /= 2  # a wave at the highest frequency has no sine
+    at = max(1, int(height.argmax()))
+    p = len(x) / 2 * math.sqrt(1 + height[at]) * math.exp(-height[at])
+    return Evidence(min(1.0, p), math.sqrt(2 * power[at] / count), size / at)
+
+
+def calendar_periods(axis: TimeAxis) -> list[float]:
+    """Return the lengths, in steps, of the year, the week and the day, where they make a cycle."""
+    times = axis.coordinate
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    if isinstance(times, pd.DatetimeIndex):
+        found = [pd.Timedelta(days=days) / step for days in (365.25, 7, 1)]
+    else:
+        found = [1 / step] if times.dtype.kind == "f" else []  # decimal years
+    whole = [round(p) if abs(p - round(p)) < 0.02 else round(p, 2) for p in found]
+    return [period for period in whole if 2 <= period <= len(axis) / 2]
