@@ -14,6 +14,10 @@ import pandas as pd
 from lsbayes.atomic import writable_folder, write_files
 from lsbayes.errors import InputError
 
+# A spreadsheet that expects another separator ignores our quotation marks, so a cell may start
+# after any separator or line end within the text.
+_FORMULA = re.compile(r"""(^|[,;\t\r\n])((?:[^\S\t\r\n]|")*)(?=[-=+@－＝＋＠])""")
+
 
 def csv(table: pd.DataFrame, *, header: bool = True) -> bytes:
     """Write a table, with its index. Text that a spreadsheet would run gets an apostrophe."""
@@ -29,8 +33,7 @@ def csv(table: pd.DataFrame, *, header: bool = True) -> bytes:
 
 
 def _as_text(cell: Any) -> Any:
-    formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if formula else cell
+    return _FORMULA.sub(r"\1'\2", cell) if isinstance(cell, str) else cell
 
 
 def png(axes: Any) -> bytes:
