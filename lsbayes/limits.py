@@ -7,3 +7,4 @@ MAX_ORDER = 50
 MAX_COEFFICIENTS = 3_000  # in one curve
 MAX_CELLS = 200_000_000  # in one array, such as horizon x draws: 1.6 GB
 MAX_FILE_BYTES = 200_000_000
+MAX_COLUMNS = 100_000  # or series, in one file

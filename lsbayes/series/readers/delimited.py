@@ -5,10 +5,12 @@ import itertools
 import re
 from collections import Counter
 
+from lsbayes import limits
 from lsbayes.errors import InputError
 from lsbayes.series.readers.grid import Row, is_value, spread_sample
 from lsbayes.series.readers.numbers import MISSING
 from lsbayes.series.readers.options import Options
+from lsbayes.series.readers.text import check_columns
 
 _COMMENT = re.compile(r'\s*"?(#|%|//|!|```)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -26,9 +28,23 @@ def split(lines: list[str], options: Options) -> tuple[list[Row], list[Row], str
             delimiter = delimiter or hint[1]
         else:
             kept.append((number, line.partition(" # ")[0] if line[:1].isdigit() else line))
+    for _, line in kept:
+        if len(line) >= limits.MAX_COLUMNS:
+            check_columns(_width(line, delimiter))
     delimiter = delimiter or _find_delimiter([line for _, line in kept if line.strip()], options)
     remarks = [(number, _cells(line, delimiter)) for number, line in comments[:1000]]
-    return _rows(kept, delimiter), remarks, delimiter
+    rows = _rows(kept, delimiter)
+    check_columns(max((len(cells) for _, cells in rows), default=0))
+    return rows, remarks, delimiter
+
+
+def _width(line: str, delimiter: str | None) -> int:
+    """Count a line's cells quickly. Commas and spaces may be within cells, so they come last."""
+    bare = re.sub(r'"[^"]*"', "x", line)
+    for mark in delimiter or "\t;|,":
+        if mark != " " and (delimiter or 4 * bare.count(mark) > bare.count(",")) and mark in bare:
+            return bare.count(mark) + 1
+    return len(bare.split())
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

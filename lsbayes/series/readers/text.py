@@ -77,3 +77,12 @@ def check_rows(count: int) -> None:
     """Refuse a file with more rows than the longest series, with its headings, could have."""
     if count > limits.MAX_LENGTH + 10_000:
         raise InputError(f"The file has too many rows: a series may have {limits.MAX_LENGTH:,}.")
+
+
+def check_columns(count: int) -> None:
+    """Refuse a file with too many columns or series, before any of them is examined."""
+    if count > limits.MAX_COLUMNS:
+        raise InputError(
+            f"The file has {count:,} columns or series; the limit is {limits.MAX_COLUMNS:,}. "
+            "Split it into several files."
+        )

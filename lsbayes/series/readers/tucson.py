@@ -22,6 +22,7 @@ from lsbayes.errors import DataWarning, InputError, warn
 from lsbayes.series.align import align
 from lsbayes.series.readers.numbers import missing_codes
 from lsbayes.series.readers.options import Options, choose, unused
+from lsbayes.series.readers.text import check_columns
 
 _FIELD = re.compile(r" *-?\d+")
 _PER_MILLIMETRE = {999: 100, -9999: 1000}
@@ -42,6 +43,7 @@ class Tucson:
     """The cores or chronologies of a file. `names` lists them."""
 
     def __init__(self, series: dict[str, Years], options: Options) -> None:
+        check_columns(len(series))
         self._series, self._options = series, options
         self.names = list(series)
 

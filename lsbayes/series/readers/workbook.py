@@ -11,7 +11,7 @@ from lsbayes import limits
 from lsbayes.errors import InputError
 from lsbayes.series.readers.grid import Row, is_value
 from lsbayes.series.readers.options import Options, choose, listing
-from lsbayes.series.readers.text import check_rows
+from lsbayes.series.readers.text import check_columns, check_rows
 
 _UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 _EMPTY_TEXT = re.compile(rb't="str"[^>]*><f[^<]*</f>')
@@ -72,6 +72,7 @@ def _rows(sheet: Any, skip: int) -> list[Row]:
     rows = []
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         check_rows(number)
+        check_columns(len(values))
         cells = [_text(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()

@@ -1,0 +1,38 @@
+import pandas as pd
+import pytest
+
+from lsbayes import InputError, limits
+from lsbayes.series import read_series, read_table
+from lsbayes.series.readers import delimited
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", " "])
+def test_a_very_wide_file_is_refused_before_its_cells_are_examined(save, monkeypatch, delimiter):
+    monkeypatch.setattr(delimited, "is_value", lambda _: pytest.fail("A cell was examined."))
+    rows = [delimiter.join([str(year), *["1.5"] * 100_000]) for year in range(1901, 1913)]
+    with pytest.raises(InputError, match="100,001 columns or series; the limit is 100,000"):
+        read_series(save("\n".join(rows)))
+
+
+def rings(frame, path):
+    lines = (f"{name:8}1901   120    98   999\n" for name in ["year", *frame])
+    path.write_text("".join(lines))
+
+
+WRITERS = {
+    "csv": pd.DataFrame.to_csv,
+    "txt": lambda frame, path: frame.to_csv(path, sep=";", decimal=","),
+    "xlsx": lambda frame, path: frame.to_excel(path),
+    "rwl": rings,
+}
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_the_limit_on_columns_holds_in_every_format(tmp_path, monkeypatch, suffix):
+    frame = pd.DataFrame(dict.fromkeys("abcde", (1.5, 2.5, 0.5)), [1901, 1902, 1903])
+    WRITERS[suffix](frame.rename_axis("year"), path := tmp_path / f"wide.{suffix}")
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 6)
+    assert set("abcde") <= set(read_table(path))
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 5)
+    with pytest.raises(InputError, match="6 columns or series; the limit is 5"):
+        read_table(path)
