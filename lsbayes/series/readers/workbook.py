@@ -1,11 +1,16 @@
-"""Read the cells of an Excel workbook as text."""
+"""Read the cells of an Excel workbook as text.
+
+`openpyxl.load_workbook` warns about styles, drawings and extensions, and warnings cannot be
+silenced safely in a thread. So openpyxl is asked only for the parts that give a cell its value.
+"""
 
 import datetime as dt
 import io
 import re
-import warnings
 import zipfile
+from contextlib import suppress
 from typing import Any
+from xml.etree import ElementTree
 
 from lsbayes import limits
 from lsbayes.errors import InputError
@@ -13,23 +18,19 @@ from lsbayes.series.readers.grid import Row, is_value
 from lsbayes.series.readers.options import Options, choose, listing
 from lsbayes.series.readers.text import check_columns, check_rows
 
-_UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
-_EMPTY_TEXT = re.compile(rb't="str"[^>]*><f[^<]*</f>')
+_MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
+_STYLES = "xl/styles.xml"
 
 
 def read_sheet(content: bytes, options: Options) -> list[Row]:
     """Return the rows of the chosen sheet, or of the only one that holds data."""
-    import openpyxl  # slow to import, and most files are text
-
     try:
-        _check_archive(content)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = book.worksheets
-            if options.sheet is not None:
-                sheets = [sheets[choose("sheet", options.sheet, [each.title for each in sheets])]]
-            tables = {sheet.title: _rows(sheet, options.skip_rows) for sheet in sheets}
+        _check_size(content)
+        book = _Book(content)
+        titles = list(book.sheets)
+        if options.sheet is not None:
+            titles = [titles[choose("sheet", options.sheet, titles)]]
+        tables = {title: book.rows(title, options.skip_rows) for title in titles}
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in its zip, XML or workbook layer
@@ -50,35 +51,90 @@ def read_sheet(content: bytes, options: Options) -> list[Row]:
     return tables[names[0]]
 
 
-def _check_archive(content: bytes) -> None:
+def _check_size(content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(item.file_size for item in archive.infolist()) > limits.MAX_FILE_BYTES:
             raise InputError(
                 f"Unpacked, the workbook is larger than the limit of {limits.MAX_FILE_BYTES:,} "
                 "bytes. Save the sheet as CSV."
             )
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and _UNCALCULATED.search(
-                _EMPTY_TEXT.sub(b"", archive.read(name))
-            ):
+
+
+class _Book:
+    """An open workbook. `sheets` gives the place in the archive of each worksheet, by title."""
+
+    def __init__(self, content: bytes) -> None:
+        # These are slow to import, and most files are text.
+        from openpyxl.reader.excel import ExcelReader
+        from openpyxl.styles.stylesheet import Stylesheet
+        from openpyxl.utils import cell, datetime
+        from openpyxl.xml.functions import fromstring
+
+        self._addresses, self._dates = cell, datetime
+        self._reader = reader = ExcelReader(io.BytesIO(content), keep_links=False)
+        reader.read_manifest()
+        reader.read_strings()
+        reader.read_workbook()
+        styles = reader.archive.read(_STYLES) if _STYLES in reader.valid_files else b"<none/>"
+        self._styles = Stylesheet.from_tree(fromstring(styles))
+        parts = {each.name: reader.parser.rels[each.id] for each in reader.parser.sheets if each.id}
+        self.sheets = {
+            title: part.target
+            for title, part in parts.items()
+            if part.Type.endswith("worksheet") and part.target in reader.valid_files
+        }
+
+    def rows(self, title: str, skip: int) -> list[Row]:
+        """Return the rows of a sheet, with the empty ones that the file leaves out."""
+        rows: list[Row] = []
+        with self._reader.archive.open(self.sheets[title]) as stream:
+            for _, element in ElementTree.iterparse(stream):
+                if element.tag == f"{_MAIN}row":
+                    number = int(float(element.get("r", len(rows) + 1)))
+                    check_rows(number)
+                    rows += [(empty, []) for empty in range(len(rows) + 1, number)]
+                    rows.append((number, self._cells(element)))
+                    element.clear()
+        return [row for row in rows[skip:] if not (row[1] and row[1][0].startswith("# "))]
+
+    def _cells(self, row: ElementTree.Element) -> list[str]:
+        check_columns(len(row))
+        cells: list[str] = []
+        column = 0
+        for cell in row.iterfind(f"{_MAIN}c"):
+            address = cell.get("r")
+            column = self._addresses.coordinate_to_tuple(address)[1] if address else column + 1
+            if text := _text(self._value(cell)):
+                cells += [""] * (column - len(cells))
+                cells[column - 1] = text
+        return cells
+
+    def _value(self, cell: ElementTree.Element) -> Any:
+        kind, text = cell.get("t", "n"), cell.findtext(f"{_MAIN}v")
+        if kind == "inlineStr":
+            runs = [*cell.iterfind("{*}is/{*}t"), *cell.iterfind("{*}is/{*}r/{*}t")]
+            return "".join(run.text or "" for run in runs)
+        if not text:
+            if kind != "str" and cell.find(f"{_MAIN}f") is not None:
                 raise InputError(
                     "The workbook has formulas whose results were never saved. Open it in a "
                     "spreadsheet program and save it again."
                 )
-
-
-def _rows(sheet: Any, skip: int) -> list[Row]:
-    sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-    rows = []
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        check_rows(number)
-        check_columns(len(values))
-        cells = [_text(value) for value in values]
-        while cells and not cells[-1]:
-            cells.pop()
-        if number > skip and not (cells and cells[0].startswith("# ")):
-            rows.append((number, cells))
-    return rows
+            return None
+        if kind == "s":
+            return self._reader.shared_strings[int(text)]
+        if kind == "b":
+            return bool(int(text))
+        if kind == "d":
+            return self._dates.from_ISO8601(text)
+        if kind != "n":  # an error, or the text that a formula gave
+            return text
+        number, style = float(text) if re.search("[.eE]", text) else int(text), cell.get("s")
+        if int(style or 0) in self._styles.date_formats:
+            elapsed = int(style or 0) in self._styles.timedelta_formats
+            with suppress(OverflowError, ValueError):  # too large for the date that its style says
+                return self._dates.from_excel(number, self._reader.wb.epoch, timedelta=elapsed)
+        return number
 
 
 def _text(value: Any) -> str:
