@@ -10,11 +10,12 @@ import pandas as pd
 
 from lsbayes.checks import one_of
 from lsbayes.errors import DataWarning, InputError, warn
-from lsbayes.series.readers import delimited, text, workbook
-from lsbayes.series.readers.grid import find_grid
+from lsbayes.series.readers import text
+from lsbayes.series.readers.formats import delimited, workbook
+from lsbayes.series.readers.formats.tucson import Tucson, read_tucson
 from lsbayes.series.readers.options import Options, listing
-from lsbayes.series.readers.table import Table, declared_missing
-from lsbayes.series.readers.tucson import Tucson, read_tucson
+from lsbayes.series.readers.tables.grid import find_grid
+from lsbayes.series.readers.tables.table import Table, declared_missing
 
 
 def read_series(

@@ -3,7 +3,7 @@ import pytest
 
 from lsbayes import InputError, limits
 from lsbayes.series import read_series, read_table
-from lsbayes.series.readers import delimited
+from lsbayes.series.readers.formats import delimited
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", " "])

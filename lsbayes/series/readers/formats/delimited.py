@@ -7,9 +7,9 @@ from collections import Counter
 
 from lsbayes import limits
 from lsbayes.errors import InputError
-from lsbayes.series.readers.grid import Row, is_value, spread_sample
 from lsbayes.series.readers.numbers import MISSING
 from lsbayes.series.readers.options import Options
+from lsbayes.series.readers.tables.grid import Row, is_value, spread_sample
 from lsbayes.series.readers.text import check_columns
 
 _COMMENT = re.compile(r'\s*"?(#|%|//|!|```)')

@@ -14,8 +14,8 @@ from xml.etree import ElementTree
 
 from lsbayes import limits
 from lsbayes.errors import InputError
-from lsbayes.series.readers.grid import Row, is_value
 from lsbayes.series.readers.options import Options, choose, listing
+from lsbayes.series.readers.tables.grid import Row, is_value
 from lsbayes.series.readers.text import check_columns, check_rows
 
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"

@@ -8,10 +8,10 @@ import pandas as pd
 
 from lsbayes.errors import DataWarning, InputError, warn
 from lsbayes.series.dates import CLOCK, MONTHS, Where, from_fields, is_date, parse_dates
-from lsbayes.series.readers.grid import Grid, spread_sample
 from lsbayes.series.readers.headings import counts_backwards, is_label, role
 from lsbayes.series.readers.numbers import MISSING, is_number, parse_numbers
 from lsbayes.series.readers.options import Options, choose, listing
+from lsbayes.series.readers.tables.grid import Grid, spread_sample
 
 _PARTS = ("year", "month", "day", "hour", "minute")
 _QUARTER = ("quarter", "qtr")

@@ -10,11 +10,11 @@ from lsbayes.checks import Array
 from lsbayes.errors import InputError
 from lsbayes.series.align import align
 from lsbayes.series.dates import MONTHS, from_fields, is_date
-from lsbayes.series.readers.grid import Grid
 from lsbayes.series.readers.headings import is_label, role
 from lsbayes.series.readers.numbers import parse_numbers, refuse_missing_codes
 from lsbayes.series.readers.options import Options, choose
-from lsbayes.series.readers.times import (
+from lsbayes.series.readers.tables.grid import Grid
+from lsbayes.series.readers.tables.times import (
     is_row_number,
     mostly,
     read_times,
