@@ -3,13 +3,15 @@
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+import h5py
 import pandas as pd
 
 from lsbayes.cli.parser import READING
 from lsbayes.errors import InputError
 from lsbayes.series import read_series, read_table
+from lsbayes.series.readers.formats.netcdf import SAVED_FIT
 
 CHOOSING = ("column", "combine")
 
@@ -30,7 +32,16 @@ def is_saved_fit(path: str) -> bool:
         if not Path(path).is_file():  # a pipe must not be read twice
             return saved_fit(path).is_file()
         with open(path, "rb") as stream:
-            return stream.read(4) == b"\x89HDF"
+            return stream.read(4) == b"\x89HDF" and not _is_other_netcdf(stream)
+    except OSError:
+        return False
+
+
+def _is_other_netcdf(stream: BinaryIO) -> bool:
+    """Say whether a file opens and has no mark of a fit. A damaged one is left to `load`."""
+    try:
+        with h5py.File(stream, "r") as file:
+            return SAVED_FIT not in file.attrs
     except OSError:
         return False
 

@@ -6,19 +6,21 @@ from typing import Any
 
 _OPTIONS = (
     "column|time|combine|missing|decimal|delimiter|date_order|first_year|encoding|sheet|skip_rows|"
-    "max_gap|extrapolate"
+    "max_gap|direction|step|site|table|extrapolate"
 )
 # Options named without a value. Those that are also plain words count only in these phrases.
 _BARE = (
     r"(?<![\w-])(target_accept|date_order|first_year|skip_rows|max_gap)(?=[ ,.])|"
     r"(?<=Raise )draws\b|(?<=Raise draws and )tune\b|(?<=Raise draws, )tune\b|"
-    r"(?<=^error: )(draws|tune|chains|seed|horizon|prob)(?= must )"
+    r"(?<=^error: )(draws|tune|chains|seed|horizon|prob|direction|step|table)(?= must )"
 )
+_CODE = r'"(?:[^"\\]|\\.)*+"|[-+.\w]++'
 
 
 def reworded(text: object) -> str:
     """Put a message of the library on one line, with ``--max-gap 9`` for ``max_gap=9``."""
-    line = re.sub(rf"(?<![\w(-])({_OPTIONS})=", lambda m: f"--{m[1]} ".replace("_", "-"), str(text))
+    line = re.sub(rf"(?<![\w(-])missing=\[((?:(?:{_CODE})(?:, )?)+)\]", _repeated, str(text))
+    line = re.sub(rf"(?<![\w(-])({_OPTIONS})=", _flag, line)
     line = re.sub(r"(?<=[a-z] )likelihood=(\w+\([^()]*\))", r'--likelihood "\1"', line)
     line = re.sub(_BARE, lambda m: f"--{m[0]}".replace("_", "-"), line)
     line = line.replace("is read by read_series", "is fitted by lsbayes fit")
@@ -26,6 +28,16 @@ def reworded(text: object) -> str:
     line = line.replace("with sensitivity_study", "with lsbayes sensitivity --vary")
     line = line.replace("The batch's table", "batch.csv").replace(" See .fits[label].notes.", "")
     return printable(" ".join(line.split()))
+
+
+def _repeated(found: re.Match[str]) -> str:
+    return " ".join(f"missing={code}" for code in re.findall(_CODE, found[1]))
+
+
+def _flag(found: re.Match[str]) -> str:
+    """Keep the equals sign before a value such as -1e+30, which would pass for another option."""
+    dashed = re.match(r'"-|-[\d.]*[^\d.\s,]', found.string[found.end() :])
+    return f"--{found[1]}".replace("_", "-") + ("=" if dashed else " ")
 
 
 def printable(text: str) -> str:

@@ -18,12 +18,19 @@ READING: dict[str, tuple[type, str, str]] = {
     "sheet": (str, "NAME", "a workbook's sheet, by name or counting from 1"),
     "skip_rows": (int, "N", "the number of lines to ignore at the top"),
     "max_gap": (int, "N", "the longest run of skipped times to accept"),
+    "direction": (str, "WAY", "backward if the times are ages before the present, or forward"),
+    "step": (str, "WIDTH", 'average uneven samples in bins: 100, or for dates "1 month"'),
+    "site": (str, "NAME", "the column that names the site, where sites share a column of values"),
+    "table": (int, "N", "which of several tables, one under another, counting from 1"),
 }
 _CURVES = (
     "A CURVE is a number, which is held fixed, or is written as in Python: constant, smooth, "
     '"Polynomial(2)", "RandomWalk(order=1)", "Smooth() + Periodic(12)".'
 )
-_FORMATS = "CSV, TSV, xlsx, Tucson .crn or .rwl, NOAA template or USGS RDB"
+_FORMATS = (
+    "CSV, TSV, plain columns, xlsx, parquet, netCDF, Tucson .crn or .rwl, Heidelberg .fh, NOAA "
+    "template or USGS RDB; it may be gzipped"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -97,7 +104,7 @@ def _add(group: Any, flag: str, kind: type, metavar: str, default: Any, what: st
 
 def _reading_options(command: Any) -> None:
     group = command.add_argument_group("reading", "Where a file needs one, the error names it.")
-    _add(group, "--column", str, "NAME", None, "the series or core, by name or counting from 1")
+    _add(group, "--column", str, "NAME", None, "the series, core or site: its name or number")
     group.add_argument("--combine", choices=["mean"], help="average all the series of a file")
     for name, (kind, metavar, what) in READING.items():
         flag, action = f"--{name}".replace("_", "-"), "append" if name == "missing" else "store"

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import DataWarning, InputError, warn
+from lsbayes.errors import InputError
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.dates import is_date, parse_dates
 from lsbayes.series.lookup import show
+from lsbayes.series.notes import note
+from lsbayes.series.refusals import Hint, Refusal
 from lsbayes.series.scales import Ticks
 from lsbayes.series.spacing import find_spacing
+from lsbayes.series.steps import uneven_throughout
 
 _LONE_GAP = 100  # steps between the first or last label and its neighbour
 _SPARSEST = 5  # steps of the axis for each label given
@@ -27,17 +30,24 @@ def align(values: Array, index: pd.Index, max_gap: int | None = None) -> tuple[A
     name = index.name if isinstance(index.name, str | int | None) else str(index.name)
     if isinstance(index, pd.RangeIndex) and index.step > 0:
         return values, TimeAxis(len(index), index.start, index.step, name=name)
-    values, index = _in_order(values, _as_times(index))
+    values, index = _in_order(values, as_times(index))
     scale, ticks, step, _ = find_spacing(index)
     places = (ticks - ticks[0]) // step
-    _check_gaps(places, index, len(index), max_gap)
+    try:
+        _check_gaps(places, index, len(index), max_gap)
+    except InputError:
+        # Whole numbers always fit a step of 1, so uneven ones show only by their many gaps.
+        _, counts = np.unique(np.diff(places), return_counts=True)
+        if max_gap is None and 2 * counts.max() < len(places) - 1:
+            raise uneven_throughout(index) from None
+        raise
     axis = TimeAxis(int(places[-1]) + 1, int(ticks[0]), step, scale, name)
     return _spread(values, places, axis, 0), axis
 
 
 def align_after(values: Array, index: pd.Index, axis: TimeAxis) -> Array:
     """Return the values of the positions that follow `axis`, up to the last label of `index`."""
-    values, index = _in_order(values, _as_times(index))
+    values, index = _in_order(values, as_times(index))
     end = axis.labels(len(axis) - 1, len(axis))
     if _kind(index) != _kind(end):
         raise InputError(
@@ -68,7 +78,7 @@ def _kind(index: pd.Index) -> str:
     return "durations" if isinstance(index, pd.TimedeltaIndex) else "numbers"
 
 
-def _as_times(index: pd.Index) -> pd.Index:
+def as_times(index: pd.Index) -> pd.Index:
     """Return an index of int64, float64, dates, periods or durations, with no label missing."""
     advice = "Index the series by years, dates or periods, or pass its values alone."
     if isinstance(index, pd.MultiIndex):
@@ -101,8 +111,7 @@ def _from_text(index: pd.Index) -> pd.Index:
     try:
         return parse_dates(cells, lambda row: f"row {row + 1} of the index")
     except InputError as error:
-        cause = str(error).partition(" Pass ")[0]  # the options it offers are those of read_series
-        raise InputError(f"{cause} Convert the index with pandas.to_datetime.") from None
+        raise InputError(f"{error} Convert the index with pandas.to_datetime.") from None
 
 
 def _in_order(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:
@@ -112,7 +121,7 @@ def _in_order(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:
     if index.is_monotonic_increasing:
         return values, index
     fault = "ran newest first" if index.is_monotonic_decreasing else "were out of order"
-    warn(f"The times {fault}, and have been sorted oldest first.", DataWarning)
+    note(f"The times {fault}, and have been sorted oldest first.")
     order = index.argsort()
     return values[order], index[order]
 
@@ -135,10 +144,10 @@ def _check_gaps(places: Ticks, labels: Any, given: int, max_gap: int | None) -> 
             "Is one of them mistyped?"
         )
     if stray:
-        raise InputError(
+        raise Refusal(
             f"{jump}, skipping {runs[at]:,} steps in a series of {given:,} values. Is one of them "
-            "mistyped? If the gap is real, give its times missing values, or read the file with "
-            f"max_gap={runs[at]}."
+            "mistyped? If the gap is real, give its times missing values.",
+            Hint("pass {} to have that done", "max_gap", [int(runs[at])]),
         )
 
 
@@ -150,9 +159,9 @@ def _spread(values: Array, places: Ticks, axis: TimeAxis, offset: int) -> Array:
     first = offset + int((places != np.arange(len(places))).argmax())
     label = show(axis.labels(first, first + 1)[0])
     if skipped == 1:
-        warn(f"The time {label} is skipped, and is treated as a gap.", DataWarning)
+        note(f"The time {label} is skipped, and is treated as a gap.")
     else:
-        warn(f"{skipped:,} skipped times are treated as gaps; the first is {label}.", DataWarning)
+        note(f"{skipped:,} skipped times are treated as gaps; the first is {label}.")
     spread = np.full(len(values) + skipped, np.nan)
     spread[places] = values
     return spread

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.errors import InputError
+from lsbayes.series.refusals import Hint, Refusal
 
 Where = Callable[[int], str]
 
@@ -35,6 +36,8 @@ MONTHS = {
     for length in (3, 4, None)
     if name[:length] != "jui"  # juin or juillet
 }
+# Running seasons, each under its middle month: DJF is January, and NDJ is December.
+SEASONS = {"djfmamjjasondj"[at : at + 3]: at + 1 for at in range(12)}
 _FILLER = re.compile(
     r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b[.,]*|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b"
 )
@@ -46,6 +49,10 @@ CLOCK = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 _ERA = re.compile(r"(ad|ce)?\s*(\d{1,5})\s*(bce?|ad|ce)?")
 _TWO_YEARS = re.compile(r"(\d{4})\s?[-/–]\s?(\d\d|\d{4})")
+_ORDERS = [
+    Hint(f"pass {{}} if the {part} is first", "date_order", [order])
+    for part, order in [("year", "ymd"), ("day", "dmy"), ("month", "mdy")]
+]
 
 
 class _Written(NamedTuple):
@@ -92,6 +99,12 @@ def _split(cell: str) -> _Written | None:
 
 
 def _layout(tokens: list[str], text: str) -> _Written | None:
+    if len(tokens) == 2 and min(tokens).isdecimal() and max(tokens) in SEASONS:
+        return (
+            _Written("ym", (int(min(tokens)), SEASONS[max(tokens)]))
+            if len(min(tokens)) == 4
+            else None
+        )
     shape = "".join(
         ("n" if len(token) <= 2 else "Y" if len(token) <= 4 else "!")
         if token.isdecimal()
@@ -149,13 +162,18 @@ def parse_dates(
         fields.append((named["y"], named["m"], named.get("d", 1)))
     year, month, day = np.array(fields).T
     if (short := np.array([date.short_year for date in written])).any():
-        if first_year is None:
-            row = int(short.argmax())
-            raise InputError(
-                f"The date {cells[row]!r} in {where(row)} has a two-digit year. Pass the earliest "
-                f"year in full, such as first_year={1900 + year[row]}."
-            )
         running = np.unwrap(year[short], period=100)
+        if first_year is None:
+            row, earliest = int(short.argmax()), int(running.min()) % 100
+            starts = [1900 + earliest, 2000 + earliest]
+            past = [at for at in starts if at + np.ptp(running) <= dt.date.today().year]
+            raise Refusal(
+                f"The date {cells[row]!r} in {where(row)} has a two-digit year.",
+                *(
+                    Hint("pass {} if that is the earliest year", "first_year", [start])
+                    for start in past or [1800 + earliest]
+                ),
+            )
         year[short] = running + 100 * -((running.min() - first_year) // 100)
     index = from_fields(year, month, day, np.array([date.seconds for date in written]), where)
     return _zoned(index, [date.offset for date in written], cells, where)
@@ -178,15 +196,15 @@ def _day_or_month_first(written: list[_Written], cells: Sequence[str], where: Wh
     if not rows:
         return "dmy"
     first, second, year = np.array([written[row].numbers for row in rows]).T
-    options = 'date_order="dmy" or date_order="mdy"'
     if any(written[row].short_year for row in rows):
         # 50/01/31 has its year first only if the last number could be a day throughout.
         if first.max() > 31:
             return "ymd"
         if year.max() <= 31 and year.min() > 0 and second.max() <= 12:
-            raise InputError(
+            raise Refusal(
                 f"In {cells[rows[0]]!r} ({where(rows[0])}) the order of day, month and year is "
-                f'unclear. Pass date_order="ymd", {options}.'
+                "unclear.",
+                *_ORDERS,
             )
     if first.max() > 12 or second.max() > 12:
         return "dmy" if (first > 12).sum() >= (second > 12).sum() else "mdy"
@@ -196,9 +214,9 @@ def _day_or_month_first(written: list[_Written], cells: Sequence[str], where: Wh
     if np.ptp(year) and bool(np.ptp(first)) != bool(np.ptp(second)):
         return "mdy" if np.ptp(first) else "dmy"
     row = rows[int((first != second).argmax())]
-    raise InputError(
-        f"The date {cells[row]!r} in {where(row)} may have the day or the month first. "
-        f"Pass {options}."
+    raise Refusal(
+        f"The date {cells[row]!r} in {where(row)} may have the day or the month first.",
+        *_ORDERS[1:],
     )
 
 

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import DataWarning, InputError, warn
+from lsbayes.errors import InputError
 from lsbayes.series import scales
 from lsbayes.series.lookup import show
+from lsbayes.series.notes import note
 from lsbayes.series.scales import Scale, Ticks
+from lsbayes.series.steps import uneven, uneven_throughout
 
 _DAYS_OF_A_MONTH = [(1, 15), (1, 16), (15, 31), (1, 11, 21), (10, 20, 31), (5, 15, 25)]
 
@@ -34,11 +36,15 @@ def find_spacing(index: pd.Index) -> Spacing:
     best = min(tried, key=lambda spacing: spacing.offenders.size)
     if isinstance(index, pd.DatetimeIndex) and (monthly := _loosely_mid_month(index)):
         return monthly
+    if best.offenders.size > max(2, len(index) / 10):
+        raise uneven_throughout(index)
     row = int(best.offenders[0])
     place = f"follows {show(index[row - 1])}" if row else f"comes before {show(index[1])}"
-    raise InputError(
+    raise uneven(
         f"The times are not evenly spaced: {show(index[row])} {place}, out of step with the "
-        "others. Correct it, or resample the series to a regular step."
+        "others. Correct it if it is mistyped.",
+        index,
+        "if the times are right, pass {}",
     )
 
 
@@ -152,5 +158,5 @@ def _loosely_mid_month(index: pd.DatetimeIndex) -> Spacing | None:
     ticks = scale.ticks(index)
     if (np.diff(ticks) == 0).any() or (spacing := _read(scale.labels(ticks), scale)).offenders.size:
         return None
-    warn("The dates lie near the middle of their months; each is labelled the 15th.", DataWarning)
+    note("The dates lie near the middle of their months; each is labelled the 15th.")
     return spacing

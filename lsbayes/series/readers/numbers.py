@@ -8,12 +8,15 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
 from lsbayes.series.dates import Where
+from lsbayes.series.notes import note
 from lsbayes.series.oddities import likely_codes
+from lsbayes.series.refusals import Hint, Refusal
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "nil", "missing", "m", "nd"}
     | {"n.d.", "no data", "nodata", "\\n", ".", "..", "...", "-", "--", "---", "–", "—", "?"}
     | {"*", "**", "***", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!"}
+    | {"****", "*****", "******", "*******"}
 )
 
 _LOOSE = re.compile(r"[-+]?[.,]?\d[\d.,]*([ed][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
@@ -23,6 +26,11 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+# Marks for estimated, provisional and such. Letters that may be a unit or a multiplier, such as
+# k, M, S or W, are not among them.
+FLAG = r"(?:[*#†‡?!]{1,3}|[ABEIPRaepr]|\([A-Za-z]\))"
+_FLAGGED = re.compile(rf"([-+−]?[.,]?\d(?:[\d.,]*\d)?) ?({FLAG})|([*Ee]) ?(\d+[.,]\d+)")
+_FARTHEST = 2  # ranges of the other values, beyond which a code is surely no measurement
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 
 
@@ -36,6 +44,27 @@ def tidy(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Say whether a cell is written like a number under some convention."""
     return bool(_LOOSE.fullmatch(cell) or _LOOSE.fullmatch(tidy(cell)))
+
+
+def is_flagged(cell: str) -> bool:
+    """Say whether a cell is surely a number with a flag; 12A is as likely to be a name."""
+    return bool(_FLAGGED.fullmatch(cell)) and not cell.isalnum()
+
+
+def _without_flags(cells: list[str], where: Where) -> list[str]:
+    """Take the flags off a column of numbers, and say so."""
+    found = {at: flag for at, cell in enumerate(cells) if (flag := _FLAGGED.fullmatch(cell))}
+    if not found or (len(found) == len(cells) and not any(map(is_flagged, cells))):
+        return cells
+    first = next(iter(found))
+    marks = " ".join(dict.fromkeys(flag[2] or flag[3] for flag in found.values()))
+    note(
+        f"Values flagged {marks} are used like any other: {len(found):,} in all, from "
+        f"{cells[first]!r} in {where(first)}."
+    )
+    return [
+        tidy(found[at][1] or found[at][4]) if at in found else cell for at, cell in enumerate(cells)
+    ]
 
 
 def _value(cell: str, decimal: str) -> float | None:
@@ -61,22 +90,32 @@ def parse_numbers(
     gaps = MISSING | {code.lower() for code in missing}
     rows = [row for row, cell in enumerate(cells) if cell.lower() not in gaps]
     given = [cell if _PLAIN.fullmatch(cell) else tidy(cell) for cell in (cells[r] for r in rows)]
+    given = _without_flags(given, lambda at: where(rows[at]))
     mark = decimal or _decimal_mark(given, lambda at: where(rows[at]), semicolons)
     numbers = [_value(cell, mark) for cell in given]
     if None in numbers:
-        row = rows[numbers.index(None)]
-        advice = f'If it marks a gap, pass missing="{cells[row]:.40}".'
-        if is_number(cells[row]):
-            advice = f'The decimal mark of this column is "{mark}".'
-        elif re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cells[row]):
-            advice = f"If it is negative, write it as -{cells[row].strip('()-'):.40}."
-        raise InputError(f"The value {cells[row]!r:.40} in {where(row)} is not a number. {advice}")
+        unread = [row for row, number in zip(rows, numbers, strict=True) if number is None]
+        raise _not_numbers([cells[row] for row in unread], where(unread[0]), mark)
     values = np.full(len(cells), np.nan)
     values[rows] = numbers
     if np.isinf(values).any():
         raise InputError(f"The value in {where(int(np.isinf(values).argmax()))} is infinite.")
     values[np.isin(values, missing_codes(missing))] = np.nan
     return values
+
+
+def _not_numbers(cells: list[str], place: str, mark: str) -> Refusal:
+    cell = cells[0]
+    cause = f"The value {cell!r:.40} in {place} is not a number."
+    if is_number(cell):
+        return Refusal(f'{cause} The decimal mark of this column is "{mark}".')
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cell):
+        return Refusal(f"{cause} If it is negative, write it as -{cell.strip('()-'):.40}.")
+    if re.search(r"\d", cell):  # making a gap of <0.5 would drop the lowest values
+        return Refusal(f"{cause} Write a number in its place, or leave the cell empty.")
+    words = list(dict.fromkeys(each for each in cells if not re.search(r"\d", each)))[:5]
+    wording = "if it marks a gap, pass {}" if len(words) == 1 else "pass {} if those mark gaps"
+    return Refusal(cause, Hint(wording, "missing", [words]))
 
 
 def missing_codes(missing: list[str]) -> list[float]:
@@ -98,18 +137,21 @@ def _decimal_mark(cells: list[str], where: Where, semicolons: bool) -> str:
     if not (semicolons or hundreds or any("," in cells[at] for at in marked)):
         return "."
     cell = cells[marked[0]]
-    raise InputError(
-        f'The value {cell!r} in {where(marked[0])} is ambiguous. Pass decimal="." to read it as '
-        f'{_value(cell, "."):g}, or decimal="," to read it as {_value(cell, ","):g}.'
+    raise Refusal(
+        f"The value {cell!r} in {where(marked[0])} is ambiguous.",
+        *(Hint(f"pass {{}} to read it as {_value(cell, m):g}", "decimal", [m]) for m in ".,"),
     )
 
 
 def refuse_missing_codes(values: Array, where: Where) -> None:
     """Stop at a value such as -9999 that archives use for a gap, unless it is like the rest."""
     if (suspect := likely_codes(values)).any():
-        row = int(suspect.argmax())
+        row, others = int(suspect.argmax()), values[~suspect & ~np.isnan(values)]
         code = repr(float(values[row])).removesuffix(".0")
-        raise InputError(
-            f"The value {code} in {where(row)} may be a code for a missing value. Pass "
-            f'missing={code} if it is, or missing="none" if it is a measurement.'
+        near = others.size and abs(values[row] - np.median(others)) < _FARTHEST * np.ptp(others)
+        near = near and not values[row] < 0 <= others.min()
+        raise Refusal(
+            f"The value {code} in {where(row)} may be a code for a missing value.",
+            Hint("pass {} if it is", "missing", [[code]]),
+            Hint("pass {} if it is a measurement", "missing", [["none"]] if near else []),
         )

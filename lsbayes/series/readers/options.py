@@ -1,18 +1,20 @@
 """The options that settle what a file leaves open."""
 
 import codecs
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from lsbayes.checks import one_of, whole
 from lsbayes.errors import InputError
+from lsbayes.series.steps import Step
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 @dataclass
 class Options:
-    """The options of `read_series` that concern the whole file, checked."""
+    """The options of `read_series`, checked."""
 
     time: Any = None
     missing: Any = None
@@ -24,12 +26,25 @@ class Options:
     sheet: str | int | None = None
     skip_rows: int = 0
     max_gap: int | None = None
+    direction: str | None = None
+    step: Any = None
+    site: str | int | None = None
+    table: int | None = None
+    column: str | int | None = None
+    combine: str | None = None
 
     def __post_init__(self) -> None:
         self.time = None if self.time is None else _listed(self.time)
         self.missing = [] if self.missing is None else _listed(self.missing)
         one_of("decimal", self.decimal, (".", ",", None))
         one_of("date_order", self.date_order, ("dmy", "mdy", "ymd", None))
+        one_of("direction", self.direction, ("forward", "backward", None))
+        if one_of("combine", self.combine, ("mean", None)) and self.column is not None:
+            raise InputError('Pass either column or combine="mean", not both.')
+        if self.step is not None:
+            Step.of(self.step)
+        if self.table is not None:
+            whole("table", self.table)
         whole("skip_rows", self.skip_rows, 0)
         if self.first_year is not None:
             whole("first_year", self.first_year, 0, 9999)
@@ -55,15 +70,22 @@ def _listed(value: Any) -> list[str]:
     return [str(each).strip() for each in (value if isinstance(value, list | tuple) else [value])]
 
 
-def choose(option: str, wanted: str | int, names: list[str]) -> int:
-    """Return the place of `wanted` in `names`: by name, in any letter case, or counting from 1."""
+def choose(option: str, wanted: str | int, names: list[str], counted: int | None = None) -> int:
+    """Return the place of `wanted` in `names`: by name, in any letter case, or counting from 1.
+
+    A number reaches only the first `counted` names.
+    """
     text = str(wanted).strip()
-    for key in (str, str.casefold):
+    for key in (str, str.casefold, _loosely):
         if len(found := [at for at, name in enumerate(names) if key(name) == key(text)]) == 1:
             return found[0]
-    if text.isdecimal() and 1 <= int(text) <= len(names):
+    if text.isdecimal() and 1 <= int(text) <= (counted or len(names)):
         return int(text) - 1
     raise InputError(f'{option}="{text}" is not in the file, which has {listing(names)}.')
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"\s+", " ", name).rstrip(",").casefold()
 
 
 def listing(names: list[str], most: int = 30) -> str:

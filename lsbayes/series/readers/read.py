@@ -1,21 +1,24 @@
-"""Recognise a file's format, and hand back one series or all of them."""
+"""The public readers: one series from a file, or all of them."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import datetime as dt
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lsbayes.checks import one_of
-from lsbayes.errors import DataWarning, InputError, warn
+from lsbayes.errors import InputError
+from lsbayes.series.notes import held, note
 from lsbayes.series.readers import text
-from lsbayes.series.readers.formats import delimited, workbook
-from lsbayes.series.readers.formats.tucson import Tucson, read_tucson
-from lsbayes.series.readers.options import Options, listing
-from lsbayes.series.readers.tables.grid import find_grid
-from lsbayes.series.readers.tables.table import Table, declared_missing
+from lsbayes.series.readers.assemble import Contents, leave_out
+from lsbayes.series.readers.hints import OutOfTrials, explain
+from lsbayes.series.readers.options import Options
+from lsbayes.series.readers.recognise import open_source
+
+_MOST_READINGS = 40  # of one file, in trying hints
+_KEPT_READINGS = 4
 
 
 def read_series(
@@ -33,25 +36,30 @@ def read_series(
     sheet: str | int | None = None,
     skip_rows: int = 0,
     max_gap: int | None = None,
+    direction: str | None = None,
+    step: float | str | dt.timedelta | None = None,
+    site: str | int | None = None,
+    table: int | None = None,
 ) -> pd.Series:
     """Read one series from a file.
 
-    The formats are CSV, TSV and plain columns, xlsx, Tucson ``.crn`` and ``.rwl``, NOAA's paleo
-    template and USGS RDB. Most files need no option; where one is needed, the error names it.
+    The formats are CSV, TSV and plain columns, xlsx, parquet, netCDF, Tucson ``.crn`` and ``.rwl``,
+    Heidelberg ``.fh``, NOAA's paleo template and USGS RDB; any of them may be gzipped. Most files
+    need no option. Where one is needed the error names it, having tried that it works.
 
     Parameters
     ----------
     path : str or path
         The file. Its format is recognised from its content.
     column : str or int, optional
-        The series to read where there are several: a heading, a core, or a column's number
-        counting from 1.
+        The series to read where there are several: a heading, a core, a site, or a column's number
+        counting from 1. ``"depth"`` is the sample depth of a chronology.
     time : str, int or list of them, optional
         The column of times; or the columns of year, month, day, hour and minute, as a list or as
         ``"year,month"``; or ``"none"`` to number the rows from 0.
     combine : {"mean"}, optional
         Return the mean at each time of all the file's series, such as the cores of a site.
-        Nothing is detrended first.
+        Nothing is detrended first. Sample depths, errors and faulty cores are left out.
     missing : str, float or list of them, optional
         Codes for a gap, beyond empty cells and words such as NA. ``"none"`` says that values such
         as -9999 are measurements, and ``"blank"`` that blank lines are gaps.
@@ -72,6 +80,16 @@ def read_series(
     max_gap : int, optional
         The longest run of skipped times to accept. By default, a run that looks like a mistyped
         time is refused.
+    direction : {"forward", "backward"}, optional
+        ``"backward"`` says that the times are ages before the present, and gives them a minus
+        sign. By default their heading decides.
+    step : float, str or timedelta, optional
+        Average the values in bins of this width, as `regrid` does: a number, or for dates a
+        duration such as ``"1 month"``. Empty bins are gaps.
+    site : str or int, optional
+        In a table with a row for each site and time, the column that names the site.
+    table : int, optional
+        Which of several tables, one under another, to read, counting from 1.
 
     Returns
     -------
@@ -86,43 +104,66 @@ def read_series(
     Warns
     -----
     DataWarning
-        If rows were sorted, skipped times made into gaps, or notes under the table left out.
+        If rows were sorted, skipped times made into gaps, or a part of the file left out.
     """
     options = Options(
-        time,
-        missing,
-        decimal,
-        delimiter,
-        date_order,
-        first_year,
-        encoding,
-        sheet,
-        skip_rows,
-        max_gap,
+        column=column,
+        time=time,
+        combine=combine,
+        missing=missing,
+        decimal=decimal,
+        delimiter=delimiter,
+        date_order=date_order,
+        first_year=first_year,
+        encoding=encoding,
+        sheet=sheet,
+        skip_rows=skip_rows,
+        max_gap=max_gap,
+        direction=direction,
+        step=step,
+        site=site,
+        table=table,
     )
-    if one_of("combine", combine, ("mean", None)) and column is not None:
-        raise InputError('Pass either column or combine="mean", not both.')
-    with _reading(path) as file:
-        source, guessed = _open(file, options)
-        names = source.names
-        if combine:
-            every = pd.concat([source.read(name) for name in names], axis=1, sort=True)
-            mean = every.mean(axis=1).rename(file.stem)
-            if isinstance(source, Tucson):  # cores need not overlap
-                mean = mean.reindex(pd.RangeIndex(mean.index[0], mean.index[-1] + 1, name="year"))
-            return mean
-        if column is None and len(names) > 1:
-            raise InputError(
-                f"The file holds {len(names)} series: {listing(names)}. Choose one, such as "
-                f'column="{names[0]}", or pass combine="mean" for their mean at each time.'
-            )
-        return _read(source, names[0] if column is None else source.resolve(column), guessed)
+    file = _File(path, every=False)
+    return file.answer(file.one, options, lambda y: [y])
+
+
+def read_frame(path: str | PathLike[str], **options: Any) -> pd.DataFrame:
+    """Read all the series of a file, side by side.
+
+    A table may be wide, with a column for each series, or long, with a row for each site and time.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, in any format that `read_series` takes.
+    **options
+        Those of `read_series`, other than `column` and `combine`.
+
+    Returns
+    -------
+    DataFrame
+        A column of floats for each series, oldest first, on one evenly spaced index. NaN is a gap,
+        and fills the times before a series starts and after it ends.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or can be read in more than one way.
+
+    Warns
+    -----
+    DataWarning
+        As `read_series` does, and if a faulty core is left out.
+    """
+    checked, file = _for_all_series(options), _File(path, every=True)
+    return file.answer(file.frame, checked, lambda frame: (y for _, y in frame.items()))
 
 
 def read_table(
     path: str | PathLike[str], *, refused: dict[str, InputError] | None = None, **options: Any
 ) -> dict[str, pd.Series]:
-    """Read every series in a file, by name.
+    """Read every series in a file, by name, each over its own span.
 
     Parameters
     ----------
@@ -133,52 +174,99 @@ def read_table(
     **options
         Those of `read_series`, other than `column` and `combine`.
     """
-    checked, found = Options(**options), {}
-    with _reading(path) as file:
-        source, guessed = _open(file, checked)
-        for name in source.names:
+    checked, file = _for_all_series(options), _File(path, every=True)
+
+    def each(given: Options) -> dict[str, pd.Series]:
+        contents, found, faults = file.contents(given), {}, {}
+        for name in contents.names:
             try:
-                found[name] = _read(source, name, guessed)
+                found[name] = file.checked(contents.cut(name))
             except InputError as error:
-                if refused is None:
-                    raise
-                refused[name] = InputError(f"{file}: {error}")
-    return found
+                faults[name] = error
+        for name, fault in faults.items():
+            if refused is None and not (contents.source.cores and found):
+                raise fault
+            if refused is None:
+                leave_out(name, fault)
+            elif given is checked:  # and not a trial of some hint
+                why = explain(fault, replace(given, column=name), lambda o: [file.one(o)])
+                refused[name] = InputError(f"{path}: {why}")
+        return found
+
+    return file.answer(each, checked, dict.values)
 
 
-@contextmanager
-def _reading(path: Any) -> Iterator[Path]:
-    """Put the file's name in front of any refusal."""
-    if not isinstance(path, str | PathLike):
-        raise InputError(f"path must name a file, not {path!r:.60}.")
-    try:
-        yield Path(path).expanduser()
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
+def _for_all_series(options: dict[str, Any]) -> Options:
+    checked = Options(**options)
+    if checked.column is not None or checked.combine:
+        raise InputError("column and combine give one series, so they are for read_series.")
+    return checked
 
 
-def _open(file: Path, options: Options) -> tuple[Table | Tucson, bool]:
-    content = text.read_bytes(file)
-    if content.startswith(b"PK\x03\x04"):
-        grid = find_grid(workbook.read_sheet(content, options), [], "")
-        return Table(grid, options, [], file.stem), False
-    lines, guessed = text.decode(content, options.encoding)
-    if options.delimiter is None and (tucson := read_tucson(lines, options, file.suffix.lower())):
-        if not tucson.names:
+class _File:
+    """A file's bytes, read once, and what they hold under any options."""
+
+    def __init__(self, path: Any, every: bool) -> None:
+        if not isinstance(path, str | PathLike):
+            raise InputError(f"path must name a file, not {path!r:.60}.")
+        try:
+            self._content, self._name = text.load(Path(path).expanduser())
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self._path, self._every, self._guessed, self._readings = path, every, False, 0
+        self._kept: list[tuple[Options, Contents]] = []
+
+    def answer[T](
+        self,
+        read: Callable[[Options], T],
+        options: Options,
+        series: Callable[[T], Iterable[pd.Series]],
+    ) -> T:
+        """Return what `read` gives, and warn once of each note; or refuse, with hints that work."""
+        try:
+            with held() as notes:
+                result = read(options)
+        except InputError as error:
+            why = explain(error, options, lambda changed: series(read(changed)))
+            raise InputError(f"{self._path}: {why}") from error.__cause__
+        for message in dict.fromkeys(notes):
+            note(message)
+        return result
+
+    def contents(self, options: Options) -> Contents:
+        """Return the file's series. Trying one column after another reads the file only once."""
+        options = replace(options, column=None, combine=None)
+        for earlier, contents in self._kept:
+            if earlier == options:
+                return contents
+        self._readings += 1
+        if self._readings > _MOST_READINGS:
+            raise OutOfTrials
+        source, self._guessed = open_source(self._content, self._name, options, self._every)
+        text.check_columns(len(source.series))
+        if not source.series:
             raise InputError("The file holds no values.")
-        return tucson, guessed
-    grid = find_grid(*delimited.split(lines, options))
-    return Table(grid, options, declared_missing(lines), file.stem), guessed
+        contents = Contents(source, options, self._name.stem)
+        self._kept = [(options, contents), *self._kept[: _KEPT_READINGS - 1]]
+        return contents
 
+    def one(self, options: Options) -> pd.Series:
+        """Return the series that the options choose."""
+        contents = self.contents(options)
+        return contents.mean() if options.combine else self.checked(contents.one(options.column))
 
-def _read(source: Table | Tucson, name: str, guessed: bool) -> pd.Series:
-    series = source.read(name)
-    if guessed and not name.isascii():
-        warn(
-            f"The file is not UTF-8, so the name {name!r} was read as Western European text. If "
-            'it looks wrong, pass its code page, such as encoding="cp1251".',
-            DataWarning,
-        )
-    if len(source.names) > 1:  # the table's span is that of all its series together
-        series = series.loc[series.first_valid_index() : series.last_valid_index()]
-    return series
+    def frame(self, options: Options) -> pd.DataFrame:
+        """Return all the series."""
+        frame = self.contents(options).frame()
+        for _, y in frame.items():
+            self.checked(y)
+        return frame
+
+    def checked(self, y: pd.Series) -> pd.Series:
+        """Point out a name that may be in the wrong code page."""
+        if self._guessed and not str(y.name).isascii():
+            note(
+                f"The file is not UTF-8, so the name {y.name!r} was read as Western European text. "
+                'If it looks wrong, pass its code page, such as encoding="cp1251".'
+            )
+        return y

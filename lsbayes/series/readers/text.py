@@ -1,11 +1,16 @@
 """From a path to bytes, and from bytes to lines of text."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from pathlib import Path
 
 from lsbayes import limits
 from lsbayes.errors import InputError
+
+Line = tuple[int, str]  # its number, and its text
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -17,15 +22,28 @@ _MARKS = {
 }
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"\x89HDF": "a netCDF or HDF5 file. Open it with xarray, or with lsbayes.load if it is a fit",
-    b"CDF\x01": "a netCDF file. Open it with xarray",
+    b"\x1f\x8b": "compressed with gzip twice. Unpack it first",
+    b"BZh9": "compressed with bzip2. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
     b"%PDF": "a PDF document. Save the table as CSV",
 }
 
 
-def read_bytes(path: Path) -> bytes:
-    """Return the content of a file that is within the size limit."""
+def load(path: Path) -> tuple[bytes, Path]:
+    """Return the content of a file, unpacked if it is gzipped, and its name without .gz."""
+    content = _read_bytes(path)
+    if not content.startswith(b"\x1f\x8b"):
+        return content, path
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            content = stream.read(limits.MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError("The file is compressed with gzip, but is damaged or cut short.") from None
+    check_unpacked(len(content))
+    return content, path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def _read_bytes(path: Path) -> bytes:
     most = limits.MAX_FILE_BYTES
     try:
         with path.open("rb") as stream:
@@ -65,12 +83,29 @@ def decode(content: bytes, encoding: str | None) -> tuple[list[str], bool]:
     return text.split("\n"), guessed
 
 
+def filled_lines(lines: list[str], skip: int) -> list[Line]:
+    """Return the lines after the first `skip` that are neither blank nor comments."""
+    return [
+        (number, line.rstrip())
+        for number, line in enumerate(lines[skip:], skip + 1)
+        if line.strip() and not line.lstrip().startswith("#")
+    ]
+
+
 def _unmarked_utf16(content: bytes) -> str | None:
     start = content[:1000]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 5 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def check_unpacked(size: int) -> None:
+    """Refuse a compressed file whose content is past the limit on any file's size."""
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(
+            f"Unpacked, the file is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes."
+        )
 
 
 def check_rows(count: int) -> None:

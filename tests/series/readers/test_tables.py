@@ -111,7 +111,7 @@ GAP = [*VALUES[:4], np.nan, *VALUES[5:]]
             WHOLE,
         ),
         (table(None, "{1}").replace(".", ","), 'decimal=","', {"decimal": ","}, VALUES),
-        ("1950,2000\n" + CLEAN, "skip_rows=2", {"skip_rows": 1}, VALUES),
+        ("1950,2000\n" + CLEAN, "skip_rows=1", {"skip_rows": 1}, VALUES),
     ],
 )
 def test_an_ambiguity_names_the_option_that_settles_it(save, text, named, options, expected):

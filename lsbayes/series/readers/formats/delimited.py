@@ -7,18 +7,20 @@ from collections import Counter
 
 from lsbayes import limits
 from lsbayes.errors import InputError
+from lsbayes.series.readers.formats import fixed_width
 from lsbayes.series.readers.numbers import MISSING
 from lsbayes.series.readers.options import Options
-from lsbayes.series.readers.tables.grid import Row, is_value, spread_sample
+from lsbayes.series.readers.tables.grid import Page, Row, is_value, spread_sample
 from lsbayes.series.readers.text import check_columns
+from lsbayes.series.refusals import Hint, Refusal
 
 _COMMENT = re.compile(r'\s*"?(#|%|//|!|```)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _ONE_COLUMN = "\x00"  # cannot occur in text
 
 
-def split(lines: list[str], options: Options) -> tuple[list[Row], list[Row], str]:
-    """Return the rows, the comments split in the same way, and the delimiter."""
+def read(lines: list[str], options: Options) -> Page:
+    """Return the rows, and the comments split in the same way."""
     kept: list[tuple[int, str]] = []
     comments, delimiter = [], options.delimiter
     for number, line in enumerate(lines[options.skip_rows :], options.skip_rows + 1):
@@ -35,7 +37,7 @@ def split(lines: list[str], options: Options) -> tuple[list[Row], list[Row], str
     remarks = [(number, _cells(line, delimiter)) for number, line in comments[:1000]]
     rows = _rows(kept, delimiter)
     check_columns(max((len(cells) for _, cells in rows), default=0))
-    return rows, remarks, delimiter
+    return Page(rows, remarks, delimiter)
 
 
 def _width(line: str, delimiter: str | None) -> int:
@@ -59,7 +61,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     if delimiter == " ":
-        return [(number, _cells(line, " ")) for number, line in lines]
+        return fixed_width.mend([(number, _cells(line, " ")) for number, line in lines], lines)
     reader = csv.reader(
         (line + "\n" for _, line in lines), delimiter=delimiter, skipinitialspace=True
     )
@@ -116,6 +118,8 @@ def _comma_role(lines: list[str], options: Options) -> str | None:
         return ","
     if above or options.decimal:
         return _ONE_COLUMN
-    raise InputError(
-        f'{pairs[0][0]!r} may be one number or two columns. Pass decimal="," or delimiter=",".'
+    raise Refusal(
+        f"{pairs[0][0]!r} may be one number or two columns.",
+        Hint("pass {} if it is one", "decimal", [","]),
+        Hint("pass {} if it is two", "delimiter", [","]),
     )

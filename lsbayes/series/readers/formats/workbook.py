@@ -15,14 +15,20 @@ from xml.etree import ElementTree
 from lsbayes import limits
 from lsbayes.errors import InputError
 from lsbayes.series.readers.options import Options, choose, listing
-from lsbayes.series.readers.tables.grid import Row, is_value
+from lsbayes.series.readers.tables.grid import Page, Row, as_cell, is_value
 from lsbayes.series.readers.text import check_columns, check_rows
+from lsbayes.series.refusals import Hint, Refusal
 
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _STYLES = "xl/styles.xml"
 
 
-def read_sheet(content: bytes, options: Options) -> list[Row]:
+def recognise(content: bytes) -> bool:
+    """Say whether a file is a zip archive, as a workbook is."""
+    return content.startswith(b"PK\x03\x04")
+
+
+def read(content: bytes, options: Options) -> Page:
     """Return the rows of the chosen sheet, or of the only one that holds data."""
     try:
         _check_size(content)
@@ -45,10 +51,11 @@ def read_sheet(content: bytes, options: Options) -> list[Row]:
     if not names:
         raise InputError("The workbook holds no numbers.")
     if len(names) > 1:
-        raise InputError(
-            f'Several sheets hold data: {listing(names)}. Choose one, such as sheet="{names[0]}".'
+        raise Refusal(
+            f"Several sheets hold data: {listing(names)}.",
+            Hint("choose one, such as {}", "sheet", names),
         )
-    return tables[names[0]]
+    return Page(tables[names[0]])
 
 
 def _check_size(content: bytes) -> None:
@@ -138,13 +145,7 @@ class _Book:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        return text + "0" if re.search(r"\.\d{3}$", text) else text  # 1.234 would be ambiguous
     if isinstance(value, dt.datetime):  # stored as a fraction of a day, so a little off
-        return (
-            (value + dt.timedelta(microseconds=500))
-            .isoformat(timespec="milliseconds")
-            .removesuffix(".000")
-        )
-    return "" if value is None else " ".join(str(value).split())
+        rounded = value + dt.timedelta(microseconds=500)
+        return rounded.isoformat(timespec="milliseconds").removesuffix(".000")
+    return as_cell(value)

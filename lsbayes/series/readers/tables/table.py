@@ -1,150 +1,171 @@
-"""The series in a table: CSV and its kin, a worksheet, NOAA's template or USGS RDB."""
+"""A table whose times have been read, ready for a layout to make series of its columns."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError
-from lsbayes.series.align import align
-from lsbayes.series.dates import MONTHS, from_fields, is_date
+from lsbayes.series.dates import Where, is_date
+from lsbayes.series.notes import note
 from lsbayes.series.readers.headings import is_label, role
-from lsbayes.series.readers.numbers import parse_numbers, refuse_missing_codes
-from lsbayes.series.readers.options import Options, choose
-from lsbayes.series.readers.tables.grid import Grid
-from lsbayes.series.readers.tables.times import (
-    is_row_number,
-    mostly,
-    read_times,
-    runs_like_time,
-    time_columns,
-)
+from lsbayes.series.readers.numbers import is_number, parse_numbers, refuse_missing_codes
+from lsbayes.series.readers.options import Options
+from lsbayes.series.readers.tables.grid import Grid, cell_at, is_value, is_word, mostly
+from lsbayes.series.readers.tables.margins import LONGEST_FOOTER
+from lsbayes.series.readers.tables.time_columns import is_row_number, runs_like_time, time_columns
+from lsbayes.series.readers.tables.times import read_times
+from lsbayes.series.refusals import Hint, Refusal
 
 # Reasons that the USGS writes in place of a reading that could not be made.
 _USGS_GAPS = ["Ice", "Eqp", "Ssn", "Dis", "Bkw", "Rat", "Mnt", "Fld", "Pr", "Tst"]
-_DECLARED = re.compile(r"#\s*missing[ _]values?\s*:\s*(\S+)", re.IGNORECASE)
 _NUMERIC = re.compile(r"[-+−–<>($€£'=\"]*[.,]?\d")
 
 
-def declared_missing(lines: list[str]) -> list[str]:
-    """Return the missing-value code that a NOAA template declares."""
-    return [found[1] for line in lines[:5000] if (found := _DECLARED.match(line))]
-
-
+@dataclass
 class Table:
-    """The series of a grid, each read when it is asked for.
+    """A grid, the time of each row, and the places of its columns of `times` and of `measures`."""
 
-    `names` lists them. A table with a row for each year and a column for each month is one
-    series, named `stem`, as is a lone column with no heading.
-    """
+    grid: Grid
+    options: Options
+    index: pd.Index
+    times: list[int]
+    measures: list[int]
 
-    def __init__(self, grid: Grid, options: Options, declared: list[str], stem: str) -> None:
-        self._options = options
-        self._missing = options.missing + declared + (_USGS_GAPS if grid.rdb else [])
-        if grid.rdb and "site_no" in grid.names:
-            sites = sorted(set(grid.columns[grid.names.index("site_no")]))
-            if len(sites) > 1:
-                raise InputError(f"The file holds {len(sites)} sites. Download one site to a file.")
-
-        times = time_columns(grid, options)
-        self._grid = grid = _with_times_filled(grid, times) if times else self._with_blanks(grid)
-        dated = bool(times) and mostly(is_date, grid.columns[times[0]])
-        self._columns = {
-            name: at
-            for at, name in enumerate(grid.names)
-            if at not in times and self._is_series(at, dated)
-        }
-        if not self._columns:
-            raise InputError(
-                "The table has no column of numbers besides its times."
-                + ' If they are the values, pass time="none".' * (len(grid.names) == 1)
+    @classmethod
+    def of(cls, grid: Grid, options: Options) -> "Table":
+        """Find and read the times of a grid."""
+        if times := time_columns(grid, options):
+            grid = _with_years_filled(_without_disclaimers(grid, times), times)
+            index = read_times(grid, times, options)
+        else:
+            grid = _with_blanks(grid, options.missing)
+            index = pd.RangeIndex(len(grid.lines))
+        others = [at for at in range(len(grid.names)) if at not in times]
+        measures = [at for at in others if _is_measure(grid, at, index)]
+        if len(measures) > 1:
+            measures = [at for at in measures if not _is_code(grid.columns[at])] or measures
+        if not measures:
+            lone = ["none"] if len(grid.names) == 1 else []
+            raise Refusal(
+                "The table has no column of numbers besides its times.",
+                Hint("if they are the values, pass {}", "time", lone),
             )
-        self._index = read_times(grid, times, options) if times else pd.RangeIndex(len(grid.lines))
-        rows, self._axis = align(
-            np.arange(len(grid.lines), dtype=float), self._index, options.max_gap
-        )
-        self._present = ~np.isnan(rows)
-        self._rows = rows[self._present].astype(np.int64)
+        return cls(grid, options, index, times, measures)
 
-        self._months = [name for name in self._columns if name.lower().rstrip(".") in MONTHS]
-        order = [MONTHS[name.lower().rstrip(".")] for name in self._months]
-        if order != list(range(1, 13)) or not times or self._index.dtype.kind != "i":
-            self._months = []
-        self.names = list(self._columns)
-        if self._months:
-            self.names = [stem]
-        elif len(self.names) == 1 and self.names[0] == str(self._columns[self.names[0]] + 1):
-            self._columns[stem], self.names = self._columns[self.names[0]], [stem]
+    def only(self, rows: list[int]) -> "Table":
+        """Return the table of some of the rows."""
+        return replace(self, grid=self.grid.only(rows), index=self.index[rows])
 
-    def _is_series(self, at: int, dated: bool) -> bool:
-        grid = self._grid
-        cells, name = grid.columns[at], grid.names[at]
-        if not mostly(_NUMERIC.match, cells) or mostly(is_date, cells):
-            return False
-        if is_label(name) and (grid.rdb or len(set(cells)) == 1):
-            return False
-        # T may be a temperature, and "days" a count: a heading alone does not make a time.
-        repeats_time = role(name) and (
-            runs_like_time(grid, at) or (dated and name.lower() in ("year", "month", "day"))
-        )
-        return len(grid.columns) == 1 or not (repeats_time or is_row_number(grid, at))
+    @property
+    def unit(self) -> str:
+        """What a row of units says under the heading of the times."""
+        return cell_at(self.grid.units, self.times[0]) if self.times else ""
 
-    def _with_blanks(self, grid: Grid) -> Grid:
-        """Settle blank lines, which with no times to go by could shift every later value."""
-        codes = self._options.missing
-        double_spaced = (
-            all(np.diff(grid.lines) > 1) and len(grid.blank_lines) == len(grid.lines) - 1
-        )
-        if grid.blank_lines and ("blank" in codes or "" in codes):
-            order = np.argsort(grid.lines + grid.blank_lines)
-            padded = [cells + [""] * len(grid.blank_lines) for cells in grid.columns]
-            columns = [[cells[row] for row in order] for cells in padded]
-            return replace(grid, columns=columns, lines=sorted(grid.lines + grid.blank_lines))
-        if grid.blank_lines and "none" not in codes and not double_spaced:
-            raise InputError(
-                f"Line {grid.blank_lines[0]} is blank, and there is no time column to show whether "
-                'a value is missing. Pass missing="blank" if so, or missing="none" to skip it.'
-            )
-        return grid
+    def numbers(self, at: int) -> Array:
+        """Return a column as floats, with NaN for whatever is known to mark a gap."""
+        grid, options = self.grid, self.options
+        gaps = [*options.missing, *grid.declared, *(_USGS_GAPS if grid.rdb else [])]
+        gaps += [] if "none" in options.missing else grid.mentioned
+        semicolons = grid.delimiter == ";"
+        return parse_numbers(grid.columns[at], grid.where(at), options.decimal, semicolons, gaps)
 
-    def resolve(self, column: str | int) -> str:
-        """Return the name of the series that the option `column` asks for."""
-        if str(column) in self.names:
-            return str(column)
-        return self._grid.names[choose("column", column, self._grid.names)]
-
-    def read(self, name: str) -> pd.Series:
-        """Return one series, on the whole axis of the table."""
-        if self._months and name == self.names[0]:
-            if self._axis.step != 1:
-                raise InputError("A table of months needs a row for every year.")
-            years = self._axis.index.to_numpy().repeat(12)
-            months = np.tile(np.arange(1, 13), len(self._axis))
-            index = from_fields(years, months, 1, 0, lambda row: f"year {years[row]}")
-            values = np.column_stack([self._values(month) for month in self._months]).ravel()
-            values, axis = align(values, index.rename("date"))
-            return pd.Series(values, axis.index, name=name)
-        return pd.Series(self._values(name), self._axis.index, name=name)
-
-    def _values(self, name: str) -> Array:
-        grid, options = self._grid, self._options
-        at = self._columns[name] if name in self._columns else grid.names.index(name)
-        numbers = parse_numbers(
-            grid.columns[at], grid.where(at), options.decimal, grid.delimiter == ";", self._missing
-        )
-        if "none" not in options.missing:
-            refuse_missing_codes(numbers, grid.where(at))
-        values = np.full(len(self._axis), np.nan)
-        values[self._present] = numbers[self._rows]
+    def checked(self, values: Array, where: Where) -> Array:
+        """Return the values, unless one looks like a code for a gap that nobody declared."""
+        if "none" not in self.options.missing:
+            refuse_missing_codes(values, where)
         return values
 
+    def samples(self, at: int) -> pd.Series:
+        """Return a column by time."""
+        return pd.Series(self.checked(self.numbers(at), self.grid.where(at)), self.index)
 
-def _with_times_filled(grid: Grid, times: list[int]) -> Grid:
+
+def _is_measure(grid: Grid, at: int, index: pd.Index) -> bool:
+    cells, name = grid.columns[at], grid.names[at]
+    if not mostly(_NUMERIC.match, cells) or mostly(is_date, cells):
+        return False
+    if is_label(name) and (grid.rdb or len(set(cells)) == 1):
+        return False
+    if len(grid.columns) == 1:
+        return True
+    # T may be a temperature, and "days" a count: a heading alone does not make a time.
+    dated = isinstance(index, pd.DatetimeIndex)
+    if role(name) and (
+        runs_like_time(grid, at) or (dated and name.lower() in ("year", "month", "day"))
+    ):
+        return False
+    row_names = at == 0 and name == "1" and not isinstance(index, pd.RangeIndex) and grid.headed
+    counts = is_row_number(grid, at) or (row_names and runs_like_time(grid, at))
+    return not counts and not (dated and _repeats_the_dates(cells, index))
+
+
+def _repeats_the_dates(cells: list[str], index: pd.Index) -> bool:
+    """Say whether a column gives the dates again, as 1996.375, 199605 or 19960515."""
+    if len(cells) < 3 or not re.match(
+        rf"{index[0].year - 1}|{index[0].year}|{index[0].year + 1}", cells[0]
+    ):
+        return False
+    values = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce").to_numpy()
+    year, month = index.year.to_numpy(), index.month.to_numpy()
+    fractions = year + (index.day_of_year.to_numpy() - 1) / 365.25
+    spacing = min(max(float(np.median(abs(np.diff(fractions)))), 0.01), 1)
+    compact = any((values // 100**k == 100 * year + month).all() for k in range(4))
+    return compact or bool((abs(values - fractions) <= 1.1 * spacing).all())
+
+
+def _is_code(cells: list[str]) -> bool:
+    """Say whether a column holds one whole number throughout, as a gauge's code does."""
+    first = cells[0]
+    whole = re.fullmatch(r"\d+", first) and set(first) not in ({"0"}, {"9"})
+    return bool(whole) and len(cells) > 2 and len(set(cells)) == 1
+
+
+def _without_disclaimers(grid: Grid, times: list[int]) -> Grid:
+    """Take off first and last rows that hold words, but no time and at most a row number."""
+
+    def is_disclaimer(row: int) -> bool:
+        cells = [column[row] for column in grid.columns]
+        timed = any(re.search(r"\d", cells[at]) and len(cells[at]) < 30 for at in times)
+        numbers = [at for at, cell in enumerate(cells) if is_value(cell)]
+        numbered = numbers == [0] and is_number(grid.columns[0][len(grid.lines) // 2])
+        return not timed and (numbered or not numbers) and any(map(is_word, cells))
+
+    start, end = 0, len(grid.lines)
+    while end > max(1, len(grid.lines) - LONGEST_FOOTER) and is_disclaimer(end - 1):
+        end -= 1
+    while start < min(end - 1, LONGEST_FOOTER) and is_disclaimer(start):
+        start += 1
+    if not (notes := grid.lines[:start] + grid.lines[end:]):
+        return grid
+    listed = ", ".join(map(str, notes))
+    note(f"Rows with words but no time are taken to be notes, not data: line {listed}.")
+    return grid.only(range(start, end))
+
+
+def _with_years_filled(grid: Grid, times: list[int]) -> Grid:
     """Repeat a year that is written only beside its first month."""
     years = grid.columns[times[0]]
     if len(times) < 2 or all(years) or role(grid.names[times[0]]) != "year":
         return grid
     filled = pd.Series(years).replace("", None).ffill().fillna("").tolist()
     return replace(grid, columns=[filled if cells is years else cells for cells in grid.columns])
+
+
+def _with_blanks(grid: Grid, codes: list[str]) -> Grid:
+    """Settle blank lines, which with no times to go by could shift every later value."""
+    double_spaced = all(np.diff(grid.lines) > 1) and len(grid.blank_lines) == len(grid.lines) - 1
+    if grid.blank_lines and ("blank" in codes or "" in codes):
+        order = np.argsort(grid.lines + grid.blank_lines)
+        padded = [cells + [""] * len(grid.blank_lines) for cells in grid.columns]
+        columns = [[cells[row] for row in order] for cells in padded]
+        return replace(grid, columns=columns, lines=sorted(grid.lines + grid.blank_lines))
+    if grid.blank_lines and "none" not in codes and not double_spaced:
+        raise Refusal(
+            f"Line {grid.blank_lines[0]} is blank, and there is no time column to show whether a "
+            "value is missing.",
+            Hint("pass {} if so", "missing", [["blank"]]),
+            Hint("pass {} to skip it", "missing", [["none"]]),
+        )
+    return grid

@@ -1,0 +1,188 @@
+"""Bins of equal width along a time axis, and the width that suits uneven times."""
+
+import datetime as dt
+import json
+import math
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.checks import real
+from lsbayes.errors import InputError
+from lsbayes.limits import MIN_OBSERVED
+from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.series.scales import MONDAY, Ticks
+
+_SECOND, _DAY = 10**6, 86_400 * 10**6
+# Each unit's kind and size, by its name and its abbreviations in pandas.
+_UNITS = {
+    name: unit
+    for names, unit in {
+        "year years Y YS": ("months", 12),
+        "quarter quarters Q QS": ("months", 3),
+        "month months M MS": ("months", 1),
+        "week weeks W": ("microseconds", 7 * _DAY),
+        "day days D d": ("microseconds", _DAY),
+        "hour hours h": ("microseconds", 3600 * _SECOND),
+        "minute minutes min": ("microseconds", 60 * _SECOND),
+        "second seconds s": ("microseconds", _SECOND),
+        "millisecond milliseconds ms": ("microseconds", 1000),
+    }.items()
+    for name in names.split()
+}
+_ROUND_DURATIONS = {
+    "millisecond": (1, 10, 100),
+    "second": (1, 5, 15, 30),
+    "minute": (1, 5, 15, 30),
+    "hour": (1, 3, 6, 12),
+    "day": (1, 2, 5, 7, 14),
+    "month": (1, 2, 3, 6),
+    "year": (1, 2, 5, 10, 20, 50, 100),
+}
+
+
+class Step(NamedTuple):
+    """The width of a bin: a "number", or a count of "months" or of "microseconds"."""
+
+    kind: str
+    size: Any
+
+    @classmethod
+    def of(cls, step: Any) -> "Step":
+        """Check the option `step`."""
+        if isinstance(step, str) and re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", step):
+            step = float(pd.to_numeric(step, errors="coerce"))
+        if isinstance(step, Real) and not isinstance(step, np.timedelta64):
+            size = real("step", step, 0, 1e18)
+            return cls("number", int(size) if size.is_integer() else size)
+        if isinstance(step, dt.timedelta | np.timedelta64):
+            count = pd.Timedelta(step) / pd.Timedelta(microseconds=1)
+            if count >= 1:
+                return cls("microseconds", round(count))
+        found = re.fullmatch(r"\s*([1-9]\d{0,4})?\s*(\w+)\s*", step if type(step) is str else "")
+        if not found or found[2] not in _UNITS:
+            raise InputError(
+                'step must be a positive number or a duration such as "1 month", "7 days" or '
+                f'"6 hours", not {step!r:.40}.'
+            )
+        kind, size = _UNITS[found[2]]
+        return cls(kind, size * int(found[1] or 1))
+
+    def bins(self, index: Any) -> Ticks:
+        """Return the number of the bin that holds each time."""
+        dated = isinstance(index, pd.DatetimeIndex)
+        elapsed = isinstance(index, pd.TimedeltaIndex)
+        if (self.kind == "number") == (dated or elapsed) or (elapsed and self.kind == "months"):
+            wanted = 'a duration such as "7 days"' if dated or elapsed else "a number"
+            raise InputError(f"For times such as {index[0]}, step must be {wanted}.")
+        if self.kind == "number":
+            # Rounding keeps 0.3 / 0.1, which is 2.9999999999999996, out of the bin below.
+            quotients = index.to_numpy(np.float64) / self.size
+            if abs(quotients).max() > 1e14:
+                raise InputError(f"A step of {self.size:g} is too small for these times.")
+            return np.floor(quotients + 1e-9 + 4 * abs(np.spacing(quotients))).astype(np.int64)
+        if elapsed:
+            return index.as_unit("us").asi8 // self.size
+        clock = index.tz_localize(None) if self._local or not index.tz else index.tz_convert(None)
+        if self.kind == "months":
+            return (clock.to_numpy().astype("M8[M]").astype(np.int64) + 12 * 1970) // self.size
+        return (clock.as_unit("us").to_numpy() - MONDAY).astype(np.int64) // self.size
+
+    def starts(self, bins: Ticks, like: Any) -> pd.Index:
+        """Return the time at which each bin starts, as an index of the same kind as `like`."""
+        if self.kind == "number":
+            decimals = -int(Decimal(repr(self.size)).as_tuple().exponent)
+            return pd.Index((bins * self.size).round(decimals))
+        if isinstance(like, pd.TimedeltaIndex):
+            return pd.TimedeltaIndex((bins * self.size).astype("m8[us]"))
+        if self.kind == "months":
+            index = pd.DatetimeIndex(
+                (bins * self.size - 12 * 1970).astype("M8[M]").astype("M8[us]")
+            )
+        else:
+            index = pd.DatetimeIndex(MONDAY + (bins * self.size).astype("m8[us]"))
+        if like.tz and self._local:
+            earlier = np.ones(len(index), dtype=bool)
+            return index.tz_localize(like.tz, ambiguous=earlier, nonexistent="shift_forward")
+        return index.tz_localize("UTC").tz_convert(like.tz) if like.tz else index
+
+    @property
+    def _local(self) -> bool:
+        """Across a change to summer time, days keep to the local clock and hours to UTC."""
+        return self.kind == "months" or self.size % _DAY == 0
+
+
+def uneven(cause: str, index: pd.Index, wording: str = "pass {}") -> Refusal:
+    """Return the refusal of uneven times, with a step to put them on."""
+    step = propose(index)
+    purpose = "to average the values in bins of that width"
+    return Refusal(
+        cause,
+        Hint(f"{wording} {purpose}", "step", [step]),
+        advice=f'lsb.regrid(y, {json.dumps(step)})["value"] averages them in bins of that width.',
+    )
+
+
+def uneven_throughout(index: Any) -> Refusal:
+    """Return the refusal of sorted times that follow no step at all."""
+    jumps = _jumps(index)
+    low, usual, high = (_in_words(each, index) for each in np.quantile(jumps, [0, 0.5, 1]))
+    return uneven(
+        f"The times are not evenly spaced, but uneven throughout: they are usually {usual} apart, "
+        f"and from {low} to {high}.",
+        index,
+    )
+
+
+def propose(index: Any) -> float | str:
+    """Return the smallest round step, from the usual spacing up, that leaves few bins empty."""
+    index = (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).unique()
+    index = index.sort_values()
+    best = None
+    for step in _round_steps(index):
+        filled = np.unique(Step.of(step).bins(index))
+        if best is not None and len(filled) < min(MIN_OBSERVED, len(index)):
+            break
+        best = step
+        empty = (np.diff(filled) - 1).clip(max=3).sum()  # no step would close a long hiatus
+        if empty <= 0.1 * len(filled):
+            break
+    return best or "100 years"
+
+
+def _round_steps(index: Any) -> Iterator[float | str]:
+    least = 0.9 * float(np.median(_jumps(index)))
+    if index.dtype.kind in "iuf":
+        power = math.floor(math.log10(least))
+        sizes = (float(f"{digit}e{k}") for k in range(power, power + 4) for digit in (1, 2, 5))
+        yield from (Step.of(size).size for size in sizes if size >= least)
+        return
+    for unit, counts in _ROUND_DURATIONS.items():
+        kind, size = _UNITS[unit]
+        days = size / _DAY if kind == "microseconds" else size * 365.25 / 12
+        for count in counts:
+            if count * days >= least and kind == "months" and index.dtype.kind == "m":
+                yield f"{round(count * days)} days"
+            elif count * days >= least:
+                yield f"{count} {unit}" + "s" * (count > 1)
+
+
+def _jumps(index: Any) -> Any:
+    """Return the distances between sorted times; those between dates are in days."""
+    if index.dtype.kind in "iuf":
+        return np.diff(index.to_numpy(np.float64))
+    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    return ((times[1:] - times[:-1]) / pd.Timedelta(days=1)).to_numpy()
+
+
+def _in_words(jump: float, index: pd.Index) -> str:
+    if index.dtype.kind in "iuf":
+        return f"{jump:.4g}"
+    units = {"days": 1, "hours": 24, "minutes": 1440, "seconds": 86_400}
+    name = next((name for name, count in units.items() if jump * count >= 1), "seconds")
+    return f"{jump * units[name]:.4g} {name}"
