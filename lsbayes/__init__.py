@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from lsbayes.likelihoods import Kalman, Truncated, Whittle, loglik, simulate
     from lsbayes.likelihoods.distribution import LocallyStationary
     from lsbayes.model import Model
-    from lsbayes.series import read_series
+    from lsbayes.series import read_frame, read_series, regrid
     from lsbayes.workflow.backtest import backtest
     from lsbayes.workflow.batch import fit_many
     from lsbayes.workflow.comparison import compare
@@ -66,7 +66,9 @@ __all__ = [
     "fit_many",
     "load",
     "loglik",
+    "read_frame",
     "read_series",
+    "regrid",
     "sensitivity_study",
     "simulate",
 ]
@@ -82,7 +84,7 @@ _HOMES = {
     "likelihoods": "Kalman Truncated Whittle loglik simulate",
     "likelihoods.distribution": "LocallyStationary",
     "model": "Model",
-    "series": "read_series",
+    "series": "read_frame read_series regrid",
     "workflow.backtest": "backtest",
     "workflow.batch": "fit_many",
     "workflow.comparison": "compare",
