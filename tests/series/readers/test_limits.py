@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -19,11 +20,23 @@ def rings(frame, path):
     path.write_text("".join(lines))
 
 
+def heidelberg(frame, path):
+    entries = (f"HEADER:\nKeyCode={n}\nDateEnd=1903\nDATA:Single\n120 98\n" for n in ["f", *frame])
+    path.write_text("".join(entries))
+
+
 WRITERS = {
     "csv": pd.DataFrame.to_csv,
     "txt": lambda frame, path: frame.to_csv(path, sep=";", decimal=","),
     "xlsx": lambda frame, path: frame.to_excel(path),
     "rwl": rings,
+    "fh": heidelberg,
+    "parquet": lambda frame, path: frame.to_parquet(path),
+    "nc": lambda frame, path: frame.to_xarray().to_netcdf(path, engine="h5netcdf"),
+    "csv.gz": pd.DataFrame.to_csv,
+    "long": lambda frame, path: (
+        frame.assign(f=frame["a"]).rename_axis(columns="site").stack().to_csv(path)
+    ),
 }
 
 
@@ -36,3 +49,25 @@ def test_the_limit_on_columns_holds_in_every_format(tmp_path, monkeypatch, suffi
     monkeypatch.setattr(limits, "MAX_COLUMNS", 5)
     with pytest.raises(InputError, match="6 columns or series; the limit is 5"):
         read_table(path)
+
+
+def compressed_netcdf(frame, path):
+    packed = {"zlib": True, "shuffle": True}
+    frame.to_xarray().to_netcdf(path, engine="h5netcdf", encoding={"flow": packed, "index": packed})
+
+
+@pytest.mark.parametrize(
+    ("suffix", "write"),
+    [
+        ("csv.gz", lambda frame, path: frame.to_csv(path, index=False)),
+        ("parquet", lambda frame, path: frame.to_parquet(path)),
+        ("nc", compressed_netcdf),
+    ],
+)
+def test_the_limit_on_size_holds_for_what_a_file_unpacks_to(tmp_path, monkeypatch, suffix, write):
+    write(pd.DataFrame({"flow": np.tile([1.5, 2.5], 20_000)}), path := tmp_path / f"a.{suffix}")
+    assert len(read_series(path)) == 40_000
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100_000)
+    assert path.stat().st_size < 100_000
+    with pytest.raises(InputError, match=r"Unpacked.*limit of 100,000 bytes"):
+        read_series(path)

@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lsbayes.series import read_series, read_table
+from lsbayes import InputError
+from lsbayes.series import read_frame, read_series, read_table
+from tests.series.hints import offers, outcomes
+from tests.series.readers.test_samples import assert_holds
 
 
 @pytest.fixture
@@ -56,3 +59,57 @@ def test_clean_files_read_as_pandas_reads_them(reference_data):
         for name, y in found.items():
             np.testing.assert_array_equal(y, expected[name])
             assert y.index.astype(str).equals(expected.index.astype(str))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "amon.us.data",
+        "nina34.data",
+        "nao.dat",
+        "cetml1659on.dat",
+        "Land_and_Ocean_complete.txt",
+        "oxforddata.txt",
+        "WSC_example.csv",
+        "oni.ascii.txt",
+        "viet001.rwl",
+        "UAKK0530.fh",
+        "wksst8110.for",
+        "sealevel.txt",
+        "era5_2022_2mtemp_spres_xyav.nc",
+    ],
+)
+def test_files_as_they_are_downloaded(reference_data, noted, name):
+    about = json.loads((reference_data / "files" / "MANIFEST.json").read_text())[name]
+    path = reference_data / "files" / name
+    assert_holds(noted(read_series, path, **about.get("arguments", {}))[0], about["expected"])
+    assert min(len(y) for y in outcomes(path, {})) >= about["expected"]["count"]
+
+
+def test_an_ice_core_is_put_on_the_step_that_is_proposed(sample):
+    path, expected = sample("edc3deuttemp2007.csv")
+    options = {"column": "Deuterium", "direction": "backward"}
+    with pytest.raises(InputError, match="uneven throughout") as refusal:
+        read_series(path, **options)
+    [offer] = offers(refusal.value)
+    y, step = read_series(path, **options, **offer), offer["step"]
+    written = pd.read_csv(path, lineterminator="\r").dropna(subset="Deuterium")
+    assert (len(written), written["Deuterium"].mean()) == pytest.approx(
+        (expected["count"], expected["mean"])
+    )
+    means = written["Deuterium"].groupby(-written["Age"] // step * step).mean()
+    assert y.dropna().to_dict() == pytest.approx(means.to_dict())
+
+
+@pytest.mark.parametrize(
+    "name", ["great_basin_rings", "idaho_rivers_annual", "irish_wind", "hipel_mcleod_annual"]
+)
+def test_many_sites_read_as_pandas_reads_them(reference_data, name):
+    path = reference_data / "records" / f"{name}.csv"
+    expected = pd.read_csv(path, index_col=0)
+    if "value" in expected:
+        expected = expected.reset_index().pivot(index="year", columns="series", values="value")
+    found = read_frame(path)
+    assert sorted(found) == sorted(expected)
+    assert found.index.astype(str).equals(expected.index.astype(str))
+    np.testing.assert_array_equal(found[expected.columns], expected)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lsbayes import InputError
-from lsbayes.series import read_series, read_table
+from lsbayes import DataWarning, InputError
+from lsbayes.series import read_frame, read_series, read_table
 
 HEADER = (
     "SITE   1 Some Ridge"
@@ -90,3 +90,49 @@ def test_versions_of_a_chronology(save):
 def test_damage_is_named(save, text, cause):
     with pytest.raises(InputError, match=cause):
         read_series(save(text, "a.rwl"))
+
+
+@pytest.mark.parametrize(
+    ("odd", "cause"),
+    [
+        (core("ODD", 1900, [*WIDTHS, 999]) * 2, "second time"),
+        (core("ODD", 1900, WIDTHS), "end mark"),
+        (core("ODD", 1900, [*WIDTHS, 999]).replace("113", "1l3"), "Line 7 is not"),
+        (core("ODD", 1900, [5, 6, 999]) + core("ODD", 2900, [5, 6, 999]), "jump from 1901"),
+    ],
+)
+def test_an_odd_core_blocks_no_other(save, odd, cause):
+    twice = [2 * width for width in WIDTHS]
+    path = save(core("A", 1900, [*WIDTHS, 999]) + odd + core("B", 1900, [*twice, 999]), "a.rwl")
+    np.testing.assert_allclose(read_series(path, column="B"), np.array(WIDTHS) / 50)
+    with pytest.raises(InputError, match=cause):
+        read_series(path, column="ODD")
+    with pytest.warns(DataWarning, match=f"'ODD' is left out.*{cause}"):
+        np.testing.assert_allclose(read_series(path, combine="mean"), 0.015 * np.array(WIDTHS))
+    for reader in (read_frame, read_table):
+        with pytest.warns(DataWarning, match="'ODD' is left out"):
+            assert list(reader(path)) == ["A", "B"]
+
+
+def test_the_sample_depth_of_a_chronology(save):
+    text = (
+        "SITE  1903" + "9990  0" * 3 + " 950  1" + "1020  4" + "9990  0" + "1100120" + "9990  0" * 3
+    )
+    path = save(text, "a.crn")
+    with pytest.warns(DataWarning, match="1905 is skipped"):
+        y = read_series(path)
+    depth = read_series(path, column="depth")
+    assert depth.to_dict() == {1903: 1, 1904: 4, 1905: 0, 1906: 120}
+    assert depth.index.equals(y.index)
+
+
+def test_the_depths_of_several_versions(save):
+    standard = chronology("SITE", 1903, WIDTHS, "STD")
+    same = save(standard + chronology("SITE", 1903, WIDTHS, "RES"), "same.crn")
+    assert read_series(same, column="depth").tolist() == [12] * len(WIDTHS)
+    assert list(read_table(same)) == ["SITE STD", "SITE RES"]
+    other = chronology("SITE", 1905, WIDTHS, "RES").replace("101 12", "101  3")
+    path = save(standard + other, "a.crn")
+    with pytest.raises(InputError, match="different sample depths"):
+        read_series(path, column="depth")
+    assert read_series(path, column="SITE RES depth").loc[:1906].to_dict() == {1905: 3, 1906: 12}

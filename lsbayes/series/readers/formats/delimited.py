@@ -89,6 +89,11 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     scores = {}
     for delimiter in ("\t", ";", "|", ",", " ", _ONE_COLUMN):
         rows = [_cells(line, delimiter) for line in sample]
+        if delimiter == " ":
+            rows = [
+                fixed_width.words(row[0]) if len(row) == 1 and " " not in row[0] else row
+                for row in rows
+            ]
         if delimiter != _ONE_COLUMN and 3 * sum(len(row) > 1 for row in rows) <= len(rows):
             continue
         cells = [cell for row in rows for cell in row if cell.lower() not in MISSING]

@@ -32,16 +32,19 @@ def mend(rows: list[Row], lines: list[Line]) -> list[Row]:
         if (len(cells) >= width and cells[-1][-1:].isdigit()) or not _is_data(line):
             continue
         if len([cell for cell in cells if not cell.isalpha() or cell.lower() in MISSING]) < width:
-            parted = [line[start:end] for start, end in _spans(line)]
             whole = len(_ends(line)) == width
-            mended[at] = number, parted if whole else _cut(line, ends) or cells
+            mended[at] = number, words(line) if whole else _cut(line, ends) or cells
     return mended
 
 
+def words(line: str) -> list[str]:
+    """Split a line at spaces, and at a minus sign between two numbers."""
+    return [line[start:end] for start, end in _spans(line)]
+
+
 def _is_data(line: str) -> bool:
-    words = [word for word in line.split() if word.lower() not in MISSING]
-    numeric = sum(bool(re.match(r"[-+]?\.?\d", word)) for word in words)
-    return 2 * numeric >= len(words) > 0 and '"' not in line and "\t" not in line
+    given = [word for word in line.split() if word.lower() not in MISSING]
+    return 2 * sum(map(_is_cell, given)) >= len(given) > 0 and '"' not in line and "\t" not in line
 
 
 def _spans(line: str) -> list[tuple[int, int]]:

@@ -131,7 +131,11 @@ def _is_spoiled_data(rows: list[Row], at: int, typed: list[int]) -> bool:
     if len(typed) == 1:
         return bool(_MISTYPED.fullmatch(first)) and not _RDB_FORMAT.fullmatch(first)
     under_header = at > 0 and any(map(role, rows[at - 1][1])) and not any(map(role, cells))
-    return is_value(last) and (under_header or bool(_MISTYPED.fullmatch(first)))
+    slip = (
+        len(first) == len(cell_at(rows[at + 1][1], typed[0])) > 3
+        and len(re.findall(r"\D", first)) == 1
+    )
+    return is_value(last) and (under_header or slip or bool(_MISTYPED.fullmatch(first)))
 
 
 def _check_widths(body: list[Row], width: int, least: int, delimiter: str) -> None:

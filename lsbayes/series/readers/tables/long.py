@@ -68,7 +68,7 @@ def read(table: Table, keys: list[int], layout: Callable[[Table, str], Source]) 
     if not measures:
         raise InputError("The table has no column of numbers besides its sites and times.")
     measures = [at for at in measures if not describes_the_site(at)] or measures
-    plain = replace(table, measures=measures)
+    plain = replace(table, measures=measures, options=replace(table.options, site=None))
     parts = {site: layout(plain.only(rows), site) for site, rows in sites.items()}
     return united(
         parts, lambda site, name: f"{site} {name}" if len(parts[site].series) > 1 else site

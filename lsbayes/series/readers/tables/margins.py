@@ -69,6 +69,8 @@ def without_footer(body: list[Row], typed: list[int], width: int) -> list[Row]:
 
 def _is_note(cells: list[str], typed: list[int], width: int) -> bool:
     lead = cell_at(cells, typed[0])
+    if mentioned_codes([(0, cells)]) and (_CODE.fullmatch(lead) or not is_value(lead)):
+        return True
     # A footnote may start with its number, but goes on in words where the values would be.
     prose = " ".join([*(cell_at(cells, at) for at in typed), *cells[width:]])
     if len(_WORDS.findall(prose)) > 2 and not any(is_value(cell_at(cells, at)) for at in typed[1:]):

@@ -10,7 +10,8 @@ from lsbayes.series.readers.tables.grid import Page, Row, spread_sample
 
 _FEWEST_ROWS = 3
 _LONGEST_KEY = 5  # cells that a time, and a site before it, may take
-_DIGITS = re.compile(r"[-+−]?[.,]?\d")
+_DIGITS = re.compile(r"[-+−]?[.,]?\d[^_]*$")  # 00060_cd is a heading
+_DATE = re.compile(r"\d{4}[-/]\d\d|\d\d?[./]\d\d?[./]\d\d")
 
 
 def recognise(page: Page) -> tuple[list[Page], bool]:
@@ -36,7 +37,7 @@ def size(page: Page) -> int:
 
 
 def _is_data(cells: list[str]) -> bool:
-    if cells and _DIGITS.match(cells[0]):
+    if cells and (_DIGITS.match(cells[0]) or any(map(_DATE.match, cells[:_LONGEST_KEY]))):
         return True
     given = [cell for cell in cells if cell.lower() not in MISSING]
     return 2 * sum(bool(_DIGITS.match(cell)) for cell in given) >= len(given) > 0
