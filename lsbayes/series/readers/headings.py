@@ -72,6 +72,7 @@ def says_ago(heading: str) -> bool:
 
 def has_age_unit(heading: str) -> bool:
     """Say whether the heading has a unit of geological age, such as ka, Ma or million years."""
+    heading = re.sub(r"(?i)^my[ _](?!b\.?p|ago)", "", heading)  # the pronoun
     words = [*_words(heading), *_words(heading.lower())]
     spelled = re.search(r"(?i)[mb]illions?[ _](of[ _])?y|\bm\.y\.", heading)
     return bool(spelled or _AGE_UNITS.intersection(words))

@@ -83,3 +83,8 @@ def test_a_fault_in_one_column_is_not_passed_over(save):
         read_frame(save(WIDE.fillna({"snake": -9999}).to_csv()))
     with pytest.raises(InputError, match="for read_series"):
         read_frame(save(WIDE.to_csv()), column="snake")
+
+
+def test_two_spellings_of_a_site_are_pointed_out(save):
+    with pytest.warns(DataWarning, match="'Boise' and 'boise' are read as two sites"):
+        read_frame(save(LONG.to_csv(index=False).replace("boise", "Boise", 1)))

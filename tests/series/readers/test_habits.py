@@ -1,5 +1,8 @@
 """Tables as agencies write them, and columns that are not the series."""
 
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from lsbayes import DataWarning, InputError, read_frame, read_series
+from lsbayes.series import read_table
+from lsbayes.series.notes import held
 from tests.series.hints import offers, outcomes
 from tests.series.readers.test_tables import CLEAN, VALUES, YEARS, table, with_cell
 
@@ -36,6 +41,9 @@ SPACED = table("year flow half", "{0} {1} 0.{2}5")
     [
         CLEAN.replace("813.5", "813.5,gauge moved 20 m"),
         CLEAN.replace("1882", "1882*"),
+        table("year,flow\n-,m"),
+        CLEAN + "Q100,2500\n",
+        table("flow,year,,n", "{1},{0},,{2}") + ",,DISCLAIMER,13\n",
         SPACED.replace("0.55", "0.55 Site closed in 1875"),
         SPACED.replace("813.5", "813.5 E"),
         SPACED.replace("5\n", "5 subject to revision\n", 9),
@@ -146,6 +154,7 @@ def test_a_bare_age_runs_forward_with_a_warning(save, heading):
 
 def test_times_that_need_no_turning(save):
     assert read_series(save(table("age_CE,x"))).to_dict() == TRUTH
+    assert read_series(save(table("my_year,x"))).to_dict() == TRUTH
     assert read_series(save(table("t,MA"))).to_dict() == TRUTH
     signed = table("Time (Ma),x", "{0},{1}").replace("\n1", "\n-1")
     with pytest.warns(DataWarning, match="newest first"):
@@ -186,7 +195,8 @@ def test_a_depth_with_no_heading_is_told_by_its_values(save):
 
 
 @pytest.mark.parametrize(
-    ("heading", "cell"), [("Messstelle", "2410"), ("when", "{0}.04"), ("stamp", "{0}01")]
+    ("heading", "cell"),
+    [("Messstelle", "2410"), ("when", "{0}.04"), ("stamp", "{0}01"), ("when", '"{0:,}.04"')],
 )
 def test_a_code_or_a_second_time_is_no_series(save, heading, cell):
     y = read_series(save(table(f"date,{heading},flow", "{0}-01-15," + cell + ",{1}")))
@@ -212,6 +222,20 @@ def test_a_second_code_is_offered_with_the_first(save):
     assert offers(refusal.value) == [{"missing": ["lost", -9999]}]
 
 
+def test_each_series_that_a_batch_refuses_gets_a_tried_hint(save):
+    path, refused = save(table("year,flow,half", "{0},{1},0.{2}").replace("963.0", "-9999")), {}
+    assert list(read_table(path, refused=refused)) == ["half"]
+    assert offers(refused["flow"]) == [{"missing": -9999}]
+    assert read_table(path, missing=-9999)["flow"].count() == 11
+
+
+def test_a_trial_in_one_thread_hides_no_warning_of_another(save):
+    path = save(with_cell("813.5*"))
+    with held() as notes, ThreadPoolExecutor(1) as pool, pytest.warns(DataWarning, match="flagged"):
+        pool.submit(read_series, path).result()
+    assert notes == []
+
+
 def test_the_earliest_year_is_offered_in_each_century_that_is_past(save):
     dates = pd.date_range("2003", periods=30, freq="MS")[::-1].strftime("%b-%y")
     with pytest.raises(InputError) as refusal:
@@ -235,15 +259,14 @@ FAULTS = {
 }
 
 
-@FILES
-@given(
-    st.lists(st.sampled_from(list(FAULTS)), max_size=2, unique=True),
-    st.integers(0, 11),
-    st.sampled_from(",; \t"),
+@pytest.mark.parametrize(
+    "faults", [*zip(FAULTS), *itertools.combinations(FAULTS, 2)], ids=", ".join
 )
-def test_following_the_hints_gives_the_true_series_or_a_refusal(save, faults, at, sep):
-    rows = [[str(year), str(value)] for year, value in TRUTH.items()]
-    for fault in faults:
-        rows = FAULTS[fault](rows, at)
-    for end in outcomes(save("\n".join(map(sep.join, rows))), {}):
-        assert isinstance(end, InputError) or end.to_dict() == TRUTH
+def test_following_the_hints_gives_the_true_series_or_a_refusal(save, faults):
+    for at, sep in itertools.product([0, 1, 5, 11], ",; \t"):
+        rows = [[str(year), str(value)] for year, value in TRUTH.items()]
+        for fault in faults:
+            rows = FAULTS[fault](rows, at)
+        text = "\n".join(map(sep.join, rows))
+        for end in outcomes(save(text), {}):
+            assert isinstance(end, InputError) or end.to_dict() == TRUTH, text

@@ -35,6 +35,9 @@ LAYOUTS = {
     "with a quantity": months("Year " + " ".join(f"rain_{n}" for n in NAMES), sep=","),
     "running seasons": months(f"Year {SEASONS}"),
     "seasons of two months": months("YEAR DJ JF FM MA AM MJ JJ JA AS SO ON ND"),
+    "in the order of the alphabet": months(
+        "Year " + " ".join(sorted(NAMES)), values=VALUES[:, np.argsort(NAMES)]
+    ),
     "a station first": months("Station " + HEADED, lead="7042 "),
     "a span": "1951 1956\n" + months(),
     "a span, a code and notes": "1951 1956\n" + months() + "-999\n1981-2010 base\n5 stations\n",
@@ -94,6 +97,7 @@ def test_a_span_that_the_table_does_not_reach(save, noted):
     [
         months("Year " + " ".join(NAMES[9:] + NAMES[:9])),
         months("", np.arange(6.0) ** 2),
+        months(" ".join(NAMES) + " Annual mean", SUMMER),
         months(HEADED.replace("Year", "Day")).replace("195", ""),
     ],
 )

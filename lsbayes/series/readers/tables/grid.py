@@ -1,6 +1,7 @@
 """A file's rows of cells, the table among them, and tests of what cells hold."""
 
 import datetime as dt
+import operator
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -64,6 +65,12 @@ def is_value(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Say whether a cell holds something that is neither a value nor a gap."""
     return cell.lower() not in MISSING and not is_value(cell)
+
+
+def is_slip(cell: str, rows: Sequence[Row], at: int) -> bool:
+    """Say whether a cell is like the years in column `at` of nearby rows, but for one letter."""
+    shared = (sum(map(operator.eq, cell, cell_at(cells, at))) for _, cells in rows)
+    return len(cell) > 3 and len(re.findall(r"\D", cell)) == 1 and max(shared, default=0) > 1
 
 
 def spread_sample[T](items: Sequence[T], size: int = 100) -> Sequence[T]:

@@ -13,6 +13,7 @@ from lsbayes.series.readers.tables.grid import (
     Page,
     Row,
     cell_at,
+    is_slip,
     is_value,
     is_word,
     spread_sample,
@@ -68,6 +69,7 @@ def find_grid(page: Page) -> Grid:
     for at in range(width):
         names[unused(cell_at(header or [], at) or str(at + 1), names)] = None
     first, last = body[0][0], body[-1][0]
+    units = above[-1][1] if header in [cells for _, cells in above[-2:-1]] else []
     notes = [*comments, *filled[:start], *(row for row in filled[-50:] if row[0] > last)]
     return Grid(
         names=list(names),
@@ -79,7 +81,7 @@ def find_grid(page: Page) -> Grid:
         delimiter=delimiter,
         headed=header is not None,
         rdb=rdb,
-        units=above[-1][1] if header in [cells for _, cells in above[-2:-1]] and not rdb else (),
+        units=units if len(units) == width and not rdb else (),
         declared=[*declared, *closing_code],
         mentioned=margins.mentioned_codes(notes),
         spanned=spanned,
@@ -118,8 +120,14 @@ def _first_data_row(rows: list[Row], typed: list[int]) -> int | None:
         if any(map(is_value, cells)) or all(fits(row) for _, row in rows[start + 1 : start + 2]):
             while start and _is_spoiled_data(rows, start - 1, typed):
                 start -= 1
-            return start
+            near = range(max(start - 4, 0), start)
+            return next((at for at in near if _has_a_slip(rows, at, typed)), start)
     return None
+
+
+def _has_a_slip(rows: list[Row], at: int, typed: list[int]) -> bool:
+    first, last = (cell_at(rows[at][1], column) for column in (typed[0], typed[-1]))
+    return is_value(last) and is_slip(first, rows[at + 1 : at + 4], typed[0])
 
 
 def _is_spoiled_data(rows: list[Row], at: int, typed: list[int]) -> bool:
@@ -131,11 +139,7 @@ def _is_spoiled_data(rows: list[Row], at: int, typed: list[int]) -> bool:
     if len(typed) == 1:
         return bool(_MISTYPED.fullmatch(first)) and not _RDB_FORMAT.fullmatch(first)
     under_header = at > 0 and any(map(role, rows[at - 1][1])) and not any(map(role, cells))
-    slip = (
-        len(first) == len(cell_at(rows[at + 1][1], typed[0])) > 3
-        and len(re.findall(r"\D", first)) == 1
-    )
-    return is_value(last) and (under_header or slip or bool(_MISTYPED.fullmatch(first)))
+    return is_value(last) and (under_header or bool(_MISTYPED.fullmatch(first)))
 
 
 def _check_widths(body: list[Row], width: int, least: int, delimiter: str) -> None:
@@ -159,7 +163,7 @@ def _stand_apart(odd: list[Row], table: list[Row]) -> bool:
     """Say whether odd rows start with nothing like the times that the table starts with."""
     leads = [re.match(r"-?\d+(\.\d+)?", cells[0]) for _, cells in table]
     numbers = [float(lead[0]) for lead in leads if lead]
-    if len(numbers) < 2 or len(odd) > 5:
+    if len(numbers) < 2 or len(odd) > 5 or any(is_slip(c[0], table, 0) for _, c in odd):
         return False
     reach = max(20 * abs(numbers[1] - numbers[0]), 31)
     starts = [re.match(r"-?\d+(\.\d+)?", cells[0]) for _, cells in odd]

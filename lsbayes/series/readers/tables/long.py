@@ -1,8 +1,9 @@
 """The long layout: a row for each site and time, with a column that names the site."""
 
 import itertools
+import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import pandas as pd
@@ -60,6 +61,7 @@ def read(table: Table, keys: list[int], layout: Callable[[Table, str], Source]) 
             raise InputError(f"The site in {grid.where(keys[0])(row)} is missing.")
         sites[" ".join(names)].append(row)
     check_columns(len(sites))
+    _point_out_spellings(sites)
 
     def describes_the_site(at: int) -> bool:  # such as its height
         return all(len({grid.columns[at][row] for row in rows}) == 1 for rows in sites.values())
@@ -73,3 +75,13 @@ def read(table: Table, keys: list[int], layout: Callable[[Table, str], Source]) 
     return united(
         parts, lambda site, name: f"{site} {name}" if len(parts[site].series) > 1 else site
     )
+
+
+def _point_out_spellings(sites: Iterable[str]) -> None:
+    first: dict[str, str] = {}
+    for site in sites:
+        other = first.setdefault(unicodedata.normalize("NFKC", site).casefold().strip(".,"), site)
+        if other != site:
+            note(
+                f"{other!r} and {site!r} are read as two sites. If they are one, spell them alike."
+            )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from lsbayes.series.notes import note
 from lsbayes.series.readers.numbers import FLAG, MISSING
-from lsbayes.series.readers.tables.grid import Row, cell_at, is_value, is_word
+from lsbayes.series.readers.tables.grid import Row, cell_at, is_slip, is_value, is_word
 
 LONGEST_FOOTER = 30
 
@@ -60,6 +60,8 @@ def without_footer(body: list[Row], typed: list[int], width: int) -> list[Row]:
     """Take off the totals and notes under a table, whose columns `typed` hold values."""
     end = len(body)
     while end > max(1, len(body) - LONGEST_FOOTER) and _is_note(body[end - 1][1], typed, width):
+        if is_slip(cell_at(body[end - 1][1], typed[0]), body[: end - 1][-3:], typed[0]):
+            break
         end -= 1
     if end < len(body):
         number, text = body[end][0], " ".join(body[end][1]).strip()

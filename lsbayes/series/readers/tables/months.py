@@ -36,9 +36,11 @@ def recognise(table: Table) -> Calendar | None:
         return None
     if role(grid.names[table.times[0]]) not in (None, "year", "time"):
         return None
-    named = month_columns(grid.names)
-    if list(named.values()) == list(range(1, 13)):
-        return Calendar(list(named), False)
+    named = {at: k for at, k in month_columns(grid.names).items() if at not in table.times}
+    if sorted(order := list(named.values())) == list(range(1, 13)):
+        # Months that run on past December belong to two years, and nothing says which.
+        water_year = order[0] != 1 and (np.diff(order) % 12 == 1).all()
+        return None if water_year else Calendar(sorted(named, key=named.__getitem__), False)
 
     start = table.times[0] + 1
     columns, further = list(range(start, start + 12)), list(range(start + 12, len(grid.names)))
@@ -48,6 +50,8 @@ def recognise(table: Table) -> Calendar | None:
     if grid.spanned:
         return Calendar(columns, False)
     if years.min() not in _YEARS or years.max() not in _YEARS:
+        return None
+    if len(years) > 1 and not (abs(np.diff(years)) == 1).any():
         return None
     if grid.headed:
         numbered = numbers[:12] == [str(k) for k in range(1, 13)] and numbers[12:13] != ["13"]

@@ -10,9 +10,16 @@ from lsbayes.checks import Array
 from lsbayes.series.dates import Where, is_date
 from lsbayes.series.notes import note
 from lsbayes.series.readers.headings import is_label, role
-from lsbayes.series.readers.numbers import is_number, parse_numbers, refuse_missing_codes
+from lsbayes.series.readers.numbers import parse_numbers, refuse_missing_codes, tidy
 from lsbayes.series.readers.options import Options
-from lsbayes.series.readers.tables.grid import Grid, cell_at, is_value, is_word, mostly
+from lsbayes.series.readers.tables.grid import (
+    Grid,
+    cell_at,
+    is_value,
+    is_word,
+    mostly,
+    spread_sample,
+)
 from lsbayes.series.readers.tables.margins import LONGEST_FOOTER
 from lsbayes.series.readers.tables.time_columns import is_row_number, runs_like_time, time_columns
 from lsbayes.series.readers.tables.times import read_times
@@ -103,16 +110,16 @@ def _is_measure(grid: Grid, at: int, index: pd.Index) -> bool:
 
 def _repeats_the_dates(cells: list[str], index: pd.Index) -> bool:
     """Say whether a column gives the dates again, as 1996.375, 199605 or 19960515."""
-    if len(cells) < 3 or not re.match(
-        rf"{index[0].year - 1}|{index[0].year}|{index[0].year + 1}", cells[0]
-    ):
-        return False
-    values = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce").to_numpy()
-    year, month = index.year.to_numpy(), index.month.to_numpy()
-    fractions = year + (index.day_of_year.to_numpy() - 1) / 365.25
-    spacing = min(max(float(np.median(abs(np.diff(fractions)))), 0.01), 1)
-    compact = any((values // 100**k == 100 * year + month).all() for k in range(4))
-    return compact or bool((abs(values - fractions) <= 1.1 * spacing).all())
+    dates = index[:: len(cells) // 100 | 1]
+    # Whichever mark parts the thousands, the digits start with the year.
+    digits = [re.sub(r"\D", "", re.sub(r"[eE].*", "", tidy(cell))) for cell in spread_sample(cells)]
+    values = np.array([float(f"{each[:4]}.{each[4:]}") if each else np.nan for each in digits])
+    year, month = dates.year.to_numpy(), dates.month.to_numpy()
+    fractions = year + (dates.day_of_year.to_numpy() - 1) / 365.25
+    spacing = np.clip((fractions.max() - fractions.min()) / max(len(cells) - 1, 1), 0.01, 1)
+    decimal = abs(values - fractions) <= 1.1 * spacing
+    compact = np.floor(100 * values + 1e-6) == 100 * year + month
+    return len(cells) > 2 and max(decimal.mean(), compact.mean()) > 0.8
 
 
 def _is_code(cells: list[str]) -> bool:
@@ -123,14 +130,15 @@ def _is_code(cells: list[str]) -> bool:
 
 
 def _without_disclaimers(grid: Grid, times: list[int]) -> Grid:
-    """Take off first and last rows that hold words, but no time and at most a row number."""
+    """Take off first and last rows that hold no time, and no number but that of the row."""
 
     def is_disclaimer(row: int) -> bool:
         cells = [column[row] for column in grid.columns]
-        timed = any(re.search(r"\d", cells[at]) and len(cells[at]) < 30 for at in times)
+        if any(re.search(r"\d", cells[at]) and len(cells[at]) < 30 for at in times):
+            return False
         numbers = [at for at, cell in enumerate(cells) if is_value(cell)]
-        numbered = numbers == [0] and is_number(grid.columns[0][len(grid.lines) // 2])
-        return not timed and (numbered or not numbers) and any(map(is_word, cells))
+        numbered = len(numbers) == 1 and runs_like_time(grid, numbers[0], evenly=True)
+        return not numbers or (numbered and any(map(is_word, cells)))
 
     start, end = 0, len(grid.lines)
     while end > max(1, len(grid.lines) - LONGEST_FOOTER) and is_disclaimer(end - 1):
@@ -140,7 +148,7 @@ def _without_disclaimers(grid: Grid, times: list[int]) -> Grid:
     if not (notes := grid.lines[:start] + grid.lines[end:]):
         return grid
     listed = ", ".join(map(str, notes))
-    note(f"Rows with words but no time are taken to be notes, not data: line {listed}.")
+    note(f"Rows with no time and no values are taken to be notes, not data: line {listed}.")
     return grid.only(range(start, end))
 
 

@@ -67,8 +67,8 @@ def _may_be_months(table: Table) -> str:
         return ""
     if len(set(month_columns(grid.names).values())) >= 12:
         return (
-            "They are months, which are read as one series only with a calendar year in each row, "
-            "and January first."
+            "They are months, which are read as one series only if each row is one calendar year, "
+            "from January to December."
         )
     if not grid.headed and len(table.measures) <= 20 and table.index.dtype.kind == "i":
         return (
