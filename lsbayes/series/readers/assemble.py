@@ -120,7 +120,7 @@ class Contents:
         return Refusal(
             cause,
             Hint("choose one, such as {}", "column", names),
-            Hint("pass {} for their mean at each time", "combine", ["mean"] * alike),
+            Hint("pass {} if they measure the same thing", "combine", ["mean"] * alike),
         )
 
 

@@ -42,6 +42,7 @@ _COMPANIONS = (
     ("a position", r"lat|latitude|lon|longitude", False),
 )
 _INITIALS = "djfmamjjasond"
+_SHORT_MONTHS = re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec")
 
 
 def _words(heading: str) -> list[str]:
@@ -129,9 +130,10 @@ def month_of(word: str) -> int | None:
 
 def month_columns(names: Sequence[str]) -> dict[int, int]:
     """Return the month of each column whose heading names one, by the column's place."""
-    bare = [re.sub(r"_\d$", "", name).lower() for name in names]  # J, J_2 and J_3 are all J
+    bare = [re.sub(r"_\d$|[-/]", "", name).lower() for name in names]  # J, J_2 and J_3 are all J
     pairs = [_INITIALS[at : at + 2] for at in range(12)]  # seasons of two months, from DJ
-    for run in (list(_INITIALS[1:]), pairs):
+    spelled = [_SHORT_MONTHS[at - 1] + _SHORT_MONTHS[at] for at in range(12)]
+    for run in (list(_INITIALS[1:]), pairs, spelled):
         for start in (at for at, name in enumerate(bare) if name == run[0]):
             if bare[start : start + 12] == run:
                 return {start + k: k + 1 for k in range(12)}

@@ -3,6 +3,7 @@
 import gzip
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,6 +128,14 @@ def test_a_damaged_file_and_a_saved_fit_are_named(netcdf, save):
         read_series(netcdf({"tas": ("time", VALUES)}, time))
     with pytest.raises(InputError, match="saved fit"):
         read_series(Path(__file__).parents[2] / "saved" / "format1-yearly.nc")
+
+
+def test_no_other_file_is_read_for_a_variable(tmp_path, save):
+    other = save(VALUES.tobytes(), "other.bin")
+    with h5py.File(path := tmp_path / "a.nc", "w") as file:
+        file.create_dataset("tas", (800,), "f8", external=[(str(other), 0, 6400)])
+    with pytest.raises(InputError, match="'tas' are kept in another file"):
+        read_series(path)
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,7 @@ LAYOUTS = {
     "in the order of the alphabet": months(
         "Year " + " ".join(sorted(NAMES)), values=VALUES[:, np.argsort(NAMES)]
     ),
+    "pairs of months": months("YEAR " + " ".join(NAMES[k - 1] + NAMES[k] for k in range(12))),
     "a station first": months("Station " + HEADED, lead="7042 "),
     "a span": "1951 1956\n" + months(),
     "a span, a code and notes": "1951 1956\n" + months() + "-999\n1981-2010 base\n5 stations\n",

@@ -80,13 +80,11 @@ def _load(content: bytes) -> Any:
     if content.startswith(_HDF5):
         how = {"engine": "h5netcdf", "phony_dims": "sort"}
     try:
+        if content.startswith(_HDF5):
+            _check_hdf5(content)
         with xr.open_dataset(
             io.BytesIO(content), decode_cf=False, create_default_indexes=False, **how
         ) as data:
-            if SAVED_FIT in data.attrs:
-                raise InputError(
-                    "The file is a saved fit, not a series. Open it with lsbayes.load."
-                )
             check_columns(len(data.variables))
             check_unpacked(
                 sum(math.prod(v.shape) * v.dtype.itemsize for v in data.variables.values())
@@ -96,6 +94,20 @@ def _load(content: bytes) -> Any:
         raise
     except Exception as error:  # from HDF5, scipy or xarray
         raise InputError("The file is damaged or cut short, or is HDF5 but not netCDF.") from error
+
+
+def _check_hdf5(content: bytes) -> None:
+    """Look before h5netcdf does, which cannot clean up after a damaged start."""
+    import h5py
+
+    with h5py.File(io.BytesIO(content), "r") as file:
+        if SAVED_FIT in list(file.attrs):
+            raise InputError("The file is a saved fit, not a series. Open it with lsbayes.load.")
+        check_columns(len(file))
+        for name in file:
+            linked = isinstance(file.get(name, getlink=True), h5py.ExternalLink)
+            if linked or any(getattr(file[name], k, None) for k in ("external", "is_virtual")):
+                raise InputError(f"The values of {name!r:.40} are kept in another file.")
 
 
 def _time(data: Any, options: Options) -> Hashable:

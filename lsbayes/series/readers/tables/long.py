@@ -36,8 +36,8 @@ def recognise(table: Table) -> list[int]:
     sites = [at for at in labels if names_a_site(grid.names[at])]
     if sites and (grid.rdb or not repeated):
         # A USGS file says which are sites. Elsewhere, a station may have been renumbered.
-        if not grid.rdb and not set(sites) & set(table.measures):
-            name = grid.names[sites[0]]
+        name = grid.names[sites[0]]
+        if not grid.rdb and name.lower() not in ("id", "name", "code"):
             note(
                 f'{name!r} changes, but the rows are read as one series. site="{name}" parts them.'
             )
