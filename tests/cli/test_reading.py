@@ -12,9 +12,9 @@ from lsbayes.cli import inputs, messages
 from lsbayes.cli.parser import READING, parser
 from lsbayes.series.readers.options import Options
 from tests.cli.conftest import QUICK, SIMPLE, run, write_table
+from tests.series.readers.test_samples import FILES
 
 TESTS = Path(__file__).parents[1]
-SAMPLES = TESTS / "series" / "readers" / "samples"
 
 
 def read(file, flags):
@@ -39,7 +39,7 @@ def test_every_option_of_the_reader_is_a_flag():
     ],
 )
 def test_flags_read_as_options_do(name, flags, options):
-    assert read(SAMPLES / name, flags).equals(lsb.read_series(SAMPLES / name, **options))
+    assert read(FILES[name], flags).equals(lsb.read_series(FILES[name], **options))
 
 
 @pytest.mark.parametrize("code", ["-9999", "-1e+30", "-x-"])
@@ -54,7 +54,7 @@ def test_a_hint_can_be_pasted_into_a_shell(tmp_path, code):
 
 
 def test_a_batch_leaves_out_an_odd_core(tmp_path):
-    file = SAMPLES / "core_named_twice.rwl"
+    file = FILES["core_named_twice.rwl"]
     said = run("batch", file, "--out", tmp_path, *SIMPLE, *QUICK, "--workers", 1)
     assert "warning: 'KVR02A' is left out" in said.err
     table = pd.read_csv(tmp_path / "batch.csv", index_col=0)

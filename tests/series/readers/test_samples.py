@@ -11,6 +11,7 @@ from lsbayes import InputError, read_series
 from tests.series.hints import offers, outcomes
 
 FOLDER = Path(__file__).parent / "samples"
+FILES = {path.name: path for path in FOLDER.glob("*/*")}
 SAMPLES = json.loads((FOLDER / "expected.json").read_text())
 READABLE = [name for name, sample in SAMPLES.items() if "values" in sample]
 WARNINGS = {
@@ -36,7 +37,7 @@ def assert_holds(y, expected):
 @pytest.mark.parametrize("name", READABLE)
 @pytest.mark.parametrize("packed", [False, True])
 def test_a_sample_gives_its_values_and_only_the_warnings_it_needs(name, packed, noted, save):
-    path = FOLDER / name
+    path = FILES[name]
     if packed:
         path = save(gzip.compress(path.read_bytes()), f"{name}.gz")
     y, said = noted(read_series, path, **SAMPLES[name]["arguments"])
@@ -49,19 +50,19 @@ def test_a_sample_gives_its_values_and_only_the_warnings_it_needs(name, packed, 
 def test_no_hint_leads_to_a_part_of_a_sample(name):
     sample = SAMPLES[name]
     rows = {"time_under_odd_heading.csv": 18, "uneven_proxy.csv": 16}.get(name)
-    for y in outcomes(FOLDER / name, {}):
+    for y in outcomes(FILES[name], {}):
         assert len(y) >= (rows or sample["values"]["count"])
         assert y.name not in ("Error", "samp.depth", "Year", "decimal", "gauge_code")
 
 
 def test_a_time_under_an_odd_heading_is_offered():
     with pytest.raises(InputError) as refusal:
-        read_series(FOLDER / "time_under_odd_heading.csv", column="Nitrate")
+        read_series(FILES["time_under_odd_heading.csv"], column="Nitrate")
     assert offers(refusal.value) == [{"time": "Elapsed"}]
 
 
 def test_an_uneven_record_is_offered_a_step(noted):
-    path = FOLDER / "uneven_proxy.csv"
+    path = FILES["uneven_proxy.csv"]
     with pytest.raises(InputError, match=r"uneven throughout.*usually 70 apart.*step=100"):
         read_series(path)
     y, _ = noted(read_series, path, step=100)
