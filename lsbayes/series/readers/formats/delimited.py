@@ -5,18 +5,22 @@ import itertools
 import re
 from collections import Counter
 
+from lsbayes import limits
 from lsbayes.errors import InputError
-from lsbayes.series.readers.grid import Row, is_value, spread_sample
+from lsbayes.series.readers.formats import fixed_width
 from lsbayes.series.readers.numbers import MISSING
 from lsbayes.series.readers.options import Options
+from lsbayes.series.readers.tables.grid import Page, Row, is_value, spread_sample
+from lsbayes.series.readers.text import check_columns
+from lsbayes.series.refusals import Hint, Refusal
 
 _COMMENT = re.compile(r'\s*"?(#|%|//|!|```)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _ONE_COLUMN = "\x00"  # cannot occur in text
 
 
-def split(lines: list[str], options: Options) -> tuple[list[Row], list[Row], str]:
-    """Return the rows, the comments split in the same way, and the delimiter."""
+def read(lines: list[str], options: Options) -> Page:
+    """Return the rows, and the comments split in the same way."""
     kept: list[tuple[int, str]] = []
     comments, delimiter = [], options.delimiter
     for number, line in enumerate(lines[options.skip_rows :], options.skip_rows + 1):
@@ -26,9 +30,23 @@ def split(lines: list[str], options: Options) -> tuple[list[Row], list[Row], str
             delimiter = delimiter or hint[1]
         else:
             kept.append((number, line.partition(" # ")[0] if line[:1].isdigit() else line))
+    for _, line in kept:
+        if len(line) >= limits.MAX_COLUMNS:
+            check_columns(_width(line, delimiter))
     delimiter = delimiter or _find_delimiter([line for _, line in kept if line.strip()], options)
     remarks = [(number, _cells(line, delimiter)) for number, line in comments[:1000]]
-    return _rows(kept, delimiter), remarks, delimiter
+    rows = _rows(kept, delimiter)
+    check_columns(max((len(cells) for _, cells in rows), default=0))
+    return Page(rows, remarks, delimiter)
+
+
+def _width(line: str, delimiter: str | None) -> int:
+    """Count a line's cells quickly. Commas and spaces may be within cells, so they come last."""
+    bare = re.sub(r'"[^"]*"', "x", line)
+    for mark in delimiter or "\t;|,":
+        if mark != " " and (delimiter or 4 * bare.count(mark) > bare.count(",")) and mark in bare:
+            return bare.count(mark) + 1
+    return len(bare.split())
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -43,7 +61,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     if delimiter == " ":
-        return [(number, _cells(line, " ")) for number, line in lines]
+        return fixed_width.mend([(number, _cells(line, " ")) for number, line in lines], lines)
     reader = csv.reader(
         (line + "\n" for _, line in lines), delimiter=delimiter, skipinitialspace=True
     )
@@ -71,6 +89,11 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     scores = {}
     for delimiter in ("\t", ";", "|", ",", " ", _ONE_COLUMN):
         rows = [_cells(line, delimiter) for line in sample]
+        if delimiter == " ":
+            rows = [
+                fixed_width.words(row[0]) if len(row) == 1 and " " not in row[0] else row
+                for row in rows
+            ]
         if delimiter != _ONE_COLUMN and 3 * sum(len(row) > 1 for row in rows) <= len(rows):
             continue
         cells = [cell for row in rows for cell in row if cell.lower() not in MISSING]
@@ -100,6 +123,8 @@ def _comma_role(lines: list[str], options: Options) -> str | None:
         return ","
     if above or options.decimal:
         return _ONE_COLUMN
-    raise InputError(
-        f'{pairs[0][0]!r} may be one number or two columns. Pass decimal="," or delimiter=",".'
+    raise Refusal(
+        f"{pairs[0][0]!r} may be one number or two columns.",
+        Hint("pass {} if it is one", "decimal", [","]),
+        Hint("pass {} if it is two", "delimiter", [","]),
     )
