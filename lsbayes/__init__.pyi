@@ -30,7 +30,9 @@ from .model import Model as Model
 from .posterior.prediction import Prediction as Prediction
 from .results.estimate import Estimate as Estimate
 from .results.fit import Fit as Fit
-from .series import read_frame as read_frame, read_series as read_series, regrid as regrid
+from .series import read_frame as read_frame
+from .series import read_series as read_series
+from .series import regrid as regrid
 from .workflow.backtest import backtest as backtest
 from .workflow.batch import fit_many as fit_many
 from .workflow.comparison import compare as compare

@@ -11,7 +11,13 @@ from typing import Any
 
 from lsbayes.cli import messages
 from lsbayes.cli.parser import parser
-from lsbayes.errors import ApproximationWarning, ConvergenceWarning, DataWarning, InputError
+from lsbayes.errors import (
+    ApproximationWarning,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    ModelWarning,
+)
 
 __all__ = ["main"]
 
@@ -59,7 +65,7 @@ def _run(argv: list[str]) -> int:
     from lsbayes.cli import commands
 
     with warnings.catch_warnings():
-        for category in (ApproximationWarning, ConvergenceWarning, DataWarning):
+        for category in (ApproximationWarning, ConvergenceWarning, DataWarning, ModelWarning):
             warnings.simplefilter("always", category)
         options.warnings = warnings.showwarning = messages.Warnings()
         status: int = getattr(commands, options.command)(options)

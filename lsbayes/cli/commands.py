@@ -27,6 +27,7 @@ from lsbayes.workflow.batch import fit_many
 
 _COMPILING = " (the first run also compiles, which takes a while)"
 _LONGEST_DEFAULT_HORIZON = 50
+_DEPTH_AHEAD = 1000  # steps, so that a saved fit can forecast
 _DEMO_YEARS = 2000
 _DEMO_KEY = (
     "The series is Graybill's bristlecone pine chronology. d is its memory, from 0 for none to\n"
@@ -43,8 +44,13 @@ def demo(options: Namespace) -> int:
 
 def fit(options: Namespace) -> int:
     """Fit a user's file."""
-    model = spelling.model_of(options)
-    return _fit_and_write(model, inputs.series(options.file, options), options, [options.file])
+    return _fit_and_write(*_model_and_series(options), options, [options.file])
+
+
+def _model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
+    ahead = max(getattr(options, "horizon", None) or 0, _DEPTH_AHEAD)
+    model = spelling.model_of(options, inputs.depth(options, min(ahead, MAX_LENGTH // 2)))
+    return model, inputs.series(options.file, options)
 
 
 def _fit_and_write(
@@ -71,7 +77,8 @@ def _fit_and_write(
         messages.say(f"only the fit itself could be written, as {folder.path / 'fit.nc'}")
         raise
     folder.fill(files)
-    _show(repr(found).partition("\n")[0], found.summary(options.prob), options.warnings)
+    verdict, title = repr(found).split("\n")[:2]
+    _show(f"{messages.reworded(verdict)}\n{title}", found.summary(options.prob), options.warnings)
     ends = ahead.table.iloc[sorted({0, horizon - 1})].rename_axis(None)
     _show(f"Forecast (lower to upper is {100 * options.prob:g}% in both tables)", ends, [], [])
     if key:
@@ -91,7 +98,7 @@ def forecast(options: Namespace) -> int:
     prediction = found.forecast(
         _horizon(options, len(found.y)), options.prob, seed, extrapolate=options.extrapolate
     )
-    for note in found.notes:
+    for note in [found.verdict] * (not found.check()["passed"].all()) + found.notes:
         options.warnings(note)
     files = {"forecast.csv": csv(prediction.table)}
     if folder is None:
@@ -118,8 +125,8 @@ def sensitivity(options: Namespace) -> int:
         found = load(inputs.saved_fit(options.file))
         model, record = cast(Model, found.model), found.record
     else:
-        model, record = spelling.model_of(options), as_record(inputs.series(options.file, options))
-        Layout(model, record)
+        model, y = _model_and_series(options)
+        Layout(model, record := as_record(y))
         if options.draws * options.chains < FEWEST_DRAWS:
             raise InputError(f"Power-scaling needs at least {FEWEST_DRAWS} draws. Raise --draws.")
     models = {"reference": model}
@@ -177,6 +184,8 @@ def batch(options: Namespace) -> int:
     folder.fill(files)
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     print(f"{len(table)} series: {counts}")
+    if found:
+        print(f"The model passed its checks for {(table['verdict'] == 'passed').sum()} of them.")
     _wrote(folder, [*files, *["a .nc file for each fit"] * bool(found)])
     return int(len(found) < len(held))
 

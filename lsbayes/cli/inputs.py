@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
+import numpy as np
 import pandas as pd
 
 from lsbayes.cli.parser import READING
-from lsbayes.errors import InputError
-from lsbayes.series import read_series, read_table
+from lsbayes.cli.spelling import DEPTH
+from lsbayes.errors import InputError, held
+from lsbayes.series import as_record, read_series, read_table
 from lsbayes.series.readers.formats.netcdf import SAVED_FIT
 
 CHOOSING = ("column", "combine")
@@ -19,6 +21,16 @@ CHOOSING = ("column", "combine")
 def series(file: str, options: Namespace) -> pd.Series:
     """Read one series."""
     return read_series(file, **_given(options, *READING, *CHOOSING))
+
+
+def depth(options: Namespace, more: int) -> pd.Series | None:
+    """Read the sample depth if the noise follows it. Its last value holds for `more` steps."""
+    if options.noise != DEPTH:
+        return None
+    with held():  # reading the series says the same
+        found = read_series(options.file, column=DEPTH, **_given(options, *READING))
+        record = as_record(found, allow_constant=True)
+    return record.extended(np.full(more, found.dropna().iloc[-1])).to_series()
 
 
 def saved_fit(path: str) -> Path:
@@ -54,9 +66,9 @@ def every_series(files: list[str], options: Namespace) -> dict[str, pd.Series | 
     found: list[tuple[tuple[str, ...], pd.Series | InputError]] = []
     for file in dict.fromkeys(files):
         options.warnings.about = f"{file}: "
-        held, path = _contents(file, options), Path(file)
-        for name, y in held.items():
-            if len(held) == 1:
+        contents, path = _contents(file, options), Path(file)
+        for name, y in contents.items():
+            if len(contents) == 1:
                 found.append(((path.stem, path.name, file), y))
             else:
                 found.append(((name, f"{path.stem} {name}", f"{file} {name}"), y))

@@ -1,5 +1,6 @@
 """What the command writes to standard error: single lines, in the command's own terms."""
 
+import ast
 import re
 import sys
 from typing import Any
@@ -17,9 +18,26 @@ _BARE = (
 _CODE = r'"(?:[^"\\]|\\.)*+"|[-+.\w]++'
 
 
+def _as_flags(found: re.Match[str]) -> str:
+    """Spell the model that a check advises as options."""
+    try:
+        call: Any = ast.parse(found[1].replace("lsb.", ""), mode="eval").body
+    except SyntaxError:  # it holds an array
+        return found[0]
+    whole = found[1].startswith("lsb.Model")
+    parts = {"d": "0", "sigma": "constant"} if whole else {}  # the command's defaults differ
+    parts |= {keyword.arg: ast.unparse(keyword.value).strip("'") for keyword in call.keywords}
+    flags = (f'--{k} "{v}"' if re.search(r"[^\w.]", v) else f"--{k} {v}" for k, v in parts.items())
+    return "adding " * (not whole) + " ".join(flags)
+
+
 def reworded(text: object) -> str:
     """Put a message of the library on one line, with ``--max-gap 9`` for ``max_gap=9``."""
-    line = re.sub(rf"(?<![\w(-])missing=\[((?:(?:{_CODE})(?:, )?)+)\]", _repeated, str(text))
+    line = re.sub(r"`((?:lsb\.Model|fit\.model\.replace)\(.*?\))`", _as_flags, str(text))
+    line = re.sub(r"`fit\.model.*?fit\.y == (\S+?)\)\)`", r"missing=\1", line)
+    line = re.sub(r"`fit\.model.*?fit\.spikes\(\)\)+`", "blanking the times in spikes.csv", line)
+    line = line.replace("give noise=.", "give --noise.")
+    line = re.sub(rf"(?<![\w(-])missing=\[((?:(?:{_CODE})(?:, )?)+)\]", _repeated, line)
     line = re.sub(rf"(?<![\w(-])({_OPTIONS})=", _flag, line)
     line = re.sub(r"(?<=[a-z] )likelihood=(\w+\([^()]*\))", r'--likelihood "\1"', line)
     line = re.sub(_BARE, lambda m: f"--{m[0]}".replace("_", "-"), line)

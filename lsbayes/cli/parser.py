@@ -116,6 +116,9 @@ def _model_options(command: Any) -> Any:
     _add(group, "--d", str, "CURVE", None, "the memory; 0 for none (default: smooth)")
     _add(group, "--sigma", str, "CURVE", None, "the scale of the shocks (default: smooth)")
     _add(group, "--mean", str, "CURVE", None, "the mean (default: constant)")
+    _add(group, "--shocks", str, "LAW", None, 'gaussian (default), t, skewt or "StudentT(df=4)"')
+    noise = "the SD of measurement error, or depth for the file's sample depth (default: 0)"
+    _add(group, "--noise", str, "CURVE", None, noise)
     for kind in ("ar", "ma"):
         what = f'the next {kind.upper()} lag; may be repeated, or be a list: "[smooth] * 3"'
         group.add_argument(f"--{kind}", action="append", metavar="CURVE", help=what)

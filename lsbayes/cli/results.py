@@ -16,7 +16,7 @@ from lsbayes.results.fit import Fit
 
 NAMES = (
     r"fit\.(nc|png)|report\.html|forecast\.png|"
-    r"(summary|forecast|gaps|residuals|mean|d|sigma|ar\d\d?|ma\d\d?)\.csv"
+    r"(summary|forecast|gaps|residuals|check|spikes|signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
 )
 _SHOWN_STEPS = 12
 
@@ -28,7 +28,11 @@ def files(fit: Fit, forecast: Prediction, options: Namespace) -> dict[str, bytes
     tables = {"summary": summary, **_curves(fit, prob), "forecast": forecast.table}
     if fit.y.isna().any():
         tables["gaps"] = fit.fill_gaps(prob, fit.seed).table
-    tables["residuals"] = fit.residuals()
+    if "noise" in fit.estimated or fit.model.noise != 0:
+        tables["signal"] = fit.signal(prob, fit.seed).table
+    tables |= {"residuals": fit.residuals(), "check": _checks(fit)}
+    if len(spikes := fit.spikes()):
+        tables["spikes"] = fit.y.loc[spikes].to_frame("value")
     figures = {
         "fit.png": png(fit.plot(prob=prob, forecast=forecast)),
         "forecast.png": png(forecast.plot()),
@@ -68,6 +72,11 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(cells, table.index)
 
 
+def _checks(fit: Fit) -> pd.DataFrame:
+    table = fit.check()
+    return table.assign(advice=table["advice"].map(messages.reworded))
+
+
 def _curves(fit: Fit, prob: float) -> dict[str, pd.DataFrame]:
     return {name: fit.curve(name, prob) for name in fit.estimated}
 
@@ -81,15 +90,17 @@ def _report(
 ) -> bytes:
     y, share, page = fit.y, f"{100 * options.prob:g}%", report.Page()
     diagnostics, priors = _diagnostics(fit, options.prob), _priors(fit, options.prob)
+    passed, verdict = (checks := _checks(fit))["passed"].all(), messages.reworded(fit.verdict)
+    (page.text if passed else page.notice)(verdict)
     missing = f", and {gaps:,} missing" if (gaps := y.isna().sum()) else ""
     page.text(f"{y.count():,} values from {fit.record.axis.span()}{missing}.")
     page.code(repr(fit.model))
     notes = [messages.reworded(note) for note in fit.notes]
-    notes += [line for line in options.warnings if not any(note in line for note in notes)]
+    notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]
     for note in notes:
         page.notice(note)
     if fit.converged:
-        page.text("The sampler passed its checks of R-hat, effective sample size and divergences.")
+        page.text("The sampler converged, by R-hat, effective sample size and divergences.")
 
     page.heading("Curves")
     page.figure(figures["fit.png"], f"The data, and each curve with its pointwise {share} band.")
@@ -112,6 +123,10 @@ def _report(
         page.text(f"The first {_SHOWN_STEPS} steps; forecast.csv has them all.")
     page.table(rounded(forecast.table.head(_SHOWN_STEPS)))
 
+    page.heading("Checks of the model")
+    page.table(rounded(checks.drop(columns="advice")))
+    for name, advice in checks.query("not passed")["advice"].items():
+        page.text(f"{name}: {advice}")
     page.include(diagnostics)
     page.include(priors)
 
@@ -130,7 +145,7 @@ def _diagnostics(fit: Fit, prob: float) -> report.Page:
     try:
         page.figure(
             png(fit.plot_diagnostics(prob=prob, seed=fit.seed)),
-            "If the model holds, the standardised one-step errors are Gaussian white noise, and "
+            "If the model holds, the standardised one-step errors are white noise of its law, and "
             "the data's autocorrelations lie among those of series drawn from the fit.",
         )
     except InputError as error:

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import pandas as pd
+
 from lsbayes import curves
 from lsbayes.checks import whole
 from lsbayes.errors import InputError
-from lsbayes.likelihoods import Kalman, Truncated, Whittle
+from lsbayes.likelihoods import Gaussian, Kalman, SkewT, StudentT, Truncated, Whittle
 from lsbayes.limits import MAX_ORDER
 from lsbayes.model import Model
 
@@ -23,17 +25,27 @@ _CURVES = (
     curves.Periodic,
     curves.Piecewise,
 )
-_KINDS = {k.__name__.lower(): k for k in (*_CURVES, Kalman, Truncated, Whittle, curves.Prior)}
+_OTHERS = Kalman, Truncated, Whittle, Gaussian, StudentT, SkewT, curves.Prior
+_KINDS = {kind.__name__.lower(): kind for kind in (*_CURVES, *_OTHERS)} | {"t": StudentT}
 _WORDS = {"log": "log", "true": True, "false": False, "none": None}
-PARTS = ("d", "sigma", "mean", "ar", "ma", "likelihood", "transform")
+PARTS = ("d", "sigma", "mean", "ar", "ma", "likelihood", "transform", "shocks", "noise")
+DEPTH = "depth"
 
 
-def model_of(options: Namespace) -> Model:
-    """Return the model that a command's options describe."""
+def model_of(options: Namespace, depth: pd.Series | None = None) -> Model:
+    """Return the model that a command's options describe, given any sample depth."""
     parts: dict[str, Any] = {"d": curves.Smooth(), "sigma": curves.Smooth()}
     for name in PARTS:
         if isinstance(given := getattr(options, name), list):
             parts[name] = [lag for text in given for lag in _part(name, text)]
+        elif name == "noise" and given == DEPTH:
+            if depth is None:
+                raise InputError(
+                    "--noise depth suits one series at a time, so batch cannot take it."
+                )
+            # The error of a mean of n trees falls as the root of n.
+            error = depth.fillna(1).clip(lower=1).rename("1/√depth") ** -0.5
+            parts[name] = curves.Regression(error, intercept=False)
         elif given is not None:
             parts[name] = _part(name, given)
     return Model(**parts)
@@ -120,7 +132,7 @@ def _made(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
     if name.lower() in ("basis", "regression"):
         raise InputError(f"{name} takes functions or arrays, so it can be used only from Python.")
     if (kind := _KINDS.get(name.lower().replace("_", ""))) is None:
-        known = ", ".join(kind.__name__ for kind in _KINDS.values())
+        known = ", ".join(kind.__name__ for kind in dict.fromkeys(_KINDS.values()))
         raise InputError(f"{name} is unknown. The names are {known}.")
     try:
         return kind(*arguments, **keywords)

@@ -25,14 +25,15 @@ _LONGEST_TABLE = 53  # of seasons; a longer cycle gets harmonics
 _POWERS = {0.5: 0.5, "log": 0.0}
 _LEVEL_EFFECT = 0.1  # the correlation of spread and level from which a transform is worth trying
 _FINE_STEPS = 200
+_NOISE = "If the cause may be measurement error, as in a chronology that gains trees, give noise=."
 
 
 class Advice(NamedTuple):
-    """What is wrong, and any code to try. What is `first` comes before all other advice."""
+    """What is wrong, and any code to try. A `delay` moves it up or down among other advice."""
 
     reason: str
     code: str = ""
-    first: bool = False
+    delay: int = 0
 
     def __str__(self) -> str:
         return f"{self.reason} Try `{self.code}`." if self.code else self.reason
@@ -45,10 +46,11 @@ class Adviser:
         self.errors, self.layout, self.model = errors, errors.layout, errors.layout.model
         self.parametric = parametric
 
-    def memory(self, bound: float, side: int) -> Advice:
+    def memory(self, bound: float, side: int, x: Array) -> Advice:
         """Widen the range of d, or take some of its work off it."""
         role, (lowest, highest) = self.layout.quantities["d"].role, DOMAINS["d"]
         low, high = (round(role.low, 1), highest) if side > 0 else (lowest, round(role.high, 1))
+        change: dict[str, Any]
         if abs(bound - (high if side > 0 else low)) > 0.01:
             first, *rest = (replace(part, bounds=None) for part in shapes(self.model.d))
             change = {"d": sum(rest, replace(first, bounds=(low, high)))}
@@ -56,7 +58,11 @@ class Adviser:
             kind = "ar" if side > 0 else "ma"
             change = {kind: [*getattr(self.model, kind), Constant()]}
         cause = " A trend or a step in the mean has the same effect." * (side > 0)
-        return self._advise(f"d presses on its bound of {round(bound, 2):g}.{cause}", change)
+        advice = self._advise(f"d presses on its bound of {round(bound, 2):g}.{cause}", change)
+        by_order, by_memory = _gains(x)  # a cycle that needs lags also drives d up
+        return advice._replace(
+            delay=int(by_order.argmax() > 0 and by_order.max() > 1.5 * by_memory)
+        )
 
     def tails(self, heavy: bool, skewed: bool) -> Advice:
         """Free the tails."""
@@ -73,7 +79,7 @@ class Adviser:
         """Change the scale of the data if that evens them out, or else the law."""
         reason = f"The residuals have a long {'upper' if skewness > 0 else 'lower'} tail."
         if change := self._better_transform():
-            return self._advise(reason, change)._replace(first=True)
+            return self._advise(reason, change)._replace(delay=-1)
         return self._advise(reason, {"shocks": SkewT()})
 
     def spikes(self, positions: NDArray[np.int64]) -> Advice:
@@ -86,21 +92,13 @@ class Adviser:
 
     def correlation(self, x: Array) -> Advice:
         """Add memory or lags, whichever explains more of the residuals for its cost."""
-        count, lags = np.count_nonzero(~np.isnan(x)), min(_HIGHEST_ORDER, len(x) // 4)
-        rho = evidence.correlations(x, lags)[0]
-        # Yule-Walker's log variance ratio at each order, scored as BIC does.
-        left = [
-            1 - linalg.lstsq(linalg.toeplitz(np.r_[1, rho][:k]), rho[:k])[0] @ rho[:k]
-            for k in range(1, lags + 1)
-        ]
-        gains = -count * np.log(np.maximum(left, 1e-3)) - np.log(count) * np.arange(1, lags + 1)
-        more = evidence.persistence(x, lags)
-        memory = count * more.size**2 * np.pi**2 / 6 - np.log(count)
-        changes: list[dict[str, Any]] = [{"ar": self._more_lags(1 + int(gains.argmax()))}]
-        if "d" not in self.layout.estimated and more.size > 0 and memory > gains.max():
+        by_order, by_memory = _gains(x)
+        changes: list[dict[str, Any]] = [{"ar": self._more_lags(1 + int(by_order.argmax()))}]
+        if "d" not in self.layout.estimated and by_memory > by_order.max():
             changes.insert(0, {"d": Constant()})
         if len(self.model.ma) < 2:
-            changes.append({"ma": [*self.model.ma, Constant()]})
+            many = len(self.model.ar) >= _HIGHEST_ORDER / 2  # which MA terms would spare
+            changes.insert(0 if many else len(changes), {"ma": [*self.model.ma, *[Constant()] * 2]})
         return self._advise("The residuals are correlated.", *changes)
 
     def changing_correlation(self) -> Advice:
@@ -109,9 +107,9 @@ class Adviser:
         changes: list[dict[str, Any]] = [{"ar": lags}]
         if "d" in self.layout.estimated:
             changes.insert(0, {"d": self._drifting(self.model.d)})
-        return self._advise("The residuals' correlation changes with time.", *changes)
+        return self._advise(f"The residuals' correlation changes with time. {_NOISE}", *changes)
 
-    def season(self, name: str, period: float, calendar: list[float]) -> Advice:
+    def season(self, name: str, period: float, calendar: list[float], x: Array) -> Advice:
         """Give the cycle to the mean, to sigma or to the first AR term."""
         what = {"mean": "level", "sigma": "spread", "ar": "correlation"}[name]
         reason = f"The residuals' {what} has a cycle of {period:.4g} steps."
@@ -142,7 +140,9 @@ class Adviser:
         new = sum([*others, part])
         change = {"ar": [new, *self.model.ar[1:]]} if name == "ar" else {name: new}
         skewed = self._better_transform() if name == "sigma" else {}
-        return self._advise(reason, change, skewed)
+        # A cycle that is only roughly regular leaves correlation behind, and AR terms suit it.
+        rough = period not in calendar and _gains(evidence.without_cycle(x, period))[0].max() > 0
+        return self._advise(reason, change, skewed)._replace(delay=int(rough))
 
     def scale(self, how: str, x: Array) -> Advice:
         """Let sigma follow the level, time or the last value."""
@@ -155,7 +155,7 @@ class Adviser:
             rest = [p for p in shapes(sigma) if p._driver or p._period > 1 or not p._penalised]
             changes.append({"sigma": sum([RandomWalk(1, span=span), *rest])})
         if how == "drifts":
-            reason += " If that is measurement error, as in a chronology of few trees, give noise=."
+            reason += f" {_NOISE}"
         return self._advise(reason, *changes)
 
     def run(self, first: int, last: int) -> Advice:
@@ -173,7 +173,7 @@ class Adviser:
             f"{fact} No model here gives equal values, and sigma shrinks to suit them. Average to "
             "a longer step, or model the other values alone."
         )
-        return Advice(reason, f"fit.model.{self._verb}(fit.y.mask(fit.y == {value!r}))", True)
+        return Advice(reason, f"fit.model.{self._verb}(fit.y.mask(fit.y == {value!r}))", -1)
 
     @property
     def _verb(self) -> str:
@@ -200,7 +200,7 @@ class Adviser:
         return sum([drift, *(part for part in parts if not isinstance(part, Polynomial))])
 
     def _better_transform(self) -> dict[str, Any]:
-        """Find a power under which the errors are more even, if their spread grows with the level."""
+        """Find a power under which the errors are clearly more even, and less skewed."""
         y, now = self.layout.record.values, self.layout.transform
         fixed = not all(shapes(curve) for curve in (self.model.mean, self.model.sigma))
         seen = ~np.isnan(y)
@@ -214,7 +214,7 @@ class Adviser:
             )
             errors = evidence.standardised(z - centre)
             with_level = evidence.standardised(np.abs(errors)) @ evidence.standardised(centre)
-            return abs(np.mean(errors**3)) / 3 + abs(with_level) / len(errors)
+            return float(abs(np.mean(errors**3)) / 3 + abs(with_level) / len(errors))
 
         options = {k: unevenness(v) for k, v in _POWERS.items() if v or np.nanmin(y) > 0}
         best = min(options, key=options.__getitem__)
@@ -238,6 +238,18 @@ class Adviser:
                     return Advice(reason, _code(model, tried))
                 break
         return Advice(f"{reason} lsbayes has no nearby model that would mend it.")
+
+
+def _gains(x: Array) -> tuple[Array, float]:
+    """Return what AR terms of each order, and what more memory, would gain in BIC."""
+    count, lags = np.count_nonzero(~np.isnan(x)), min(_HIGHEST_ORDER, len(x) // 4)
+    rho, orders = evidence.correlations(x, lags)[0], np.arange(1, lags + 1)
+    toeplitz = linalg.toeplitz(np.r_[1, rho])
+    left = [1 - linalg.lstsq(toeplitz[:k, :k], rho[:k])[0] @ rho[:k] for k in orders]  # Yule-Walker
+    more = np.clip(evidence.persistence(x, lags).size, 0, 0.49)
+    ratio = special.gammaln(1 - 2 * more) - 2 * special.gammaln(1 - more)
+    cost = np.log(count)
+    return -count * np.log(np.maximum(left, 1e-3)) - cost * orders, float(count * ratio - cost)
 
 
 def _code(model: Any, changes: dict[str, Any]) -> str:

@@ -52,7 +52,7 @@ def persistence(x: Array, lags: int, skip: int = 0) -> Evidence:
     if not (information := pairs @ weights**2):
         return Evidence(0.5, 0.0)
     score = (pairs * rho) @ weights
-    return Evidence(special.ndtr(-score / math.sqrt(information)), score / information)
+    return Evidence(special.ndtr(-score / math.sqrt(information)), float(score / information))
 
 
 def drift(x: Array) -> Evidence:
@@ -74,6 +74,13 @@ def season(x: Array, period: float) -> Evidence:
     return Evidence(
         special.chdtrc(max(rank, 1), power), math.sqrt(max(power, 0) / max(len(times), 1)), period
     )
+
+
+def without_cycle(x: Array, period: float) -> Array:
+    """Take the best-fitting wave of this length out of x."""
+    angle, seen = 2 * np.pi * np.arange(len(x)) / period, ~np.isnan(x)
+    waves = np.c_[np.cos(angle), np.sin(angle)]
+    return x - waves @ np.linalg.lstsq(waves[seen], x[seen], 1e-6)[0]
 
 
 def cycle(x: Array) -> Evidence:

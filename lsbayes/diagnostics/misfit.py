@@ -21,7 +21,7 @@ from lsbayes.diagnostics.residuals import Errors, errors_of
 from lsbayes.posterior.draws import Draws
 from lsbayes.series import oddities
 
-LEVEL = 0.003  # of each row, so that a true model fails any in well under 5% of series
+LEVEL = 0.005  # of each row, so that a true model fails any in under 5% of series
 # The least departures that matter. The rest are correlations.
 _KURTOSIS, _SKEWNESS = 0.75, 0.25
 _CORRELATION, _CYCLE, _DRIFT, _CLUSTERS = 0.06, 0.1, 0.1, 0.08
@@ -50,7 +50,7 @@ class Report(NamedTuple):
     def failed(self) -> list[str]:
         """The rows that failed, in the order in which to mend them."""
         failed = {name: row.advice for name in _FIRST if (row := self.rows[name]).advice}
-        return sorted(failed, key=lambda name: (not failed[name].code, not failed[name].first))
+        return sorted(failed, key=lambda name: (not failed[name].code, failed[name].delay))
 
     @property
     def verdict(self) -> str:
@@ -76,7 +76,7 @@ def check(draws: Draws, parametric: bool = False) -> Report:
     errors = errors_of(draws.thinned(_DRAWS))
     adviser, x = Adviser(errors, parametric), np.clip(errors.scores, -_CLIP, _CLIP)
     found = spikes.find(errors, LEVEL)
-    skew = _skew(errors, adviser)
+    skew = _skew(errors, x, adviser)
     rows = {
         "memory": _memory(errors, x, adviser),
         "tails": _tails(errors, adviser, bool(skew.advice)),
@@ -92,7 +92,7 @@ def check(draws: Draws, parametric: bool = False) -> Report:
     return Report(rows, found.positions)
 
 
-def _clear(found: Evidence, least: float, tests: int = 1) -> bool:
+def _clear(found: Evidence, least: float, tests: float = 1) -> bool:
     return found.p < LEVEL / tests and abs(found.size) > least
 
 
@@ -110,7 +110,7 @@ def _memory(errors: Errors, x: Array, adviser: Adviser) -> Row:
             more = evidence.persistence(np.where(near, x, np.nan), lags, errors.short_terms)
             stuck = bound in natural and (np.abs(d - bound) < _AT).mean() >= _PRESSED_SHARE
             if stuck or (more.p if side > 0 else 1 - more.p) < LEVEL:
-                return Row(side * (side * d).max(), adviser.memory(bound, side))
+                return Row(side * (side * d).max(), adviser.memory(bound, side, x))
     return Row(d.max())
 
 
@@ -132,17 +132,20 @@ def _tails(errors: Errors, adviser: Adviser, skewed: bool) -> Row:
     return Row(kurtosis - 3, adviser.tails(kurtosis > 3, skewed) if failed else None)
 
 
-def _skew(errors: Errors, adviser: Adviser) -> Row:
+def _skew(errors: Errors, x: Array, adviser: Adviser) -> Row:
+    """Test the clipped scores, allowing for their tails, so that outliers alone make no skew."""
     n, skewness, _ = _moments(errors)
-    sd = math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
-    failed = _clear(Evidence(2 * special.stdtr(n / 4, -abs(skewness) / sd), skewness), _SKEWNESS)
-    return Row(skewness, adviser.skew(skewness) if failed else None)
+    values = evidence.standardised(x)[~np.isnan(x)]
+    variance = max(np.var(values**3 - 3 * values), 6 * n * (n - 2) / ((n + 1) * (n + 3)))
+    p = 2 * special.ndtr(-abs(np.mean(values**3)) * math.sqrt(n / variance))
+    failed = _clear(Evidence(p, skewness), _SKEWNESS)
+    return Row(skewness, adviser.skew(np.mean(values**3)) if failed else None)
 
 
 def _correlation(errors: Errors, x: Array, adviser: Adviser) -> Row:
     fitted = errors.short_terms + ("d" in errors.layout.estimated)
     overall = evidence.portmanteau(x, min(fitted + _LAGS, len(x) // 3), fitted)
-    if _clear(overall, _CORRELATION, 2):
+    if _clear(overall, _CORRELATION, 0.5):  # a wrong d hides most of a missing AR term
         return Row(overall.size, adviser.correlation(x))
     if _clear(changing := evidence.drift(_lagged_products(x)), _DRIFT, 2):
         return Row(changing.size, adviser.changing_correlation())
@@ -155,7 +158,7 @@ def _season(errors: Errors, x: Array, adviser: Adviser) -> Row:
     tests = [(name, evidence.season(v, period)) for name, v in series.items() for period in periods]
     tests += [(name, evidence.cycle(series[name])) for name in ("mean", "sigma")]
     rows = [
-        Row(found.size, adviser.season(name, found.period, periods))
+        Row(found.size, adviser.season(name, found.period, periods, x))
         for name, found in tests
         if _clear(found, _CYCLE, len(tests))
     ]

@@ -53,7 +53,11 @@ def residuals(draws: Draws) -> pd.DataFrame:
     errors, length = errors_of(some := draws.thinned(_DRAWS)), len(draws.y)
     filter_, unseen = some.layout.filter(length), np.full(length, np.nan)
     process_sd = sum(np.sqrt(filter_.predict(unseen, c)[1]) for c in some.each(length)) / len(some)
-    columns = {"residual": errors.z, "prediction": errors.prediction, "sd": errors.sd}
+    columns: dict[str, Any] = {
+        "residual": errors.z,
+        "prediction": errors.prediction,
+        "sd": errors.sd,
+    }
     columns |= {"sigma": errors.curves[some.layout.form.at("sigma")], "process_sd": process_sd}
     if not some.layout.form.gaussian:
         columns["normal_score"] = errors.scores

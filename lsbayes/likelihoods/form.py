@@ -96,8 +96,8 @@ def checked_values(name: str, values: Any, length: int | None = None) -> Array:
         )
     low, high = DOMAINS.get(name, (-math.inf, math.inf))
     if ((array <= low) | (array >= high)).any():
-        wanted = {"sigma": "be positive", "noise": "not be negative"}.get(name)
-        wanted = wanted or f"lie strictly between {low} and {high}"
+        within = f"lie strictly between {low} and {high}"
+        wanted = {"sigma": "be positive", "noise": "not be negative"}.get(name, within)
         worst = array.min() if array.min() <= low else array.max()
         raise InputError(f"{name} must {wanted}, but reaches {worst:g}.")
     return array

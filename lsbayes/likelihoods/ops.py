@@ -221,7 +221,11 @@ class IsStable(KernelOp):
     def implementation(self, *kernels: Kernel) -> Kernel:
         """Run the kernel."""
         kernel, sign, period = kernels[0], self.sign, self.period
-        return lambda rows: np.asarray(kernel(rows.copy(), sign, period).all(), np.int8)
+
+        def stable(rows: Array) -> Any:  # no lambda: PyTensor writes the name into its cache's code
+            return np.asarray(kernel(rows.copy(), sign, period).all(), np.int8)
+
+        return stable
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
         """Declare that no gradient passes."""

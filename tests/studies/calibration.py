@@ -1,12 +1,14 @@
-"""Simulation-based calibration of the smooth model (Talts and others, 2018)."""
+"""Simulation-based calibration (Talts and others, 2018)."""
 
 import numpy as np
 import pandas as pd
+from arch.univariate import SkewStudent
 from scipy import stats
 
 import lsbayes as lsb
 from lsbayes.design.layout import Layout
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.priors import prior_draws
 from lsbayes.series import as_record
 from tests import dense_reference as dense
 from tests.studies.runner import ONE_CHAIN, replicate, show
@@ -49,8 +51,52 @@ def calibration(seed):
     ]
 
 
-if __name__ == "__main__":
-    runs = replicate(calibration, 300)
+# One model for each of heavy tails, noise and a start from rest, under priors that ignore the data.
+PLAIN = {
+    "sigma": lsb.Constant(lsb.Prior("LogNormal", mu=0, sigma=0.5)),
+    "mean": lsb.Constant(lsb.Prior("Normal", mu=0, sigma=2.5)),
+}
+PARTS = {
+    "skewed t": lsb.Model(d=lsb.Constant(), shocks=lsb.SkewT(), **PLAIN),
+    "noise": lsb.Model(
+        d=lsb.Constant(), noise=lsb.Constant(lsb.Prior("HalfNormal", sigma=1)), **PLAIN
+    ),
+    "from rest": lsb.Model(d=lsb.Constant(bounds=(-0.5, 1.5)), ma=[lsb.Constant()], **PLAIN),
+}
+
+
+def parts(seed, part):
+    rng, model, length = np.random.default_rng(seed), PARTS[part], 80
+    truth = prior_draws(Layout(model, as_record(np.arange(length))), 1, rng)
+    c = {name: values[0] for name, values in truth.at(np.arange(length)).items()}
+    if part == "from rest":
+        covariance = dense.started_covariance(c["d"], c["sigma"], ma=[c["ma1"]])
+    else:
+        covariance = dense.fractional_covariance(c["d"], c["sigma"])
+    covariance += np.eye(length) * c.get("noise", 0) ** 2
+    seen = rng.uniform(size=length) > 0.1
+    shares = rng.uniform(size=seen.sum())
+    z = (
+        SkewStudent().ppf(shares, [c["df"][0], c["skew"][0]])
+        if "df" in c
+        else stats.norm.ppf(shares)
+    )
+    y = np.full(length, np.nan)
+    y[seen] = c["mean"][seen] + np.linalg.cholesky(covariance[np.ix_(seen, seen)]) @ z
+    fit = model.fit(y, draws=(RANKS - 1) * 5, seed=seed + 1, **ONE_CHAIN)
+    drawn = fit.idata["posterior"].isel(draw=slice(None, None, 5))
+    divergent = fit.idata["sample_stats"]["diverging"].mean().item()
+    return [
+        {
+            "quantity": f"{part}: {name}",
+            "rank": int((drawn[name] < true.item()).sum()),
+            "divergent": divergent,
+        }
+        for name, true in truth.values.items()
+    ]
+
+
+def report(runs):
     ranks = runs.groupby("quantity", sort=False)["rank"]
     counts = ranks.apply(
         lambda rank: np.bincount((rank * BINS // RANKS).astype(int), minlength=BINS)
@@ -59,7 +105,10 @@ if __name__ == "__main__":
         "ranks by decile": counts.map(lambda row: " ".join(map(str, row))),
         "χ² p-value": counts.map(lambda row: stats.chisquare(row).pvalue),
     }
-    show(
-        f"Ranks of the truth ({runs['divergent'].mean():.3%} of steps diverged)",
-        pd.DataFrame(table),
-    )
+    title = f"Ranks of the truth ({runs['divergent'].mean():.3%} of steps diverged)"
+    show(title, pd.DataFrame(table))
+
+
+if __name__ == "__main__":
+    report(replicate(parts, 200, part=PARTS))
+    report(replicate(calibration, 300))

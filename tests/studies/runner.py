@@ -13,7 +13,7 @@ import pandas as pd
 import lsbayes as lsb
 
 FOLDER = Path(".studies")
-ONE_CHAIN = {"chains": 1, "tune": 250, "cores": 1, "progressbar": False}
+ONE_CHAIN = {"chains": 1, "tune": 250, "cores": 1, "progressbar": False, "check": False}
 
 
 def replicate(function, replicates, **factors):

@@ -1,0 +1,58 @@
+"""Every single real series under the command line's default model, following `check`'s advice."""
+
+import re
+import sys
+import warnings
+
+import pandas as pd
+
+import lsbayes as lsb
+from tests.studies.runner import ONE_CHAIN, reference, replicate, show
+
+SEVERAL = {"amerikamaru", "hakusan", "great_basin_rings", "hipel_mcleod_annual"}
+SEVERAL |= {"idaho_rivers_annual", "inflation_us_uk_fr", "irish_wind"}
+READING = {"twisted_tree_chronology": {"column": "value"}, "devils_hole": {"step": 2}}
+ROUNDS = 8
+
+
+class Deferred:
+    """Stands for `fit` in a piece of advice, and keeps the series that it would be fitted to."""
+
+    def __init__(self, fit):
+        self.y, self.spikes, self.model, self.replace = fit.y, fit.spikes, self, fit.model.replace
+
+    def fit(self, y):
+        return y
+
+
+def followed(seed, name):
+    path = next(reference("").glob(f"[sr]e*s/{name}.csv"))
+    options = READING.get(name, {}) | ({"direction": "backward"} if name == "devils_hole" else {})
+    y, model = lsb.read_series(path, **options), lsb.Model(d=lsb.Smooth(), sigma=lsb.Smooth())
+    rows = []
+    for step in range(ROUNDS + 1):
+        fit = model.fit(y, 60, seed=seed, **ONE_CHAIN | {"tune": 100})
+        failed = fit.check().query("not passed")["statistic"]
+        failed = ", ".join(f"{row} {value:.2f}" for row, value in failed.items())
+        rows.append({"T": len(y), "step": step, "model": repr(model), "failed": failed})
+        print(name, *rows[-1].values(), file=sys.stderr, flush=True)
+        if not (code := re.search("`(.*)`", fit.verdict)):
+            break
+        found = eval(code[1], {"lsb": lsb, "fit": Deferred(fit)})
+        model, y = (found, y) if isinstance(found, lsb.Model) else (model, found)
+    return [row | {"left out": int(y.isna().sum())} for row in rows]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", lsb.DataWarning)
+    files = sorted(reference("").glob("[sr]e*s/*.csv"), key=lambda file: file.stat().st_size)
+    names = sys.argv[1:] or [file.stem for file in files if file.stem not in SEVERAL]
+    runs = replicate(followed, 1, name=names).groupby("name", sort=False)
+    first, last = runs.first(), runs.last()
+    table = {"T": first["T"], "fails at first": first["failed"], "steps": last["step"]}
+    table |= {
+        "ends with": last["model"],
+        "left out": last["left out"],
+        "still fails": last["failed"],
+    }
+    show("Real series", pd.DataFrame(table))
