@@ -20,6 +20,7 @@ nav:
       - explore.md
       - model.md
       - curves.md
+      - real-records.md
       - likelihoods.md
       - forecasting.md
       - sensitivity.md

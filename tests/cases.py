@@ -37,6 +37,15 @@ MODELS = {
         mean=lsb.Piecewise(["2002-06", "2005-01"]),
     ),
     "state-dependent": Model(ar=[Smooth(over=1, knots=5)], sigma=Smooth(over=X[:, 0], knots=4)),
+    "real records": Model(
+        d=Smooth(knots=4, bounds=(-0.5, 1.5)),
+        ma=[Constant()],
+        noise=Smooth(knots=4),
+        shocks=lsb.SkewT(),
+    ),
+    "whittle noise": Model(
+        d=Constant(), noise=lsb.Regression(X[:, 0] ** 2, intercept=False), likelihood=lsb.Whittle()
+    ),
     "own priors": Model(
         d=Constant(Prior("Beta", alpha=2, beta=3)),
         sigma=Smooth(

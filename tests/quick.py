@@ -17,4 +17,4 @@ def series(seed=1, **curves):
 
 
 def fitted(model, y, **options):
-    return model.fit(y, **QUICK | options, cores=1, progressbar=False)
+    return model.fit(y, **QUICK | options, cores=1, progressbar=False, check=False)

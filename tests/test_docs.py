@@ -2,12 +2,16 @@
 
 import inspect
 import re
+import sys
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import pytest
 
 import lsbayes as lsb
+from lsbayes.inference.samplers import SAMPLERS
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -23,15 +27,33 @@ def input_gives_its_commented_values(names):
     assert lsb.read_series("site.rwl", combine="mean").tolist() == pytest.approx([1.2, 1, 1])
 
 
-def the_new_curve_recovers_its_truth(names):
+def the_new_curve_and_sampler_recover_the_truth(names):
     estimate = names["model"].mle(names["y"])
     errors = (estimate.params - [0, 1, 4]) / estimate.stderr
     assert errors.abs().max() < 3
 
+    module = SimpleNamespace(run=names["metropolis"])
+    with patch.dict(sys.modules, own=module), patch.dict(SAMPLERS, metropolis="own:run"):
+        fit = names["model"].fit(names["y"], seed=1, sampler="metropolis")
+    assert ((fit.summary()["mean"] - estimate.params) / estimate.stderr).abs().max() < 3
+
+
+def the_model_passes_its_checks(names):
+    assert names["fit"].check()["passed"].all()
+
+
+def the_mended_model_passes(names):
+    assert not names["fit"].check().at["skew", "passed"]
+    assert names["mended"].check()["passed"].all()
+    assert names["spiky"].spikes().tolist() == [100, 250, 400]
+
 
 CLAIMS = {
+    "README.md": the_model_passes_its_checks,
+    "index.md": the_model_passes_its_checks,
     "input.md": input_gives_its_commented_values,
-    "architecture.md": the_new_curve_recovers_its_truth,
+    "architecture.md": the_new_curve_and_sampler_recover_the_truth,
+    "real-records.md": the_mended_model_passes,
 }
 
 

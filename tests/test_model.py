@@ -78,7 +78,7 @@ def test_bad_sampler_options_are_named(option):
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: Model(d=0.5), "between -0.5 and 0.5"),
+        (lambda: Model(d=1.5), "between -0.5 and 1.5"),
         (lambda: Model(sigma=0), "positive"),
         (lambda: Model(d=Smooth), "not its class"),
         (lambda: Model(d=np.sin), "Basis"),
@@ -103,7 +103,7 @@ def test_bad_sampler_options_are_named(option):
         (lambda: Model(ar=[Smooth(shared=True), Smooth(shared=True, scale=2)]), "same prior"),
         (lambda: Model(d=RandomWalk(span=100)), "span"),
         (lambda: Model(d=Polynomial(-1)), "degree"),
-        (lambda: Model(d=Constant(bounds=(0, 0.7))), "within"),
+        (lambda: Model(d=Constant(bounds=(0, 1.7))), "within"),
         (lambda: Model(sigma=Constant(bounds=(1, 2))), "set a prior"),
         (lambda: Model(d=Constant(0.3)), "must be a Prior"),
         (lambda: Model(d=Constant(Prior("Uniform", lower=1, upper=2))), "no weight"),

@@ -14,11 +14,12 @@ from lsbayes.checks import fits_in_memory, probability, whole
 from lsbayes.cli import inputs, messages, results, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import READING
-from lsbayes.curves import Smooth
+from lsbayes.curves import RandomWalk, Smooth
 from lsbayes.design.layout import Layout
 from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
 from lsbayes.errors import InputError
 from lsbayes.inference.samplers import Settings
+from lsbayes.likelihoods import SkewT
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.loading import load
 from lsbayes.model import Model
@@ -31,15 +32,17 @@ _DEPTH_AHEAD = 1000  # steps, so that a saved fit can forecast
 _DEMO_YEARS = 2000
 _DEMO_KEY = (
     "The series is Graybill's bristlecone pine chronology. d is its memory, from 0 for none to\n"
-    "0.5, and sigma is the size of its yearly shocks; d(1979) is d in that year. For your own\n"
-    "series: lsbayes fit FILE --out DIR\n"
+    "0.5, and sigma is the size of its yearly shocks; d(1979) is d in that year. df and skew\n"
+    "describe the shocks' tails. For your own series: lsbayes fit FILE --out DIR\n"
 )
 
 
 def demo(options: Namespace) -> int:
     """Fit the example."""
     y = datasets.treering().iloc[-_DEMO_YEARS:]
-    return _fit_and_write(Model(d=Smooth(), sigma=Smooth()), y, options, [], _DEMO_KEY)
+    # Narrow rings are far commoner than wide ones, and the spread swings within a century.
+    model = Model(d=Smooth(), sigma=RandomWalk(order=1), shocks=SkewT())
+    return _fit_and_write(model, y, options, [], _DEMO_KEY)
 
 
 def fit(options: Namespace) -> int:

@@ -145,7 +145,7 @@ def _sampler_options(command: Any, *, seed: int | None = None, many: bool = Fals
     _add(group, "--tune", int, "N", 500, "the draws that each chain first spends on tuning")
     _add(group, "--chains", int, "N", 4, "the number of chains")
     _add(group, "--target-accept", float, "P", 0.9, "nearer to 1 cures divergences")
-    _add(group, "--seed", int, "N", seed, "the same seed gives the same results")
+    _add(group, "--seed", int, "N", seed, "on one machine, it fixes the results")
     if not many:
         _add(group, "--cores", int, "N", None, "the chains that run at once (default: all cores)")
         return

@@ -123,7 +123,7 @@ def _report(
         page.text(f"The first {_SHOWN_STEPS} steps; forecast.csv has them all.")
     page.table(rounded(forecast.table.head(_SHOWN_STEPS)))
 
-    page.heading("Checks of the model")
+    page.heading("Diagnostics")
     page.table(rounded(checks.drop(columns="advice")))
     for name, advice in checks.query("not passed")["advice"].items():
         page.text(f"{name}: {advice}")
@@ -141,7 +141,6 @@ def _report(
 
 def _diagnostics(fit: Fit, prob: float) -> report.Page:
     page = report.Page()
-    page.heading("Diagnostics")
     try:
         page.figure(
             png(fit.plot_diagnostics(prob=prob, seed=fit.seed)),

@@ -16,6 +16,8 @@ from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.labels import labelled_draws
 from lsbayes.series.lookup import show
 
+_ROUNDING = 1e-9  # a value that is known exactly has no width, and an SD of this order
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
@@ -77,7 +79,7 @@ def _warn_of_wild_paths(usual_band: Array, index: pd.Index) -> None:
     """Warn if an SD exceeds the width of the 95% band, of which a Gaussian's is a quarter."""
     _, sd, lower, upper = usual_band.T
     with np.errstate(invalid="ignore"):
-        wild = ~np.isfinite(sd) | (sd > upper - lower)
+        wild = ~np.isfinite(sd) | (sd > upper - lower + _ROUNDING * (np.abs(upper) + 1))
     if wild.any():
         warn(
             f"A few huge paths swamp the mean and sd at {wild.sum()} time(s), first at "

@@ -39,7 +39,7 @@ def test_the_tables_are_those_of_the_saved_fit(fitted):
         "gaps": fit.fill_gaps(seed=1).table,
         "residuals": fit.residuals(),
     }
-    others = {"fit.nc", "fit.png", "forecast.png", "report.html"}
+    others = {"check.csv", "fit.nc", "fit.png", "forecast.png", "report.html"}
     assert set(contents(folder)) == others | {f"{name}.csv" for name in expected}
     for name, table in expected.items():
         written = pd.read_csv(folder / f"{name}.csv", index_col=0)
@@ -140,3 +140,22 @@ def test_the_demo_converges(tmp_path, monkeypatch):
     fit = lsb.load("lsbayes-demo/fit.nc")
     assert fit.converged
     assert fit.y.tolist() == lsb.datasets.treering().tolist()[-2000:]
+
+
+def test_a_failed_check_heads_the_report_and_leaves_the_exit_status(tmp_path):
+    y = pd.Series(
+        lsb.simulate(200, d=0.3, seed=1), pd.RangeIndex(1801, 2001, name="year"), name="y"
+    )
+    y[1900] += 12
+    depth = pd.Series(np.arange(200) // 10 + 1, y.index)
+    pd.DataFrame({"value": y, "depth": depth}).to_csv(file := tmp_path / "site.csv")
+    options = ["--column", "value", "--noise", "depth", *SIMPLE, *QUICK]
+    said = run("fit", file, "--out", out := tmp_path / "out", *options)
+    assert said.status == 0, said.err
+    for text in (said.out, Report(out / "report.html").texts["p"][0]):
+        assert text.startswith("The model does not fit")
+    assert "passed" not in said.out + " ".join(Report(out / "report.html").texts["p"])
+    assert pd.read_csv(out / "spikes.csv")["year"].tolist() == [1900]
+    noise = pd.read_csv(out / "noise.csv", index_col=0)["mean"]
+    np.testing.assert_allclose(noise / noise.iloc[0], depth**-0.5)
+    assert len(pd.read_csv(out / "signal.csv")) == 200

@@ -23,6 +23,8 @@ def model(text):
         ("--ar '[smooth] * 2' --ar constant", {"ar": [lsb.Smooth(), lsb.Smooth(), lsb.Constant()]}),
         ("--ma 0.5 --transform log", {"ma": [0.5], "transform": "log"}),
         ("--likelihood 'Truncated(40)'", {"likelihood": lsb.Truncated(40)}),
+        ("--shocks t --noise 0.1", {"shocks": lsb.StudentT(), "noise": 0.1}),
+        ("--shocks 'SkewT(df=4)' --noise smooth", {"shocks": lsb.SkewT(4), "noise": lsb.Smooth()}),
         ("--likelihood whittle", {"likelihood": lsb.Whittle()}),
     ],
 )
@@ -34,6 +36,12 @@ def test_advice_is_put_as_options_and_a_model_is_left_as_it_is():
     assert reworded("Use likelihood=Kalman().") == 'Use --likelihood "Kalman()".'
     shown = repr(model("--likelihood whittle --transform log"))
     assert reworded(shown) == shown
+
+
+def test_the_advice_of_a_check_is_put_as_the_options_that_give_its_model():
+    code = "lsb.Model(ar=[lsb.Constant()] * 3, transform='log', shocks=lsb.SkewT())"
+    assert model(reworded(f"`{code}`")) == eval(code)
+    assert reworded("Try `fit.model.fit(fit.y.mask(fit.y == 0.0))`.") == "Try --missing 0.0."
 
 
 def test_variants_are_those_of_vary():

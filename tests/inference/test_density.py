@@ -54,6 +54,6 @@ def test_every_point_is_in_range_and_stable(density):
     layout = density.layout
     draws = Draws.of_vectors(layout, density.parameters(np.array(points(density, 10))))
     assert draws.in_range().all()
-    for mean, d, sigma, *lags in draws.each(layout.length):
-        p, period = layout.form.p, layout.form.period
-        assert np.isfinite(lsb.loglik(layout.y, d, sigma, lags[:p], lags[p:], mean, period=period))
+    for curves in draws.each(layout.length):
+        given = {kind: curves[layout.form.at(kind)] for kind in ("mean", "d", "sigma", "ar", "ma")}
+        assert np.isfinite(lsb.loglik(layout.y, **given, period=layout.form.period))

@@ -15,6 +15,7 @@ from tests.cases import COMPLETE, MODELS, series_for
 INTERPRETED = Mode(linker="py", optimizer="minimum_compile")
 
 
+@pytest.mark.filterwarnings("ignore:Whittle reads")
 @pytest.mark.parametrize("name", MODELS)
 def test_pymc_model_has_the_same_likelihood_and_priors(name):
     layout = Layout(MODELS[name], as_record(series_for(name)))

@@ -9,6 +9,7 @@ from pytensor.compile import Mode
 from scipy import stats
 
 import lsbayes as lsb
+from lsbayes.likelihoods.shocks import normal_scores
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.priors import log_priors, prior_draws
 from tests.curves.test_priors import FAMILIES
@@ -31,6 +32,7 @@ CURVES = {
     "Smooth": {"mean": lsb.Smooth()},
     "RandomWalk": {"sigma": lsb.RandomWalk(span=10)},
     "GP": {"mean": lsb.GP(terms=8)},
+    "real": {"d": lsb.Constant(bounds=(-0.5, 1.5)), "noise": lsb.Constant(), "shocks": lsb.SkewT()},
 }
 MODELS = {name: lsb.Model(**curves) for name, curves in CURVES.items()}
 for family, parameters in FAMILIES.items():  # cut to the range of an AR term, and whole for sigma
@@ -80,7 +82,11 @@ def test_the_posterior_predictive_follows_each_draw(fit, built):
     for y, curves in zip(drawn["y"].values.reshape(100, -1), fit._draws.each(40), strict=True):
         mean, variance = filter_.predict(y, curves)
         errors.append((y - mean) / np.sqrt(variance))
-    assert np.std(errors) == pytest.approx(1, abs=0.05)
+    scores = [
+        normal_scores(z, **{n: v[k] for n, v in fit._draws.law.items()})
+        for k, z in enumerate(errors)
+    ]
+    assert stats.kstest(np.ravel(scores), "norm").pvalue > 1e-4
 
 
 def test_log_densities_are_those_of_the_fit(fit, built):
@@ -116,6 +122,7 @@ TOGETHER = {
     ),
     "seasons": lsb.Model(**CURVES["Periodic"] | CURVES["Regression"] | CURVES["GP"]),
     "smooth": lsb.Model(**CURVES["Smooth"] | CURVES["RandomWalk"] | CURVES["Constant"]),
+    "real": MODELS["real"],
     "families 1": constants("HalfStudentT", "Gamma", "Normal", "Laplace", "StudentT"),
     "families 2": constants("Exponential", "InverseGamma", "Cauchy", "HalfNormal", "LogNormal"),
     "families 3": constants("Beta", "HalfCauchy", "Uniform", "StudentT", "Normal"),
