@@ -28,7 +28,7 @@ class Transform(NamedTuple):
             at = int(bad.argmax())
             value, time = record.values[at], record.axis.labels(at, at + 1)[0]
             wanted = "values of 0 or more" if self.power > 0 else "positive values"
-            other = ", take a positive power such as transform=0.5" * (value == 0)
+            other = ", take a positive power such as transform=0.5" * bool(value == 0)
             raise InputError(
                 f"The transform needs {wanted}, but the series is {value:g} at {time}. Add a "
                 f"constant{other}, or mark it missing."

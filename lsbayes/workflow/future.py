@@ -37,11 +37,10 @@ def leave_future_out(fit: Fit, first: int, exact: bool, settings: Settings) -> S
         refit = _refit(model, record, int(waiting[0]), settings)
         poor.append(refits.mixed_badly(refit))
         terms = refit.log_likelihood(record, record.axis.index[waiting[0]]).values
-        log_ratios = np.zeros(settings.chains * settings.draws)
+        terms = terms.reshape(-1, terms.shape[2]).T[waiting - waiting[0]]
+        log_ratios = np.zeros(terms.shape[1])
         # Reweight the draws by each new value in turn, for as long as the weights hold.
-        for term in terms.reshape(len(log_ratios), -1).T[
-            waiting[: 1 if exact else None] - waiting[0]
-        ]:
+        for term in terms[: 1 if exact else None]:
             weights, k = smoothed_weights(log_ratios)
             if k > pareto_limit(len(weights)):
                 break

@@ -47,7 +47,7 @@ def example(length):
 
 
 def gradient_time(length, **options):
-    density = LogPosterior(Layout(smooth(**options), as_record(example(length)[0])))
+    density = LogPosterior(Layout(smooth().replace(**options), as_record(example(length)[0])))
     x = density.start(np.random.default_rng(1))
     return seconds(lambda: density(np.array(x)))
 
@@ -70,6 +70,9 @@ def gradients():
     for likelihood in (lsb.Kalman(), lsb.Truncated(80), lsb.Whittle()):
         report(f"Gradient, T = 1024, {likelihood!r}", gradient_time(1024, likelihood=likelihood))
     report("The same, Kalman() with AR(1)", gradient_time(1024, ar=[lsb.Smooth()]))
+    others = {"shocks": lsb.SkewT(), "noise": lsb.Smooth(), "d": lsb.Smooth(bounds=(-0.5, 1.5))}
+    for name, value in others.items():
+        report(f"The same, Kalman() with {name}={value!r}", gradient_time(1024, **{name: value}))
 
 
 def scan():
@@ -90,6 +93,7 @@ def growth():
 def jobs():
     fit = smooth().fit(example(2000)[0], seed=1, progressbar=False)
     report("Forecast, 100 steps, 4000 draws, T = 2000", seconds(lambda: fit.forecast(100), 3))
+    report("check(), T = 2000", seconds(lambda: fit.append([0.0]).check()))  # a copy keeps nothing
     line, y = lsb.Polynomial(1), series("malleco")
     model = lsb.Model(ar=[line], sigma=line, likelihood=lsb.Whittle(180, 36))
     report("mle of the malleco example", seconds(lambda: model.mle(y)))

@@ -43,7 +43,7 @@ def refusal(command):
         (f"{FIT} --target-accept 2", "--target-accept must be"),
         (f"{FIT} --prob 95", "--prob must be"),
         (f"{FIT} --d wiggly", "wiggly is unknown. The names are Constant, Smooth"),
-        (f"{FIT} --d 0.7", "d must"),
+        (f"{FIT} --d 1.7", "d must"),
         (f"{FIT} --ar 2", '"[constant] * 2"'),
         (f"{FIT} --likelihood smooth", "likelihood must be"),
         (f"{FIT} --transform log", "1902"),

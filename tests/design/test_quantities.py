@@ -8,7 +8,7 @@ from lsbayes.likelihoods.form import KINDS, Form
 
 def test_the_table_the_model_and_the_matrix_of_curves_have_the_same_quantities():
     assert set(QUANTITIES) == set(KINDS)
-    assert set(KINDS) - {field.name for field in fields(lsb.Model)} == set()
+    assert set(KINDS) <= {field.name for field in (*fields(lsb.Model), *fields(lsb.SkewT))}
 
 
 def test_the_rows_are_where_the_kernels_read_them():

@@ -195,7 +195,7 @@ def test_simulated_series_whiten_under_the_exact_covariance():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"d": 0.5}, "between -0.5 and 0.5"),
+        ({"d": 1.5}, "between -0.5 and 1.5"),
         ({"d": np.zeros(3)}, "length, 20"),
         ({"d": "high"}, "numeric"),
         ({"sigma": 0}, "positive"),

@@ -169,6 +169,7 @@ def test_constant_lags_report_coefficients_and_not_partial_autocorrelations():
     np.testing.assert_allclose(table.loc[["ar1[0]", "ar2[0]"], "mean"], [1.2, -0.5], atol=0.1)
 
 
+@pytest.mark.slow
 def test_mammoth_creek(reference_data):
     found = MODEL.fit(lsb.read_series(reference_data / "series/mammoth_creek.csv"), **QUIET)
     assert found.idata["sample_stats"]["diverging"].mean() <= 0.001

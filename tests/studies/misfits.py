@@ -1,6 +1,7 @@
 """What heavy tails, spikes, noise and a unit root do to a fit, and whether `check` notices."""
 
 import sys
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,7 @@ def posterior(model, y, seed, draws=150):
 
 def false_alarms(seed, truth, length, gaps):
     options, model = TRUE[truth]
+    seed += crc32(f"{truth} {length} {gaps}".encode())  # so that the cells are independent
     y = lsb.simulate(length, **options, seed=seed)
     y[np.random.default_rng(seed + 1).uniform(size=length) < gaps] = np.nan
     y = pd.Series(y, pd.period_range("1600-01", periods=length, freq="M"))
