@@ -11,6 +11,7 @@ from lsbayes.cli import messages, report
 from lsbayes.cli.output import csv, png
 from lsbayes.diagnostics.power_scaling import FINE
 from lsbayes.errors import InputError
+from lsbayes.limits import MAX_CELLS
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.results.fit import Fit
 
@@ -28,7 +29,7 @@ def files(fit: Fit, forecast: Prediction, options: Namespace) -> dict[str, bytes
     tables = {"summary": summary, **_curves(fit, prob), "forecast": forecast.table}
     if fit.y.isna().any():
         tables["gaps"] = fit.fill_gaps(prob, fit.seed).table
-    if "noise" in fit.estimated or fit.model.noise != 0:
+    if fit.model.noise != 0 and len(fit.y) * options.draws * options.chains <= MAX_CELLS:
         tables["signal"] = fit.signal(prob, fit.seed).table
     tables |= {"residuals": fit.residuals(), "check": _checks(fit)}
     if len(spikes := fit.spikes()):

@@ -23,7 +23,7 @@ from lsbayes.values import brief
 _HIGHEST_ORDER = 12
 _LONGEST_TABLE = 53  # of seasons; a longer cycle gets harmonics
 _POWERS = {0.5: 0.5, "log": 0.0}
-_LEVEL_EFFECT = 0.1  # the correlation of spread and level from which a transform is worth trying
+_WORTHWHILE = 0.05  # the fall in unevenness for which to change the transform
 _FINE_STEPS = 200
 _NOISE = "If the cause may be measurement error, as in a chronology that gains trees, give noise=."
 
@@ -113,38 +113,21 @@ class Adviser:
         """Give the cycle to the mean, to sigma or to the first AR term."""
         what = {"mean": "level", "sigma": "spread", "ar": "correlation"}[name]
         reason = f"The residuals' {what} has a cycle of {period:.4g} steps."
-        length, harmonic = self.layout.length, 1
+        harmonic = 1
         for whole in calendar:  # a harmonic of the calendar belongs to its season
-            if abs(whole / period - round(whole / period)) < whole / length and period <= whole:
-                period, harmonic = whole, round(whole / period)
+            cycles = whole / period
+            if cycles >= 1 and abs(cycles - round(cycles)) < whole / self.layout.length:
+                period, harmonic = whole, round(cycles)
                 break
         curve = (self.model.ar or [0.0])[0] if name == "ar" else getattr(self.model, name)
-        others = [
-            p for p in shapes(curve) if getattr(p, "period", None) != period and p != Constant()
-        ]
-        cycles = max(
-            [
-                0,
-                *(
-                    p.cycles
-                    for p in shapes(curve)
-                    if isinstance(p, Harmonic) and p not in others and isinstance(p.cycles, int)
-                ),
-            ]
-        )
-        if period in calendar and period == round(period) and period <= _LONGEST_TABLE:
-            part: Any = Periodic(round(period), smooth=not self.parametric)
-        else:
-            count = max(harmonic, cycles + 2 * (period in calendar) + 1)
-            part = Harmonic(count, period=round(max(period, 2.001), 3))
-        new = sum([*others, part])
+        new = self._with_cycle(curve, period, harmonic, period in calendar)
         change = {"ar": [new, *self.model.ar[1:]]} if name == "ar" else {name: new}
         skewed = self._better_transform() if name == "sigma" else {}
         # A cycle that is only roughly regular leaves correlation behind, and AR terms suit it.
         rough = period not in calendar and _gains(evidence.without_cycle(x, period))[0].max() > 0
         return self._advise(reason, change, skewed)._replace(delay=int(rough))
 
-    def scale(self, how: str, x: Array) -> Advice:
+    def scale(self, how: str) -> Advice:
         """Let sigma follow the level, time or the last value."""
         reason, sigma = f"The residuals' spread {how}.", self.model.sigma
         changes = [self._better_transform(), {"sigma": self._drifting(sigma)}]
@@ -185,6 +168,16 @@ class Adviser:
     def _more_lags(self, count: int) -> list[Any]:
         return [*self.model.ar, *[Constant()] * min(count, _HIGHEST_ORDER - len(self.model.ar))]
 
+    def _with_cycle(self, curve: Any, period: float, harmonic: int, seasonal: bool) -> Any:
+        """Add a cycle to a curve, or more harmonics to the one that it has."""
+        same = [part for part in shapes(curve) if getattr(part, "period", None) == period]
+        others = [part for part in shapes(curve) if part not in [*same, Constant()]]
+        if seasonal and period == round(period) and period <= _LONGEST_TABLE:
+            return sum([*others, Periodic(round(period), smooth=not self.parametric)])
+        had = max((np.max(getattr(part, "cycles", 0)) for part in same), default=0)
+        count = max(harmonic, int(had) + (3 if seasonal else 1))
+        return sum([*others, Harmonic(count, period=round(max(period, 2.001), 3))])
+
     def _drifting(self, curve: Any) -> Any:
         """Add a drift to a curve that has none."""
         parts = [part for part in shapes(curve) if not isinstance(part, Constant)]
@@ -218,20 +211,15 @@ class Adviser:
 
         options = {k: unevenness(v) for k, v in _POWERS.items() if v or np.nanmin(y) > 0}
         best = min(options, key=options.__getitem__)
-        return (
-            {"transform": best} if options[best] < unevenness(now.power) - _LEVEL_EFFECT / 2 else {}
-        )
+        return {"transform": best} if options[best] < unevenness(now.power) - _WORTHWHILE else {}
 
     def _advise(self, reason: str, *changes: dict[str, Any]) -> Advice:
         """Offer the first change that makes a new model, and one that can be fitted."""
         for change in changes:
             for tried in (change, change | {"likelihood": Kalman()}):
                 try:
-                    Layout(
-                        model := replace(self.model, **tried),
-                        self.layout.record,
-                        direct=self.parametric,
-                    )
+                    model = replace(self.model, **tried)
+                    Layout(model, self.layout.record, direct=self.parametric)
                 except InputError:
                     continue
                 if model != self.model:

@@ -29,6 +29,7 @@ _NEAR, _AT, _PRESSED_SHARE = 0.1, 0.01, 0.1  # distances of d from a bound, for 
 _CLIP = 3.0  # in SDs, so that a few outliers neither make a pattern nor hide one
 _LAGS, _MEMORY_LAGS = 10, 100
 _DRAWS = 20
+_ROWS = ("memory", "tails", "skew", "spikes", "correlation", "season", "scale", "ties")
 # The order in which to mend: a fault early in it also shows in later rows.
 _FIRST = ("ties", "season", "memory", "correlation", "skew", "spikes", "scale", "tails")
 
@@ -73,7 +74,17 @@ class Report(NamedTuple):
 
 def check(draws: Draws, parametric: bool = False) -> Report:
     """Check the fitted record. With `parametric`, advise only what `mle` can fit."""
-    errors = errors_of(draws.thinned(_DRAWS))
+    try:
+        with np.errstate(all="ignore"):
+            return _check(errors_of(draws.thinned(_DRAWS)), parametric)
+    except (ArithmeticError, LookupError, ValueError) as error:  # which must not cost the fit
+        unknown = Row(math.nan, Advice(f"The checks broke down on these residuals: {error}"))
+        return Report(dict.fromkeys(_ROWS, unknown), np.empty(0, np.int64))
+
+
+def _check(errors: Errors, parametric: bool) -> Report:
+    if not np.isfinite(errors.z[~np.isnan(errors.layout.y)]).all():
+        raise ValueError("some are not finite.")
     adviser, x = Adviser(errors, parametric), np.clip(errors.scores, -_CLIP, _CLIP)
     found = spikes.find(errors, LEVEL)
     skew = _skew(errors, x, adviser)
@@ -170,9 +181,9 @@ def _scale(x: Array, adviser: Adviser) -> Row:
     drifting = evidence.drift(np.abs(x))
     clustering = evidence.persistence(np.abs(x), min(_LAGS, len(x) // 3))
     if _clear(drifting, _DRIFT, 2):
-        return Row(drifting.size, adviser.scale("drifts", x))
+        return Row(drifting.size, adviser.scale("drifts"))
     failed = _clear(clustering, _CLUSTERS, 2)
-    return Row(clustering.size, adviser.scale("comes in clusters", x) if failed else None)
+    return Row(clustering.size, adviser.scale("comes in clusters") if failed else None)
 
 
 def _ties(errors: Errors, adviser: Adviser) -> Row:

@@ -117,3 +117,11 @@ def test_advice_on_a_model_with_an_array_changes_the_fits_own():
 @pytest.mark.parametrize("model", [Model(), Model(d=Constant(), shocks=lsb.StudentT())], ids=repr)
 def test_awkward_series_get_a_verdict(y, model):
     assert np.isfinite(fitted(model, y, draws=10, tune=30).check()["statistic"]).all()
+
+
+def test_checks_that_break_down_fail_and_leave_the_fit(monkeypatch):
+    monkeypatch.setattr(spikes, "find", lambda *_: 1 / 0)
+    with pytest.warns(lsb.ModelWarning, match="broke down"):
+        fit = Model().fit(series(), **QUICK, progressbar=False)
+    assert fit.check().index.tolist() == ROWS
+    assert not fit.check()["passed"].any()
