@@ -58,6 +58,11 @@ def warn(message: str, category: type[Warning]) -> None:
         warnings.warn(message, category, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
 
 
+def note(message: str) -> None:
+    """Warn of something in the data."""
+    warn(message, DataWarning)
+
+
 def report(problems: Sequence[Problem]) -> None:
     """Issue one warning for each kind of problem."""
     for category in dict.fromkeys(problem.category for problem in problems):

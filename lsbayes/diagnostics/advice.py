@@ -73,7 +73,7 @@ class Adviser:
         if heavy or not self.layout.form.gaussian:
             return self._advise(reason, {"shocks": law}, self._better_transform())
         reason += " A cycle or a switch between levels that the model lacks can do that."
-        return self._advise(reason, {"ar": self._more_lags(2)})
+        return self._advise(reason, {"ar": self._more_lags(max(0, 2 - len(self.model.ar)))})
 
     def skew(self, skewness: float) -> Advice:
         """Change the scale of the data if that evens them out, or else the law."""
@@ -93,11 +93,15 @@ class Adviser:
     def correlation(self, x: Array) -> Advice:
         """Add memory or lags, whichever explains more of the residuals for its cost."""
         by_order, by_memory = _gains(x)
-        changes: list[dict[str, Any]] = [{"ar": self._more_lags(1 + int(by_order.argmax()))}]
+        worst = 1 + int(np.abs(evidence.correlations(x, len(by_order))[0]).argmax())
+        more = max(1 + int(by_order.argmax()), worst - len(self.model.ar))
+        changes: list[dict[str, Any]] = [{"ar": self._more_lags(more)}]
         if "d" not in self.layout.estimated and by_memory > by_order.max():
             changes.insert(0, {"d": Constant()})
         if len(self.model.ma) < 2:
-            many = len(self.model.ar) >= _HIGHEST_ORDER / 2  # which MA terms would spare
+            many = len(self.model.ar) >= max(
+                worst, _HIGHEST_ORDER / 2
+            )  # which MA terms would spare
             changes.insert(0 if many else len(changes), {"ma": [*self.model.ma, *[Constant()] * 2]})
         return self._advise("The residuals are correlated.", *changes)
 

@@ -24,6 +24,7 @@ from lsbayes.series import oddities
 LEVEL = 0.005  # of each row, so that a true model fails any in under 5% of series
 # The least departures that matter. The rest are correlations.
 _KURTOSIS, _SKEWNESS = 0.75, 0.25
+_LIGHT = 1.1  # nearly as light as a uniform law. Less only makes bands a little wide.
 _CORRELATION, _CYCLE, _DRIFT, _CLUSTERS = 0.06, 0.1, 0.1, 0.08
 _NEAR, _AT, _PRESSED_SHARE = 0.1, 0.01, 0.1  # distances of d from a bound, for this share of times
 _CLIP = 3.0  # in SDs, so that a few outliers neither make a pattern nor hide one
@@ -139,7 +140,8 @@ def _tails(errors: Errors, adviser: Adviser, skewed: bool) -> Row:
     a = 6 + 8 / lean * (2 / lean + math.sqrt(1 + 4 / lean**2))
     scaled = max(1 + (kurtosis - 3 * (n - 1) / (n + 1)) / sd * math.sqrt(2 / (a - 4)), 1e-9)
     z = (1 - 2 / (9 * a) - ((1 - 2 / a) / scaled) ** (1 / 3)) / math.sqrt(2 / (9 * a))
-    failed = _clear(Evidence(2 * special.ndtr(-abs(z)), kurtosis - 3), _KURTOSIS)
+    least = _LIGHT if kurtosis < 3 and errors.layout.form.gaussian else _KURTOSIS
+    failed = _clear(Evidence(2 * special.ndtr(-abs(z)), kurtosis - 3), least)
     return Row(kurtosis - 3, adviser.tails(kurtosis > 3, skewed) if failed else None)
 
 

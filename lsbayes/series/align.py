@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, note
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.dates import is_date, parse_dates
 from lsbayes.series.lookup import show
-from lsbayes.series.notes import note
 from lsbayes.series.refusals import Hint, Refusal
 from lsbayes.series.scales import Ticks
 from lsbayes.series.spacing import find_spacing

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, note
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.align import as_times
 from lsbayes.series.lookup import show
-from lsbayes.series.notes import note
 from lsbayes.series.oddities import likely_codes
 from lsbayes.series.steps import Step
 

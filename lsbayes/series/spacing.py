@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, note
 from lsbayes.series import scales
 from lsbayes.series.lookup import show
-from lsbayes.series.notes import note
 from lsbayes.series.scales import Scale, Ticks
 from lsbayes.series.steps import uneven, uneven_throughout
 

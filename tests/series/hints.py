@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import lsbayes as lsb
+from lsbayes.errors import held
 from lsbayes.series import read_table
-from lsbayes.series.notes import held
 from lsbayes.series.readers import read
 from lsbayes.series.readers.options import Options
 

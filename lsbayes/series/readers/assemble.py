@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array, fits_in_memory
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, held, note
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.align import align
 from lsbayes.series.bins import binned
 from lsbayes.series.lookup import show
-from lsbayes.series.notes import held, note
 from lsbayes.series.readers.companions import are_alike, companions, is_counter
 from lsbayes.series.readers.direction import forward
 from lsbayes.series.readers.options import Options, listing

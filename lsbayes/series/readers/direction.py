@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from lsbayes.errors import InputError
-from lsbayes.series.notes import note
+from lsbayes.errors import InputError, note
 from lsbayes.series.readers import headings
 
 

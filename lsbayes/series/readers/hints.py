@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError
-from lsbayes.series.notes import held
+from lsbayes.errors import InputError, held
 from lsbayes.series.readers.numbers import missing_codes
 from lsbayes.series.readers.options import Options
 from lsbayes.series.refusals import Refusal

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, note
 from lsbayes.series.dates import Where
-from lsbayes.series.notes import note
 from lsbayes.series.oddities import likely_codes
 from lsbayes.series.refusals import Hint, Refusal
 

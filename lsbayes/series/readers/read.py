@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from lsbayes.errors import InputError
-from lsbayes.series.notes import held, note
+from lsbayes.errors import InputError, held, note, warn
 from lsbayes.series.readers import text
 from lsbayes.series.readers.assemble import Contents, leave_out
 from lsbayes.series.readers.hints import OutOfTrials, explain
@@ -229,8 +228,8 @@ class _File:
         except InputError as error:
             why = explain(error, options, lambda changed: series(read(changed)))
             raise InputError(f"{self._path}: {why}") from error.__cause__
-        for message in dict.fromkeys(notes):
-            note(message)
+        for problem in dict.fromkeys(notes):
+            warn(*problem)
         return result
 
     def contents(self, options: Options) -> Contents:

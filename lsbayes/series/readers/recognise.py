@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, held, note
 from lsbayes.limits import MIN_OBSERVED
-from lsbayes.series.notes import held, note
 from lsbayes.series.readers import text
 from lsbayes.series.readers.formats import (
     chronology,

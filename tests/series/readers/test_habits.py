@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from lsbayes import DataWarning, InputError, read_frame, read_series
+from lsbayes.errors import held
 from lsbayes.series import read_table
-from lsbayes.series.notes import held
 from tests.series.hints import offers, outcomes
 from tests.series.readers.test_tables import CLEAN, VALUES, YEARS, table, with_cell
 

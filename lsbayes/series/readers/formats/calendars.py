@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, note
 from lsbayes.series.dates import from_fields
-from lsbayes.series.notes import note
 
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(-?\d+)-(\d+)(.*)", re.IGNORECASE)
 _SECONDS = {"day": 86_400, "hour": 3600, "minute": 60}

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError
-from lsbayes.series.notes import note
+from lsbayes.errors import InputError, note
 from lsbayes.series.readers.numbers import missing_codes
 from lsbayes.series.readers.options import Options, unused
 from lsbayes.series.readers.source import Samples, Source, with_depths

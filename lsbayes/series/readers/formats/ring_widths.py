@@ -11,8 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError
-from lsbayes.series.notes import note
+from lsbayes.errors import InputError, note
 from lsbayes.series.readers.formats import tucson
 from lsbayes.series.readers.formats.tucson import Decade, Years
 from lsbayes.series.readers.options import Options

@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lsbayes.errors import InputError
-from lsbayes.series.notes import note
+from lsbayes.errors import InputError, note
 from lsbayes.series.readers.headings import is_label, names_a_site
 from lsbayes.series.readers.options import choose
 from lsbayes.series.readers.source import Source, united

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from lsbayes.series.notes import note
+from lsbayes.errors import note
 from lsbayes.series.readers.numbers import FLAG, MISSING
 from lsbayes.series.readers.tables.grid import Row, cell_at, is_slip, is_value, is_word
 

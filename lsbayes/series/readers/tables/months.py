@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, note
 from lsbayes.series.align import align
 from lsbayes.series.dates import MONTHS, from_fields
-from lsbayes.series.notes import note
 from lsbayes.series.oddities import likely_codes
 from lsbayes.series.readers.headings import month_columns, role
 from lsbayes.series.readers.source import Source

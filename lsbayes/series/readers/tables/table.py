@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
+from lsbayes.errors import note
 from lsbayes.series.dates import Where, is_date
-from lsbayes.series.notes import note
 from lsbayes.series.readers.headings import is_label, role
 from lsbayes.series.readers.numbers import parse_numbers, refuse_missing_codes, tidy
 from lsbayes.series.readers.options import Options

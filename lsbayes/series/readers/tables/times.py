@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, note
 from lsbayes.series.dates import Where, from_fields, is_date, parse_dates
-from lsbayes.series.notes import note
 from lsbayes.series.readers.headings import counts_backwards, month_of, role
 from lsbayes.series.readers.numbers import MISSING, is_flagged, is_number, parse_numbers
 from lsbayes.series.readers.options import Options
