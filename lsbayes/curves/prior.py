@@ -79,8 +79,9 @@ class Prior(Value):
         plain = [tuple(a.tolist()) if a.ndim else float(a) for a in arrays]
         self._set(family=family, parameters=tuple(zip(names, plain, strict=True)))
         with np.errstate(all="ignore"):
-            spreads = [self._standard().scale, *self._standard().shapes]
-        if not all(np.all((spread > 0) & np.isfinite(spread)) for spread in spreads):
+            standard = _FAMILIES[family][1](*arrays)
+        spreads = (np.ravel(spread).tolist() for spread in (standard.scale, *standard.shapes))
+        if not all(0 < value < math.inf for spread in spreads for value in spread):
             raise InputError(f"{self} is no distribution: its width and shape must be positive.")
 
     def __str__(self) -> str:

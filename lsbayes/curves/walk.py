@@ -15,7 +15,10 @@ from lsbayes.kernels.algebra import least_squares, product
 def b_splines(x: Array, cells: int, degree: int) -> Matrix:
     """Evaluate the B-splines with knots at 0, 1, ..., `cells`, and at more if x goes further."""
     last = max(cells, np.ceil(x.max()))
-    return BSpline.design_matrix(x, np.arange(-degree, last + degree + 1.0), degree)
+    # Nothing lies outside the knots, but to check that would take most of the time.
+    return BSpline.design_matrix(
+        x, np.arange(-degree, last + degree + 1.0), degree, extrapolate=True
+    )
 
 
 @dataclass(frozen=True, eq=False)

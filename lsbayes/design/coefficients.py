@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from lsbayes.checks import Array
 from lsbayes.curves.terms import Cells
 from lsbayes.design.layout import Layout
 from lsbayes.design.parameters import Piece
+from lsbayes.kernels.algebra import block_diagonal
 
 
 def reporting_matrix(pieces: list[Piece]) -> Array:
@@ -16,7 +16,7 @@ def reporting_matrix(pieces: list[Piece]) -> Array:
     if isinstance(pieces[0].term, Cells):
         return pieces[0].term.loading
     # The first row of each loading multiplies a column of ones.
-    slopes = block_diag(*(piece.term.loading[1:] for piece in pieces))
+    slopes = block_diagonal([piece.term.loading[1:] for piece in pieces])
     intercept = np.concatenate([piece.term.loading[0] for piece in pieces])
     return np.vstack([intercept, slopes]) if pieces[0].term.name == "level" else slopes
 

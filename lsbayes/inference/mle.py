@@ -12,6 +12,7 @@ from lsbayes.design.parameters import design
 from lsbayes.errors import ConvergenceWarning, InputError, Problem
 from lsbayes.inference import tables
 from lsbayes.inference.density import NO_START, START_ATTEMPTS
+from lsbayes.kernels.algebra import block_diagonal
 from lsbayes.kernels.curves.assembly import assemble, pull_back
 from lsbayes.likelihoods import Objective
 
@@ -57,7 +58,7 @@ class Surface:
                     self._faces.append(
                         (name, normals, side * (limit - basis @ self.start[columns]))
                     )
-        self.units = linalg.block_diag(*units)
+        self.units = block_diagonal(units)
         self._maps = tables.maps(layout, self.objective.positions, {})
 
     def parameters(self, v: Array) -> Array:

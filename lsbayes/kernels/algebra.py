@@ -18,6 +18,15 @@ def product(a: Array, b: Array) -> Array:
     return np.einsum("...k,k->..." if b.ndim == 1 else "...k,kj->...j", a, b)
 
 
+def block_diagonal(blocks: list[Array]) -> Array:
+    """Do as scipy's `block_diag`, whose overhead would be a tenth of a small `mle`."""
+    ends = np.cumsum([block.shape for block in blocks], axis=0)
+    out = np.zeros(ends[-1])
+    for block, (row, column) in zip(blocks, ends, strict=True):
+        out[row - block.shape[0] : row, column - block.shape[1] : column] = block
+    return out
+
+
 def triangular_factor(a: Array, count: int | None = None) -> Array:
     """Return the first `count` rows of R, where a = QR, by modified Gram-Schmidt."""
     columns = np.array(a.T, dtype=float, order="C")

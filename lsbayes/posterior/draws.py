@@ -19,7 +19,7 @@ from lsbayes.series.record import Record, SeriesLike
 
 type Covariates = SeriesLike | tuple[SeriesLike, ...] | None
 
-_CHUNK = 2**17  # numbers of one curve that are evaluated at a time
+_CHUNK = 2**15  # numbers of one curve that are evaluated at a time
 _DENSE_COLUMNS = 100  # up to here, a dense product is faster than a sparse one
 
 type Evaluator = Callable[[slice], Array]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from lsbayes import plots
 from lsbayes.checks import Array, one_of, probability, random_seed, whole
@@ -14,6 +14,7 @@ from lsbayes.diagnostics import misfit
 from lsbayes.errors import ConvergenceWarning, InputError, Problem, warn
 from lsbayes.inference import bootstrap, fisher
 from lsbayes.inference.mle import Maximum
+from lsbayes.kernels.algebra import block_diagonal
 from lsbayes.posterior import bands, paths, prediction
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.prediction import Prediction
@@ -46,7 +47,7 @@ class Estimate(Result):
             for name, matrix in maps.items()
             for k in range(len(matrix))
         ]
-        self._report = linalg.block_diag(*maps.values())
+        self._report = block_diagonal(list(maps.values()))
         self.params = pd.Series(self._report @ self._values, names, name="estimate")
         self.cov = pd.DataFrame(self._report @ maximum.cov @ self._report.T, names, names)
         self.stderr = pd.Series(np.sqrt(np.diag(self.cov)), names, name="stderr")

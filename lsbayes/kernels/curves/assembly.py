@@ -4,6 +4,7 @@ Sparse matrices are stored as *runs*: a column's entries are evenly spaced, so i
 """
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from lsbayes.checks import Array
 from lsbayes.kernels import Packed
 from lsbayes.kernels.curves import links
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, constrain, constrain_adjoint
-from lsbayes.kernels.simd import inline, kernel
+from lsbayes.kernels.simd import inline, kernel, routine
 from lsbayes.kernels.stability import from_partials_adjoint, from_partials_in_place
 
 type Runs = NDArray[np.int64]  # for each column: first row, stride, count, offset of its entries
@@ -36,17 +37,26 @@ def as_runs(blocks: Iterable[tuple[int, int, Any]], columns: int) -> tuple[Runs,
     """Store a matrix that is given as blocks side by side, each with its first row and column."""
     runs, pieces, offset = np.zeros((columns, 4), dtype=np.int64), [np.empty(0)], 0
     for top, left, block in blocks:
-        matrix = sparse.csc_array(block)
-        matrix.eliminate_zeros()
-        for column, span in enumerate(map(slice, matrix.indptr[:-1], matrix.indptr[1:]), left):
-            if len(rows := matrix.indices[span]):
-                stride = max(1, np.gcd.reduce(rows - rows[0]))
+        for column, (rows, values) in enumerate(_columns(block), left):
+            if not len(rows):
+                continue
+            stride, entries = 1, values
+            if rows[-1] - rows[0] >= len(rows):
+                stride = np.gcd.reduce(rows - rows[0])
                 entries = np.zeros((rows[-1] - rows[0]) // stride + 1)
-                entries[(rows - rows[0]) // stride] = matrix.data[span]
-                runs[column] = top + rows[0], stride, len(entries), offset
-                pieces.append(entries)
-                offset += len(entries)
+                entries[(rows - rows[0]) // stride] = values
+            runs[column] = top + rows[0], stride, len(entries), offset
+            pieces.append(entries)
+            offset += len(entries)
     return runs, np.concatenate(pieces)
+
+
+def _columns(block: Any) -> list[tuple[Any, Array]]:
+    """List each column's rows and values that are not zero."""
+    if not sparse.issparse(block):
+        return [(rows := column.nonzero()[0], column[rows]) for column in block.T]
+    matrix = block.tocsc()
+    return [(matrix.indices[a:b], matrix.data[a:b]) for a, b in pairwise(matrix.indptr)]
 
 
 @inline
@@ -76,8 +86,8 @@ def _add_transposed(runs: Runs, entries: Array, vector: Array, out: Array) -> No
         out[j] += total
 
 
-@kernel
-def assemble(values: Array, packed: Packed) -> Array:
+@routine
+def _assemble(values: Array, packed: Packed) -> Array:
     """Return curves = link(offsets + basis loading values), given the fields of `Maps`."""
     maps = Maps(*packed)
     weights, curves = np.zeros(len(maps.basis_runs)), maps.offsets.copy()
@@ -90,9 +100,9 @@ def assemble(values: Array, packed: Packed) -> Array:
     return curves
 
 
-@kernel
-def pull_back(curves: Array, of_curves: Array, packed: Packed, of_values: Array) -> None:
-    """Add the adjoint of `assemble` to `of_values`. It overwrites `curves` and `of_curves`."""
+@routine
+def _pull_back(curves: Array, of_curves: Array, packed: Packed, of_values: Array) -> None:
+    """Add the adjoint of `_assemble` to `of_values`. It overwrites `curves` and `of_curves`."""
     maps = Maps(*packed)
     for first, stop, sign in maps.partials:
         from_partials_adjoint(curves[first:stop], of_curves[first:stop], sign)
@@ -103,10 +113,14 @@ def pull_back(curves: Array, of_curves: Array, packed: Packed, of_values: Array)
     _add_transposed(maps.loading_runs, maps.loading, of_weights, of_values)
 
 
+# For the optimiser. The sampler's kernels would compile more slowly if they called these.
+assemble, pull_back = kernel(_assemble.py_func), kernel(_pull_back.py_func)
+
+
 @kernel
 def forward(x: Array, work: Array, priors: Packed, maps: Packed) -> tuple[float, Array]:
     """Return the log prior of x, and its curves."""
-    return constrain(x, priors, work), assemble(work[VALUE], maps)
+    return constrain(x, priors, work), _assemble(work[VALUE], maps)
 
 
 @kernel
@@ -115,6 +129,6 @@ def backward(
 ) -> Array:
     """Return the gradient in x of the log posterior, after `forward`."""
     gradient = np.zeros(len(x))
-    pull_back(curves, of_curves, maps, work[OF_VALUE])
+    _pull_back(curves, of_curves, maps, work[OF_VALUE])
     constrain_adjoint(x, priors, work, gradient)
     return gradient

@@ -25,15 +25,14 @@ class Link(NamedTuple):
     def onto(cls, name: str, low: float, high: float, unit: float) -> "Link":
         """Set a link on a range. `unit` is a typical value, as the kernels' exp has its limits."""
         if name == "log":
-            return cls(name, low, unit, math.log(unit))
+            return cls(name, 0.0, unit, math.log(unit))
         return cls(name, (low + high) / 2, (high - low) / 2) if name == "tanh" else cls(name)
 
     def __call__(self, total: Any, xp: ModuleType = np) -> Any:
         """Do as `apply`, to an array or a tensor."""
-        if self.name == "identity":
-            return total
-        f = {"log": xp.exp, "tanh": xp.tanh}[self.name]
-        return self.middle + self.width * f(total - self.shift)
+        if self.name == "tanh":
+            return self.middle + self.width * xp.tanh(total)
+        return xp.exp(total) if self.name == "log" else total
 
     @property
     def packed(self) -> tuple[float, ...]:
@@ -47,10 +46,10 @@ def apply(link: Array, row: Array) -> None:
     kind, middle, width, shift = link
     if kind == _LOG:
         for t in range(len(row)):
-            row[t] = middle + width * exp(row[t] - shift)
+            row[t] = width * exp(row[t] - shift)
     elif kind == _TANH:
         for t in range(len(row)):
-            row[t] = middle + width * (1 - 2 / (1 + exp(2 * (row[t] - shift))))
+            row[t] = middle + width * (1 - 2 / (1 + exp(2 * row[t])))
 
 
 @inline
@@ -59,7 +58,7 @@ def adjoint(link: Array, row: Array, of: Array) -> None:
     kind, middle, width, _ = link
     if kind == _LOG:
         for t in range(len(row)):
-            of[t] *= row[t] - middle
+            of[t] *= row[t]
     elif kind == _TANH:
         for t in range(len(row)):
             of[t] *= width - (row[t] - middle) ** 2 / width
