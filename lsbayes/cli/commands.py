@@ -14,7 +14,7 @@ from lsbayes.checks import fits_in_memory, probability, whole
 from lsbayes.cli import inputs, messages, results, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import READING
-from lsbayes.curves import RandomWalk, Smooth
+from lsbayes.curves import Smooth
 from lsbayes.design.layout import Layout
 from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
 from lsbayes.errors import InputError
@@ -29,7 +29,7 @@ from lsbayes.workflow.batch import fit_many
 _COMPILING = " (the first run also compiles, which takes a while)"
 _LONGEST_DEFAULT_HORIZON = 50
 _DEPTH_AHEAD = 1000  # steps, so that a saved fit can forecast
-_DEMO_YEARS = 2000
+_DEMO_YEARS = 1500
 _DEMO_KEY = (
     "The series is Graybill's bristlecone pine chronology. d is its memory, from 0 for none to\n"
     "0.5, and sigma is the size of its yearly shocks; d(1979) is d in that year. df and skew\n"
@@ -40,8 +40,7 @@ _DEMO_KEY = (
 def demo(options: Namespace) -> int:
     """Fit the example."""
     y = datasets.treering().iloc[-_DEMO_YEARS:]
-    # Narrow rings are far commoner than wide ones, and the spread swings within a century.
-    model = Model(d=Smooth(), sigma=RandomWalk(order=1), shocks=SkewT())
+    model = Model(d=Smooth(), sigma=Smooth(), shocks=SkewT())  # very narrow rings are common
     return _fit_and_write(model, y, options, [], _DEMO_KEY)
 
 

@@ -34,8 +34,9 @@ def _as_flags(found: re.Match[str]) -> str:
 def reworded(text: object) -> str:
     """Put a message of the library on one line, with ``--max-gap 9`` for ``max_gap=9``."""
     line = re.sub(r"`((?:lsb\.Model|fit\.model\.replace)\(.*?\))`", _as_flags, str(text))
-    line = re.sub(r"`fit\.model.*?fit\.y == (\S+?)\)\)`", r"missing=\1", line)
-    line = re.sub(r"`fit\.model.*?fit\.spikes\(\)\)+`", "blanking the times in spikes.csv", line)
+    line = re.sub(r"`fit\.model[^`]*fit\.y\.isin\((\[.*?\])\)+`", r"missing=\1", line)
+    line = re.sub(r"`fit\.model[^`]*groupby[^`]*`", "blanking such runs in the file", line)
+    line = re.sub(r"`fit\.model[^`]*fit\.spikes\(\)\)+`", "blanking the times in spikes.csv", line)
     line = line.replace("give noise=.", "give --noise.")
     line = re.sub(rf"(?<![\w(-])missing=\[((?:(?:{_CODE})(?:, )?)+)\]", _repeated, line)
     line = re.sub(rf"(?<![\w(-])({_OPTIONS})=", _flag, line)

@@ -59,7 +59,7 @@ def parser() -> argparse.ArgumentParser:
         _add(one, "--prob", float, "P", 0.95, "the probability within each band")
         return one
 
-    demo = command("demo", "fit 2000 years of tree rings, as an example", out="lsbayes-demo")
+    demo = command("demo", "fit 1500 years of tree rings, as an example", out="lsbayes-demo")
     _forecast_options(demo)
     _sampler_options(demo, seed=1)
 

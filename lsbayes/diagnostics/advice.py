@@ -18,6 +18,7 @@ from lsbayes.errors import InputError
 from lsbayes.likelihoods import Kalman, SkewT, StudentT
 from lsbayes.likelihoods.form import DOMAINS
 from lsbayes.series.lookup import show
+from lsbayes.series.oddities import SHORTEST_RUN
 from lsbayes.values import brief
 
 _HIGHEST_ORDER = 12
@@ -146,21 +147,22 @@ class Adviser:
         return self._advise(reason, *changes)
 
     def run(self, first: int, last: int) -> Advice:
-        """Make a flat run a gap."""
-        value = float(self.layout.record.values[first])
-        where = f"from {self._time(first)} to {self._time(last)}"
-        return self._without(value, f"The series stays at {value:g} {where}.")
+        """Make every flat run a gap."""
+        value, where = self.layout.record.values[first], " to ".join(map(self._time, (first, last)))
+        runs = f"fit.y.groupby(fit.y.diff().ne(0).cumsum()).transform('size') >= {SHORTEST_RUN}"
+        return self._without(runs, f"The series stays at {value:g} from {where}.")
 
-    def heap(self, value: float, share: float) -> Advice:
+    def heaps(self, values: list[float], share: float) -> Advice:
         """Model the rest of the values."""
-        return self._without(value, f"{share:.0%} of the values are exactly {value:g}.")
+        fact = f"{share:.0%} of the values are exactly {values[0]:g}."
+        return self._without(f"fit.y.isin({values})", fact)
 
-    def _without(self, value: float, fact: str) -> Advice:
+    def _without(self, which: str, fact: str) -> Advice:
         reason = (
             f"{fact} No model here gives equal values, and sigma shrinks to suit them. Average to "
             "a longer step, or model the other values alone."
         )
-        return Advice(reason, f"fit.model.{self._verb}(fit.y.mask(fit.y == {value!r}))", -1)
+        return Advice(reason, f"fit.model.{self._verb}(fit.y.mask({which}))", -1)
 
     @property
     def _verb(self) -> str:

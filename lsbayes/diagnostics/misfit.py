@@ -190,7 +190,8 @@ def _scale(x: Array, adviser: Adviser) -> Row:
 
 def _ties(errors: Errors, adviser: Adviser) -> Row:
     values = errors.layout.record.values
-    value, share, heaped = oddities.commonest(values)
-    if run := oddities.longest_run(values):
-        return Row(share, adviser.run(*run))
-    return Row(share, adviser.heap(value, share) if heaped else None)
+    share = pd.Series(values).value_counts(normalize=True).iloc[0]
+    if heaps := oddities.heaps(values):
+        return Row(share, adviser.heaps(heaps, share))
+    run = oddities.longest_run(values)
+    return Row(share, adviser.run(*run) if run else None)

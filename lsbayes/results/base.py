@@ -83,7 +83,7 @@ class Result(ABC):
               and skewness, against that law.
             - spikes: single values stand apart from both neighbours. The furthest, in SDs.
             - correlation, season: the residuals are correlated, or have a cycle. A correlation.
-            - scale: their spread drifts or clusters. A correlation.
+            - scale: their spread drifts or clusters. The strength of that, 0 for none.
             - ties: a run or a mass of equal values. The share of the commonest value.
         """
         report = self._checked

@@ -13,7 +13,7 @@ _CODES = np.array(
     [*_NINES, 32767, *(-np.array([*_NINES, 9, 9.9, 9.99, 9.999, 8888, 32767, 32768]))]
 )
 _FILL = 1e20  # netCDF and Fortran fill values start here
-_SHORTEST_RUN, _RUN_CHANCE = 10, 1e-3
+SHORTEST_RUN, _RUN_CHANCE = 10, 1e-3
 _HEAP_SHARE, _HEAP_RATIO = 0.05, 3  # of all values, and to the count of the next value
 
 
@@ -55,7 +55,7 @@ def longest_run(values: Array) -> tuple[int, int] | None:
     # runs again and again, such as a dry river's zero, would hide behind that, so it is left out.
     others = lengths[values[seen[ends[:-1]]] != values[seen[ends[longest]]]]
     repeats = 1 - len(others) / max(1, others.sum())
-    if count < _SHORTEST_RUN or len(seen) * repeats ** (count - 1) > _RUN_CHANCE:
+    if count < SHORTEST_RUN or len(seen) * repeats ** (count - 1) > _RUN_CHANCE:
         return None
     return int(seen[ends[longest]]), int(seen[ends[longest + 1] - 1])
 
@@ -72,10 +72,14 @@ def flat_run(values: Array, axis: TimeAxis) -> str | None:
     )
 
 
-def commonest(values: Array) -> tuple[float, float, bool]:
-    """Return the commonest value, its share, and whether rounding fails to explain that share."""
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    at, padded = int(counts.argmax()), np.pad(counts, 1)
-    share, beside = counts[at] / counts.sum(), max(padded[at], padded[at + 2])
-    heaped = share >= _HEAP_SHARE and counts[at] >= _SHORTEST_RUN + _HEAP_RATIO * beside
-    return float(distinct[at]), float(share), bool(heaped)
+def heaps(values: Array) -> list[float]:
+    """Return the values that are far commoner than rounding explains, the commonest first."""
+    (distinct, counts), found = np.unique(values[~np.isnan(values)], return_counts=True), []
+    while counts.any():
+        at, padded = int(counts.argmax()), np.pad(counts, 1)
+        least = SHORTEST_RUN + _HEAP_RATIO * max(padded[at], padded[at + 2])
+        if counts[at] < max(least, _HEAP_SHARE * counts.sum()):
+            break
+        found.append(float(distinct[at]))
+        counts[at] = 0
+    return found

@@ -41,7 +41,8 @@ def test_advice_is_put_as_options_and_a_model_is_left_as_it_is():
 def test_the_advice_of_a_check_is_put_as_the_options_that_give_its_model():
     code = "lsb.Model(ar=[lsb.Constant()] * 3, transform='log', shocks=lsb.SkewT())"
     assert model(reworded(f"`{code}`")) == eval(code)
-    assert reworded("Try `fit.model.fit(fit.y.mask(fit.y == 0.0))`.") == "Try --missing 0.0."
+    heaps = "`fit.model.fit(fit.y.mask(fit.y.isin([0.0, 64.0])))`"
+    assert reworded(heaps) == "--missing 0.0 --missing 64.0"
 
 
 def test_variants_are_those_of_vary():

@@ -22,6 +22,10 @@ MONTHS = pd.period_range("1901-04", periods=1000, freq="M")
 WAVE = np.cos(2 * np.pi * np.arange(1000) / 12)
 CASES = MISFITS | {
     "dry river": (lambda seed: np.maximum(lsb.simulate(1000, d=0.2, mean=1, seed=seed), 0), "ties"),
+    "frozen gauge": (
+        lambda seed: lsb.simulate(1000, seed=seed).repeat([1, 1, 15, 1] * 2 + [1] * 992)[:1000],
+        "ties",
+    ),
     "seasonal spread": (lambda seed: lsb.simulate(1000, sigma=1 + WAVE / 3, seed=seed), "season"),
     "differenced twice": (lambda seed: np.diff(lsb.simulate(1001, d=0.2, seed=seed)), "memory"),
     "lognormal": (lambda seed: np.exp(lsb.simulate(1000, d=0.3, sigma=0.5, seed=seed)), "skew"),

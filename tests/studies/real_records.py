@@ -31,7 +31,8 @@ def followed(seed, name):
     y, model = lsb.read_series(path, **options), lsb.Model(d=lsb.Smooth(), sigma=lsb.Smooth())
     rows = []
     for step in range(ROUNDS + 1):
-        fit = model.fit(y, 60, seed=seed, **ONE_CHAIN | {"tune": 100})
+        draws, tune = (60, 100) if len(y) < 10_000 else (20, 50)
+        fit = model.fit(y, draws, seed=seed, **ONE_CHAIN | {"tune": tune})
         failed = fit.check().query("not passed")["statistic"]
         failed = ", ".join(f"{row} {value:.2f}" for row, value in failed.items())
         rows.append({"T": len(y), "step": step, "model": repr(model), "failed": failed})
