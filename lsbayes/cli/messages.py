@@ -13,7 +13,7 @@ _OPTIONS = (
 _BARE = (
     r"(?<![\w-])(target_accept|date_order|first_year|skip_rows|max_gap)(?=[ ,.])|"
     r"(?<=Raise )draws\b|(?<=Raise draws and )tune\b|(?<=Raise draws, )tune\b|"
-    r"(?<=^error: )(draws|tune|chains|seed|horizon|prob|direction|step|table)(?= must )"
+    r"(?<=^error: )(draws|tune|chains|seed|horizon|prob|direction|step|table|sampler)(?= must )"
 )
 _CODE = r'"(?:[^"\\]|\\.)*+"|[-+.\w]++'
 
@@ -33,10 +33,10 @@ def _as_flags(found: re.Match[str]) -> str:
 
 def reworded(text: object) -> str:
     """Put a message of the library on one line, with ``--max-gap 9`` for ``max_gap=9``."""
-    line = re.sub(r"`((?:lsb\.Model|fit\.model\.replace)\(.*?\))`", _as_flags, str(text))
-    line = re.sub(r"`fit\.model[^`]*fit\.y\.isin\((\[.*?\])\)+`", r"missing=\1", line)
+    line = re.sub(r"`fit\.model[^`]*fit\.y\.isin\((\[.*?\])\)+`", r"missing=\1", str(text))
     line = re.sub(r"`fit\.model[^`]*groupby[^`]*`", "blanking such runs in the file", line)
     line = re.sub(r"`fit\.model[^`]*fit\.spikes\(\)\)+`", "blanking the times in spikes.csv", line)
+    line = re.sub(r"`((?:lsb\.Model|fit\.model\.replace)\(.*?\))`", _as_flags, line)
     line = line.replace("give noise=.", "give --noise.")
     line = re.sub(rf"(?<![\w(-])missing=\[((?:(?:{_CODE})(?:, )?)+)\]", _repeated, line)
     line = re.sub(rf"(?<![\w(-])({_OPTIONS})=", _flag, line)

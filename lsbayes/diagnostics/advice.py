@@ -16,7 +16,7 @@ from lsbayes.diagnostics import evidence
 from lsbayes.diagnostics.residuals import Errors
 from lsbayes.errors import InputError
 from lsbayes.likelihoods import Kalman, SkewT, StudentT
-from lsbayes.likelihoods.form import DOMAINS
+from lsbayes.likelihoods.form import DOMAINS, KINDS
 from lsbayes.series.lookup import show
 from lsbayes.series.oddities import SHORTEST_RUN
 from lsbayes.values import brief
@@ -85,11 +85,11 @@ class Adviser:
 
     def spikes(self, positions: NDArray[np.int64]) -> Advice:
         """Make them gaps."""
-        return Advice(
+        reason = (
             f"{len(positions):,} value(s) stand apart from both neighbours, first at "
-            f"{self._time(positions[0])}. They pull d down; if they may be errors, leave them out.",
-            f"fit.model.{self._verb}(fit.y.mask(fit.y.index.isin(fit.spikes())))",
+            f"{self._time(positions[0])}. They pull d down; if they may be errors, leave them out."
         )
+        return self._with_gaps(reason, "fit.y.index.isin(fit.spikes())")
 
     def correlation(self, x: Array) -> Advice:
         """Add memory or lags, whichever explains more of the residuals for its cost."""
@@ -162,11 +162,22 @@ class Adviser:
             f"{fact} No model here gives equal values, and sigma shrinks to suit them. Average to "
             "a longer step, or model the other values alone."
         )
-        return Advice(reason, f"fit.model.{self._verb}(fit.y.mask({which}))", -1)
+        return self._with_gaps(reason, which)._replace(delay=-1)
 
-    @property
-    def _verb(self) -> str:
-        return "mle" if self.parametric else "fit"
+    def _with_gaps(self, reason: str, which: str) -> Advice:
+        """Fit again without some values, and without the curves that could not follow a gap."""
+
+        def unlagged(curve: Any) -> Any:
+            if isinstance(curve, tuple | list) and any(map(shapes, curve)):
+                return type(curve)(map(unlagged, curve))
+            kept = [part for part in shapes(curve) if not isinstance(part._driver, int)]
+            return curve if len(kept) == len(shapes(curve)) else sum(kept) or Constant()
+
+        curves = {kind: getattr(self.model, kind) for kind in KINDS if hasattr(self.model, kind)}
+        changes = {kind: unlagged(c) for kind, c in curves.items() if unlagged(c) != c}
+        model = _replacing(replace(self.model, **changes), changes) if changes else "fit.model"
+        reason += " Drop the curve over a lag of the series, which takes no gaps." * bool(changes)
+        return Advice(reason, f"{model}.{'mle' if self.parametric else 'fit'}(fit.y.mask({which}))")
 
     def _time(self, position: int) -> str:
         return show(self.layout.record.axis.labels(position, position + 1)[0])
@@ -250,6 +261,14 @@ def _code(model: Any, changes: dict[str, Any]) -> str:
     """Write out a model, or the change alone if it holds arrays or classes that do not print."""
     text = repr(model)
     if "<" in text or "Basis(" in text or "defined by" in str(model.to_dict()):
-        shown = ", ".join(f"{name}={brief(getattr(model, name))}" for name in changes)
-        text = f"fit.model.replace({shown})"
-    return re.sub(r"\b([A-Z]\w*\()", r"lsb.\1", text)
+        return _replacing(model, changes)
+    return _qualified(text)
+
+
+def _replacing(model: Any, changes: dict[str, Any]) -> str:
+    shown = ", ".join(f"{name}={brief(getattr(model, name))}" for name in changes)
+    return _qualified(f"fit.model.replace({shown})")
+
+
+def _qualified(code: str) -> str:
+    return re.sub(r"\b([A-Z]\w*\()", r"lsb.\1", code)

@@ -9,12 +9,14 @@ from scipy import stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model
+from lsbayes.cli.messages import reworded
 from lsbayes.diagnostics import spikes
 from lsbayes.diagnostics.residuals import errors_of
 from lsbayes.limits import MIN_OBSERVED
 from tests import dense_reference as dense
 from tests.quick import QUICK, ROUGH, fitted, series
 from tests.studies.misfits import MISFITS
+from tests.studies.real_records import advised
 
 pytestmark = pytest.mark.filterwarnings(ROUGH, "ignore::lsbayes.DataWarning")
 ROWS = ["memory", "tails", "skew", "spikes", "correlation", "season", "scale", "ties"]
@@ -129,3 +131,18 @@ def test_checks_that_break_down_fail_and_leave_the_fit(monkeypatch):
         fit = Model().fit(series(), **QUICK, progressbar=False)
     assert fit.check().index.tolist() == ROWS
     assert not fit.check()["passed"].any()
+
+
+@pytest.mark.filterwarnings("ignore::lsbayes.ConvergenceWarning", "ignore::lsbayes.DataWarning")
+@pytest.mark.parametrize("row", ["spikes", "ties"])
+def test_advice_to_make_gaps_drops_the_curves_that_take_none(row):
+    y = lsb.simulate(300, ar=[0.7], seed=3)
+    y[slice(100, 101) if row == "spikes" else slice(100, 130)] = 12 * (row == "spikes")
+    lagged = lsb.Smooth(over=1, knots=4)
+    model = lsb.Model(ar=[lagged], sigma=lsb.Polynomial(1), mean=lsb.Smooth() + lagged)
+    fit = model.fit(y, 20, 1, seed=1, tune=60, progressbar=False, check=False)
+    advice = fit.check().loc[row, "advice"]
+    model, gappy = advised(advice.split("`")[1], fit)
+    assert model == lsb.Model(ar=[lsb.Constant()], sigma=lsb.Polynomial(1), mean=lsb.Smooth())
+    assert np.isnan(gappy[100])
+    assert "`" not in reworded(advice) and "Drop the curve" in advice

@@ -3,6 +3,8 @@
 import re
 import sys
 import warnings
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,14 +17,25 @@ READING = {"twisted_tree_chronology": {"column": "value"}, "devils_hole": {"step
 ROUNDS = 8
 
 
-class Deferred:
-    """Stands for `fit` in a piece of advice, and keeps the series that it would be fitted to."""
+class Deferred(NamedTuple):
+    """Stands for `fit.model` in a piece of advice, and returns what it would be fitted to."""
 
-    def __init__(self, fit):
-        self.y, self.spikes, self.model, self.replace = fit.y, fit.spikes, self, fit.model.replace
+    model: lsb.Model
+
+    def replace(self, **changes):
+        return Deferred(self.model.replace(**changes))
 
     def fit(self, y):
-        return y
+        return self.model, y
+
+
+def advised(code, fit):
+    """Return the model and the series that a piece of advice names."""
+    stand_in = SimpleNamespace(y=fit.y, spikes=fit.spikes, model=Deferred(fit.model))
+    found = eval(code, {"lsb": lsb, "fit": stand_in})
+    if isinstance(found, Deferred | lsb.Model):
+        return getattr(found, "model", found), fit.y
+    return found
 
 
 def followed(seed, name):
@@ -39,8 +52,7 @@ def followed(seed, name):
         print(name, *rows[-1].values(), file=sys.stderr, flush=True)
         if not (code := re.search("`(.*)`", fit.verdict)):
             break
-        found = eval(code[1], {"lsb": lsb, "fit": Deferred(fit)})
-        model, y = (found, y) if isinstance(found, lsb.Model) else (model, found)
+        model, y = advised(code[1], fit)
     return [row | {"left out": int(y.isna().sum())} for row in rows]
 
 
