@@ -205,7 +205,8 @@ def _sampler(options: Namespace) -> dict[str, Any]:
     for name in ("cores", "workers"):
         if getattr(options, name, None) is not None:
             whole(f"--{name}", getattr(options, name))
-    chosen = {n: getattr(options, n) for n in ("draws", "chains", "seed", "tune", "target_accept")}
+    names = "draws", "chains", "seed", "tune", "target_accept", "sampler"
+    chosen = {name: getattr(options, name) for name in names}
     Settings(**chosen)
     return chosen
 

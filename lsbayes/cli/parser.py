@@ -61,7 +61,7 @@ def parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "fit 1500 years of tree rings, as an example", out="lsbayes-demo")
     _forecast_options(demo)
-    _sampler_options(demo, seed=1)
+    _sampler_options(demo, seed=1, sampler="auto")
 
     fit = command("fit", "fit a series, and write the fit, tables, a figure and a report")
     fit.add_argument("file", metavar="FILE", help=_FORMATS)
@@ -139,8 +139,18 @@ def _forecast_options(command: Any) -> Any:
     return group
 
 
-def _sampler_options(command: Any, *, seed: int | None = None, many: bool = False) -> None:
+def _sampler_options(
+    command: Any, *, seed: int | None = None, sampler: str = "nutpie", many: bool = False
+) -> None:
     group = command.add_argument_group("sampler")
+    _add(
+        group,
+        "--sampler",
+        str,
+        "NAME",
+        sampler,
+        "auto, which is fastest; or NUTS by nutpie or pymc",
+    )
     _add(group, "--draws", int, "N", 1000, "the draws that each chain keeps")
     _add(group, "--tune", int, "N", 500, "the draws that each chain first spends on tuning")
     _add(group, "--chains", int, "N", 4, "the number of chains")

@@ -1,8 +1,5 @@
 """Whether the draws can be trusted, in plain words."""
 
-from importlib import import_module
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,28 +7,10 @@ from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
 from lsbayes.errors import ConvergenceWarning, Problem
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.quality import mixing
 
 MAX_R_HAT, MIN_ESS, MAX_DIVERGENT = 1.01, 400, 0.001
 _CHECKED_TIMES = 21
-
-
-def array_stats() -> Any:
-    """Return ArviZ's statistics of arrays, which are slow to import."""
-    return import_module("arviz_stats.base").array_stats
-
-
-def mixing(draws: Array) -> pd.DataFrame:
-    """Return ArviZ's bulk ESS and R-hat for each column of an array (chains, draws, columns)."""
-    values = np.moveaxis(draws, 2, 0)
-    halves = (
-        values[..., : values.shape[2] // 2 * 2].reshape(len(values), 2, -1)
-        if len(draws) == 1
-        else values
-    )
-    with np.errstate(all="ignore"):  # a chain that never moved
-        return pd.DataFrame(
-            {"ess_bulk": array_stats().ess(values), "r_hat": array_stats().rhat(halves)}
-        )
 
 
 def watched(posterior: Draws) -> pd.DataFrame:

@@ -13,12 +13,12 @@ import pandas as pd
 from lsbayes import plots
 from lsbayes.checks import Array, probability, random_seed, real, whole
 from lsbayes.design.parameters import Parameter
-from lsbayes.diagnostics.convergence import array_stats
 from lsbayes.errors import ApproximationWarning, InputError, warn
 from lsbayes.plots.table import TIMELESS, Table
 from lsbayes.posterior import paths
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.priors import log_priors
+from lsbayes.posterior.quality import array_stats, pareto_limit, smoothed_weights
 from lsbayes.posterior.stacking import stacked
 
 THRESHOLD = 0.05  # the paper's, and ArviZ's
@@ -79,11 +79,6 @@ def sensitivity(
     return Table.of(table, draw, prob=prob, power=power, pareto_k=pareto_k, notes=notes)
 
 
-def pareto_limit(draws: int) -> float:
-    """Return the Pareto k above which importance weights from so many draws are unreliable."""
-    return min(0.7, 1 - 1 / np.log10(draws))
-
-
 def log_likelihood(posterior: Draws) -> Array:
     """Return the log-likelihood that was fitted, at each draw."""
     objective = posterior.layout.objective()
@@ -121,20 +116,6 @@ def _targets(
     steps = spread_positions(horizon, _FORECAST_TIMES, 1)
     labels = posterior.record.axis.labels(known, known + horizon)[steps]
     return found | {"forecast": pd.DataFrame(future[:, steps], columns=labels)}, []
-
-
-def smoothed_weights(log_ratio: Array) -> tuple[Array, float]:
-    """Return Pareto-smoothed importance weights, and their k."""
-    if not np.isfinite(log_ratio).all():
-        return np.full(len(log_ratio), np.nan), np.inf
-    if np.ptp(log_ratio) < 1e-10:  # a flat prior, to which a power does nothing
-        return np.full(len(log_ratio), 1 / len(log_ratio)), -np.inf
-    with np.errstate(all="ignore"):
-        try:
-            smoothed, k = array_stats().psislw(-log_ratio)  # it negates what it is given
-        except ValueError:  # a chain that stuck has no tail to fit
-            smoothed, k = log_ratio - log_ratio.max(), np.inf
-    return np.exp(smoothed) / np.exp(smoothed).sum(), float(np.nan_to_num(k, nan=np.inf))
 
 
 def _distance(draws: Array, log_factor: Array) -> Array:

@@ -1,6 +1,7 @@
 """The log posterior and its gradient, as the sampler calls them."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lsbayes.inference import tables
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.curves.assembly import backward, forward
 from lsbayes.kernels.curves.parameters import STANDARD, WORK_ROWS, constrain
+from lsbayes.likelihoods import Filter
 
 START_ATTEMPTS = 2000
 NO_START = (
@@ -24,26 +26,41 @@ class LogPosterior:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.size, self._objective = layout, layout.size, layout.objective()
-        self._bases = {p.name: tables.eigenbasis(layout, p) for p in layout.pieces if p.scale}
-        self._priors = tables.priors(layout, self._bases)
-        self._maps = tables.maps(layout, self._objective.positions, self._bases)
+        self._seen = ~np.isnan(layout.y)
+        self.bases = {p.name: tables.eigenbasis(layout, p) for p in layout.pieces if p.scale}
+        self.priors = tables.priors(layout, self.bases)
+        self.maps = tables.maps(layout, self._objective.positions, self.bases)
 
-    def __call__(self, x: Array) -> tuple[float, Array]:
-        """Return the log posterior density of x, up to a constant, and its gradient."""
-        work = np.empty((WORK_ROWS, self.size))
-        log_prior, curves = forward(x, work, self._priors, self._maps)
+    def __call__(self, x: Array, work: Array | None = None) -> tuple[float, Array]:
+        """Return the log posterior density of x, up to a constant, and its gradient.
+
+        A `work` array is left as `kernels.curves.parameters` describes.
+        """
+        work = np.empty((WORK_ROWS, self.size)) if work is None else work
+        log_prior, curves = forward(x, work, self.priors, self.maps)
         if not self.layout.stable(curves):
             return -math.inf, np.zeros(self.size)
         loglik, of_curves = self._objective(curves)
-        return log_prior + loglik, backward(x, work, self._priors, self._maps, curves, of_curves)
+        return log_prior + loglik, backward(x, work, self.priors, self.maps, curves, of_curves)
+
+    def value(self, x: Array) -> float:
+        """Return the density alone, under the likelihood's filter, which need not run backwards."""
+        log_prior, curves = forward(x, np.empty((WORK_ROWS, self.size)), self.priors, self.maps)
+        if not self.layout.stable(curves):
+            return -math.inf
+        return log_prior + self._filter.terms(self.layout.y, curves)[self._seen].sum()
+
+    @cached_property
+    def _filter(self) -> Filter:
+        return self.layout.filter(self.layout.length)
 
     def parameters(self, points: Array) -> Array:
         """Turn the sampler's points, of shape (..., size), into values of the parameters."""
         work, values = np.empty((WORK_ROWS, self.size)), np.array(points, order="C")
         for row in values.reshape(-1, self.size):
-            constrain(row, self._priors, work)
+            constrain(row, self.priors, work)
             row[:] = work[STANDARD]
-        for name, (rotation, _) in self._bases.items():
+        for name, (rotation, _) in self.bases.items():
             at = self.layout.slices[name]
             values[..., at] = product(values[..., at], rotation.T)
         return values

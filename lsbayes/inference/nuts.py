@@ -1,5 +1,7 @@
 """NUTS by nutpie, on the compiled density."""
 
+import sys
+
 import numpy as np
 import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
@@ -9,10 +11,17 @@ from lsbayes.inference.density import LogPosterior
 from lsbayes.inference.samplers import STATISTICS, Sample, Settings
 
 _LOW_RANK_SIZE = 250  # with more parameters, tuning has too few draws to learn correlations
+_LOW_RANK = {
+    "adaptation": "low_rank",
+    "mass_matrix_eigval_cutoff": 1.3,
+}  # nutpie's 2 takes more steps
+_FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is often ten times as fast.'
 
 
 def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
     """Run the chains, each in a thread."""
+    if settings.progressbar and settings.sampler == "nutpie" and not layout.likelihood.approximate:
+        print(_FASTER, file=sys.stderr, flush=True)
     density = LogPosterior(layout)
     density.start(np.random.default_rng(seed))  # compile here, and not in each chain's thread
     compiled = from_pyfunc(
@@ -32,10 +41,10 @@ def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
         cores=settings.cores,
         seed=seed,
         target_accept=settings.target_accept,
-        adaptation="low_rank" if density.size <= _LOW_RANK_SIZE else "diag",
         progress_bar=settings.progressbar,
         save_warmup=False,
         blocking=False,  # or else Ctrl-C would return chains padded with NaN
+        **_LOW_RANK if density.size <= _LOW_RANK_SIZE else {},
     )
     try:
         trace = running.wait()

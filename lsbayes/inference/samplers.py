@@ -1,18 +1,20 @@
 """The samplers by name, and the options that they share."""
 
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from lsbayes.checks import Array, fits_in_memory, one_of, probability, random_seed, whole
 from lsbayes.design.layout import Layout
+from lsbayes.threads import available_cores
 
 # Each is imported only when it is asked for, since PyMC takes seconds.
 SAMPLERS = {
+    "auto": "lsbayes.inference.auto.sampling:sample",
     "nutpie": "lsbayes.inference.nuts:sample",
     "pymc": "lsbayes.inference.pymc_model:sample",
 }
@@ -57,12 +59,7 @@ class Sample(NamedTuple):
 
     vectors: Array  # of all the parameters, as in `Layout.slices`
     statistics: dict[str, Array]  # "diverging", and any others
-
-
-def available_cores() -> int:
-    """Count the cores that this process may use."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    remarks: Mapping[str, str | float] = MappingProxyType({})  # kept in the posterior's `attrs`
 
 
 def new_seed(source: int | list[int] | np.random.SeedSequence | None = None) -> int:

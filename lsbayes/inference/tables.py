@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
-from lsbayes.curves.terms import RandomEffect, times_matrix
+from lsbayes.curves.terms import Matrix, RandomEffect, times_matrix
 from lsbayes.design.layout import Layout
 from lsbayes.design.parameters import Parameter, Piece
 from lsbayes.kernels import Packed
@@ -37,22 +37,33 @@ def eigenbasis(layout: Layout, piece: Piece) -> Eigenbasis:
     return Eigenbasis(rotation, np.maximum(information, 0))
 
 
-def maps(layout: Layout, positions: NDArray[np.int64], bases: Mapping[str, Eigenbasis]) -> Packed:
-    """Describe the curves at some positions, with each random effect in its eigenbasis."""
+def maps(
+    layout: Layout,
+    positions: NDArray[np.int64],
+    bases: Mapping[str, Eigenbasis],
+    averages: Matrix | None = None,
+) -> Packed:
+    """Describe the curves at some positions, with each random effect in its eigenbasis.
+
+    With a sparse matrix of `averages`, each of its rows stands for the positions that it weights.
+    """
     times, loadings, columns, count = replace(layout.times, positions=positions), [], [], 0
+    fixed = layout.fixed(positions)
+    if averages is not None:
+        fixed = (averages @ fixed.T).T.copy()
     for piece in layout.pieces:
         loading = piece.term.loading
         if piece.scale:
             loading = product(loading, bases[piece.name].rotation)
         loadings.append((count, layout.slices[piece.name].start, loading))
-        first = layout.form.at(piece.quantity) * len(positions)
-        columns.append((first, count, piece.term.basis(times)))
+        first, basis = layout.form.at(piece.quantity) * fixed.shape[1], piece.term.basis(times)
+        columns.append((first, count, basis if averages is None else averages @ basis))
         count += len(loading)
     groups = [(layout.form.at(g.kind), g.sign) for g in layout.constrained("partials")]
     partials = np.array([(rows.start, rows.stop, sign) for rows, sign in groups], np.int64)
     links = [q.role.link.packed for q in layout.quantities.values()]
     runs = *as_runs(loadings, layout.size), *as_runs(columns, count)
-    return tuple(Maps(layout.fixed(positions), *runs, np.array(links), partials.reshape(-1, 3)))
+    return tuple(Maps(fixed, *runs, np.array(links), partials.reshape(-1, 3)))
 
 
 def priors(layout: Layout, bases: Mapping[str, Eigenbasis]) -> Packed:

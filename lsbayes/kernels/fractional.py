@@ -1,7 +1,8 @@
 """The kernel of `Kalman` for fractional noise alone, when the tail's states fill one vector.
 
-It runs the passes of `recursive_passes` without rings. With every size fixed, the vectors stay in
-registers: it is about twice as fast, and compiles in a fraction of the time.
+It runs the forward and backward passes of `recursive_passes` without rings, and with every size
+fixed. It needs no third pass. The adjoint of h, P a + (a multiple of m), is wanted only along h and
+along h's slope in d, so the forward pass keeps P times each of those.
 """
 
 from typing import NamedTuple
@@ -15,26 +16,36 @@ from lsbayes.kernels.innovations import finish, observe, observe_adjoint, score,
 from lsbayes.kernels.shocks import law_of
 from lsbayes.kernels.simd import (
     LANES,
-    Lanes,
+    PART,
+    blank,
+    get,
     inline,
     kernel,
     load,
+    load_part,
     matrix,
+    put,
     splat,
+    splat_part,
     store,
     total,
 )
 from lsbayes.kernels.tail import CONSTANT_STATES, loading_slopes, loadings
+
+_FED = LANES - CONSTANT_STATES
+# The vectors in hand: E, h and its slope, G, P times h and its slope; then k and N G, going back.
+_E, _H, _SLOPE, _G, _SPREAD, _TURN, _K, _N_G, _VECTORS = range(9)
 
 
 class _System(NamedTuple):
     """As `recursive_passes.System`."""
 
     poles: Array
-    fed: Array
+    table: Array
     decays: Array
-    rows: Array
-    gains: Array
+    refill: Array
+    vectors: Array
+    tape: Array  # for each time: h, G, and P times the slope of h
     steps: Array
 
 
@@ -49,107 +60,109 @@ def run(
     table: Array,
 ) -> tuple[float, Array, Array]:
     """Filter `y`. Arguments and results are as in `recursive.run`."""
-    length, adjoint = len(y), len(weights)
-    layout = Rows(*packed)
-    steps = start_steps(y, curves, weights, shocks, layout, np.int64(0))
-    # One large block, which the allocator keeps between calls; it would give several back.
-    tape, squares = matrix(2 * length + adjoint + 2, len(poles)), matrix(4 * LANES + 1, len(poles))
-    gains, rows, of_rows = tape[:length], tape[length : 2 * length + 1], tape[2 * length + 1 :]
-    decays, big_n, fed = squares[:LANES], squares[LANES : 2 * LANES], squares[-1]
-    cov, second_cov = squares[2 * LANES : 3 * LANES], squares[3 * LANES : 4 * LANES]
+    adjoint, rows = len(weights), Rows(*packed)
+    steps = start_steps(y, curves, weights, shocks, rows, np.int64(0))
+    tape, squares = blank(3 * adjoint, len(poles)), matrix(4 * LANES + _VECTORS, len(poles))
+    decays, refill = squares[:LANES], squares[LANES : 2 * LANES]
+    cov, big_n = squares[2 * LANES : 3 * LANES], squares[3 * LANES : 4 * LANES]
+    vectors = squares[4 * LANES :]
     for i in range(LANES):
-        fed[i] = i < LANES - CONSTANT_STATES
-        cov[i, i] = second_cov[i, i] = 1.0
+        vectors[_E, i], cov[i, i] = i < _FED, 1.0
         for j in range(LANES):
             both = decays[i, j] = poles[i] * poles[j]
-            if max(i, j) < LANES - CONSTANT_STATES:
-                cov[i, j] = second_cov[i, j] = both / (1 - both)
+            if max(i, j) < _FED:
+                refill[i, j], cov[i, j] = both, both / (1 - both)
 
     gradient = np.zeros((len(curves), adjoint))
-    system = _System(poles, fed, decays, rows, gains, steps)
-    _forward(system, curves, table, cov)
-    loglik, of_law = score(steps, law_of(curves, layout))
+    system = _System(poles, table, decays, refill, vectors, tape, steps)
+    _forward(system, curves, cov, gradient[MEMORY])
+    loglik, of_law = score(steps, law_of(curves, rows))
     if adjoint:
-        _backward(system, curves, big_n, of_rows, gradient)
-        _replay(system, second_cov, of_rows, gradient[MEAN])
-        _collect(curves, table, fed, rows, of_rows, gradient)
-    return loglik, gradient, finish(steps, curves, layout, of_law, gradient)
+        _backward(system, curves, big_n, gradient)
+    return loglik, gradient, finish(steps, curves, rows, of_law, gradient)
 
 
 @inline
-def _sweep(cov: Array, decays: Array, fed: Array, g: Array, gain: Lanes, probe: Array) -> Lanes:
-    """Set P = D (P + EE' - g gain') D, and return P probe."""
-    product, shock = splat(0.0), load(fed, 0)
-    for i in range(LANES):
-        row = load(cov, i * LANES)
-        if i < LANES - CONSTANT_STATES:
-            row = row + shock
-        row = (row - g[i] * gain) * load(decays, i * LANES)
-        store(cov, i * LANES, row)
-        product = product + probe[i] * row
-    return product
+def _sweep(system: _System, cov: Array, precision: float, both: bool) -> None:
+    """Set P = D (P + EE' - GG'/F) D, and multiply it by h, or by `both` h and its slope."""
+    vectors = system.vectors
+    for at in range(0, LANES, PART):
+        gain = precision * load_part(vectors[_G], at)
+        spread = turn = splat_part(0.0)
+        for i in range(LANES):
+            k = i * LANES + at
+            row = (load_part(cov, k) - vectors[_G, i] * gain) * load_part(system.decays, k)
+            row = row + load_part(system.refill, k)
+            store(cov, k, row)
+            spread = spread + vectors[_H, i] * row
+            if both:
+                turn = turn + vectors[_SLOPE, i] * row
+        store(vectors[_SPREAD], at, spread)
+        store(vectors[_TURN], at, turn)
 
 
 @inline
-def _forward(system: _System, curves: Array, table: Array, cov: Array) -> None:
-    poles, fed, decays, rows, gains, steps = system
+def _forward(system: _System, curves: Array, cov: Array, slopes: Array) -> None:
+    """Filter. Unless `slopes` is empty, give it the slope in d of each h'm, and fill the tape."""
+    poles, table, _, _, vectors, tape, steps = system
+    mean, precision = splat(0.0), 0.0  # in equilibrium, the first sweep leaves P unchanged
     for t in range(len(steps)):
-        row = loadings(table, 0, curves[MEMORY, t], curves[SIGMA, t], 1.0 - load(fed, 0))
-        store(rows, t * LANES, row)
-    mean = splat(0.0)
-    spread = _sweep(cov, decays, fed, gains[0], mean, rows[0])  # equilibrium: P is unchanged
-    for t in range(len(steps)):
-        h, sigma, step = load(rows, t * LANES), curves[SIGMA, t], steps[t]
-        with_x = spread + sigma * load(fed, 0)
-        store(gains, t * LANES, with_x)
+        d, sigma, step, constant = (
+            curves[MEMORY, t],
+            curves[SIGMA, t],
+            steps[t],
+            1.0 - get(vectors, _E),
+        )
+        put(vectors, _H, loadings(table, 0, d, sigma, constant))
+        if len(slopes):
+            put(vectors, _SLOPE, loading_slopes(table, 0, d, sigma, constant, get(vectors, _H)))
+            slopes[t] = total(get(vectors, _SLOPE) * mean)
+            _sweep(system, cov, precision, True)
+        else:
+            _sweep(system, cov, precision, False)
+        h, spread = get(vectors, _H), get(vectors, _SPREAD)
+        with_x = spread + sigma * get(vectors, _E)
+        put(vectors, _G, with_x)
         observe(step, total(h * mean), total(h * spread) + sigma**2)
-        gain = step[column.PRECISION] * with_x
-        mean = (mean + step[column.INNOVATION] * gain) * load(poles, 0)
-        spread = _sweep(cov, decays, fed, gains[t], gain, rows[t + 1])
+        precision = step[column.PRECISION]
+        mean = (mean + step[column.INNOVATION] * precision * with_x) * load(poles, 0)
+        if len(slopes):
+            put(tape, 3 * t, h)
+            put(tape, 3 * t + 1, with_x)
+            put(tape, 3 * t + 2, get(vectors, _TURN))
 
 
 @inline
-def _backward(system: _System, curves: Array, big_n: Array, of_rows: Array, out: Array) -> None:
-    poles, fed, decays, rows, gains, steps = system
-    r = n_g = splat(0.0)
-    half_k = of_rows[len(steps)]
+def _backward(system: _System, curves: Array, big_n: Array, out: Array) -> None:
+    poles, _, decays, _, vectors, tape, steps = system
+    r = splat(0.0)
     for t in range(len(steps) - 1, -1, -1):
-        h, with_x, step = load(rows, t * LANES), load(gains, t * LANES), steps[t]
+        h, with_x, step, sigma = get(tape, 3 * t), get(tape, 3 * t + 1), steps[t], curves[SIGMA, t]
+        n_g = get(vectors, _N_G)
         of_value, of_variance = observe_adjoint(step, total(r * with_x), total(n_g * with_x))
         of_g = step[column.PRECISION] * (step[column.INNOVATION] * r - 2.0 * n_g)
-        out[MEAN, t] = -of_value
-        out[SIGMA, t] = 2 * curves[SIGMA, t] * of_variance + total(of_g * load(fed, 0))
-        store(of_rows, t * LANES, of_g + 2 * of_variance * h)
+        put(vectors, _K, 0.5 * (of_g + of_variance * h))
         r = (r - of_value * h) * load(poles, 0)
-        k = 0.5 * (of_g + of_variance * h)
-        store(half_k, 0, k)
-        row_of_h, earlier, n_g = rows[t], gains[max(t - 1, 0)], splat(0.0)
-        for i in range(LANES):
-            row = (load(big_n, i * LANES) + row_of_h[i] * k + half_k[i] * h) * load(
-                decays, i * LANES
+        out[MEAN, t] = -of_value
+        out[MEMORY, t] = (
+            total((of_g + 2 * of_variance * h) * get(tape, 3 * t + 2)) - of_value * out[MEMORY, t]
+        )
+        # G, the prediction, and the root of the variance without noise, are all multiples of sigma.
+        variance = total(h * (with_x - sigma * get(vectors, _E))) + sigma**2
+        along = (
+            total(of_g * with_x) + 2 * of_variance * variance - of_value * step[column.PREDICTION]
+        )
+        out[SIGMA, t] = along / sigma
+        row_of_h, earlier = tape[3 * t], tape[max(3 * t - 2, 1)]
+        for at in range(0, LANES, PART):
+            h_part, k, product = (
+                load_part(row_of_h, at),
+                load_part(vectors[_K], at),
+                splat_part(0.0),
             )
-            store(big_n, i * LANES, row)
-            n_g = n_g + earlier[i] * row
-
-
-@inline
-def _replay(system: _System, cov: Array, of_rows: Array, of_mean: Array) -> None:
-    poles, fed, decays, _, gains, steps = system
-    mean = splat(0.0)
-    product = _sweep(cov, decays, fed, gains[0], mean, of_rows[0])
-    for t in range(len(steps)):
-        store(of_rows, t * LANES, product + of_mean[t] * mean)
-        gain = steps[t, column.PRECISION] * load(gains, t * LANES)
-        mean = (mean + steps[t, column.INNOVATION] * gain) * load(poles, 0)
-        product = _sweep(cov, decays, fed, gains[t], gain, of_rows[t + 1])
-
-
-@inline
-def _collect(
-    curves: Array, table: Array, fed: Array, rows: Array, of_rows: Array, out: Array
-) -> None:
-    for t in range(curves.shape[1]):
-        h, of_h, sigma = load(rows, t * LANES), load(of_rows, t * LANES), curves[SIGMA, t]
-        slopes = loading_slopes(table, 0, curves[MEMORY, t], sigma, 1.0 - load(fed, 0), h)
-        out[MEMORY, t] = total(of_h * slopes)
-        out[SIGMA, t] += total(of_h * h) / sigma
+            for i in range(LANES):
+                row = load_part(big_n, i * LANES + at) + row_of_h[i] * k + vectors[_K, i] * h_part
+                row = row * load_part(decays, i * LANES + at)
+                store(big_n, i * LANES + at, row)
+                product = product + earlier[i] * row
+            store(vectors[_N_G], at, product)

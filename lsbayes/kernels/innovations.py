@@ -7,7 +7,7 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.kernels import MEAN, Packed, Rows
 from lsbayes.kernels.shocks import Law, law_adjoint, law_of
-from lsbayes.kernels.simd import inline, kernel, routine
+from lsbayes.kernels.simd import inline, kernel, log, routine
 
 # Columns of the table in which a filter keeps the scalars of each step. A gap has precision 0.
 VALUE, PREDICTION, VARIANCE, INNOVATION, PRECISION, WEIGHT, SHOCK, NOISE, STEP_COLUMNS = range(9)
@@ -120,10 +120,16 @@ def finish(steps: Array, curves: Array, rows: Rows, of_law: Law, gradient: Array
 @kernel
 def log_terms(y: Array, moments: Array, curves: Array, packed: Packed) -> Array:
     """Return each term of `score` from a filter's predictions and variances: NaN at a gap."""
-    out, steps, law = np.zeros(len(y)), np.zeros((1, STEP_COLUMNS)), law_of(curves, Rows(*packed))
+    (df, skew, a, b, c), out = law_of(curves, Rows(*packed)), np.empty(len(y))
+    predictions, variances, constant = moments[0], moments[1], math.log(b * c)
     for t in range(len(y)):
-        steps[0, VALUE], steps[0, WEIGHT], steps[0, SHOCK] = y[t], 1.0, math.nan
-        observe(steps[0], moments[0, t], moments[1, t])
-        valid = moments[1, t] > 0 and math.isfinite(moments[0, t])
-        out[t] = -math.inf if not valid else math.nan if math.isnan(y[t]) else score(steps, law)[0]
+        v, variance = y[t] - predictions[t], variances[t]
+        if df == math.inf:
+            deviance = v * v / variance
+        else:
+            x = b * v / math.sqrt(variance) + a
+            squared = (x / (1 + math.copysign(1.0, x) * skew)) ** 2
+            deviance = (df + 1) * log(1 + squared / (df - 2)) if squared < math.inf else squared
+        valid = (variance > 0) & (variance < math.inf) & (abs(predictions[t]) < math.inf)
+        out[t] = constant - (log(variance) + deviance) / 2 if valid else -math.inf
     return out

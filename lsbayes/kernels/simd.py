@@ -5,6 +5,7 @@ than the arithmetic. So each row is padded to a multiple of `LANES` and handled 
 which LLVM splits into whatever registers the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -12,13 +13,20 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic, models, overload, register_model
 
 from lsbayes.checks import Array
 from lsbayes.kernels import source_hash
 
 LANES = 16
+# The innermost loops take a row in parts, so that all they keep fits in the processor's registers.
+_FEATURES = numba.config.CPU_FEATURES
+PART = (
+    LANES
+    if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES)
+    else 8
+)
 type Lanes = Any
 
 # No fastmath flag may assume that values are finite: NaN marks a gap.
@@ -42,63 +50,74 @@ routine: Callable[..., Any] = numba.njit(forceinline=True, **_HIDDEN)
 inline: Callable[..., Any] = numba.njit(_nrt=False, forceinline=True, **_HIDDEN)
 """The same, for one that allocates nothing, and so need not count references to arrays."""
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-
 
 class _Lanes(types.Type):
-    pass
+    def __init__(self, width: int) -> None:
+        super().__init__(f"lsbayes.lanes{width}")
+        self.width = width
 
 
-_lanes = _Lanes("lsbayes.lanes")
+def _vector(width: int) -> Any:
+    return ir.VectorType(ir.DoubleType(), width)
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _vector(numba_type.width))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+def _address(context: Any, builder: Any, signature: Any, args: Any, width: int) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _vector(width).as_pointer())
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+def _broadcast(builder: Any, value: Any, width: int) -> Any:
+    if isinstance(value.type, ir.VectorType):
         return value
-    first = builder.insert_element(ir.Constant(_VECTOR, None), value, cgutils.int32_t(0))
-    everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
+    first = builder.insert_element(ir.Constant(_vector(width), None), value, cgutils.int32_t(0))
+    everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, width), None)
     return builder.shuffle_vector(first, first, everywhere)
 
 
-@intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
-    """Read `LANES` values of a contiguous array, from the flat position `start`."""
+def _makers(width: int) -> tuple[Any, Any]:
+    @intrinsic
+    def load(_: Any, array: Any, start: Any) -> Any:
+        """Read a vector of a contiguous array, from the flat position `start`."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args[0], *args), align=8)
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, signature, args, width), align=8)
 
-    return (_lanes(array, types.intp), emit) if array.layout == "C" else None
+        return (_Lanes(width)(array, types.intp), emit) if array.layout == "C" else None
+
+    @intrinsic
+    def splat(_: Any, value: Any) -> Any:
+        """Put one number in every lane."""
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _broadcast(builder, args[0], width)
+
+        return _Lanes(width)(types.float64), emit
+
+    return load, splat
+
+
+load, splat = _makers(LANES)
+load_part, splat_part = _makers(PART)
 
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, value: Any) -> Any:
-    """Write `LANES` values to a contiguous array, from the flat position `start`."""
+    """Write a vector to a contiguous array, from the flat position `start`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature.args[0], *args[:2]), align=8)
+        builder.store(args[2], _address(context, builder, signature, args, value.width), align=8)
         # An empty instruction that LLVM may not copy, which stops it unrolling loops of one or two
         # turns. Unrolled, they compile and run more slowly.
         nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
         builder.call(nothing, [], attrs=("convergent",))
 
-    return (types.void(array, types.intp, _lanes), emit) if array.layout == "C" else None
-
-
-@intrinsic
-def splat(_: Any, value: Any) -> Any:
-    """Put one number in every lane."""
-    return _lanes(types.float64), lambda _, builder, __, args: _broadcast(builder, args[0])
+    return (types.void(array, types.intp, value), emit) if array.layout == "C" else None
 
 
 @intrinsic
@@ -106,22 +125,24 @@ def total(_: Any, value: Any) -> Any:
     """Add up the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
-        name = f"llvm.vector.reduce.fadd.v{LANES}f64"
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), args[0].type])
+        name = f"llvm.vector.reduce.fadd.v{value.width}f64"
         add = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(add, [ir.DoubleType()(-0.0), args[0]], fastmath=("reassoc",))
 
-    return types.float64(_lanes), emit
+    return types.float64(value), emit
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
+        lanes = left if isinstance(left, _Lanes) else right
+
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            operands = [_broadcast(builder, arg) for arg in args]
+            operands = [_broadcast(builder, arg, lanes.width) for arg in args]
             return getattr(builder, instruction)(*operands, flags=("contract",))
 
-        return _lanes(left, right), emit
+        return lanes(left, right), emit
 
     # Numba wants the two signatures alike, annotations included.
     def implementation(left: Any, right: Any) -> Any:
@@ -129,8 +150,8 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
 
     @overload(symbol, jit_options={"forceinline": True, **_HIDDEN})
     def choose(left: Any, right: Any) -> Any:
-        known = _lanes in (left, right) and {left, right} <= {_lanes, types.float64}
-        return implementation if known else None
+        kinds = {left, right} - {types.float64}
+        return implementation if len(kinds) == 1 and isinstance(kinds.pop(), _Lanes) else None
 
 
 _define(operator.add, "fadd")
@@ -139,12 +160,21 @@ _define(operator.mul, "fmul")
 
 
 @routine
-def matrix(rows: int, columns: int) -> Array:
-    """Allocate zeros, with each row padded to whole vectors and aligned to a cache line."""
+def blank(rows: int, columns: int) -> Array:
+    """Allocate a matrix, with each row padded to whole vectors and aligned to a cache line."""
     width = (columns + LANES - 1) // LANES * LANES
-    memory = np.zeros(rows * width + 8)
+    memory = np.empty(rows * width + 8)
     skip = (-np.int64(memory.ctypes.data) % 64) // 8
     return memory[skip : skip + rows * width].reshape((rows, width))
+
+
+@routine
+def matrix(rows: int, columns: int) -> Array:
+    """Do as `blank`, and fill it with zeros."""
+    out = blank(rows, columns)
+    for at in range(0, out.size, LANES):
+        store(out, at, splat(0.0))
+    return out
 
 
 @inline
@@ -224,3 +254,32 @@ def exp(x: float) -> float:
     for _ in range(8):
         result *= result
     return result
+
+
+@intrinsic
+def _split(_: Any, value: Any) -> Any:
+    """Return k and r, with value = 2^k r and r within a factor √2 of 1, if it is positive."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole, real = ir.IntType(64), ir.DoubleType()
+        bits, one, root_half = builder.bitcast(args[0], whole), 1023 << 52, 0x3FE6A09E667F3BCD
+        biased = builder.lshr(builder.add(bits, whole(one - root_half)), whole(52))
+        rest = builder.sub(builder.add(bits, whole(one)), builder.shl(biased, whole(52)))
+        power = builder.sitofp(
+            builder.trunc(builder.sub(biased, whole(1023)), cgutils.int32_t), real
+        )
+        return context.make_tuple(
+            builder, signature.return_type, [power, builder.bitcast(rest, real)]
+        )
+
+    return numba.typeof((0.0, 0.0))(types.float64), emit
+
+
+@inline
+def log(x: float) -> float:
+    """Return log x to 15 digits, for a positive and finite x, in a form that LLVM can vectorise."""
+    power, rest = _split(x)
+    r = (rest - 1) / (rest + 1)
+    s = r * r
+    high = 1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17 + s / 19))))
+    return power * math.log(2) + 2 * r * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * high))))

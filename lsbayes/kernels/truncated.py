@@ -27,14 +27,17 @@ from lsbayes.kernels.innovations import finish, observe, observe_adjoint, score,
 from lsbayes.kernels.shocks import law_of
 from lsbayes.kernels.simd import (
     LANES,
+    PART,
     add,
     copy,
     get,
     inline,
     kernel,
+    load_part,
     matrix,
     put,
     splat,
+    store,
     total,
 )
 
@@ -79,15 +82,17 @@ def run(
 def _add_product(out: Array, left: Array, right: Array, upper: bool, lower: bool) -> None:
     """Add left right to a tile. At the band's edges, `left` is `upper` or `lower` triangular."""
     for i in range(0, LANES, 4):  # four rows' sums stay in registers
-        a, b, c, d = get(out, i), get(out, i + 1), get(out, i + 2), get(out, i + 3)
-        for k in range(i if upper else 0, i + 4 if lower else LANES):
-            row = get(right, k)
-            a, b = a + left[i, k] * row, b + left[i + 1, k] * row
-            c, d = c + left[i + 2, k] * row, d + left[i + 3, k] * row
-        put(out, i, a)
-        put(out, i + 1, b)
-        put(out, i + 2, c)
-        put(out, i + 3, d)
+        for at in range(i * LANES, (i + 1) * LANES, PART):
+            a, b = load_part(out, at), load_part(out, at + LANES)
+            c, d = load_part(out, at + 2 * LANES), load_part(out, at + 3 * LANES)
+            for k in range(i if upper else 0, i + 4 if lower else LANES):
+                row = load_part(right, at + (k - i) * LANES)
+                a, b = a + left[i, k] * row, b + left[i + 1, k] * row
+                c, d = c + left[i + 2, k] * row, d + left[i + 3, k] * row
+            store(out, at, a)
+            store(out, at + LANES, b)
+            store(out, at + 2 * LANES, c)
+            store(out, at + 3 * LANES, d)
 
 
 @inline

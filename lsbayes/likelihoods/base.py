@@ -49,7 +49,8 @@ class Filter:
 
     def terms(self, y: Array, curves: Array) -> Array:
         """Return the log density of each value given those before it, NaN at gaps."""
-        return log_terms(y, np.array(self.predict(y, curves)), curves, self.rows)
+        moments = self.kernel(y, curves, NOTHING, NOTHING, *self.arguments)[2]
+        return log_terms(y, moments, curves, self.rows)
 
     def extend(self, y: Array, curves: Array, shocks: Array) -> Array:
         """Draw the values that follow `y`, one for each standardised error in `shocks`."""

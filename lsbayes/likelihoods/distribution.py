@@ -245,8 +245,8 @@ def _logp(op: Any, values: Any, rng: Any, curves: Tensor, seen: Tensor, **_: Any
     if op.blocks is None:
         terms = op.terms(pt.full((op.terms.length,), np.nan)[seen].set(value), curves)[seen]
     else:
-        residual = pt.zeros(op.terms.length)[seen].set(value - curves[MEAN, seen])
-        terms = pt.full(seen.shape, _whittle(op.blocks, residual, curves) / seen.shape[0])
+        series = pt.zeros(op.terms.length)[seen].set(value)
+        terms = pt.full(seen.shape, _whittle(op.blocks, series, curves) / seen.shape[0])
     form, domains = op.terms.form, dict(DOMAINS)
     if not op.terms.likelihood._from_rest:
         domains["d"] = DOMAINS["d"][0], STATIONARY
@@ -255,9 +255,10 @@ def _logp(op: Any, values: Any, rng: Any, curves: Tensor, seen: Tensor, **_: Any
     return check_parameters(terms, *in_range, msg=f"{', '.join(rows)} in range")
 
 
-def _whittle(blocks: Blocks, residual: Tensor, curves: Tensor) -> Tensor:
-    """Under a known mean the transforms are constants, which PyTensor folds away."""
-    length, pieces = len(blocks.seen), blocks.tapered(residual)
+def _whittle(blocks: Blocks, series: Tensor, curves: Tensor) -> Tensor:
+    """Unless the mean is a curve, the periodograms are constants, which PyTensor folds away."""
+    length, residual = len(blocks.seen), (series - curves[MEAN]) * blocks.seen
+    pieces = blocks.tapered(series if blocks.form.mean == "constant" else residual)
     angle = np.outer(np.arange(blocks.size), np.arange(1, blocks.size // 2 + 1)) * 2 * np.pi
     power = sum((pieces @ wave(angle / blocks.size)) ** 2 for wave in (np.cos, np.sin))
     cosines = np.cos(np.pi * np.outer(np.arange(blocks.slow), np.arange(length) + 0.5) / length)

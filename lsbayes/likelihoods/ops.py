@@ -9,7 +9,10 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+from pytensor.tensor.rewriting.basic import register_specialize
 
 from lsbayes.checks import Array
 from lsbayes.kernels import MEAN, Packed, source_hash, whittle
@@ -109,35 +112,51 @@ class OneStepTerms(FilterOp):
 
     def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
         """Run the adjoint, with the cotangent as the terms' weights."""
-        gradient = OneStepAdjoint(self.likelihood, self.length, self.form)(*inputs, cotangents[0])
+        adjoint = OneStepAdjoint(self.likelihood, self.length, self.form)
+        gradient = adjoint(*inputs, cotangents[0])[0]
         return [-gradient[MEAN], gradient]
 
 
 class OneStepAdjoint(FilterOp):
-    """The gradient in the curves of a weighted sum of `OneStepTerms`."""
+    """The gradient in the curves of a weighted sum of `OneStepTerms`, and then those terms."""
 
     def make_node(self, series: Tensor, curves: Tensor, weights: Tensor = None) -> Apply:
-        """Check the inputs; the output is like the curves."""
+        """Check the inputs; the gradient is like the curves."""
         inputs = [*super().make_node(series, curves).inputs, _tensor("The weights", weights, 1)]
-        return Apply(self, inputs, [inputs[1].type()])
+        return Apply(self, inputs, [inputs[1].type(), pt.dvector()])
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        """Give the output the shape of the curves."""
-        return [shapes[1]]
+        """Give the outputs the shapes of the curves and of the series."""
+        return [shapes[1], shapes[0]]
 
     def implementation(self, *kernels: Kernel) -> Kernel:
         """Run the filter and its adjoint."""
-        kernel, arguments, shape = kernels[0], self.filter.arguments, self.shape()
+        (kernel, score), rows = kernels, self.form.rows
+        arguments, shape = self.filter.arguments, self.shape()
 
-        def adjoint(y: Array, curves: Array, weights: Array) -> Array:
+        def adjoint(y: Array, curves: Array, weights: Array) -> tuple[Array, Array]:
             if curves.shape != shape or len(y) != shape[1] or len(weights) != shape[1]:
                 raise ValueError("The curves and the series must have the same length.")
-            value, gradient, _ = kernel(
-                y.copy(), curves.copy(), weights.copy(), np.empty(0), *arguments
-            )
-            return gradient if math.isfinite(value) else np.zeros(shape)
+            y, curves = y.copy(), curves.copy()
+            value, gradient, moments = kernel(y, curves, weights.copy(), np.empty(0), *arguments)
+            out = score(y, moments, curves, rows)
+            for t in range(len(y)):
+                out[t] = 0.0 if math.isnan(out[t]) else out[t]
+            return gradient if math.isfinite(value) else np.zeros(shape), out
 
         return adjoint
+
+
+@register_specialize
+@node_rewriter([OneStepTerms])
+def _filter_once(graph: Any, node: Apply) -> list[Tensor] | None:
+    """Take the terms from an adjoint that runs the same filter, unless it needs them first."""
+    wanted = OneStepAdjoint(node.op.likelihood, node.op.length, node.op.form)
+    for other, _ in graph.clients[node.inputs[1]]:
+        same = other.op == wanted and other.inputs[:2] == node.inputs
+        if same and node.outputs[0] not in ancestors(other.inputs[2:]):
+            return [other.outputs[1]]
+    return None
 
 
 class Colour(FilterOp):

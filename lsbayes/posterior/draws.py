@@ -16,10 +16,12 @@ from lsbayes.design.parameters import Piece
 from lsbayes.errors import InputError
 from lsbayes.kernels.stability import is_stable
 from lsbayes.series.record import Record, SeriesLike
+from lsbayes.threads import in_threads
 
 type Covariates = SeriesLike | tuple[SeriesLike, ...] | None
 
 _CHUNK = 2**15  # numbers of one curve that are evaluated at a time
+_THREADED = 400  # on a shorter series, threads would only wait for Python's lock
 _DENSE_COLUMNS = 100  # up to here, a dense product is faster than a sparse one
 
 type Evaluator = Callable[[slice], Array]
@@ -140,6 +142,16 @@ class Draws:
         for chunk in self._chunks(self.times(positions, hold)):
             yield from chunk
 
+    def for_each(self, work: Callable[[int, Array], None], stop: int, hold: bool = False) -> None:
+        """Do some work on each draw's number and its curves up to `stop`, on all cores."""
+        evaluate, size = self.evaluator(self.times(np.arange(stop), hold)), max(1, _CHUNK // stop)
+
+        def chunk(first: int) -> None:
+            for at, curves in enumerate(evaluate(slice(first, first + size)), first):
+                work(at, curves)
+
+        in_threads(chunk, range(0, len(self), size), None if stop >= _THREADED else 1)
+
     def _chunks(self, times: Times, names: list[str] | None = None) -> Iterator[Array]:
         evaluate, size = self.evaluator(times, names), max(1, _CHUNK // len(times.positions))
         return (evaluate(slice(at, at + size)) for at in range(0, len(self), size))
@@ -241,8 +253,11 @@ class Draws:
         """
         fits_in_memory("draws x time", len(self) * (len(self.y) - start), "Take fewer draws.")
         filter_, terms = self.layout.filter(len(self.y)), np.empty((len(self), len(self.y) - start))
-        for row, curves in zip(terms, self.each(len(self.y)), strict=True):
-            row[:] = filter_.terms(self.y, curves)[start:]
+
+        def score(at: int, curves: Array) -> None:
+            terms[at] = filter_.terms(self.y, curves)[start:]
+
+        self.for_each(score, len(self.y))
         return terms + self.layout.transform.log_jacobian(self.record.values)[start:]
 
 

@@ -34,8 +34,11 @@ def future(draws: Draws, horizon: int, hold: bool, seed: int | None) -> Array:
         return _step_by_step(draws, shocks, hold)
     _warn_if_out_of_range(draws, stop, hold)
     paths = shocks.copy()
-    for path, curves in zip(paths, draws.each(stop, hold), strict=True):
-        path[:] = filter_.extend(y, curves, path)
+
+    def extend(at: int, curves: Array) -> None:
+        paths[at] = filter_.extend(y, curves, paths[at])
+
+    draws.for_each(extend, stop, hold)
     return paths
 
 

@@ -57,13 +57,23 @@ class Sampled(Result):
         note, large = (state := self._state).truncation
         return self._layout.problems + [Problem(note, ApproximationWarning)] * large + state.failed
 
+    @property
+    def sampler(self) -> str:
+        """What made the draws: "nutpie" or "pymc", which are both NUTS, or "stand-in".
+
+        Under ``sampler="auto"`` it is "stand-in", or "nutpie" with the reason among the `notes`.
+        """
+        return str(self.idata["posterior"].attrs.get("sampler", "nutpie"))
+
     def mixing(self) -> pd.DataFrame:
         """Tabulate ess_bulk and r_hat for all that `converged` watches."""
         return self._state.mixing.copy()
 
     def _remarks(self) -> list[str]:
         note, large = self._state.truncation
-        return super()._remarks() + [note] * bool(note and not large)
+        reason = self.idata["posterior"].attrs.get("fallback")
+        slower = [f"The fast sampler fell back on NUTS, since {reason}."] * bool(reason)
+        return super()._remarks() + [note] * bool(note and not large) + slower
 
     @property
     def _checked(self) -> misfit.Report:

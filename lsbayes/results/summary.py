@@ -5,9 +5,9 @@ import pandas as pd
 
 from lsbayes.checks import Array
 from lsbayes.design.coefficients import coefficients
-from lsbayes.diagnostics.convergence import mixing
 from lsbayes.posterior import bands
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.quality import mixing
 from lsbayes.series.lookup import show
 
 

@@ -21,6 +21,7 @@ def idata(layout: Layout, sample: Sample, settings: Settings) -> xr.DataTree:
     variables = {n: values[n].reshape(*shape, *p.shape) for n, p in layout.parameters.items()}
     variables |= {f"{name}_coef": found for name, found in coefficients(layout, values).items()}
     options = {name: getattr(settings, name) for name in ("sampler", "tune", "target_accept")}
+    options |= {"requested": settings.sampler, **sample.remarks}
     groups = {
         "posterior": _by_draw(variables, **options),
         "sample_stats": _by_draw(sample.statistics),

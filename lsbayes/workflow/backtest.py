@@ -55,6 +55,7 @@ def backtest(
     seed: int | None = None,
     tune: int = 300,
     target_accept: float = 0.9,
+    sampler: str = "auto",
     workers: int | None = None,
     client: Client = None,
 ) -> Backtest:
@@ -76,7 +77,7 @@ def backtest(
         makes many origins cheap.
     prob, extrapolate
         As in `Fit.forecast`.
-    draws, chains, seed, tune, target_accept
+    draws, chains, seed, tune, target_accept, sampler
         As in `Model.fit`. The results do not depend on `workers` or `client`.
     workers, client
         As in `fit_many`.
@@ -103,7 +104,12 @@ def backtest(
         probability(prob),
         one_of("extrapolate", extrapolate, ("prior", "hold")),
         refits.shared_settings(
-            draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept
+            draws=draws,
+            chains=chains,
+            seed=seed,
+            tune=tune,
+            target_accept=target_accept,
+            sampler=sampler,
         ),
     )
     jobs = {}

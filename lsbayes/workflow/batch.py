@@ -136,6 +136,7 @@ def fit_many(
     out: str | PathLike[str] | None = None,
     tune: int = 500,
     target_accept: float = 0.9,
+    sampler: str = "nutpie",
     workers: int | None = None,
     client: Client = None,
     progressbar: bool = True,
@@ -147,7 +148,7 @@ def fit_many(
     model : Model
     series : mapping or DataFrame
         The series by name, or one in each column. One that fails does not stop the rest.
-    draws, chains, tune, target_accept
+    draws, chains, tune, target_accept, sampler
         As in `Model.fit`.
     seed : int, optional
         Each series gets its own seed from this one and its name, so its draws depend neither on
@@ -176,7 +177,12 @@ def fit_many(
         raise InputError(f"model must be a Model, not {model!r:.60}.")
     worker_count(workers, client)
     settings = Settings(
-        draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept
+        draws=draws,
+        chains=chains,
+        seed=seed,
+        tune=tune,
+        target_accept=target_accept,
+        sampler=sampler,
     )
     one_of("progressbar", progressbar, (True, False))
     given = _by_name(series)
@@ -260,6 +266,7 @@ def _reusable(file: Path, model: Model, record: Record, settings: Settings) -> F
         and fit.model == portable(model, len(record))
         and (posterior.sizes["draw"], posterior.sizes["chain"]) == (settings.draws, settings.chains)
         and all(posterior.attrs.get(k) == getattr(settings, k) for k in ("tune", "target_accept"))
+        and posterior.attrs.get("requested", fit.sampler) == settings.sampler
         and settings.seed in (None, fit.seed)
     )
     return fit if same else None

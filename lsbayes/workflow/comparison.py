@@ -44,6 +44,7 @@ def compare(
     seed: int | None = None,
     tune: int = 300,
     target_accept: float = 0.9,
+    sampler: str = "auto",
     workers: int | None = None,
     client: Client = None,
 ) -> Comparison:
@@ -63,7 +64,7 @@ def compare(
         values are scored.
     exact : bool
         Whether to fit again at every time, which is slow.
-    draws, chains, seed, tune, target_accept
+    draws, chains, seed, tune, target_accept, sampler
         As in `Model.fit`, for each of those fits.
     workers, client
         As in `fit_many`. Each model is one job.
@@ -83,7 +84,12 @@ def compare(
     given = refits.labelled("fits", fits, Fit)
     record, exact = _common_record(given), one_of("exact", exact, (True, False))
     settings = refits.shared_settings(
-        draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept
+        draws=draws,
+        chains=chains,
+        seed=seed,
+        tune=tune,
+        target_accept=target_accept,
+        sampler=sampler,
     )
     scored, count = _scored_positions(record, start), settings.draws * settings.chains
     if count < FEWEST_DRAWS:

@@ -8,9 +8,9 @@ from scipy.special import logsumexp
 
 from lsbayes.checks import Array
 from lsbayes.design import structure, variants
-from lsbayes.diagnostics.power_scaling import pareto_limit, smoothed_weights
 from lsbayes.inference.samplers import Settings
 from lsbayes.model import Model
+from lsbayes.posterior.quality import pareto_limit, smoothed_weights
 from lsbayes.results.fit import Fit
 from lsbayes.series import Record
 from lsbayes.workflow import refits

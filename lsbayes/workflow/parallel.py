@@ -14,7 +14,7 @@ import cloudpickle
 
 from lsbayes.checks import whole
 from lsbayes.errors import InputError
-from lsbayes.inference.samplers import available_cores
+from lsbayes.threads import available_cores
 from lsbayes.workflow.worker import Worker, answer
 
 if TYPE_CHECKING:

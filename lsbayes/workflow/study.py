@@ -47,6 +47,7 @@ def sensitivity_study(
     seed: int | None = None,
     tune: int = 500,
     target_accept: float = 0.9,
+    sampler: str = "nutpie",
     workers: int | None = None,
     client: Client = None,
 ) -> Study:
@@ -61,8 +62,9 @@ def sensitivity_study(
         Takes a fit, and tells whether your statement holds in it.
     prob : float
         The probability of the bands in the plot.
-    draws, chains, seed, tune, target_accept
-        As in `Model.fit`. The results do not depend on `workers` or `client`.
+    draws, chains, seed, tune, target_accept, sampler
+        As in `Model.fit`; "auto" is several times as fast. The results do not depend on
+        `workers` or `client`.
     workers, client
         As in `fit_many`.
 
@@ -87,7 +89,12 @@ def sensitivity_study(
     record, prob = as_record(y), probability(prob)
     variants = refits.labelled("models", models, Model)
     settings = refits.shared_settings(
-        draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept
+        draws=draws,
+        chains=chains,
+        seed=seed,
+        tune=tune,
+        target_accept=target_accept,
+        sampler=sampler,
     )
     if claim is not None and not callable(claim):
         raise InputError(f"claim must be a function that takes a fit, not {claim!r:.60}.")

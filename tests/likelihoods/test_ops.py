@@ -4,10 +4,11 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
+from pytensor.compile.mode import Mode
 
 import lsbayes as lsb
 from lsbayes.likelihoods.linking import linked
-from lsbayes.likelihoods.ops import BlockWhittle, OneStepAdjoint, OneStepTerms
+from lsbayes.likelihoods.ops import BlockWhittle, FilterOp, OneStepAdjoint, OneStepTerms
 from lsbayes.likelihoods.whittle import Blocks
 from tests.likelihoods.cases import make_case
 
@@ -31,9 +32,26 @@ def test_filters_compile_to_numba(likelihood):
     terms, adjoint = (op(likelihood, 60, form) for op in (OneStepTerms, OneStepAdjoint))
 
     def build(y, curves, weights):
-        return [terms(y, curves), adjoint(y, curves, weights)]
+        return [terms(y, curves), *adjoint(y, curves, weights)]
 
     check_numba_against_python(build, case.y, np.asfortranarray(curves), np.linspace(0.5, 2, 60))
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_the_filter_runs_once_unless_its_adjoint_needs_its_terms(power):
+    case = make_case(3, p=1, q=1)
+    values, form = case.stacked()
+    curves = pt.dmatrix()
+    terms = OneStepTerms(lsb.Kalman(), 60, form)(case.y, curves)
+    cost = (terms**2 if power == 2 else terms).sum()
+    fused, plain = (
+        pytensor.function([curves], [cost, pt.grad(cost, curves)], mode=Mode("py", optimiser))
+        for optimiser in ("fast_run", None)
+    )
+    filters = [n for n in fused.maker.fgraph.apply_nodes if isinstance(n.op, FilterOp)]
+    assert len(filters) == power
+    for result, expected in zip(fused(values), plain(values), strict=True):
+        assert_allclose(result, expected, rtol=1e-12)
 
 
 def test_whittle_compiles_to_numba():

@@ -1,5 +1,7 @@
 """Simulation-based calibration (Talts and others, 2018)."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 from arch.univariate import SkewStudent
@@ -23,16 +25,17 @@ MODEL = lsb.Model(
 
 
 def quantities(draws):
-    curves = np.array([*draws.each(LENGTH)])
+    length = draws.layout.length
+    curves = np.array([*draws.each(length)])
     found = {"mean": curves[:, 0, 0]}
     for row, name in ((1, "d"), (2, "sigma")):
-        found |= {f"{name}({u})": curves[:, row, round(u * (LENGTH - 1))] for u in (0, 0.5, 1)}
+        found |= {f"{name}({u})": curves[:, row, round(u * (length - 1))] for u in (0, 0.5, 1)}
         found[f"{name}_scale"] = draws.values[f"{name}_scale"][:, 0]
     return found
 
 
-def calibration(seed):
-    rng, layout = np.random.default_rng(seed), Layout(MODEL, as_record(np.arange(LENGTH)))
+def calibration(seed, length=LENGTH, sampler="nutpie"):
+    rng, layout = np.random.default_rng(seed), Layout(MODEL, as_record(np.arange(length)))
     values = {
         name: p.prior._quantile(rng.random(p.size), p.low, p.high)
         if p.prior
@@ -40,13 +43,14 @@ def calibration(seed):
         for name, p in layout.parameters.items()
     }
     truth = Draws.of(layout, values, 0)
-    mean, d, sigma = next(truth.each(LENGTH))
-    y = mean + np.linalg.cholesky(dense.fractional_covariance(d, sigma)) @ rng.normal(size=LENGTH)
-    fit = MODEL.fit(y, draws=(RANKS - 1) * THINNING, seed=seed + 1, **ONE_CHAIN | {"tune": 400})
+    mean, d, sigma = next(truth.each(length))
+    y = mean + np.linalg.cholesky(dense.fractional_covariance(d, sigma)) @ rng.normal(size=length)
+    options = ONE_CHAIN | {"tune": 400, "sampler": sampler}
+    fit = MODEL.fit(y, draws=(RANKS - 1) * THINNING, seed=seed + 1, **options)
     drawn = quantities(fit._draws.subset(slice(None, None, THINNING)))
-    divergent = fit.idata["sample_stats"]["diverging"].mean().item()
+    shared = {"divergent": fit.idata["sample_stats"]["diverging"].mean().item(), "ran": fit.sampler}
     return [
-        {"quantity": name, "rank": (drawn[name] < true).sum(), "divergent": divergent}
+        {"quantity": name, "rank": (drawn[name] < true).sum()} | shared
         for name, true in quantities(truth).items()
     ]
 
@@ -109,6 +113,19 @@ def report(runs):
     show(title, pd.DataFrame(table))
 
 
+def auto():
+    runs = replicate(calibration, 300, length=[400], sampler=["auto"])
+    report(runs)
+    report(
+        runs.query("ran == 'stand-in'")
+    )  # what ran depends only on the data, so these are uniform too
+
+
 if __name__ == "__main__":
-    report(replicate(parts, 200, part=PARTS))
-    report(replicate(calibration, 300))
+    studies = {
+        "smooth": lambda: report(replicate(calibration, 300)),
+        "parts": lambda: report(replicate(parts, 200, part=PARTS)),
+        "auto": auto,
+    }
+    for name in sys.argv[1:] or studies:
+        studies[name]()

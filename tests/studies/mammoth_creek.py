@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import lsbayes as lsb
-from lsbayes.diagnostics.convergence import mixing
+from lsbayes.posterior.quality import mixing
 from tests.studies.runner import FOLDER, series, show
 
 PAPERS = lsb.Model(

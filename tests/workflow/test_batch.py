@@ -71,6 +71,7 @@ def test_a_rerun_fits_only_what_is_new_changed_or_damaged(folder):
         ({"draws": 12}, "fitted"),
         ({"tune": 21}, "fitted"),
         ({"target_accept": 0.95}, "fitted"),
+        ({"sampler": "auto"}, "fitted"),
         ({"seed": 2}, "fitted"),
         ({"seed": None}, "reused"),
     ],
