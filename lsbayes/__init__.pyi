@@ -27,6 +27,9 @@ from .likelihoods import simulate as simulate
 from .likelihoods.distribution import LocallyStationary as LocallyStationary
 from .loading import load as load
 from .model import Model as Model
+from .panel.model import Panel as Panel
+from .panel.results.estimate import PanelEstimate as PanelEstimate
+from .panel.results.fit import PanelFit as PanelFit
 from .posterior.prediction import Prediction as Prediction
 from .results.estimate import Estimate as Estimate
 from .results.fit import Fit as Fit

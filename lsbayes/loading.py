@@ -1,16 +1,20 @@
 """Reading a saved fit."""
 
 from os import PathLike
+from typing import Any
 
 from lsbayes.atomic import as_path
 from lsbayes.errors import InputError
 from lsbayes.model import Model
+from lsbayes.panel import model as _  # noqa: F401 (a saved panel names its class)
+from lsbayes.panel.results import fit as panel_fit
+from lsbayes.panel.results import saving
 from lsbayes.results import netcdf
-from lsbayes.results.fit import Fit, restore
+from lsbayes.results.fit import restore
 
 
-def load(path: str | PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` wrote, in this release or any earlier one.
+def load(path: str | PathLike[str]) -> Any:
+    """Read a fit that `Fit.save` or `PanelFit.save` wrote, in this release or any earlier one.
 
     The file holds no code, and nothing in it is run.
 
@@ -20,7 +24,7 @@ def load(path: str | PathLike[str]) -> Fit:
 
     Returns
     -------
-    Fit
+    Fit or PanelFit
         It gives the same curves as the fit that was saved, and the same forecast from the same
         seed.
 
@@ -34,6 +38,8 @@ def load(path: str | PathLike[str]) -> Fit:
         with file.open("rb") as stream:
             tree = netcdf.read(stream)
         with netcdf.damage("its contents do not fit together"):
+            if saving.holds_one(tree):
+                return panel_fit.restore(saving.unpack(tree))
             return restore(netcdf.unpack(tree, Model.from_dict))
     except OSError as error:
         cause = (error.strerror or str(error)).lower()

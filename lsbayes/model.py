@@ -9,11 +9,11 @@ import pandas as pd
 from lsbayes.checks import one_of
 from lsbayes.design import structure, variants
 from lsbayes.design.layout import Layout
-from lsbayes.design.spec import Spec, curves_of
+from lsbayes.design.spec import Spec
 from lsbayes.diagnostics.predictive import prior_predictive
 from lsbayes.errors import InputError, ModelWarning, report, warn
 from lsbayes.inference import samplers
-from lsbayes.inference.mle import maximise
+from lsbayes.inference.mle import Surface, maximise
 from lsbayes.posterior.draws import Draws
 from lsbayes.results import trees
 from lsbayes.results.estimate import Estimate
@@ -121,9 +121,8 @@ class Model(Spec):
         report(layout.problems)  # before the wait
         seed = samplers.new_seed() if settings.seed is None else settings.seed
         sample = samplers.run(layout, settings, seed)
-        fit = Fit(
-            Draws.of_vectors(layout, sample.vectors, seed), trees.idata(layout, sample, settings)
-        )
+        idata = trees.idata(layout, sample, settings.attrs)
+        fit = Fit(Draws.of_vectors(layout, sample.vectors, seed), idata)
         report([problem for problem in fit.problems if problem not in layout.problems])
         if check and not fit.check()["passed"].all():
             warn(fit.verdict, ModelWarning)
@@ -137,12 +136,8 @@ class Model(Spec):
         ConvergenceWarning
             If the optimum lies on a bound, or the optimiser fails.
         """
-        for curve in filter(structure.penalised, curves_of(self).values()):
-            raise InputError(
-                f"{curve!r} has a smoothness prior, so its likelihood has no useful maximum. "
-                "Use fit, or a curve such as Polynomial, Harmonic or Periodic(smooth=False)."
-            )
-        estimate = Estimate(maximise(Layout(self, as_record(y), direct=True)))
+        structure.refuse_penalised(self)
+        estimate = Estimate(maximise(Surface(Layout(self, as_record(y), direct=True))))
         report(estimate.problems)
         return estimate
 

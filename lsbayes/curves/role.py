@@ -42,7 +42,7 @@ class Role:
     high: float
     link: Link
     sizes: Sizes
-    alone: bool = True  # False for a part of a sum
+    alone: bool = True  # False for a part of a sum, or of a panel's pooled curve
     sets_level: bool = True  # in a sum, only one part does
 
     @property

@@ -1,7 +1,6 @@
 """A model bound to a series."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from types import ModuleType
 from typing import Any
 
@@ -14,7 +13,7 @@ from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.role import Units
 from lsbayes.curves.terms import Times
 from lsbayes.design import structure
-from lsbayes.design.parameters import Declarations, Piece
+from lsbayes.design.parameters import Declarations, Piece, Space
 from lsbayes.design.quantities import QUANTITIES
 from lsbayes.design.settled import Settled, fixed_kind
 from lsbayes.design.spec import Spec, curves_of
@@ -32,7 +31,7 @@ _BLURRED = (
 )
 
 
-class Layout:
+class Layout(Space):
     """Everything that inference needs of one model and one series, checked.
 
     Attributes
@@ -89,7 +88,6 @@ class Layout:
             found.pieces,
             found.polytopes,
         )
-        self.size = sum(parameter.size for parameter in self.parameters.values())
         if not self.size:
             raise InputError("Every curve is fixed, so there is nothing to estimate. Use loglik.")
 
@@ -99,7 +97,10 @@ class Layout:
         free = {name: self.quantities[name] for name in self.estimated}
         return Settled(
             self.likelihood,
-            {n: fixed_kind(n, (r.low, r.high), r.link.name) for n, (r, _) in free.items()},
+            {
+                n: fixed_kind(n, (r.low, r.high), r.link.name, not r.alone)
+                for n, (r, _) in free.items()
+            },
             {n: [s._options(self.length) for s in shapes(q.curve)] for n, q in free.items()},
             {group.kind: group.constraint for group in self.groups},
             {name: p.prior for name, p in self.parameters.items() if p.prior},
@@ -112,18 +113,6 @@ class Layout:
             raise InputError("A curve over a lag of the series needs a series without gaps.")
         return self.transform.apply(record)
 
-    @cached_property
-    def slices(self) -> dict[str, slice]:
-        """Where each parameter lies in the vector of all."""
-        stops = np.cumsum([p.size for p in self.parameters.values()]).tolist()
-        ends = zip(self.parameters.values(), stops, strict=True)
-        return {p.name: slice(stop - p.size, stop) for p, stop in ends}
-
-    @property
-    def start(self) -> Array:
-        """The vector of all starting values."""
-        return np.hstack([np.broadcast_to(p.start, p.size) for p in self.parameters.values()])
-
     def pieces_of(self, name: str) -> list[Piece]:
         """Return the pieces of one quantity."""
         return [piece for piece in self.pieces if piece.quantity == name]
@@ -135,6 +124,11 @@ class Layout:
     def constrained(self, *constraints: str) -> list[structure.Lags]:
         """Return the groups of lags that are kept stable in one of these ways."""
         return [group for group in self.groups if group.constraint in constraints]
+
+    @property
+    def rejected(self) -> list[str]:
+        """The lags whose unstable values are rejected."""
+        return [name for group in self.constrained("rejection") for name in group.names]
 
     def tied_to(self, name: str, *constraints: str) -> list[str]:
         """Name a quantity, with the other lags of its group if that has such a constraint."""

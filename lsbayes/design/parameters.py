@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,6 +83,31 @@ class Polytope(NamedTuple):
         return f"{self.names[0].split('_')[0]}_linear"
 
 
+class Space:
+    """Parameters, with the pieces that they scale or multiply and the polytopes that hold them."""
+
+    parameters: dict[str, Parameter]
+    pieces: list[Piece]
+    polytopes: list[Polytope]
+
+    @cached_property
+    def size(self) -> int:
+        """The length of the vector of all parameters."""
+        return sum(parameter.size for parameter in self.parameters.values())
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each parameter lies in that vector."""
+        stops = np.cumsum([p.size for p in self.parameters.values()]).tolist()
+        ends = zip(self.parameters.values(), stops, strict=True)
+        return {p.name: slice(stop - p.size, stop) for p, stop in ends}
+
+    @property
+    def start(self) -> Array:
+        """The vector of all starting values."""
+        return np.hstack([np.broadcast_to(p.start, p.size) for p in self.parameters.values()])
+
+
 def design(pieces: list[Piece], times: Times) -> Array:
     """Return the matrix that takes these pieces' coefficients to their sum."""
     return np.hstack([times_matrix(p.term.basis(times), p.term.loading) for p in pieces])
@@ -132,9 +158,7 @@ class Declarations:
         return replace(term, loading=loading, prior=self.priors.get(name, term.prior))
 
     def _add_smoothing(self, name: str, prior: Prior) -> str:
-        prior = self.priors.get(name, prior)
-        parameter = _cut(Parameter(name, 1, prior, smoothing=True), 0.0, math.inf)
-        self.parameters.setdefault(name, parameter)
+        self.parameters.setdefault(name, smoothing(name, self.priors.get(name, prior)))
         return name
 
     def _add_linear(self, role: Role, pieces: list[Piece]) -> None:
@@ -157,6 +181,11 @@ class Declarations:
             self.parameters[piece.name] = _cut(parameter, -math.inf, math.inf)
         if role.bounded:
             self.polytopes.append(_polytope(role, pieces, scaled, product(scaled, solution)))
+
+
+def smoothing(name: str, prior: Prior) -> Parameter:
+    """Declare a scale or a length scale."""
+    return _cut(Parameter(name, 1, prior, smoothing=True), 0.0, math.inf)
 
 
 def _cut(parameter: Parameter, low: float, high: float) -> Parameter:

@@ -21,6 +21,7 @@ class Kind(NamedTuple):
     widest: float | None = None  # how far `bounds` may reach; None if it has the data's units
     further: tuple[float, float] | None = None  # how far up they may go past that, and the limit
     scalar: bool = False  # a parameter of the shocks' law, which goes by its plain name
+    linked: bool = False  # whether every curve acts through the link, with a level of its own
 
 
 def _location(units: Units, low: float, high: float) -> Sizes:

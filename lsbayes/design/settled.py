@@ -48,6 +48,7 @@ class Settled:
                 "link": kind.link,
                 "parts": self.options[name],
             }
+            | ({"linked": True} if kind.linked else {})
             for name, kind in self.table.items()
         }
         return {
@@ -65,14 +66,15 @@ class Settled:
             low, high = entry["range"]
             limits = -math.inf if low is None else low, math.inf if high is None else high
             link = one_of("A link", entry["link"], links.NAMES)
-            table[name], options[name] = fixed_kind(name, limits, link), entry["parts"]
+            table[name] = fixed_kind(name, limits, link, entry.get("linked", False))
+            options[name] = entry["parts"]
         likelihood = check_likelihood(from_dict(content["likelihood"]))
         priors = {name: from_dict(prior) for name, prior in content["priors"].items()}
         return cls(likelihood, table, options, content["constraints"], priors, loadings)
 
 
-def fixed_kind(name: str, limits: tuple[float, float], link: str) -> Kind:
+def fixed_kind(name: str, limits: tuple[float, float], link: str, linked: bool) -> Kind:
     """Return the table's entry for a quantity whose range and link are already chosen."""
     return QUANTITIES[kind_of(name)]._replace(
-        limits=limits, link=link, widest=math.inf, further=None
+        limits=limits, link=link, widest=math.inf, further=None, linked=linked
     )

@@ -37,7 +37,7 @@ class Quantity(NamedTuple):
         able = [at for at, part in enumerate(parts) if part._has_level]
         keen = [at for at in able if getattr(parts[at], "level", getattr(parts[at], "prior", None))]
         owner = next(iter(keen + able), None)
-        alone = len(parts) == 1
+        alone = len(parts) == 1 and self.role.alone
         return [
             (part, replace(self.role, alone=alone, sets_level=at == owner))
             for at, part in enumerate(parts)
@@ -83,10 +83,11 @@ def assign(
         kind = kind_of(name)
         entry = (table or {}).get(name, QUANTITIES[kind])._replace(**direct.get(kind, {}))
         low, high = _range(name, entry, curve)
-        link = Link.onto(entry.link if penalised(curve) else "identity", low, high, units.sd)
+        linked = entry.linked or penalised(curve)
+        link = Link.onto(entry.link if linked else "identity", low, high, units.sd)
         sizes = (entry.sizes if link.name == "identity" else entry.linked_sizes)(units, low, high)
         found[name] = Quantity(
-            Role(kind, int(name[len(kind) :] or 0), low, high, link, sizes), curve
+            Role(kind, int(name[len(kind) :] or 0), low, high, link, sizes, not entry.linked), curve
         )
     return found
 
@@ -115,6 +116,15 @@ def state_dependent(model: Spec) -> bool:
 def penalised(curve: Any) -> bool:
     """Tell whether a curve has a smoothness prior."""
     return any(part._penalised for part in shapes(curve))
+
+
+def refuse_penalised(model: Spec) -> None:
+    """Refuse a model whose likelihood cannot be maximised."""
+    for curve in filter(penalised, curves_of(model).values()):
+        raise InputError(
+            f"{curve!r} has a smoothness prior, so its likelihood has no useful maximum. "
+            "Use fit, or a curve such as Polynomial, Harmonic or Periodic(smooth=False)."
+        )
 
 
 def _period(curves: Iterable[Any]) -> int:

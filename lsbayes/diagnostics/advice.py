@@ -35,6 +35,7 @@ class Advice(NamedTuple):
     reason: str
     code: str = ""
     delay: int = 0
+    model: Any = None  # what the code makes, if that is a model
 
     def __str__(self) -> str:
         return f"{self.reason} Try `{self.code}`." if self.code else self.reason
@@ -149,7 +150,8 @@ class Adviser:
     def run(self, first: int, last: int) -> Advice:
         """Make every flat run a gap."""
         value, where = self.layout.record.values[first], " to ".join(map(self._time, (first, last)))
-        runs = f"fit.y.groupby(fit.y.diff().ne(0).cumsum()).transform('size') >= {SHORTEST_RUN}"
+        same = "fit.y.ffill().diff().ne(0).cumsum()"  # a run goes on through a gap
+        runs = f"fit.y.groupby({same}).transform('count') >= {SHORTEST_RUN}"
         return self._without(runs, f"The series stays at {value:g} from {where}.")
 
     def heaps(self, values: list[float], share: float) -> Advice:
@@ -240,7 +242,7 @@ class Adviser:
                 except InputError:
                     continue
                 if model != self.model:
-                    return Advice(reason, _code(model, tried))
+                    return Advice(reason, _code(model, tried), model=model)
                 break
         return Advice(f"{reason} lsbayes has no nearby model that would mend it.")
 
@@ -262,13 +264,14 @@ def _code(model: Any, changes: dict[str, Any]) -> str:
     text = repr(model)
     if "<" in text or "Basis(" in text or "defined by" in str(model.to_dict()):
         return _replacing(model, changes)
-    return _qualified(text)
+    return qualified(text)
 
 
 def _replacing(model: Any, changes: dict[str, Any]) -> str:
     shown = ", ".join(f"{name}={brief(getattr(model, name))}" for name in changes)
-    return _qualified(f"fit.model.replace({shown})")
+    return qualified(f"fit.model.replace({shown})")
 
 
-def _qualified(code: str) -> str:
+def qualified(code: str) -> str:
+    """Put lsb. before each class in some code."""
     return re.sub(r"\b([A-Z]\w*\()", r"lsb.\1", code)

@@ -73,46 +73,46 @@ class Report(NamedTuple):
         return pd.DataFrame(cells, index, ["passed", "statistic", "advice"])
 
 
-def check(draws: Draws, parametric: bool = False) -> Report:
-    """Check the fitted record. With `parametric`, advise only what `mle` can fit."""
+def check(draws: Draws, parametric: bool = False, sites: int = 1) -> Report:
+    """Check the fitted record, as one of so many. With `parametric`, advise what `mle` can fit."""
     try:
         with np.errstate(all="ignore"):
-            return _check(errors_of(draws.thinned(_DRAWS)), parametric)
+            return _check(errors_of(draws.thinned(_DRAWS)), parametric, LEVEL / sites)
     except (ArithmeticError, LookupError, ValueError) as error:  # which must not cost the fit
         unknown = Row(math.nan, Advice(f"The checks broke down on these residuals: {error}"))
         return Report(dict.fromkeys(_ROWS, unknown), np.empty(0, np.int64))
 
 
-def _check(errors: Errors, parametric: bool) -> Report:
+def _check(errors: Errors, parametric: bool, level: float) -> Report:
     if not np.isfinite(errors.z[~np.isnan(errors.layout.y)]).all():
         raise ValueError("some are not finite.")
     adviser, x = Adviser(errors, parametric), np.clip(errors.scores, -_CLIP, _CLIP)
-    found = spikes.find(errors, LEVEL)
-    skew = _skew(errors, x, adviser)
+    found = spikes.find(errors, level)
+    skew = _skew(errors, x, adviser, level)
     rows = {
-        "memory": _memory(errors, x, adviser),
-        "tails": _tails(errors, adviser, bool(skew.advice)),
+        "memory": _memory(errors, x, adviser, level),
+        "tails": _tails(errors, adviser, bool(skew.advice), level),
         "skew": skew,
         "spikes": Row(
             found.worst, adviser.spikes(found.positions) if found.positions.size else None
         ),
-        "correlation": _correlation(errors, x, adviser),
-        "season": _season(errors, x, adviser),
-        "scale": _scale(x, adviser),
+        "correlation": _correlation(errors, x, adviser, level),
+        "season": _season(errors, x, adviser, level),
+        "scale": _scale(x, adviser, level),
         "ties": _ties(errors, adviser),
     }
     return Report(rows, found.positions)
 
 
-def _clear(found: Evidence, least: float, tests: float = 1) -> bool:
-    return found.p < LEVEL / tests and abs(found.size) > least
+def _clear(found: Evidence, least: float, level: float) -> bool:
+    return found.p < level and abs(found.size) > least
 
 
 def _lagged_products(x: Array) -> Array:
     return np.r_[np.nan, x[1:] * x[:-1]]
 
 
-def _memory(errors: Errors, x: Array, adviser: Adviser) -> Row:
+def _memory(errors: Errors, x: Array, adviser: Adviser, level: float) -> Row:
     layout = errors.layout
     d, role = errors.curves[layout.form.at("d")], layout.quantities["d"].role
     kind, lags = QUANTITIES["d"], min(_MEMORY_LAGS, len(x) // 4)
@@ -121,7 +121,7 @@ def _memory(errors: Errors, x: Array, adviser: Adviser) -> Row:
         if (near := np.abs(d - bound) < _NEAR).mean() >= _PRESSED_SHARE:
             more = evidence.persistence(np.where(near, x, np.nan), lags, errors.short_terms)
             stuck = bound in natural and (np.abs(d - bound) < _AT).mean() >= _PRESSED_SHARE
-            if stuck or (more.p if side > 0 else 1 - more.p) < LEVEL:
+            if stuck or (more.p if side > 0 else 1 - more.p) < level:
                 return Row(side * (side * d).max(), adviser.memory(bound, side, x))
     return Row(d.max())
 
@@ -131,7 +131,7 @@ def _moments(errors: Errors) -> tuple[int, float, float]:
     return len(values), float(np.mean(values**3)), float(np.mean(values**4))
 
 
-def _tails(errors: Errors, adviser: Adviser, skewed: bool) -> Row:
+def _tails(errors: Errors, adviser: Adviser, skewed: bool, level: float) -> Row:
     """Test the kurtosis, as Anscombe and Glynn (1983) do."""
     n, _, kurtosis = _moments(errors)
     sd = math.sqrt(24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5)))
@@ -141,31 +141,31 @@ def _tails(errors: Errors, adviser: Adviser, skewed: bool) -> Row:
     scaled = max(1 + (kurtosis - 3 * (n - 1) / (n + 1)) / sd * math.sqrt(2 / (a - 4)), 1e-9)
     z = (1 - 2 / (9 * a) - ((1 - 2 / a) / scaled) ** (1 / 3)) / math.sqrt(2 / (9 * a))
     least = _LIGHT if kurtosis < 3 and errors.layout.form.gaussian else _KURTOSIS
-    failed = _clear(Evidence(2 * special.ndtr(-abs(z)), kurtosis - 3), least)
+    failed = _clear(Evidence(2 * special.ndtr(-abs(z)), kurtosis - 3), least, level)
     return Row(kurtosis - 3, adviser.tails(kurtosis > 3, skewed) if failed else None)
 
 
-def _skew(errors: Errors, x: Array, adviser: Adviser) -> Row:
+def _skew(errors: Errors, x: Array, adviser: Adviser, level: float) -> Row:
     """Test the clipped scores, allowing for their tails, so that outliers alone make no skew."""
     n, skewness, _ = _moments(errors)
     values = evidence.standardised(x)[~np.isnan(x)]
     variance = max(np.var(values**3 - 3 * values), 6 * n * (n - 2) / ((n + 1) * (n + 3)))
     p = 2 * special.ndtr(-abs(np.mean(values**3)) * math.sqrt(n / variance))
-    failed = _clear(Evidence(p, skewness), _SKEWNESS)
+    failed = _clear(Evidence(p, skewness), _SKEWNESS, level)
     return Row(skewness, adviser.skew(np.mean(values**3)) if failed else None)
 
 
-def _correlation(errors: Errors, x: Array, adviser: Adviser) -> Row:
+def _correlation(errors: Errors, x: Array, adviser: Adviser, level: float) -> Row:
     fitted = errors.short_terms + ("d" in errors.layout.estimated)
     overall = evidence.portmanteau(x, min(fitted + _LAGS, len(x) // 3), fitted)
-    if _clear(overall, _CORRELATION, 0.5):  # a wrong d hides most of a missing AR term
+    if _clear(overall, _CORRELATION, 2 * level):  # a wrong d hides most of a missing AR term
         return Row(overall.size, adviser.correlation(x))
-    if _clear(changing := evidence.drift(_lagged_products(x)), _DRIFT, 2):
+    if _clear(changing := evidence.drift(_lagged_products(x)), _DRIFT, level / 2):
         return Row(changing.size, adviser.changing_correlation())
     return Row(overall.size)
 
 
-def _season(errors: Errors, x: Array, adviser: Adviser) -> Row:
+def _season(errors: Errors, x: Array, adviser: Adviser, level: float) -> Row:
     periods = evidence.calendar_periods(errors.layout.record.axis)
     series = {"mean": x, "sigma": np.abs(x), "ar": _lagged_products(x)}
     tests = [(name, evidence.season(v, period)) for name, v in series.items() for period in periods]
@@ -173,18 +173,18 @@ def _season(errors: Errors, x: Array, adviser: Adviser) -> Row:
     rows = [
         Row(found.size, adviser.season(name, found.period, periods, x))
         for name, found in tests
-        if _clear(found, _CYCLE, len(tests))
+        if _clear(found, _CYCLE, level / len(tests))
     ]
     rows.sort(key=lambda row: not (row.advice and row.advice.code))
     return rows[0] if rows else Row(max(found.size for _, found in tests))
 
 
-def _scale(x: Array, adviser: Adviser) -> Row:
+def _scale(x: Array, adviser: Adviser, level: float) -> Row:
     drifting = evidence.drift(np.abs(x))
     clustering = evidence.persistence(np.abs(x), min(_LAGS, len(x) // 3))
-    if _clear(drifting, _DRIFT, 2):
+    if _clear(drifting, _DRIFT, level / 2):
         return Row(drifting.size, adviser.scale("drifts"))
-    failed = _clear(clustering, _CLUSTERS, 2)
+    failed = _clear(clustering, _CLUSTERS, level / 2)
     return Row(clustering.size, adviser.scale("comes in clusters") if failed else None)
 
 

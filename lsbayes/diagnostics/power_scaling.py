@@ -4,8 +4,9 @@ Raising a factor p of the posterior to the power a reweights each draw by p^(a -
 fitted again. ArviZ smooths the weights, and measures the distance between the two posteriors.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,8 +31,25 @@ _BLOCKS = 10  # of consecutive draws, for the Monte Carlo error
 _UNINFORMED = 0.85  # the posterior's width as a share of the prior's
 
 
+class Factors(NamedTuple):
+    """The logs of the posterior's factors at each draw, and what is watched besides a forecast."""
+
+    priors: dict[str, Array]
+    likelihood: Array
+    curves: list[str]
+    scales: dict[str, tuple[Parameter, Array]]
+
+    @classmethod
+    def of(cls, posterior: Draws) -> "Factors":
+        """Find those of one series."""
+        layout, values = posterior.layout, posterior.values
+        scales = {name: (p, values[name]) for name, p in layout.parameters.items() if p.smoothing}
+        return cls(log_priors(layout, values), log_likelihood(posterior), layout.estimated, scales)
+
+
 def sensitivity(
     posterior: Draws,
+    factors_of: Callable[[Draws], Factors],
     *,
     times: int,
     horizon: int,
@@ -47,10 +65,11 @@ def sensitivity(
         raise InputError(
             f"Power-scaling needs at least {FEWEST_DRAWS} draws, and the fit has {len(posterior)}."
         )
-    targets, notes = _targets(posterior, times, horizon, seed, X)
+    found = factors_of(posterior)
+    targets, notes = _targets(posterior, found, times, horizon, seed, X)
     draws = np.hstack([frame.to_numpy() for frame in targets.values()])
-    priors = log_priors(posterior)
-    factors = {"prior": np.sum([*priors.values()], axis=0), "likelihood": log_likelihood(posterior)}
+    priors = found.priors
+    factors = {"prior": np.sum([*priors.values()], axis=0), "likelihood": found.likelihood}
 
     columns = {name: _distance(draws, log_factor) for name, log_factor in factors.items()}
     columns["prior_mcse"], pareto_k = _distance_error(draws, factors["prior"]), {}
@@ -62,7 +81,7 @@ def sensitivity(
     labels = pd.Index([*axis.labels(0, len(axis) + horizon), TIMELESS], object, name=axis.name)
     rows = stacked({name: pd.DataFrame(index=f.columns) for name, f in targets.items()}, labels)
     table = pd.DataFrame(columns, rows.index.remove_unused_levels())
-    table.insert(0, "diagnosis", _diagnoses(table, posterior))
+    table.insert(0, "diagnosis", _diagnoses(table, found))
     notes = _findings(table, list(priors)) + notes
 
     limit = pareto_limit(len(posterior))
@@ -92,20 +111,18 @@ def spread_positions(length: int, count: int, period: int) -> Any:
 
 
 def _targets(
-    posterior: Draws, times: int, horizon: int, seed: int | None, X: Any
+    posterior: Draws, watched: Factors, times: int, horizon: int, seed: int | None, X: Any
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the draws of all that is watched, with a column for each time."""
     layout, found = posterior.layout, {}
     positions = spread_positions(layout.length, times, layout.form.period)
     curves = posterior.at(positions)
-    for name in layout.estimated:
+    for name in watched.curves:
         if np.ptp(curves[name], axis=1).any():
             found[name] = pd.DataFrame(curves[name], columns=layout.record.axis.index[positions])
         else:
             found[name] = pd.DataFrame({TIMELESS: curves[name][:, 0]})
-    for name, parameter in layout.parameters.items():
-        if parameter.smoothing:
-            found[name] = pd.DataFrame({TIMELESS: posterior.values[name][:, 0]})
+    found |= {name: pd.DataFrame({TIMELESS: v[:, 0]}) for name, (_, v) in watched.scales.items()}
     if not horizon:
         return found, []
 
@@ -158,15 +175,13 @@ def _shift(draws: Array, log_factor: Array, power: float, prob: float) -> tuple[
     return moves.max(axis=(0, 2)) / sd, max(ks)
 
 
-def _diagnoses(table: pd.DataFrame, posterior: Draws) -> Any:
+def _diagnoses(table: pd.DataFrame, watched: Factors) -> Any:
     by_data = np.where(table["likelihood"] >= THRESHOLD, CONFLICT, STRONG)
     # Among dozens of rows, the sampler's noise alone would lift some over the threshold.
     found = np.where(table["prior"] - 2 * table["prior_mcse"] >= THRESHOLD, by_data, FINE)
-    for name, parameter in posterior.layout.parameters.items():
-        if parameter.smoothing:
-            rows = table.index.get_level_values(0) == name
-            if found[rows] != FINE:
-                found[rows] = _diagnose_smoothing(parameter, posterior.values[name])
+    for name, scale in watched.scales.items():
+        if found[rows := table.index.get_level_values(0) == name] != FINE:
+            found[rows] = _diagnose_smoothing(*scale)
     return found
 
 

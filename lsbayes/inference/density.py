@@ -1,12 +1,16 @@
 """The log posterior and its gradient, as the sampler calls them."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy import optimize
 
 from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
+from lsbayes.design.parameters import Space
 from lsbayes.errors import InputError
 from lsbayes.inference import tables
 from lsbayes.kernels.algebra import product
@@ -21,14 +25,57 @@ NO_START = (
 )
 
 
-class LogPosterior:
+class Density(ABC):
+    """A log posterior over an unbounded vector x, from which the parameters follow."""
+
+    def __init__(self, space: Space, bases: Mapping[str, tables.Eigenbasis]) -> None:
+        self.space, self.size, self.bases = space, space.size, bases
+        self.priors = tables.priors(space, bases)
+
+    @abstractmethod
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        """Return the log posterior density of x, up to a constant, and its gradient."""
+
+    def parameters(self, points: Array) -> Array:
+        """Turn the sampler's points, of shape (..., size), into values of the parameters."""
+        work, values = np.empty((WORK_ROWS, self.size)), np.array(points, order="C")
+        for row in values.reshape(-1, self.size):
+            constrain(row, self.priors, work)
+            row[:] = work[STANDARD]
+        for name, (rotation, _) in self.bases.items():
+            at = self.space.slices[name]
+            values[..., at] = product(values[..., at], rotation.T)
+        return values
+
+    def start(self, rng: np.random.Generator, spread: float = 1.0) -> Array:
+        """Draw a point near the layout's starting values at which the density is finite."""
+        for attempt in range(START_ATTEMPTS):
+            # Under rejection the stable region may be small, or far from 0, so try both.
+            width = spread * (rng.choice([0.1, 1, 5, 20]) if attempt else 1)
+            x = rng.uniform(-width, width, self.size)
+            value, gradient = self(x)
+            if math.isfinite(value) and np.isfinite(gradient).all():
+                return x
+        raise InputError(NO_START)
+
+    def peak(self, start: Array, evaluations: int) -> Array:
+        """Climb from a start at which the density is finite."""
+
+        def loss(x: Array) -> tuple[float, Array]:
+            value, gradient = self(x)
+            return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (highest, 0 * x)
+
+        highest = 100 - self(start)[0]  # an infinite loss would end the search
+        options = {"maxfun": evaluations, "ftol": 1e-7}
+        return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+
+
+class LogPosterior(Density):
     """A layout's priors and curves, joined to its likelihood. Thread-safe."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.size, self._objective = layout, layout.size, layout.objective()
-        self._seen = ~np.isnan(layout.y)
-        self.bases = {p.name: tables.eigenbasis(layout, p) for p in layout.pieces if p.scale}
-        self.priors = tables.priors(layout, self.bases)
+        super().__init__(layout, tables.eigenbases(layout))
+        self.layout, self._objective, self._seen = layout, layout.objective(), ~np.isnan(layout.y)
         self.maps = tables.maps(layout, self._objective.positions, self.bases)
 
     def __call__(self, x: Array, work: Array | None = None) -> tuple[float, Array]:
@@ -53,25 +100,3 @@ class LogPosterior:
     @cached_property
     def _filter(self) -> Filter:
         return self.layout.filter(self.layout.length)
-
-    def parameters(self, points: Array) -> Array:
-        """Turn the sampler's points, of shape (..., size), into values of the parameters."""
-        work, values = np.empty((WORK_ROWS, self.size)), np.array(points, order="C")
-        for row in values.reshape(-1, self.size):
-            constrain(row, self.priors, work)
-            row[:] = work[STANDARD]
-        for name, (rotation, _) in self.bases.items():
-            at = self.layout.slices[name]
-            values[..., at] = product(values[..., at], rotation.T)
-        return values
-
-    def start(self, rng: np.random.Generator, spread: float = 1.0) -> Array:
-        """Draw a point near the layout's starting values at which the density is finite."""
-        for attempt in range(START_ATTEMPTS):
-            # Under rejection the stable region may be small, or far from 0, so try both.
-            width = spread * (rng.choice([0.1, 1, 5, 20]) if attempt else 1)
-            x = rng.uniform(-width, width, self.size)
-            value, gradient = self(x)
-            if math.isfinite(value) and np.isfinite(gradient).all():
-                return x
-        raise InputError(NO_START)

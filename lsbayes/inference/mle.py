@@ -43,7 +43,7 @@ class Surface:
         self.layout, self.objective = layout, layout.objective()
         self.start = layout.start
         self.designs: dict[str, tuple[slice, Array]] = {}
-        self._faces, units = [], []  # each face has an owner, and normals @ v <= slack
+        self.faces, units = [], []  # each face has an owner, and normals @ v <= slack
         for name in layout.estimated:
             role, pieces = layout.quantities[name].role, layout.pieces_of(name)
             basis, first = design(pieces, layout.times), layout.slices[pieces[0].name].start
@@ -55,11 +55,9 @@ class Surface:
                 if math.isfinite(limit):
                     normals = np.zeros((len(basis), layout.size))
                     normals[:, columns] = side * basis @ units[-1]
-                    self._faces.append(
-                        (name, normals, side * (limit - basis @ self.start[columns]))
-                    )
+                    self.faces.append((name, normals, side * (limit - basis @ self.start[columns])))
         self.units = block_diagonal(units)
-        self._maps = tables.maps(layout, self.objective.positions, {})
+        self.maps = tables.maps(layout, self.objective.positions, {})
 
     def parameters(self, v: Array) -> Array:
         """Return the layout's parameters."""
@@ -67,11 +65,11 @@ class Surface:
 
     def __call__(self, v: Array, objective: Objective | None = None) -> tuple[float, Array]:
         """Return the log-likelihood, NaN where there is none, and its gradient."""
-        curves, gradient = assemble(self.parameters(v), self._maps), np.zeros(len(v))
+        curves, gradient = assemble(self.parameters(v), self.maps), np.zeros(len(v))
         if not self.layout.stable(curves):
             return math.nan, gradient + math.nan
         loglik, of_curves = (objective or self.objective)(curves)
-        pull_back(curves, of_curves, self._maps, gradient)
+        pull_back(curves, of_curves, self.maps, gradient)
         return loglik, gradient @ self.units
 
     def information(self, v: Array) -> Array:
@@ -88,18 +86,20 @@ class Surface:
             usable = math.isfinite(loglik) and np.isfinite(gradient).all()
             return (-loglik, -gradient) if usable else (_REJECTED, np.zeros(len(point)))
 
-        spaced = np.linspace(0, self.layout.length - 1, _FIRST_FACES).astype(int)
-        watched = [np.union1d(spaced, normals.argmax(axis=0)) for _, normals, _ in self._faces]
+        watched = [
+            np.union1d(np.linspace(0, len(n) - 1, _FIRST_FACES).astype(int), n.argmax(axis=0))
+            for _, n, _ in self.faces
+        ]
         for _ in range(10):
             limits = [
                 optimize.LinearConstraint(normals[rows], ub=slack[rows])
-                for rows, (_, normals, slack) in zip(watched, self._faces, strict=True)
+                for rows, (_, normals, slack) in zip(watched, self.faces, strict=True)
             ]
             options = {"ftol": 1e-9, "maxiter": 500}
             found = optimize.minimize(
                 loss, v, jac=True, method="SLSQP", constraints=limits, options=options
             )
-            room = [(slack - n @ found.x) / np.abs(n).max() for _, n, slack in self._faces]
+            room = [(slack - n @ found.x) / np.abs(n).max() for _, n, slack in self.faces]
             if inside := all(left.min() > -_ON_BOUND for left in room):
                 break
             watched = [
@@ -107,7 +107,7 @@ class Surface:
                 for rows, left in zip(watched, room, strict=True)
             ]
         touched = [
-            face[0] for face, left in zip(self._faces, room, strict=True) if left.min() < _ON_BOUND
+            face[0] for face, left in zip(self.faces, room, strict=True) if left.min() < _ON_BOUND
         ]
         return Optimum(found.x, -found.fun, found.success and inside, list(dict.fromkeys(touched)))
 
@@ -150,9 +150,8 @@ class Maximum(NamedTuple):
     problems: list[Problem]
 
 
-def maximise(layout: Layout) -> Maximum:
+def maximise(surface: Surface) -> Maximum:
     """Search from each start, and judge the best result."""
-    surface = Surface(layout)
     best = max(map(surface.search, surface.starts()), key=lambda found: found.loglik)
     information, gradient = surface.information(best.point), surface(best.point)[1]
     curved = np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > _FLAT

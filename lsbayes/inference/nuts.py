@@ -7,7 +7,7 @@ import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from lsbayes.design.layout import Layout
-from lsbayes.inference.density import LogPosterior
+from lsbayes.inference.density import Density, LogPosterior
 from lsbayes.inference.samplers import STATISTICS, Sample, Settings
 
 _LOW_RANK_SIZE = 250  # with more parameters, tuning has too few draws to learn correlations
@@ -22,7 +22,11 @@ def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
     """Run the chains, each in a thread."""
     if settings.progressbar and settings.sampler == "nutpie" and not layout.likelihood.approximate:
         print(_FASTER, file=sys.stderr, flush=True)
-    density = LogPosterior(layout)
+    return run(LogPosterior(layout), settings, seed, low_rank=layout.size <= _LOW_RANK_SIZE)
+
+
+def run(density: Density, settings: Settings, seed: int, *, low_rank: bool) -> Sample:
+    """Sample any density. With `low_rank`, tuning learns correlations as well as scales."""
     density.start(np.random.default_rng(seed))  # compile here, and not in each chain's thread
     compiled = from_pyfunc(
         density.size,
@@ -44,7 +48,7 @@ def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
         progress_bar=settings.progressbar,
         save_warmup=False,
         blocking=False,  # or else Ctrl-C would return chains padded with NaN
-        **_LOW_RANK if density.size <= _LOW_RANK_SIZE else {},
+        **_LOW_RANK if low_rank else {},
     )
     try:
         trace = running.wait()

@@ -1,6 +1,8 @@
 """A layout as a PyMC model: the posterior of `density`, in PyTensor."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,41 +11,59 @@ import pytensor.tensor as pt
 
 from lsbayes.design.coefficients import coefficients
 from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import design
+from lsbayes.design.parameters import Space, design
 from lsbayes.inference.pymc_priors import Variables
 from lsbayes.inference.samplers import STATISTICS, Sample, Settings
+from lsbayes.inference.tables import eigenbases
 from lsbayes.likelihoods.distribution import LocallyStationary
 from lsbayes.likelihoods.ops import IsStable, Tensor
+from lsbayes.posterior.priors import in_range
 from lsbayes.series import Record, TimeAxis
 
 
 def build(layout: Layout) -> pm.Model:
     """Write out the priors, the curves and the likelihood."""
     with pm.Model(coords={"time": layout.record.axis.coordinate}) as model:
-        values = Variables(layout)
+        values = Variables(layout, eigenbases(layout), partial(in_range, layout), layout.rejected)
         for name, found in coefficients(layout, values, pt).items():
             pm.Deterministic(f"{name}_coef", found)
-
-        curves: dict[str, Any] = {n: q.curve for n, q in layout.quantities.items()}
-        curves |= layout.curves({n: _total(layout, n, values) for n in layout.estimated}, pt)
-        for name in filter(layout.varies, curves):
-            pm.Deterministic(name, curves[name], dims="time")
-        for group in layout.groups:
-            curves[group.kind] = lags = [curves.pop(name) for name in group.names]
-            if group.constraint == "rejection":
-                rows = pt.stack([pt.broadcast_to(lag, (layout.length,)) for lag in lags])
-                stable = IsStable(group.sign, group.period)(rows)
-                # No likelihood has such a sigma. A Potential would be lost on most of PyMC's verbs.
-                curves["sigma"] = pt.switch(stable, curves["sigma"], np.nan)
-        options: dict[str, Any] = {"likelihood": layout.likelihood, "period": layout.form.period}
-        options["shocks"] = replace(layout.model.shocks, **{n: curves.pop(n) for n in layout.law})
-        observed = Record(layout.y, TimeAxis(layout.length))
-        LocallyStationary("y", **curves, **options, observed=observed, dims="time")
+        weights = {piece.name: values[piece.name] * piece.sd(values) for piece in layout.pieces}
+        observe(layout, curves_of(layout, weights))
     return model
+
+
+def curves_of(layout: Layout, weights: Mapping[str, Tensor], prefix: str = "") -> dict[str, Any]:
+    """Return each kind of quantity's curve or list of curves, given each piece's coefficients."""
+    curves: dict[str, Any] = {n: q.curve for n, q in layout.quantities.items()}
+    totals = {name: total(layout, name, weights, prefix) for name in layout.estimated}
+    curves |= layout.curves(totals, pt)
+    for name in filter(layout.varies, curves):
+        pm.Deterministic(prefix + name, curves[name], dims="time")
+    for group in layout.groups:
+        curves[group.kind] = lags = [curves.pop(name) for name in group.names]
+        if group.constraint == "rejection":
+            rows = pt.stack([pt.broadcast_to(lag, (layout.length,)) for lag in lags])
+            stable = IsStable(group.sign, group.period)(rows)
+            # No likelihood has such a sigma. A Potential would be lost on most of PyMC's verbs.
+            curves["sigma"] = pt.switch(stable, curves["sigma"], np.nan)
+    return curves
+
+
+def observe(layout: Layout, curves: dict[str, Any], name: str = "y") -> None:
+    """Add the series, given the result of `curves_of`."""
+    options: dict[str, Any] = {"likelihood": layout.likelihood, "period": layout.form.period}
+    options["shocks"] = replace(layout.model.shocks, **{n: curves.pop(n) for n in layout.law})
+    observed = Record(layout.y, TimeAxis(layout.length))
+    LocallyStationary(name, **curves, **options, observed=observed, dims="time")
 
 
 def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
     """Run PyMC's own NUTS."""
+    return run(build(layout), layout, settings, seed)
+
+
+def run(model: pm.Model, space: Space, settings: Settings, seed: int) -> Sample:
+    """Sample any model that has these parameters."""
     with np.errstate(all="ignore"):  # overflow on trajectories that it rejects
         trace = pm.sample(
             settings.draws,
@@ -54,23 +74,24 @@ def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
             target_accept=settings.target_accept,
             progressbar=settings.progressbar,
             nuts_sampler="pymc",
-            var_names=list(layout.parameters),
+            var_names=list(space.parameters),
             compute_convergence_checks=False,
-            model=build(layout),
+            model=model,
         )
     shape = settings.chains, settings.draws
     if (trace.posterior.sizes["chain"], trace.posterior.sizes["draw"]) != shape:
         raise KeyboardInterrupt  # PyMC swallows it, and returns the draws so far
-    columns = [trace.posterior[name].values.reshape(*shape, -1) for name in layout.parameters]
+    columns = [trace.posterior[name].values.reshape(*shape, -1) for name in space.parameters]
     statistics = {name: trace.sample_stats[name].values for name in STATISTICS}
     return Sample(np.concatenate(columns, axis=2), statistics)
 
 
-def _total(layout: Layout, name: str, values: dict[str, Tensor]) -> Tensor:
+def total(layout: Layout, name: str, weights: Mapping[str, Tensor], prefix: str = "") -> Tensor:
+    """Return the sum of a quantity's terms."""
     pieces = layout.pieces_of(name)
-    joined = pt.concatenate([values[piece.name] * piece.sd(values) for piece in pieces])
+    joined = pt.concatenate([weights[piece.name] for piece in pieces])
     if not layout.varies(name):
         return joined[0]
     # As data, a basis stays out of the key under which PyTensor caches compiled code.
-    basis = pm.Data(f"{name}_basis", design(pieces, layout.times))
+    basis = pm.Data(f"{prefix}{name}_basis", design(pieces, layout.times))
     return pt.specify_shape(pt.dot(basis, joined), (layout.length,))

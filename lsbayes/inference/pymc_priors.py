@@ -4,7 +4,7 @@ A prior that is cut to a range, or to where the curves are in range and stable, 
 distributions. Such a variable takes its draws from one hidden draw of all the parameters.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numba
@@ -20,13 +20,12 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
 
 from lsbayes.checks import Array
-from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import Parameter, Piece, Polytope
-from lsbayes.inference.tables import Eigenbasis, eigenbasis
+from lsbayes.design.parameters import Parameter, Piece, Polytope, Space
+from lsbayes.inference.tables import Eigenbasis
 from lsbayes.kernels.curves.parameters import shrinkage
 from lsbayes.kernels.curves.polytope import squeezed
 from lsbayes.likelihoods.ops import Tensor
-from lsbayes.posterior.priors import central, prior_draws
+from lsbayes.posterior.priors import Allowed, central, prior_vectors
 
 _STEP = 0.1  # of a lag's usual move, so that PyMC's jitter seldom leaves the stable region
 
@@ -36,12 +35,12 @@ class PriorDraw(Op):
 
     itypes, otypes = [pt.lscalar], [pt.dvector]
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, space: Space, allowed: Allowed) -> None:
+        self.space, self.allowed = space, allowed
 
     def draw(self, seed: Any) -> Array:
         """Draw by rejection."""
-        return prior_draws(self.layout, 1, np.random.default_rng(int(seed))).vectors[0]
+        return prior_vectors(self.space, self.allowed, 1, np.random.default_rng(int(seed)))[0]
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
         """Draw from Python."""
@@ -80,21 +79,25 @@ def _start(op: CutRV, *_: Any) -> Tensor:
 
 
 class Variables(dict[str, Tensor]):
-    """Declares a layout's parameters in the current model, and holds each as a vector."""
+    """Declares parameters in the current model, and holds each as a vector.
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, self._start = layout, central(layout)
+    `rejected` names the quantities whose unstable values are rejected.
+    """
+
+    def __init__(
+        self, space: Space, bases: Mapping[str, Eigenbasis], allowed: Allowed, rejected: list[str]
+    ) -> None:
+        self.space, self._bases, self._start = space, bases, central(space, allowed)
         seed = pt.random.shared_rng(seed=None).integers(0, 2**62)[1]
-        self._joint = PriorDraw(layout)(seed)
-        for polytope in layout.polytopes:
+        self._joint = PriorDraw(space, allowed)(seed)
+        for polytope in space.polytopes:
             self._polytope(polytope)
-        rejected = [n for g in layout.constrained("rejection") for n in g.names]
-        pieces = [piece for piece in layout.pieces if piece.quantity in rejected]
+        pieces = [piece for piece in space.pieces if piece.quantity in rejected]
         tied = {name for p in pieces for name in (p.name, p.scale, p.lengthscale)}
-        for name, parameter in layout.parameters.items():
+        for name, parameter in space.parameters.items():
             if parameter.prior is not None and name not in self:
                 self[name] = pt.atleast_1d(self._ordinary(parameter, name in tied))
-        for piece in (piece for piece in layout.pieces if piece.scale):
+        for piece in (piece for piece in space.pieces if piece.scale):
             self[piece.name] = self._random_effect(piece)
 
     def _ordinary(self, parameter: Parameter, tied: bool) -> Tensor:
@@ -106,7 +109,7 @@ class Variables(dict[str, Tensor]):
         if np.all(low == standard.low) and np.all(high == standard.high) and not tied:
             return family(parameter.name, **_arguments(parameter))
         if np.isinf(low).any():
-            start = parameter.shaped(self._start[self.layout.slices[parameter.name]])
+            start = parameter.shaped(self._start[self.space.slices[parameter.name]])
             transform = AffineTransform(start, _STEP * parameter.shaped(parameter.step))
         else:
             transform = Interval(bounds_fn=lambda *_: (low, None if np.isinf(high).any() else high))
@@ -114,7 +117,7 @@ class Variables(dict[str, Tensor]):
 
     def _polytope(self, polytope: Polytope) -> None:
         """Declare a curve's coefficients as one vector, whose transform keeps it in range."""
-        members = [self.layout.parameters[name] for name in polytope.names]
+        members = [self.space.parameters[name] for name in polytope.names]
         start, step = (np.hstack([getattr(m, key) for m in members]) for key in ("start", "step"))
         ends = np.cumsum([member.size for member in members])
         parts = [slice(end - m.size, end) for m, end in zip(members, ends, strict=True)]
@@ -131,7 +134,7 @@ class Variables(dict[str, Tensor]):
             pm.Deterministic(member.name, vector[at].reshape(member.shape))
 
     def _random_effect(self, piece: Piece) -> Tensor:
-        members, basis = [self.layout.parameters[piece.name]], eigenbasis(self.layout, piece)
+        members, basis = [self.space.parameters[piece.name]], self._bases[piece.name]
         density = lambda value: pm.logp(pm.Normal.dist(), value)  # noqa: E731
         return self._cut(piece.name, members, density, PartialCentring(basis), sd=piece.sd(self))
 
@@ -145,7 +148,7 @@ class Variables(dict[str, Tensor]):
         shape: tuple[int, ...] | None = None,
         sd: Tensor | None = None,
     ) -> Tensor:
-        slices, shape = self.layout.slices, shape or members[0].shape
+        slices, shape = self.space.slices, shape or members[0].shape
         at = slice(slices[members[0].name].start, slices[members[-1].name].stop)
         given = [self._joint, pt.ones(1, "float64") if sd is None else sd]
         inner = [tensor.type() for tensor in given]

@@ -53,6 +53,12 @@ class Settings:
         one_of("progressbar", self.progressbar, (True, False))
         one_of("sampler", self.sampler, SAMPLERS)
 
+    @property
+    def attrs(self) -> dict[str, str | float]:
+        """What a fit remembers of them."""
+        options = {name: getattr(self, name) for name in ("sampler", "tune", "target_accept")}
+        return options | {"requested": self.sampler}
+
 
 class Sample(NamedTuple):
     """What a sampler returns. Every array starts with the dimensions (chains, draws)."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lsbayes.checks import Array
 from lsbayes.curves.terms import Matrix, RandomEffect, times_matrix
 from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import Parameter, Piece
+from lsbayes.design.parameters import Parameter, Piece, Space
 from lsbayes.kernels import Packed
 from lsbayes.kernels.algebra import eigh, product
 from lsbayes.kernels.curves import parameters as column
@@ -25,16 +25,25 @@ class Eigenbasis(NamedTuple):
     information: Array  # the data's, roughly, about each coordinate
 
 
-def eigenbasis(layout: Layout, piece: Piece) -> Eigenbasis:
-    """Find directions that are independent under the prior, and nearly so given the data."""
+def information(layout: Layout, piece: Piece) -> Array:
+    """Return the data's rough information about a piece's coefficients."""
     basis = piece.term.basis(layout.times)[~np.isnan(layout.y)]
     loading = piece.term.loading
     gram = product(loading.T, times_matrix(times_matrix(basis.T, basis), loading))
-    gram *= layout.quantities[piece.quantity].role.sizes.information
-    if piece.lengthscale:  # the prior's SDs differ and move, so only these axes keep it diagonal
+    return gram * layout.quantities[piece.quantity].role.sizes.information
+
+
+def eigenbasis(piece: Piece, gram: Array) -> Eigenbasis:
+    """Find directions that are independent under the prior, and nearly so given the data."""
+    if piece.lengthscale or not piece.scale:  # only its own axes keep the prior diagonal
         return Eigenbasis(np.eye(len(gram)), np.diag(gram))
-    information, rotation = eigh(gram)
-    return Eigenbasis(rotation, np.maximum(information, 0))
+    values, rotation = eigh(gram)
+    return Eigenbasis(rotation, np.maximum(values, 0))
+
+
+def eigenbases(layout: Layout) -> dict[str, Eigenbasis]:
+    """Do that for each random effect."""
+    return {p.name: eigenbasis(p, information(layout, p)) for p in layout.pieces if p.scale}
 
 
 def maps(
@@ -66,7 +75,7 @@ def maps(
     return tuple(Maps(fixed, *runs, np.array(links), partials.reshape(-1, 3)))
 
 
-def priors(layout: Layout, bases: Mapping[str, Eigenbasis]) -> Packed:
+def priors(layout: Space, bases: Mapping[str, Eigenbasis]) -> Packed:
     """Describe the parameters."""
     table, at = np.vstack([_rows(p) for p in layout.parameters.values()]), layout.slices
     for piece in layout.pieces:

@@ -12,7 +12,14 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.kernels import MEAN, MEMORY, SIGMA, Packed, Rows
 from lsbayes.kernels import innovations as column
-from lsbayes.kernels.innovations import finish, observe, observe_adjoint, score, start_steps
+from lsbayes.kernels.innovations import (
+    add_pulls,
+    finish,
+    observe,
+    observe_adjoint,
+    score,
+    start_steps,
+)
 from lsbayes.kernels.shocks import law_of
 from lsbayes.kernels.simd import (
     LANES,
@@ -60,6 +67,7 @@ def run(
     table: Array,
 ) -> tuple[float, Array, Array]:
     """Filter `y`. Arguments and results are as in `recursive.run`."""
+    weights, pulls = weights[: len(y)], weights[len(y) :]
     adjoint, rows = len(weights), Rows(*packed)
     steps = start_steps(y, curves, weights, shocks, rows, np.int64(0))
     tape, squares = blank(3 * adjoint, len(poles)), matrix(4 * LANES + _VECTORS, len(poles))
@@ -78,6 +86,7 @@ def run(
     _forward(system, curves, cov, gradient[MEMORY])
     loglik, of_law = score(steps, law_of(curves, rows))
     if adjoint:
+        add_pulls(steps, pulls)
         _backward(system, curves, big_n, gradient)
     return loglik, gradient, finish(steps, curves, rows, of_law, gradient)
 

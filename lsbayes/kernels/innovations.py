@@ -27,16 +27,16 @@ def observe(step: Array, prediction: float, variance: float) -> None:
 
 
 @inline
-def observe_adjoint(step: Array, pull: float, curvature: float) -> tuple[float, float]:
+def observe_adjoint(step: Array, gained: float, curvature: float) -> tuple[float, float]:
     """Return the adjoints of a step's innovation v and variance F.
 
     The step adds its term to the log-likelihood, G v/F to the state's mean and -GG'/F to its
-    covariance. With r and N the adjoints of those two, `pull` is G'r and `curvature` G'NG.
+    covariance. With r and N the adjoints of those two, `gained` is G'r and `curvature` G'NG.
     """
     precision = step[PRECISION]
-    step[SMOOTHED] = step[PREDICTION] + pull
-    step[OF_VARIANCE] += (curvature - pull * step[INNOVATION]) * precision**2
-    return pull * precision + step[OF_INNOVATION], step[OF_VARIANCE]
+    step[SMOOTHED] = step[PREDICTION] + gained
+    step[OF_VARIANCE] += (curvature - gained * step[INNOVATION]) * precision**2
+    return gained * precision + step[OF_INNOVATION], step[OF_VARIANCE]
 
 
 @routine
@@ -98,6 +98,15 @@ def score(steps: Array, law: Law) -> tuple[float, Law]:
     deviance += squares if df == math.inf else (df + 1) * log_tails
     of_law = Law((of_df / (df - 2) - log_tails) / 2, of_skew, of_a, (of_b + count) / b, count)
     return count * math.log(b * c) - deviance / 2, of_law
+
+
+@inline
+def add_pulls(steps: Array, pulls: Array) -> None:
+    """Add to the last steps' adjoints those of terms c v/√F, given each c/√F."""
+    for t in range(len(pulls)):
+        step = steps[len(steps) - len(pulls) + t]
+        step[OF_INNOVATION] += pulls[t]
+        step[OF_VARIANCE] -= 0.5 * pulls[t] * step[INNOVATION] * step[PRECISION]
 
 
 @routine

@@ -14,7 +14,14 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows, lyapunov, started
 from lsbayes.kernels import innovations as column
-from lsbayes.kernels.innovations import finish, observe, observe_adjoint, score, start_steps
+from lsbayes.kernels.innovations import (
+    add_pulls,
+    finish,
+    observe,
+    observe_adjoint,
+    score,
+    start_steps,
+)
 from lsbayes.kernels.recursive_passes import Adjoints, System, backward, forward, replay
 from lsbayes.kernels.shocks import law_of
 from lsbayes.kernels.simd import (
@@ -51,8 +58,9 @@ def run(
     y : array of shape (T,)
         The data, with NaN for gaps.
     curves : array of shape (rows, T)
-    weights : array of shape (T,) or (0,)
-        The weight of each time's term. Empty if only the moments are wanted.
+    weights : array of shape (T,), (2T,) or (0,)
+        The weight of each time's term. Empty if only the moments are wanted. A second half goes to
+        `innovations.add_pulls`, and is 0 at gaps: it is how other sites bear on this one.
     shocks : array of shape (h,)
         Standardised errors from which the last h values are drawn, each given all before it.
     packed : tuple
@@ -72,6 +80,7 @@ def run(
         One-step predictions, their variances and, at gaps, under unit weights and Gaussian
         shocks, E[y[t] | all data].
     """
+    weights, pulls = weights[: len(y)], weights[len(y) :]
     rows, rest = Rows(*packed), period == 0
     length, tail, p, q = len(y), len(poles), rows.p, max(rows.q, int(rest))  # w feeds the sums
     states = tail + p + q
@@ -88,6 +97,7 @@ def run(
         started.forward(steps, curves, rows, table, work, kept)
         loglik, of_law = score(steps, law_of(curves, rows))
         if len(weights):
+            add_pulls(steps, pulls)
             started.backward(steps, curves, rows, table, work, kept, gradient)
         return loglik, gradient, finish(steps, curves, rows, of_law, gradient)
     stop = len(steps) if tail + q else min(max(unknown + p, 1), len(steps))
@@ -124,6 +134,7 @@ def run(
 
     loglik, of_law = score(steps, law_of(curves, rows))
     if len(weights):
+        add_pulls(steps, pulls)
         scalars = np.zeros((4, stop))
         adjoints = Adjoints(
             tapes[-1], tapes[-series], scalars[0], scalars[1], scalars[2], scalars[3]

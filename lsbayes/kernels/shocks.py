@@ -51,13 +51,13 @@ def law_adjoint(law: Law, of: Law) -> tuple[float, float]:
     df, skew, a, b, c = law
     of_a = of.a - of.b * a / b
     of_skew = of.skew + of.b * 3 * skew / b + of_a * 4 * c * (df - 2) / (df - 1)
-    log_c_slope = (_digamma((df + 1) / 2) - _digamma(df / 2) - 1 / (df - 2)) / 2
+    log_c_slope = (digamma((df + 1) / 2) - digamma(df / 2) - 1 / (df - 2)) / 2
     return of.df + of_a * a / ((df - 2) * (df - 1)) + (of.c + of_a * a) * log_c_slope, of_skew
 
 
 @inline
-def _digamma(x: float) -> float:
-    """Step up to where the asymptotic series gives 11 digits."""
+def digamma(x: float) -> float:
+    """Return the slope of log Γ, by stepping up to where its series gives 11 digits."""
     steps = 0.0
     for k in range(12):
         steps += 1 / (x + k)

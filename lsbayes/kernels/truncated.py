@@ -23,7 +23,14 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows
 from lsbayes.kernels import innovations as column
-from lsbayes.kernels.innovations import finish, observe, observe_adjoint, score, start_steps
+from lsbayes.kernels.innovations import (
+    add_pulls,
+    finish,
+    observe,
+    observe_adjoint,
+    score,
+    start_steps,
+)
 from lsbayes.kernels.shocks import law_of
 from lsbayes.kernels.simd import (
     LANES,
@@ -47,6 +54,7 @@ def run(
     y: Array, curves: Array, weights: Array, shocks: Array, packed: Packed, m: int
 ) -> tuple[float, Array, Array]:
     """Filter `y` with weights cut after lag `m`. All else is as in `recursive.run`."""
+    weights, pulls = weights[: len(y)], weights[len(y) :]
     rows = Rows(*packed)
     # Gaps lead the data, so that every shock has a block.
     blocks, width = math.ceil((len(y) + m) / LANES), 1 + math.ceil(m / LANES)
@@ -65,6 +73,7 @@ def run(
     loglik, of_law = score(steps, law_of(curves, rows))
     gradient = np.zeros((len(curves), len(weights)))
     if len(weights):
+        add_pulls(steps, pulls)
         r, of_psi, of_local = matrix(room, LANES), matrix(m + 1, LANES), matrix(len(curves), LANES)
         _backward(loadings, band, steps, r, window, tiles[-1])
         for b in range(blocks):

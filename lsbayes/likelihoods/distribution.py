@@ -154,7 +154,7 @@ class LocallyStationary(pm.Continuous):
         named = by_name(given)
         like = np.zeros(_length(shape, named)) if _like is None else _like
         length, period = len(like), check_period(period, len(like))
-        rows = [_row(name, curve, length) for name, curve in named.items()]
+        rows = [as_row(name, curve, length) for name, curve in named.items()]
         for name, group in lags.items():
             if group and not any(isinstance(c, Variable) for c in group):
                 check_stable(name, np.array([np.broadcast_to(c, length) for c in group]), period)
@@ -224,7 +224,8 @@ def _length(shape: Any, curves: dict[str, Any]) -> int:
     raise InputError("The series' length is unknown. Give observed=, dims= or shape=.")
 
 
-def _row(name: str, curve: Any, length: int) -> Tensor:
+def as_row(name: str, curve: Any, length: int) -> Tensor:
+    """Check a curve, and give it a value for every time."""
     if not isinstance(curve, Variable):
         curve = pt.as_tensor(checked_values(name, curve, length))
     elif name in ("df", "skew") and curve.ndim:

@@ -1,5 +1,6 @@
 """The kernels as PyTensor Ops, with their gradients and their numba implementations."""
 
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -55,7 +56,7 @@ class KernelOp(Op):
 @register_funcify_default_op_cache_key(KernelOp)
 def _funcify(op: KernelOp, **_: Any) -> tuple[Kernel, int]:
     kernels = [linking.linked(*call) for call in op.kernels()]
-    version = int(source_hash(linking.__file__, __file__), 16)
+    version = int(source_hash(linking.__file__, __file__, inspect.getfile(type(op))), 16)
     return numba_njit(op.implementation(*kernels), fastmath=False), version
 
 
@@ -135,7 +136,11 @@ class OneStepAdjoint(FilterOp):
         arguments, shape = self.filter.arguments, self.shape()
 
         def adjoint(y: Array, curves: Array, weights: Array) -> tuple[Array, Array]:
-            if curves.shape != shape or len(y) != shape[1] or len(weights) != shape[1]:
+            if (
+                curves.shape != shape
+                or len(y) != shape[1]
+                or len(weights) not in (len(y), 2 * len(y))
+            ):
                 raise ValueError("The curves and the series must have the same length.")
             y, curves = y.copy(), curves.copy()
             value, gradient, moments = kernel(y, curves, weights.copy(), np.empty(0), *arguments)

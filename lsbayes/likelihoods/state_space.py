@@ -35,7 +35,7 @@ class Kalman(Likelihood):
         default it is "rest" if d can reach 1/2, where there is no equilibrium.
     """
 
-    _takes: ClassVar[tuple[str, ...]] = ("noise", "df", "nonstationary")
+    _takes: ClassVar[tuple[str, ...]] = ("noise", "df", "nonstationary", "correlated")
 
     _: KW_ONLY
     span: int | None = None
@@ -83,7 +83,7 @@ class Truncated(Likelihood):
         The last lag kept.
     """
 
-    _takes: ClassVar[tuple[str, ...]] = ("noise", "df")
+    _takes: ClassVar[tuple[str, ...]] = ("noise", "df", "correlated")
 
     m: int = 80
 

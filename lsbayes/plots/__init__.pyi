@@ -2,3 +2,4 @@ from . import checks as checks
 from . import fits as fits
 from . import scores as scores
 from . import sensitivity as sensitivity
+from . import sites as sites

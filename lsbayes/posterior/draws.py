@@ -1,7 +1,7 @@
 """Many values of a model's parameters, and the curves and paths that follow from each."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from lsbayes.checks import Array, fits_in_memory
 from lsbayes.curves.covariate import Covariate
-from lsbayes.curves.terms import RandomEffect, Times, dense
+from lsbayes.curves.terms import Noise, RandomEffect, Times, dense
 from lsbayes.design.layout import Layout
 from lsbayes.design.parameters import Piece
 from lsbayes.errors import InputError
@@ -39,6 +39,8 @@ class Draws:
         Fixes how each draw's curves go on past u = 1, whatever is asked of them.
     record, covariates
         The fitted data, and any that were appended.
+    steps : dict
+        For any piece whose steps past u = 1 are tied to those of other sites, their source.
     """
 
     layout: Layout
@@ -47,6 +49,7 @@ class Draws:
     record: Record
     covariates: Mapping[Covariate, Array]
     chains: int = 1
+    steps: Mapping[str, Noise] = field(default_factory=dict)
 
     @classmethod
     def of(cls, layout: Layout, values: Any, seed: int) -> "Draws":
@@ -71,7 +74,7 @@ class Draws:
     def subset(self, which: Any) -> "Draws":
         """Keep some draws. Past u = 1 their curves go on differently, under the same law."""
         values = {name: rows[which] for name, rows in self.values.items()}
-        return replace(self, values=values, chains=1)
+        return replace(self, values=values, chains=1, steps={})
 
     def thinned(self, count: int) -> "Draws":
         """Keep at most `count` evenly spaced draws."""
@@ -200,14 +203,8 @@ class Draws:
         if count == weights.shape[1]:
             return weights
         assert isinstance(term, RandomEffect) and piece.scale is not None
-        rng = np.random.default_rng([self.seed, *piece.name.encode()])
-        # Time comes first, so that a longer future starts with the same steps.
-        return term.continued(
-            weights,
-            self.values[piece.scale],
-            count,
-            lambda n: rng.standard_normal((n, len(self))).T,
-        )
+        noise = self.steps.get(piece.name) or own_steps(self.seed, piece.name, len(self))
+        return term.continued(weights, self.values[piece.scale], count, noise)
 
     @cached_property
     def _fitted_weights(self) -> dict[str, Array]:
@@ -259,6 +256,12 @@ class Draws:
 
         self.for_each(score, len(self.y))
         return terms + self.layout.transform.log_jacobian(self.record.values)[start:]
+
+
+def own_steps(seed: int, name: str, count: int) -> Noise:
+    """Return the source of a piece's steps past u = 1, for `count` draws."""
+    # Time comes first, so that a longer future starts with the same steps.
+    return lambda n: np.random.default_rng([seed, *name.encode()]).standard_normal((n, count)).T
 
 
 def _repeat_last_valid(curves: list[Array], valid: Any) -> None:

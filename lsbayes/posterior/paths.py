@@ -28,7 +28,12 @@ def future(draws: Draws, horizon: int, hold: bool, seed: int | None) -> Array:
     """Draw one path for each draw of the parameters, as (draws, horizon), on the model's scale."""
     # Time comes first, so that a longer forecast starts with the same steps.
     shocks = draw(np.random.default_rng(random_seed(seed)), (horizon, len(draws)), **draws.law).T
-    y, stop = draws.y, len(draws.y) + horizon
+    return extended(draws, shocks, hold)
+
+
+def extended(draws: Draws, shocks: Array, hold: bool, filled: Array | None = None) -> Array:
+    """Do the same from given shocks. `filled` has each draw's own version of the last values."""
+    y, stop = draws.y, len(draws.y) + shocks.shape[1]
     filter_ = draws.layout.filter(stop)
     if draws.layout.state_dependent:
         return _step_by_step(draws, shocks, hold)
@@ -36,7 +41,8 @@ def future(draws: Draws, horizon: int, hold: bool, seed: int | None) -> Array:
     paths = shocks.copy()
 
     def extend(at: int, curves: Array) -> None:
-        paths[at] = filter_.extend(y, curves, paths[at])
+        past = y if filled is None else np.r_[y[: len(y) - filled.shape[1]], filled[at]]
+        paths[at] = filter_.extend(past, curves, paths[at])
 
     draws.for_each(extend, stop, hold)
     return paths

@@ -19,6 +19,11 @@ from lsbayes.series import Record
 _APPROXIMATE = "The Whittle likelihood was used, so these results are approximate."
 
 
+def remarks_on(layout: Layout) -> list[str]:
+    """Return what should be said of any result under this layout."""
+    return [_APPROXIMATE] * layout.likelihood.approximate + remarks(layout)
+
+
 class Result(ABC):
     """A model that has met a series."""
 
@@ -100,7 +105,7 @@ class Result(ABC):
         """The checks of the fitted record."""
 
     def _remarks(self) -> list[str]:
-        return [_APPROXIMATE] * self._layout.likelihood.approximate + remarks(self._layout)
+        return remarks_on(self._layout)
 
     def _name(self, name: str) -> str:
         return one_of("The curve's name", name, self._layout.quantities)

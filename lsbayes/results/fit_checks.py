@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from lsbayes import plots
 from lsbayes.checks import probability
 from lsbayes.diagnostics import power_scaling, predictive, residuals
+from lsbayes.errors import InputError
 from lsbayes.plots.table import Axes
-from lsbayes.posterior.draws import Covariates
+from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.results.sampled import Sampled
+from lsbayes.results.trees import SITE
 
 
 class FitChecks(Sampled):
@@ -135,7 +137,21 @@ class FitChecks(Sampled):
             If the importance weights are unreliable. ``attrs["pareto_k"]`` has their diagnostic.
         """
         table = power_scaling.sensitivity(
-            self._draws, times=times, horizon=horizon, power=power, prob=prob, seed=seed, X=X
+            self._draws,
+            self._factors,
+            times=times,
+            horizon=horizon,
+            power=power,
+            prob=prob,
+            seed=seed,
+            X=X,
         )
         table.attrs["notes"] += self.notes
         return table
+
+    def _factors(self, draws: Draws) -> power_scaling.Factors:
+        if SITE in self.idata["posterior"].attrs:
+            raise InputError(
+                "This fit is one site of a panel. For its sensitivity, load the panel."
+            )
+        return power_scaling.Factors.of(draws)

@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from io import BytesIO
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import h5py
 import numpy as np
@@ -24,7 +24,7 @@ from lsbayes.series import Record, TimeAxis
 from lsbayes.values import from_dict
 
 FORMAT = 2
-_GROUP = "lsbayes"
+GROUP = "lsbayes"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # HDF5 misses most damage to values, and can hang on damage to its own tables. So a checksum follows
 # its last byte, where other readers ignore it, and is checked before HDF5 sees the file.
@@ -51,9 +51,14 @@ class Saved(NamedTuple):
 
 def to_bytes(saved: Saved) -> bytes:
     """Return the content of a saved fit."""
-    groups = {node.path: _storable(node.to_dataset(inherit=False)) for node in saved.idata.subtree}
+    return sealed(saved.idata, {"": state_of(saved)})
+
+
+def sealed(idata: xr.DataTree, states: Mapping[str, xr.Dataset]) -> bytes:
+    """Write a tree, and our own group with any below it."""
+    groups = {node.path: _storable(node.to_dataset(inherit=False)) for node in idata.subtree}
     groups["/"].attrs.update(lsbayes_format=FORMAT, lsbayes_version=__version__)
-    groups[f"/{_GROUP}"] = _state(saved)
+    groups |= {f"/{GROUP}/{name}".rstrip("/"): state for name, state in states.items()}
     # In memory, since HDF5 copes badly with a full disk and with the locks of a shared one. With
     # a lock of our own, since xarray would ask a live Dask cluster for one.
     buffer = BytesIO()
@@ -69,7 +74,8 @@ def to_bytes(saved: Saved) -> bytes:
     return b"".join([content, _SEAL, hashlib.sha256(content).hexdigest().encode()])
 
 
-def _state(saved: Saved) -> xr.Dataset:
+def state_of(saved: Saved) -> xr.Dataset:
+    """Describe a model and its series."""
     arrays: dict[str, Any] = {"y": ("time", saved.record.values)}
     loadings = saved.settled.loadings  # in one array, since each array takes long to read
     arrays["loadings"] = "entry", np.concatenate([matrix.ravel() for matrix in loadings.values()])
@@ -85,8 +91,17 @@ def _state(saved: Saved) -> xr.Dataset:
         "fitted": saved.fitted,
         "seed": saved.seed,
     }
-    attrs = {key: json.dumps(value, default=_plain) for key, value in described.items()}
-    return xr.Dataset(arrays, attrs=attrs)
+    return xr.Dataset(arrays, attrs=as_json(described))
+
+
+def as_json(described: Mapping[str, Any]) -> dict[str, str]:
+    """Turn each value into an attribute."""
+    return {key: json.dumps(value, default=_plain) for key, value in described.items()}
+
+
+def from_json(state: xr.DataTree) -> dict[str, Any]:
+    """Undo `as_json`."""
+    return {str(key): json.loads(text) for key, text in state.attrs.items()}
 
 
 def _plain(value: Any) -> Any:
@@ -159,13 +174,11 @@ def read(stream: BinaryIO) -> xr.DataTree:
         return tree.load()
 
 
-def unpack(tree: xr.DataTree, model_of: Callable[[Any], Spec]) -> Saved:
-    """Undo `to_bytes`."""
-    state = tree[_GROUP]
-    stated = {str(key): json.loads(text) for key, text in state.attrs.items()}
-    groups = {node.path: node.to_dataset(inherit=False).drop_encoding() for node in tree.subtree}
-    groups["/"].attrs.pop("lsbayes_version", None)
-    if np.ravel(groups["/"].attrs.pop("lsbayes_format"))[0] == 1:
+def unpack(tree: xr.DataTree, model_of: Callable[[Any], Spec], group: str = GROUP) -> Saved:
+    """Undo `to_bytes`, or read one of a panel's groups."""
+    state = cast(xr.DataTree, tree[group])
+    stated = from_json(state)
+    if np.ravel(tree.attrs["lsbayes_format"])[0] == 1:
         model = model_of(migration.marked(stated["model"]))
         likelihood = from_dict(migration.marked(stated["likelihood"]))
         settled = migration.settled(model, stated["fitted"], likelihood)
@@ -176,13 +189,21 @@ def unpack(tree: xr.DataTree, model_of: Callable[[Any], Spec]) -> Saved:
             first, entries = np.split(entries, [rows * columns])
             loadings[name] = first.reshape(rows, columns)
         model, settled = model_of(stated["model"]), Settled.from_dict(stated, loadings)
-    del groups[f"/{_GROUP}"]
     record = Record(np.asarray(state["y"]), TimeAxis.from_dict(stated["axis"]), stated["name"])
     count = sum(str(key).startswith("covariate_") for key in state.data_vars)
     data = record, stated["fitted"], [np.asarray(state[f"covariate_{k}"]) for k in range(count)]
-    return Saved(
-        model, settled, *data, whole("seed", stated["seed"], 0), xr.DataTree.from_dict(groups)
-    )
+    idata = draws_of(tree) if group == GROUP else xr.DataTree()
+    return Saved(model, settled, *data, whole("seed", stated["seed"], 0), idata)
+
+
+def draws_of(tree: xr.DataTree) -> xr.DataTree:
+    """Return a file's tree without what `sealed` added."""
+    theirs = (node for node in tree.subtree if not f"{node.path}/".startswith(f"/{GROUP}/"))
+    groups = {node.path: node.to_dataset(inherit=False).drop_encoding() for node in theirs}
+    groups["/"].attrs = {
+        k: v for k, v in tree.attrs.items() if k not in ("lsbayes_format", "lsbayes_version")
+    }
+    return xr.DataTree.from_dict(groups)
 
 
 def damaged(cause: str) -> DamagedError:

@@ -44,6 +44,12 @@ class _Assessed:
         return "", False
 
 
+def fallback_note(idata: xr.DataTree) -> list[str]:
+    """Say why `sampler="auto"` ran NUTS, if it did."""
+    reason = idata["posterior"].attrs.get("fallback")
+    return [f"The fast sampler fell back on NUTS, since {reason}."] * bool(reason)
+
+
 class Sampled(Result):
     """A result that is made of draws. `Fit` adds the questions that they answer."""
 
@@ -71,9 +77,7 @@ class Sampled(Result):
 
     def _remarks(self) -> list[str]:
         note, large = self._state.truncation
-        reason = self.idata["posterior"].attrs.get("fallback")
-        slower = [f"The fast sampler fell back on NUTS, since {reason}."] * bool(reason)
-        return super()._remarks() + [note] * bool(note and not large) + slower
+        return super()._remarks() + [note] * bool(note and not large) + fallback_note(self.idata)
 
     @property
     def _checked(self) -> misfit.Report:

@@ -1,5 +1,7 @@
 """The table that sums up a fit."""
 
+from collections.abc import Collection, Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -11,14 +13,15 @@ from lsbayes.posterior.quality import mixing
 from lsbayes.series.lookup import show
 
 
-def headline_draws(draws: Draws) -> dict[str, Array]:
+def headline_draws(draws: Draws, names: Collection[str]) -> dict[str, Array]:
     """Return, quantity by quantity, what a reader would quote."""
     layout = draws.layout
     found: dict[str, Array] = {}
     reported = coefficients(layout, draws.values)
     positions = np.array([0, (layout.length - 1) // 2, layout.length - 1])
-    for name, curve in draws.at(positions).items():
-        pieces = layout.pieces_of(name)
+    curves = draws.at(positions)
+    for name in filter(names.__contains__, curves):
+        curve, pieces = curves[name], layout.pieces_of(name)
         if name in reported:
             found |= {f"{name}[{k}]": column for k, column in enumerate(reported[name].T)}
         if pieces and name in layout.law:
@@ -36,9 +39,11 @@ def headline_draws(draws: Draws) -> dict[str, Array]:
 
 def summary(draws: Draws, prob: float) -> pd.DataFrame:
     """Tabulate `headline_draws`."""
-    columns = headline_draws(draws)
+    return tabulated(headline_draws(draws, draws.layout.quantities), draws.chains, prob)
+
+
+def tabulated(columns: Mapping[str, Array], chains: int, prob: float) -> pd.DataFrame:
+    """Give the draws of each number a row."""
     values = np.stack([*columns.values()], axis=1)
     table = pd.DataFrame(bands.pointwise(values, prob), columns=bands.COLUMNS)
-    return table.join(mixing(values.reshape(draws.chains, -1, len(columns)))).set_axis(
-        list(columns)
-    )
+    return table.join(mixing(values.reshape(chains, -1, len(columns)))).set_axis(list(columns))

@@ -1,5 +1,6 @@
 """Draws as ArviZ expects them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,44 +9,57 @@ import xarray as xr
 from lsbayes.checks import Array, fits_in_memory
 from lsbayes.design.coefficients import coefficients
 from lsbayes.design.layout import Layout
-from lsbayes.inference.samplers import Sample, Settings
+from lsbayes.design.parameters import Space
+from lsbayes.inference.samplers import Sample
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.paths import replicates
 from lsbayes.posterior.priors import log_priors
 
+SITE = "site"  # an attribute of the posterior of a panel's site, whose priors are the panel's
 
-def idata(layout: Layout, sample: Sample, settings: Settings) -> xr.DataTree:
+
+def idata(layout: Layout, sample: Sample, attrs: Mapping[str, Any]) -> xr.DataTree:
     """Arrange a sample as `Fit.idata`."""
     values = {name: sample.vectors[..., at] for name, at in layout.slices.items()}
-    shape = sample.vectors.shape[:2]
-    variables = {n: values[n].reshape(*shape, *p.shape) for n, p in layout.parameters.items()}
-    variables |= {f"{name}_coef": found for name, found in coefficients(layout, values).items()}
-    options = {name: getattr(settings, name) for name in ("sampler", "tune", "target_accept")}
-    options |= {"requested": settings.sampler, **sample.remarks}
-    groups = {
-        "posterior": _by_draw(variables, **options),
-        "sample_stats": _by_draw(sample.statistics),
-        "observed_data": xr.Dataset({"y": ("time", layout.record.values.copy())}),
-    }
+    reported = {f"{name}_coef": found for name, found in coefficients(layout, values).items()}
+    groups = arranged(layout, sample, attrs, reported)
+    groups["observed_data"] = xr.Dataset({"y": ("time", layout.record.values.copy())})
     return completed(layout, xr.DataTree.from_dict(groups))
 
 
-def completed(layout: Layout, tree: xr.DataTree) -> xr.DataTree:
-    """Add what follows from the layout: the times, and the vectors that PyMC's model needs."""
-    posterior = tree["posterior"].to_dataset()
+def arranged(
+    space: Space, sample: Sample, attrs: Mapping[str, Any], more: Mapping[str, Array]
+) -> dict[str, xr.Dataset]:
+    """Return the groups posterior, with any `more` variables, and sample_stats."""
+    shape, slices = sample.vectors.shape[:2], space.slices
+    variables = {
+        name: sample.vectors[..., slices[name]].reshape(*shape, *parameter.shape)
+        for name, parameter in space.parameters.items()
+    }
+    posterior = _by_draw({**variables, **more}, **{**attrs, **sample.remarks})
+    return {"posterior": posterior, "sample_stats": _by_draw(sample.statistics)}
+
+
+def with_polytopes(space: Space, posterior: xr.Dataset) -> xr.Dataset:
+    """Add the vectors that PyMC's model needs."""
     shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
-    for polytope in layout.polytopes:
+    for polytope in space.polytopes:
         parts = [posterior[name].values.reshape(shape) for name in polytope.names]
         vector = _by_draw({polytope.vector: np.concatenate(parts, axis=2)})
         posterior = posterior.assign(vector.drop_vars(["chain", "draw"]))
-    tree["posterior"] = posterior
+    return posterior
+
+
+def completed(layout: Layout, tree: xr.DataTree) -> xr.DataTree:
+    """Add what follows from the layout: the times, and `with_polytopes`."""
+    tree["posterior"] = with_polytopes(layout, tree["posterior"].to_dataset())
     if "observed_data" in tree and tree["observed_data"].sizes.get("time") == layout.length:
         observed = tree["observed_data"].to_dataset()
         tree["observed_data"] = observed.assign_coords(time=layout.record.axis.coordinate)
     return tree
 
 
-def fault(layout: Layout, tree: xr.DataTree) -> str | None:
+def fault(layout: Space, tree: xr.DataTree) -> str | None:
     """Say what keeps a tree from holding draws of this layout, if anything does."""
     for group, names in (("sample_stats", ["diverging"]), ("posterior", layout.parameters)):
         for name in names:
@@ -85,7 +99,8 @@ def for_arviz(draws: Draws, idata: xr.DataTree, rng: np.random.Generator) -> xr.
     }
     tree = idata.copy(deep=True)
     tree["posterior"] = posterior.copy(deep=True).assign(labelled(curves))
-    tree["log_prior"] = labelled(log_priors(draws))
+    if SITE not in posterior.attrs:
+        tree["log_prior"] = labelled(log_priors(layout, draws.values))
     tree["log_likelihood"] = labelled({"y": draws.log_terms()}, seen)
     replicated = layout.transform.invert(replicates(draws, rng))
     tree["posterior_predictive"] = labelled({"y": replicated}, seen)

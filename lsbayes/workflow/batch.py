@@ -258,7 +258,7 @@ def _reusable(file: Path, model: Model, record: Record, settings: Settings) -> F
         return None
     except InputError as error:
         raise InputError(f"{error} {advice}") from error
-    if fit.record.name != record.name:
+    if not isinstance(fit, Fit) or fit.record.name != record.name:
         raise InputError(f"{file} holds a fit of another series. {advice}")
     posterior = fit.idata["posterior"]
     same = (

@@ -28,6 +28,10 @@ CASES = MISFITS | {
         lambda seed: lsb.simulate(1000, seed=seed).repeat([1, 1, 15, 1] * 2 + [1] * 992)[:1000],
         "ties",
     ),
+    "frozen, with gaps": (
+        lambda seed: np.r_[np.resize([1, 1, 1, np.nan], 24), lsb.simulate(976, seed=seed)],
+        "ties",
+    ),
     "seasonal spread": (lambda seed: lsb.simulate(1000, sigma=1 + WAVE / 3, seed=seed), "season"),
     "differenced twice": (lambda seed: np.diff(lsb.simulate(1001, d=0.2, seed=seed)), "memory"),
     "lognormal": (lambda seed: np.exp(lsb.simulate(1000, d=0.3, sigma=0.5, seed=seed)), "skew"),

@@ -56,10 +56,10 @@ def test_the_stand_in_matches_the_posterior_where_it_was_fitted(name):
 @pytest.fixture(scope="module")
 def exact():
     """A gappy series, and the quantiles and SD of its d by quadrature on the dense likelihood."""
-    y = lsb.simulate(150, d=0.2, seed=4)
+    y = lsb.simulate(220, d=0.2, seed=4)
     y[40:55] = np.nan
     grid, seen = np.linspace(-0.15, 0.49, 129), ~np.isnan(y)
-    covariances = (dense.fractional_covariance(np.full(150, d), np.ones(150)) for d in grid)
+    covariances = (dense.fractional_covariance(np.full(220, d), np.ones(220)) for d in grid)
     logs = np.array(
         [stats.multivariate_normal.logpdf(y[seen], cov=c[seen][:, seen]) for c in covariances]
     )
@@ -125,8 +125,9 @@ UNSUITED = {
     "no stand-in followed": (SMOOTH, lsb.simulate(200, d=1, seed=1)),
     "several peaks": (
         Model(sigma=1, shocks=lsb.StudentT(3)),
-        lsb.simulate(60, seed=1) + np.resize([-20, 20], 60),
+        lsb.simulate(200, seed=1) + np.resize([-20, 20], 200),
     ),
+    "record is short": (SMOOTH, drifting()[:199]),
     "cheap one already": (SMOOTH.replace(likelihood=lsb.Whittle()), drifting()),
     "over 250 parameters": (Model(sigma=lsb.RandomWalk(1, span=1)), drifting()[:260]),
 }

@@ -104,7 +104,9 @@ def test_find_map_ends_above_every_draw(fit, built):
 
     def log_posterior(draws):
         effects = [stats.norm.logpdf(v).sum(1) for n, v in draws.values.items() if n.endswith("_z")]
-        return draws.log_terms().sum(axis=1) + sum([*log_priors(draws).values(), *effects])
+        return draws.log_terms().sum(axis=1) + sum(
+            [*log_priors(draws.layout, draws.values).values(), *effects]
+        )
 
     assert log_posterior(Draws.of(fit._layout, found, 0)) > log_posterior(fit._draws).max() - 0.01
 

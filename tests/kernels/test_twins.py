@@ -37,7 +37,7 @@ def twins(layout, bases, x, ordinary, xp):
 @pytest.mark.parametrize("name", MODELS)
 def test_every_path_from_the_samplers_vector_to_the_curves_agrees(name, xp):
     layout = Layout(MODELS[name], as_record(series_for(name)))
-    bases = {p.name: tables.eigenbasis(layout, p) for p in layout.pieces if p.scale}
+    bases = tables.eigenbases(layout)
     x = np.random.default_rng(1).uniform(-3, 3, layout.size)
     work = np.empty((parameters.WORK_ROWS, layout.size))
     maps = tables.maps(layout, layout.times.positions, bases)

@@ -75,7 +75,7 @@ def case(name, seed):
 
 def agreement(seed, name):
     model, y = case(name, seed)
-    long, fits = model.fit(y, 4000, 2, seed, **QUIET), []
+    long, fits = model.fit(y, 4000 if len(y) > 700 else 10_000, 2, seed, **QUIET), []
     # A fallback is plain NUTS, so only the first is run.
     fits.append(model.fit(y, seed=seed + 1, sampler="auto", **QUIET))
     for more in range(2, SEEDS + 1):

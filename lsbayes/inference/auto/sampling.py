@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
@@ -22,6 +21,8 @@ from lsbayes.posterior.quality import mixing, pareto_limit, smoothed_weights
 from lsbayes.threads import in_threads
 
 _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
+# On fewer values d is so uncertain that a stand-in can miss a tail unnoticed, and NUTS is quick.
+_SHORTEST = 200
 _SEARCHES, _SEARCH_STEPS, _NEARBY = 4, 150, 0.01
 _RIVAL, _UNSEEN = 10.0, 2.5  # nats below the highest peak; and above the usual weight
 _ROUNDS, _PILOT_TUNE, _FEWEST_PROBES, _PROBES_PER_PARAMETER = 4, 100, 200, 4
@@ -30,6 +31,7 @@ _FEWEST_DRAWS = 1000  # in all, to judge the weights by
 _BATCH = 250  # draws in each task of a thread
 _SETTLED = 0.8  # a stand-in's worth, over that of its refit, at which the rounds end
 _ENOUGH = 0.6  # effective draws for each that is asked for. Short of it, twice as many are drawn.
+_FINITE_VARIANCE = 0.5  # the Pareto k past which, too, twice as many are drawn
 _LEAST_ESS, _MOST_DIVERGENT = 0.15, 0.001  # as shares of the draws
 _POOR = "no stand-in followed the likelihood closely enough"
 _UNSTABLE = "the posterior lies at the edge of stability"
@@ -65,9 +67,13 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
         posterior.size <= _MOST_PARAMETERS, f"the model has over {_MOST_PARAMETERS} parameters"
     )
     _require(not posterior.layout.likelihood.approximate, "the likelihood is a cheap one already")
+    _require(np.isfinite(posterior.layout.y).sum() >= _SHORTEST, "the record is short")
     starts = [posterior.start(rng) for _ in range(_SEARCHES)]
     peaks = Probes.of(
-        posterior, np.array(in_threads(partial(_peak, posterior), starts, settings.cores))
+        posterior,
+        np.array(
+            in_threads(partial(posterior.peak, evaluations=_SEARCH_STEPS), starts, settings.cores)
+        ),
     )
     stand_in, pilot = _fitted(posterior, peaks.points[peaks.values.argmax()], settings, rng)
     rivals = peaks.where(peaks.values > peaks.values.max() - _RIVAL)
@@ -81,8 +87,10 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
     ]
     points, statistics, real = _drawn(stand_in, starts, count, settings, rng)
     weights, k = _weighted(statistics, real)
-    if _worth(weights) < _ENOUGH or not _mixed(
-        posterior.layout, points[_resampled(weights, count, rng)]
+    if (
+        k > _FINITE_VARIANCE
+        or _worth(weights) < _ENOUGH
+        or not _mixed(posterior.layout, points[_resampled(weights, count, rng)])
     ):
         more = _drawn(stand_in, points[:, -1], count, settings, rng)
         points, statistics, real = map(
@@ -105,16 +113,6 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
         "weight_efficiency": _worth(weights),
     }
     return Sample(posterior.parameters(points[kept]), found, remarks)
-
-
-def _peak(posterior: LogPosterior, start: Array) -> Array:
-    def loss(x: Array) -> tuple[float, Array]:
-        value, gradient = posterior(x)
-        return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (highest, 0 * x)
-
-    highest = 100 - posterior(start)[0]  # an infinite loss would end the search
-    options = {"maxfun": _SEARCH_STEPS, "ftol": 1e-7}
-    return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
 
 
 def _fitted(

@@ -113,8 +113,9 @@ def _pull_back(curves: Array, of_curves: Array, packed: Packed, of_values: Array
     _add_transposed(maps.loading_runs, maps.loading, of_weights, of_values)
 
 
-# For the optimiser. The sampler's kernels would compile more slowly if they called these.
+# For the optimiser and for panels. The sampler's kernels would compile more slowly through these.
 assemble, pull_back = kernel(_assemble.py_func), kernel(_pull_back.py_func)
+unconstrain = kernel(constrain_adjoint.py_func)
 
 
 @kernel

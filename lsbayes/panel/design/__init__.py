@@ -1,0 +1,1 @@
+"""A panel's description, and its binding to a table of sites."""
