@@ -3,7 +3,7 @@
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, cast
 
@@ -11,18 +11,21 @@ import pandas as pd
 
 from lsbayes import datasets
 from lsbayes.checks import fits_in_memory, probability, whole
-from lsbayes.cli import inputs, messages, results, spelling
+from lsbayes.cli import inputs, messages, panels, results, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import READING
 from lsbayes.curves import Smooth
 from lsbayes.design.layout import Layout
 from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, held
 from lsbayes.inference.samplers import Settings
 from lsbayes.likelihoods import SkewT
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.loading import load
 from lsbayes.model import Model
+from lsbayes.panel.design.layout import PanelLayout
+from lsbayes.panel.design.sites import as_records
+from lsbayes.panel.results.fit import PanelFit
 from lsbayes.series import as_record
 from lsbayes.workflow.batch import fit_many
 
@@ -46,6 +49,10 @@ def demo(options: Namespace) -> int:
 
 def fit(options: Namespace) -> int:
     """Fit a user's file."""
+    if options.panel:
+        return _fit_panel(options)
+    if options.pooling or options.independent:
+        raise InputError("--pooling and --independent are about many sites, so they need --panel.")
     return _fit_and_write(*_model_and_series(options), options, [options.file])
 
 
@@ -58,30 +65,58 @@ def _model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
 def _fit_and_write(
     model: Model, y: pd.Series, options: Namespace, read: list[str], key: str = ""
 ) -> int:
-    # All that could be refused after the sampling is tried before it.
     sampler, layout = _sampler(options), Layout(model, as_record(y))
-    horizon = _horizon(options, layout.length)
-    fits_in_memory(
-        "horizon x draws", horizon * options.draws * options.chains, "Shorten --horizon."
-    )
-    layout.filter(layout.length + horizon)
-    folder = Folder(options.out, results.NAMES, ["fit.nc"], read)
-
+    horizon, folder = _prepared(layout, 1, options, read)
     _progress(options, f"fitting {model!r} to {y.count():,} values{_COMPILING}")
     found = model.fit(layout.record, **sampler, cores=options.cores, progressbar=not options.quiet)
+    return _write(found, results.files, folder, horizon, options, key)
+
+
+def _fit_panel(options: Namespace) -> int:
+    panel, y, sampler = panels.panel_of(options), inputs.frame(options), _sampler(options)
+    with held():  # the fit says the same
+        site = PanelLayout(panel, as_records(y)).sites[0]
+    horizon, folder = _prepared(site, y.shape[1], options, [options.file])
+    _progress(options, f"fitting {panel!r} to {y.shape[1]} sites{_COMPILING}")
+    found = panel.fit(y, **sampler, cores=options.cores, progressbar=not options.quiet)
+    return _write(found, panels.files, folder, horizon, options)
+
+
+def _prepared(
+    layout: Layout, sites: int, options: Namespace, read: list[str]
+) -> tuple[int, Folder]:
+    """Try before the sampling all that could be refused after it."""
+    horizon = _horizon(options, layout.length)
+    cells = horizon * options.draws * options.chains * sites
+    fits_in_memory("horizon x draws", cells, "Shorten --horizon.")
+    layout.filter(layout.length + horizon)
+    return horizon, Folder(options.out, results.NAMES, ["fit.nc"], read)
+
+
+def _write(
+    found: Any,
+    files_of: Callable[..., dict[str, bytes]],
+    folder: Folder,
+    horizon: int,
+    options: Namespace,
+    key: str = "",
+) -> int:
     files = {"fit.nc": found.to_bytes()}
     _progress(options, "making the tables, the figure and the report")
     try:
         ahead = found.forecast(horizon, options.prob, found.seed, extrapolate=options.extrapolate)
-        files |= results.files(found, ahead, options)
+        files |= files_of(found, ahead, options)
     except Exception:
         folder.fill(files)
         messages.say(f"only the fit itself could be written, as {folder.path / 'fit.nc'}")
         raise
     folder.fill(files)
     verdict, title = repr(found).split("\n")[:2]
-    _show(f"{messages.reworded(verdict)}\n{title}", found.summary(options.prob), options.warnings)
-    ends = ahead.table.iloc[sorted({0, horizon - 1})].rename_axis(None)
+    summary, ends = found.summary(options.prob), ahead.table.iloc[sorted({0, horizon - 1})]
+    if isinstance(found, PanelFit):
+        summary, ends = panels.headline(summary), ahead.table.iloc[horizon - 1 :: horizon]
+    _show(f"{messages.reworded(verdict)}\n{title}", summary, options.warnings)
+    ends = ends.rename_axis([None] * ends.index.nlevels)
     _show(f"Forecast (lower to upper is {100 * options.prob:g}% in both tables)", ends, [], [])
     if key:
         print(key)
@@ -125,7 +160,9 @@ def sensitivity(options: Namespace) -> int:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")
         found = load(inputs.saved_fit(options.file))
-        model, record = cast(Model, found.model), found.record
+        if isinstance(found, PanelFit) and options.vary:
+            raise InputError("--vary refits one series, and this is the fit of a panel.")
+        model, record = cast(Model, found.model), getattr(found, "record", None)
     else:
         model, y = _model_and_series(options)
         Layout(model, record := as_record(y))

@@ -12,7 +12,7 @@ import pandas as pd
 from lsbayes.cli.parser import READING
 from lsbayes.cli.spelling import DEPTH
 from lsbayes.errors import InputError, held
-from lsbayes.series import as_record, read_series, read_table
+from lsbayes.series import as_record, read_frame, read_series, read_table
 from lsbayes.series.readers.formats.netcdf import SAVED_FIT
 
 CHOOSING = ("column", "combine")
@@ -21,6 +21,13 @@ CHOOSING = ("column", "combine")
 def series(file: str, options: Namespace) -> pd.Series:
     """Read one series."""
     return read_series(file, **_given(options, *READING, *CHOOSING))
+
+
+def frame(options: Namespace) -> pd.DataFrame:
+    """Read all the series of a file, side by side."""
+    for name in _given(options, *CHOOSING):
+        raise InputError(f"--panel takes every series of the file, so drop --{name}.")
+    return read_frame(options.file, **_given(options, *READING))
 
 
 def depth(options: Namespace, more: int) -> pd.Series | None:

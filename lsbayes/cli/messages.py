@@ -31,9 +31,26 @@ def _as_flags(found: re.Match[str]) -> str:
     return "adding " * (not whole) + " ".join(flags)
 
 
+def _without_panel(text: str) -> str:
+    """Put what is said of a panel as it would be of one series, or as options."""
+
+    def pooling(found: re.Match[str]) -> str:
+        return " ".join(f"--pooling {k}={v}" for k, v in ast.literal_eval(found[1]).items())
+
+    text = re.sub(r"`fit\.panel\.replace\(pooling=(\{.*?\})\)`", pooling, text)
+    text = re.sub(r"`fit\.panel\.replace\(model=([^`]*)\)`", r"`\1`", text)
+    text = text.replace("`fit.panel.replace(correlated=True)`", "dropping --independent")
+    text = re.sub(r"`fit\.panel\.fit\([^`]*lambda[^`]*`", "blanking those values in the file", text)
+    return text.replace("`fit.panel.fit(", "`fit.model.fit(").replace(
+        "correlated=False", "--independent"
+    )
+
+
 def reworded(text: object) -> str:
     """Put a message of the library on one line, with ``--max-gap 9`` for ``max_gap=9``."""
-    line = re.sub(r"`fit\.model[^`]*fit\.y\.isin\((\[.*?\])\)+`", r"missing=\1", str(text))
+    line = re.sub(
+        r"`fit\.model[^`]*fit\.y\.isin\((\[.*?\])\)+`", r"missing=\1", _without_panel(str(text))
+    )
     line = re.sub(r"`fit\.model[^`]*groupby[^`]*`", "blanking such runs in the file", line)
     line = re.sub(r"`fit\.model[^`]*fit\.spikes\(\)\)+`", "blanking the times in spikes.csv", line)
     line = re.sub(r"`((?:lsb\.Model|fit\.model\.replace)\(.*?\))`", _as_flags, line)

@@ -67,6 +67,7 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument("file", metavar="FILE", help=_FORMATS)
     _reading_options(fit)
     _model_options(fit)
+    _panel_options(fit)
     _forecast_options(fit)
     _sampler_options(fit)
 
@@ -125,6 +126,22 @@ def _model_options(command: Any) -> Any:
     _add(group, "--likelihood", str, "NAME", None, 'kalman (default), whittle or "Truncated(80)"')
     _add(group, "--transform", str, "HOW", None, "log, or the lambda of a Box-Cox transform")
     return group
+
+
+def _panel_options(command: Any) -> None:
+    group = command.add_argument_group("many sites")
+    group.add_argument(
+        "--panel", action="store_true", help="fit all the series of the file in one model"
+    )
+    group.add_argument(
+        "--pooling",
+        action="append",
+        metavar="NAME=HOW",
+        help="none, partial or complete, as in sigma=partial; may be repeated (default: d=partial)",
+    )
+    group.add_argument(
+        "--independent", action="store_true", help="do not correlate the sites' shocks"
+    )
 
 
 def _forecast_options(command: Any) -> Any:

@@ -16,7 +16,7 @@ from lsbayes.posterior.prediction import Prediction
 from lsbayes.results.fit import Fit
 
 NAMES = (
-    r"fit\.(nc|png)|report\.html|forecast\.png|"
+    r"fit\.(nc|png)|report\.html|forecast\.png|correlation\.(csv|png)|(shared|curves)\.csv|"
     r"(summary|forecast|gaps|residuals|check|spikes|signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
 )
 _SHOWN_STEPS = 12
@@ -31,7 +31,7 @@ def files(fit: Fit, forecast: Prediction, options: Namespace) -> dict[str, bytes
         tables["gaps"] = fit.fill_gaps(prob, fit.seed).table
     if fit.model.noise != 0 and len(fit.y) * options.draws * options.chains <= MAX_CELLS:
         tables["signal"] = fit.signal(prob, fit.seed).table
-    tables |= {"residuals": fit.residuals(), "check": _checks(fit)}
+    tables |= {"residuals": fit.residuals(), "check": checks_of(fit)}
     if len(spikes := fit.spikes()):
         tables["spikes"] = fit.y.loc[spikes].to_frame("value")
     figures = {
@@ -73,7 +73,8 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(cells, table.index)
 
 
-def _checks(fit: Fit) -> pd.DataFrame:
+def checks_of(fit: Any) -> pd.DataFrame:
+    """Return the checks, with their advice as options."""
     table = fit.check()
     return table.assign(advice=table["advice"].map(messages.reworded))
 
@@ -89,19 +90,15 @@ def _report(
     figures: dict[str, bytes],
     options: Namespace,
 ) -> bytes:
-    y, share, page = fit.y, f"{100 * options.prob:g}%", report.Page()
-    diagnostics, priors = _diagnostics(fit, options.prob), _priors(fit, options.prob)
-    passed, verdict = (checks := _checks(fit))["passed"].all(), messages.reworded(fit.verdict)
-    (page.text if passed else page.notice)(verdict)
+    y, share, checks = fit.y, f"{100 * options.prob:g}%", checks_of(fit)
+    diagnostics, priors = _diagnostics(fit, options.prob), priors_page(fit, options.prob)
     missing = f", and {gaps:,} missing" if (gaps := y.isna().sum()) else ""
-    page.text(f"{y.count():,} values from {fit.record.axis.span()}{missing}.")
-    page.code(repr(fit.model))
-    notes = [messages.reworded(note) for note in fit.notes]
-    notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]
-    for note in notes:
-        page.notice(note)
-    if fit.converged:
-        page.text("The sampler converged, by R-hat, effective sample size and divergences.")
+    page = opening(
+        fit,
+        f"{y.count():,} values from {fit.record.axis.span()}{missing}.",
+        repr(fit.model),
+        options,
+    )
 
     page.heading("Curves")
     page.figure(figures["fit.png"], f"The data, and each curve with its pointwise {share} band.")
@@ -131,13 +128,36 @@ def _report(
     page.include(diagnostics)
     page.include(priors)
 
+    page.include(closing(fit, options))
+    return page.render(f"Fit of {y.name or 'the series'}")
+
+
+def opening(fit: Any, data: str, model: str, options: Namespace) -> report.Page:
+    """Start a report with the verdict, the data, the model and every warning."""
+    page, verdict = report.Page(), messages.reworded(fit.verdict)
+    (page.text if fit.check()["passed"].all() else page.notice)(verdict)
+    page.text(data)
+    page.code(model)
+    notes = [messages.reworded(note) for note in fit.notes]
+    notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]
+    for note in notes:
+        page.notice(note)
+    if fit.converged:
+        page.text("The sampler converged, by R-hat, effective sample size and divergences.")
+    return page
+
+
+def closing(fit: Any, options: Namespace) -> report.Page:
+    """End it with how to make it again."""
+    page = report.Page()
     page.heading("Command")
     page.code(options.command_line + f" --seed {fit.seed}" * (options.seed is None))
+    how = "a corrected stand-in" if fit.sampler == "stand-in" else "NUTS"
     page.text(
         f"Made by lsbayes {__version__}, with {options.chains} chains of {options.draws:,} draws "
-        f"after {options.tune:,} of tuning, and the seed {fit.seed}."
+        f"from {how}, after {options.tune:,} of tuning, and the seed {fit.seed}."
     )
-    return page.render(f"Fit of {y.name or 'the series'}")
+    return page
 
 
 def _diagnostics(fit: Fit, prob: float) -> report.Page:
@@ -153,11 +173,12 @@ def _diagnostics(fit: Fit, prob: float) -> report.Page:
     return page
 
 
-def _priors(fit: Fit, prob: float) -> report.Page:
+def priors_page(fit: Any, prob: float) -> report.Page:
+    """List the priors, and what the results owe to them."""
     page = report.Page()
     page.heading("Priors")
     page.text("As they were used: default priors follow the location and scale of the data.")
-    priors = pd.Series({name: str(prior) for name, prior in fit.priors.items()})
+    priors = pd.Series({name: f"{prior!s:.120}" for name, prior in fit.priors.items()})
     page.table(priors.to_frame("prior").rename_axis("parameter"))
     try:
         table = fit.sensitivity(prob, fit.seed)

@@ -41,7 +41,7 @@ def model_of(options: Namespace, depth: pd.Series | None = None) -> Model:
         elif name == "noise" and given == DEPTH:
             if depth is None:
                 raise InputError(
-                    "--noise depth suits one series at a time, so batch cannot take it."
+                    "--noise depth suits one series at a time, so batch and --panel cannot take it."
                 )
             # The error of a mean of n trees falls as the root of n.
             error = depth.fillna(1).clip(lower=1).rename("1/√depth") ** -0.5

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.kernels.shocks import digamma
-from lsbayes.kernels.simd import combine, copy, dot, inline, kernel, matrix, mix
+from lsbayes.kernels.simd import combine, copy, dot, inline, kernel, matrix, mix, routine
 
 
 @kernel
@@ -95,3 +95,39 @@ def _leave_out(inverse: Array, site: int, spare: Array) -> float:
     for i in range(len(inverse)):
         inverse[i, site] = inverse[site, i] = 0.0
     return math.log(spare[site])
+
+
+@kernel
+def correlate(partials: Array) -> Array:
+    """Return the matrix of `panel.design.correlation`, given its p, of shape (sites, rank)."""
+    loadings, out = partials * _roots(partials), np.eye(len(partials))
+    for i in range(len(out)):
+        for j in range(i):
+            for m in range(partials.shape[1]):
+                out[i, j] += loadings[i, m] * loadings[j, m]
+            out[j, i] = out[i, j]
+    return out
+
+
+@kernel
+def correlate_adjoint(partials: Array, of_matrix: Array) -> Array:
+    """Take a symmetric gradient in that matrix back to p."""
+    roots, out = _roots(partials), np.zeros(partials.shape)
+    for i in range(len(out)):
+        later = 0.0
+        for m in range(partials.shape[1] - 1, -1, -1):
+            direct, p = 0.0, partials[i, m]
+            for j in range(len(out)):
+                direct += 2 * (j != i) * of_matrix[i, j] * partials[j, m] * roots[j, m]
+            out[i, m] = direct * roots[i, m] - (later * p / (1 - p * p) if later else 0.0)
+            later += direct * roots[i, m] * p
+    return out
+
+
+@routine
+def _roots(partials: Array) -> Array:
+    roots = np.ones(partials.shape)
+    for i in range(len(roots)):
+        for m in range(1, roots.shape[1]):
+            roots[i, m] = roots[i, m - 1] * math.sqrt(1 - partials[i, m - 1] ** 2)
+    return roots

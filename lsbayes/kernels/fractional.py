@@ -32,6 +32,7 @@ from lsbayes.kernels.simd import (
     load_part,
     matrix,
     put,
+    routine,
     splat,
     splat_part,
     store,
@@ -52,6 +53,8 @@ class _System(NamedTuple):
     decays: Array
     refill: Array
     vectors: Array
+    cov: Array  # P
+    big_n: Array
     tape: Array  # for each time: h, G, and P times the slope of h
     steps: Array
 
@@ -67,10 +70,61 @@ def run(
     table: Array,
 ) -> tuple[float, Array, Array]:
     """Filter `y`. Arguments and results are as in `recursive.run`."""
-    weights, pulls = weights[: len(y)], weights[len(y) :]
-    adjoint, rows = len(weights), Rows(*packed)
+    weights, pulls, rows = weights[: len(y)], weights[len(y) :], Rows(*packed)
     steps = start_steps(y, curves, weights, shocks, rows, np.int64(0))
-    tape, squares = blank(3 * adjoint, len(poles)), matrix(4 * LANES + _VECTORS, len(poles))
+    system = _system(poles, table, _new_tape(len(weights)), steps)
+    gradient = np.zeros((len(curves), len(weights)))
+    _forward(system, curves, gradient[MEMORY])
+    loglik, of_law = score(steps, law_of(curves, rows))
+    if len(weights):
+        add_pulls(steps, pulls)
+        _backward(system, curves, gradient)
+    return loglik, gradient, finish(steps, curves, rows, of_law, gradient)
+
+
+@kernel
+def first_half(
+    y: Array, curves: Array, tape: Array, packed: Packed, poles: Array, table: Array
+) -> tuple[float, Array, Array]:
+    """Do `run` under unit weights as far as its adjoint, for a panel, whose pulls come later.
+
+    It fills a tape from `new_tape`, and returns its steps in place of the moments.
+    """
+    rows, gradient = Rows(*packed), np.zeros(curves.shape)
+    steps = start_steps(y, curves, np.ones(len(y)), np.empty(0), rows, np.int64(0))
+    _forward(_system(poles, table, tape, steps), curves, gradient[MEMORY])
+    return score(steps, law_of(curves, rows))[0], gradient, steps
+
+
+@kernel
+def second_half(
+    steps: Array,
+    curves: Array,
+    tape: Array,
+    pulls: Array,
+    gradient: Array,
+    packed: Packed,
+    poles: Array,
+    table: Array,
+) -> None:
+    """Complete the gradient that `first_half` began, for Gaussian shocks."""
+    add_pulls(steps, pulls)
+    _backward(_system(poles, table, tape, steps), curves, gradient)
+    if Rows(*packed).noise:
+        finish(steps, curves, Rows(*packed), law_of(curves, Rows(*packed)), gradient)
+
+
+@routine
+def _new_tape(length: int) -> Array:
+    return blank(3 * length, np.int64(LANES))
+
+
+new_tape = kernel(_new_tape.py_func)
+
+
+@routine
+def _system(poles: Array, table: Array, tape: Array, steps: Array) -> _System:
+    squares = matrix(4 * LANES + _VECTORS, len(poles))
     decays, refill = squares[:LANES], squares[LANES : 2 * LANES]
     cov, big_n = squares[2 * LANES : 3 * LANES], squares[3 * LANES : 4 * LANES]
     vectors = squares[4 * LANES :]
@@ -80,21 +134,13 @@ def run(
             both = decays[i, j] = poles[i] * poles[j]
             if max(i, j) < _FED:
                 refill[i, j], cov[i, j] = both, both / (1 - both)
-
-    gradient = np.zeros((len(curves), adjoint))
-    system = _System(poles, table, decays, refill, vectors, tape, steps)
-    _forward(system, curves, cov, gradient[MEMORY])
-    loglik, of_law = score(steps, law_of(curves, rows))
-    if adjoint:
-        add_pulls(steps, pulls)
-        _backward(system, curves, big_n, gradient)
-    return loglik, gradient, finish(steps, curves, rows, of_law, gradient)
+    return _System(poles, table, decays, refill, vectors, cov, big_n, tape, steps)
 
 
 @inline
-def _sweep(system: _System, cov: Array, precision: float, both: bool) -> None:
+def _sweep(system: _System, precision: float, both: bool) -> None:
     """Set P = D (P + EE' - GG'/F) D, and multiply it by h, or by `both` h and its slope."""
-    vectors = system.vectors
+    vectors, cov = system.vectors, system.cov
     for at in range(0, LANES, PART):
         gain = precision * load_part(vectors[_G], at)
         spread = turn = splat_part(0.0)
@@ -111,9 +157,9 @@ def _sweep(system: _System, cov: Array, precision: float, both: bool) -> None:
 
 
 @inline
-def _forward(system: _System, curves: Array, cov: Array, slopes: Array) -> None:
+def _forward(system: _System, curves: Array, slopes: Array) -> None:
     """Filter. Unless `slopes` is empty, give it the slope in d of each h'm, and fill the tape."""
-    poles, table, _, _, vectors, tape, steps = system
+    poles, table, _, _, vectors, _, _, tape, steps = system
     mean, precision = splat(0.0), 0.0  # in equilibrium, the first sweep leaves P unchanged
     for t in range(len(steps)):
         d, sigma, step, constant = (
@@ -126,9 +172,9 @@ def _forward(system: _System, curves: Array, cov: Array, slopes: Array) -> None:
         if len(slopes):
             put(vectors, _SLOPE, loading_slopes(table, 0, d, sigma, constant, get(vectors, _H)))
             slopes[t] = total(get(vectors, _SLOPE) * mean)
-            _sweep(system, cov, precision, True)
+            _sweep(system, precision, True)
         else:
-            _sweep(system, cov, precision, False)
+            _sweep(system, precision, False)
         h, spread = get(vectors, _H), get(vectors, _SPREAD)
         with_x = spread + sigma * get(vectors, _E)
         put(vectors, _G, with_x)
@@ -142,8 +188,8 @@ def _forward(system: _System, curves: Array, cov: Array, slopes: Array) -> None:
 
 
 @inline
-def _backward(system: _System, curves: Array, big_n: Array, out: Array) -> None:
-    poles, _, decays, _, vectors, tape, steps = system
+def _backward(system: _System, curves: Array, out: Array) -> None:
+    poles, _, decays, _, vectors, _, big_n, tape, steps = system
     r = splat(0.0)
     for t in range(len(steps) - 1, -1, -1):
         h, with_x, step, sigma = get(tape, 3 * t), get(tape, 3 * t + 1), steps[t], curves[SIGMA, t]

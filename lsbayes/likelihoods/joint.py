@@ -132,7 +132,7 @@ def correlated(
     op = CorrelatedRV(inputs=inner, outputs=[rng, draw])
     op.errors, op.seen = errors, ~np.isnan(y)
     return pm.modelcontext(None).register_rv(
-        op(*given), name, observed=y[seen], dims=f"{name}_value"
+        op(*given), name, observed=y[seen], dims=(f"{name}_value",)
     )
 
 

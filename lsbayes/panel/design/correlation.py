@@ -14,6 +14,7 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.curves import Prior
 from lsbayes.design.parameters import Parameter
+from lsbayes.kernels import coupling
 
 NAME = "partial_correlation"
 _MOST_AT_FULL_RANK, _LOW_RANK = 30, 5
@@ -32,32 +33,22 @@ class Correlation:
         prior = prior or Prior("Beta", alpha=shape, beta=shape)
         self.parameter = Parameter(NAME, len(shape), prior, 0.0, 1.0, 0.5, 0.1)
 
-    def _factors(self, values: Any, xp: ModuleType) -> tuple[Any, Any]:
-        """Return p, and the products of roots."""
-        if xp is np:
-            free = np.zeros((*values.shape[:-1], *self.fixed.shape))
-            free[..., *self.free] = 2 * values - 1
-        else:
-            free = xp.zeros(self.fixed.shape)[self.free].set(2 * values - 1)
-        halves = xp.log1p(-(free**2)) / 2
-        return free + self.fixed, xp.exp(halves.cumsum(-1) - halves)
+    def _partials(self, values: Array) -> Array:
+        partials = self.fixed.copy()
+        partials[self.free] = 2 * values - 1
+        return partials
 
-    def matrix(self, values: Any, xp: ModuleType = np) -> Any:
-        """Return the correlations, from an array of shape (..., size) or a vector tensor."""
-        partials, roots = self._factors(values, xp)
-        loadings, diagonal = partials * roots, np.eye(self.sites)
-        products = (
-            np.einsum("...im,...jm->...ij", loadings, loadings)
-            if xp is np
-            else loadings @ loadings.T
-        )
-        return products * (1 - diagonal) + diagonal
+    def matrix(self, values: Array) -> Array:
+        """Return the correlations, from one draw of the parameters."""
+        return coupling.correlate(self._partials(values))
 
     def adjoint(self, values: Array, of_matrix: Array) -> Array:
         """Take a gradient in the matrix back to the parameters."""
-        partials, roots = self._factors(values, np)
-        both = (of_matrix + of_matrix.T) * (1 - np.eye(self.sites))
-        direct = np.einsum("ij,jm->im", both, partials * roots) * roots
-        later = (direct * partials)[:, ::-1].cumsum(axis=1)[:, ::-1] - direct * partials
-        p = partials[self.free]
-        return 2 * (direct[self.free] - later[self.free] * p / (1 - p**2))
+        return 2 * coupling.correlate_adjoint(self._partials(values), of_matrix)[self.free]
+
+    def tensor(self, values: Any, pt: ModuleType) -> Any:
+        """Do as `matrix`, in PyTensor."""
+        free = pt.zeros(self.fixed.shape, "float64")[self.free].set(2 * values - 1)
+        halves, diagonal = pt.log1p(-(free**2)) / 2, np.eye(self.sites)
+        loadings = (free + self.fixed) * pt.exp(halves.cumsum(1) - halves)
+        return loadings @ loadings.T * (1 - diagonal) + diagonal

@@ -9,6 +9,7 @@ from lsbayes.checks import Array
 from lsbayes.inference import tables
 from lsbayes.inference.density import Density
 from lsbayes.inference.tables import Eigenbasis
+from lsbayes.kernels import Packed
 from lsbayes.kernels.curves.assembly import assemble, pull_back, unconstrain
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS, constrain
 from lsbayes.panel.design import correlation
@@ -64,13 +65,17 @@ class PanelPosterior(Density):
     def __init__(self, layout: PanelLayout, cores: int = 1) -> None:
         super().__init__(layout, eigenbases(layout))
         self.layout, self._joint, self._spread = layout, Joint(layout, cores), spreading(layout)
-        self._gather, self._maps = sparse.csr_array(self._spread.T), []
+        self._gather = sparse.csr_array(self._spread.T)
+        self._maps: list[Packed] = []
         for at, (site, objective) in enumerate(
             zip(layout.sites, self._joint.objectives, strict=True)
         ):
             effects = [piece.name for piece in site.pieces if piece.scale]
             bases = {n: self.bases[n if n in layout.pooled else prefix(at) + n] for n in effects}
-            self._maps.append(tables.maps(site, objective.positions, bases))
+            own = tables.maps(site, objective.positions, bases)
+            # Sites mostly have the same bases, and one copy stays in the processor's cache.
+            pairs = zip(self._maps[0] if at else own, own, strict=True)
+            self._maps.append(tuple(a if np.array_equal(a, b) else b for a, b in pairs))
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """Return the log posterior density of x, up to a constant, and its gradient."""

@@ -7,25 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.design.layout import Layout
 from lsbayes.kernels import coupling
-from lsbayes.likelihoods import Filter
 from lsbayes.likelihoods.base import NOTHING
-from lsbayes.likelihoods.form import Form
 from lsbayes.panel.design.layout import PanelLayout
+from lsbayes.panel.inference.errors import Halves
 from lsbayes.threads import in_threads
 
 _VALUES_PER_THREAD = 3000  # fewer would take less time than starting it
-
-
-def gaussian(form: Form) -> Form:
-    """Leave out the law of the shocks, which for correlated sites is applied to all at once."""
-    return form._replace(optional=tuple(kind for kind in form.optional if kind != "df"))
-
-
-def plain_filter(site: Layout) -> Filter:
-    """Return a site's filter under that form."""
-    return site.likelihood._filter(site.length, gaussian(site.form))
 
 
 class Gradients(NamedTuple):
@@ -44,7 +32,8 @@ class Joint:
         self.objectives = [site.objective() for site in self.sites]
         self._y = np.array([site.y for site in self.sites])
         self._seen, self._df = ~np.isnan(self._y), None if form.gaussian else form.at("df")
-        self._filter = plain_filter(self.sites[0])
+        self._halves = [Halves(site) for site in self.sites]
+        self._unseen, self._count = np.where(self._seen, 0, np.nan), int(self._seen.sum())
         threads = max(1, min(cores, len(self.sites), self._y.size // _VALUES_PER_THREAD))
         self._parts = [part.tolist() for part in np.array_split(range(len(self.sites)), threads)]
 
@@ -60,38 +49,30 @@ class Joint:
                 *self.each(lambda i: self.objectives[i](curves[i])), strict=True
             )
             return Gradients(sum(values), list(gradients))
-        kernel, arguments, length = self._filter.kernel, self._filter.arguments, self._y.shape[1]
-        z, root = self._errors(curves)
+        pending = self.each(lambda i: self._halves[i].begin(curves[i]))
+        roots = np.sqrt([site.precisions for site in pending])
+        z = np.array([site.errors for site in pending]) * roots
         terms, of_z, of_correlation, of_df = coupling.run(
-            z, correlation, self._law(curves), np.ones(length)
+            z + self._unseen, correlation, self._law(curves), np.ones(z.shape[1])
         )
         # A filter's own term, -z²/2, is taken back, and the joint one is put in its place.
-        weights = np.ones((len(z), 2 * length))
-        weights[:, length:] = np.where(self._seen, (of_z + z) * root, 0)
-        own = self.each(lambda i: kernel(self._y[i], curves[i], weights[i], NOTHING, *arguments))
-        values, gradients, _ = zip(*own, strict=True)
+        z = np.where(self._seen, z, 0)
+        pulls = (of_z + z) * roots
+        values, gradients = zip(*self.each(lambda i: pending[i].finish(pulls[i])), strict=True)
         if self._df is not None:
             gradients[0][self._df, 0] = of_df
-        seen = z[self._seen]
-        alone = -(np.einsum("i,i", seen, seen) + len(seen) * math.log(2 * math.pi)) / 2
+        alone = -(np.einsum("it,it", z, z) + self._count * math.log(2 * math.pi)) / 2
         return Gradients(sum(values) - alone + terms.sum(), list(gradients), of_correlation)
 
     def value(self, curves: list[Array], correlation: Array | None) -> float:
         """Return the log-likelihood alone."""
         if correlation is None:
             return self(curves, None).loglik
-        z, root = self._errors(curves)
+        moments = self.each(lambda i: self._halves[i].filter.predict(self._y[i], curves[i]))
+        mean, variance = np.array(moments).swapaxes(0, 1)
+        z = (self._y - mean) / np.sqrt(variance)
         terms = coupling.run(z, correlation, self._law(curves), NOTHING)[0]
-        return terms.sum() + np.log(root[self._seen]).sum()
-
-    def _errors(self, curves: list[Array]) -> tuple[Array, Array]:
-        """Return the standardised errors, and one over their SDs."""
-        mean, variance = np.array(
-            self.each(lambda i: self._filter.predict(self._y[i], curves[i]))
-        ).swapaxes(0, 1)
-        with np.errstate(all="ignore"):  # the filter's value is then NaN
-            root = 1 / np.sqrt(variance)
-            return (self._y - mean) * root, root
+        return terms.sum() - np.log(variance[self._seen]).sum() / 2
 
     def _law(self, curves: list[Array]) -> float:
         return math.inf if self._df is None else curves[0][self._df, 0]

@@ -17,7 +17,7 @@ from lsbayes.likelihoods.form import by_name
 from lsbayes.panel.design import correlation
 from lsbayes.panel.design.layout import PanelLayout, prefix
 from lsbayes.panel.inference.density import eigenbases
-from lsbayes.panel.inference.likelihood import gaussian
+from lsbayes.panel.inference.errors import gaussian
 from lsbayes.posterior.draws import Draws
 
 
@@ -40,7 +40,7 @@ def build(layout: PanelLayout) -> pm.Model:
             for at, site in enumerate(layout.sites):
                 observe(site, curves[at], f"{prefix(at)}y")
             return model
-        matrix = layout.correlation.matrix(values[correlation.NAME], pt)
+        matrix = layout.correlation.tensor(values[correlation.NAME], pt)
         pm.Deterministic("correlation", matrix, dims=("site", "other"))
         form, y = gaussian(shared.form), np.array([site.y for site in layout.sites])
         rows = [

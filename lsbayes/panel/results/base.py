@@ -117,8 +117,7 @@ class PanelResult[Site: Result](ABC):
         """Return the correlation of the sites' shocks, site by site. Its ``plot(ax)`` draws it."""
         if not self._layout.correlation:
             raise InputError("The sites were taken as independent. Fit with correlated=True.")
-        parts = np.array_split(np.arange(len(self._draws)), 1 + len(self._draws) // 100)
-        mean = sum(self._draws.correlation(part).sum(axis=0) for part in parts) / len(self._draws)
+        mean = self._draws.mean_correlation.copy()
         return self._table(pd.DataFrame(mean, self.sites, self.sites), plots.sites.draw_correlation)
 
     def plot(self, ax: Any = None, *, curve: str | None = None, prob: float = 0.95) -> Any:

@@ -58,10 +58,9 @@ def check(draws: PanelDraws, parametric: bool = False) -> Report:
     reports = [misfit.check(site, parametric, len(layout.sites)) for site in draws.sites]
     with np.errstate(all="ignore"):
         x = np.clip([errors_of(site.thinned(_DRAWS)).scores for site in draws.sites], -_CLIP, _CLIP)
-        some = np.linspace(0, len(draws) - 1, _DRAWS).astype(int)
         between = {
             "pooling": _pooling(x, draws, parametric),
-            "together": _together(x, draws, draws.correlation(some).mean(axis=0)),
+            "together": _together(x, draws, draws.mean_correlation),
             "lead": _lead(x, layout.names),
         }
     rows: dict[tuple[Hashable, str], Row] = {(ALL, name): row for name, row in between.items()}

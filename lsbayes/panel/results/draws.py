@@ -61,9 +61,13 @@ class PanelDraws:
         total = scaled(piece) + sum(c * scaled(part) for c, part in parts if c)
         return self.layout.unit(site, piece) * total / draws.values[str(piece.scale)]
 
-    def correlation(self, which: Any = slice(None)) -> Array:
-        """Return the correlation matrix of some draws."""
+    def correlation(self, at: int) -> Array:
+        """Return the correlation matrix of one draw."""
         if self.layout.correlation:
-            return self.layout.correlation.matrix(self.values[correlation.NAME][which])
-        count = len(self.layout.sites)
-        return np.broadcast_to(np.eye(count), (*np.arange(len(self))[which].shape, count, count))
+            return self.layout.correlation.matrix(self.values[correlation.NAME][at])
+        return np.eye(len(self.layout.sites))
+
+    @cached_property
+    def mean_correlation(self) -> Array:
+        """Its average over the draws."""
+        return np.asarray(sum(map(self.correlation, range(len(self))))) / len(self)

@@ -10,7 +10,7 @@ from lsbayes.errors import InputError
 from lsbayes.kernels import MEAN
 from lsbayes.likelihoods.shocks import draw
 from lsbayes.limits import MAX_JOINT_GAPS
-from lsbayes.panel.inference.likelihood import plain_filter
+from lsbayes.panel.inference.errors import plain_filter
 from lsbayes.panel.results.draws import PanelDraws
 from lsbayes.posterior import paths
 from lsbayes.posterior.draws import Covariates

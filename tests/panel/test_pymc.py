@@ -1,0 +1,71 @@
+"""`Panel.build` is the model that `Panel.fit` samples."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from numpy.testing import assert_allclose
+from pytensor.compile.mode import Mode
+
+from lsbayes import Constant, Model, Panel
+from lsbayes.panel.inference.density import PanelPosterior
+from lsbayes.panel.inference.likelihood import Joint
+from lsbayes.panel.results.draws import PanelDraws
+from lsbayes.posterior.priors import log_priors
+from tests.panel.cases import CORRELATION, PANELS, QUICK, layout_of, network
+from tests.quick import ROUGH
+
+INTERPRETED = {"mode": Mode("py", "merge")}
+SIMPLE = Panel(Model(d=Constant()), {"d": "partial"}, correlated=True)
+
+
+@pytest.mark.parametrize(
+    "name", [n if n == "t, from rest" else pytest.param(n, marks=pytest.mark.slow) for n in PANELS]
+)
+def test_its_density_is_the_samplers_and_its_gradient_is_right(name):
+    y = network()
+    layout, built = layout_of(PANELS[name], y), PANELS[name].build(y)
+    density, rng = PanelPosterior(layout), np.random.default_rng(1)
+    values = layout.split(density.parameters(density.start(rng, 0.3)))
+    draws, joint = PanelDraws(layout, values, 0), Joint(layout)
+    curves = [next(s.each(o.positions)) for s, o in zip(draws.sites, joint.objectives, strict=True)]
+    expected = joint.value(curves, draws.correlation(0) if layout.correlation else None)
+    expected += sum(log_priors(layout, values).values()).item()
+    effects = np.hstack([values[n] for n, p in layout.parameters.items() if not p.prior] or [[]])
+    expected -= (effects**2 + np.log(2 * np.pi)).sum() / 2
+    point = {n: values[n].reshape(p.shape) for n, p in layout.parameters.items()}
+    point |= {p.vector: np.hstack([values[n][0] for n in p.names]) for p in layout.polytopes}
+    plain = pm.model.transform.conditioning.remove_value_transforms(built)
+    found = plain.compile_logp(**INTERPRETED)({v.name: point[v.name] for v in plain.value_vars})
+    assert found == pytest.approx(expected, abs=1e-6)
+
+    both = built.logp_dlogp_function(ravel_inputs=True, **INTERPRETED)
+    both.set_extra_values({})
+    start = built.initial_point()
+    x = np.hstack([np.ravel(start[v.name]) for v in built.value_vars])
+    x += 0.1 * rng.normal(size=len(x))
+    for step in 1e-6 * rng.normal(size=(3, len(x))):
+        change = both(x + step)[0] - both(x - step)[0]
+        assert 2 * step @ both(x)[1] == pytest.approx(change, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(ROUGH)
+def test_pymc_finds_the_same_posterior_and_its_verbs_take_our_draws():
+    y, options = network(), QUICK | {"draws": 400, "tune": 300, "cores": 1}
+    ours, theirs = (SIMPLE.fit(y, **options, sampler=s) for s in ("nutpie", "pymc"))
+    a, b = ours.summary(), theirs.summary()
+    error = a["sd"] * np.sqrt(1 / a["ess_bulk"] + 1 / b["ess_bulk"])
+    assert (np.abs(a["mean"] - b["mean"]) < 4.5 * error).all()
+
+    some, seen = ours.idata.isel(draw=slice(None, None, 4)), y.notna().to_numpy().T
+    with SIMPLE.build(y):
+        terms = pm.compute_log_likelihood(some, progressbar=False)["log_likelihood"]["y"]
+        drawn = pm.sample_posterior_predictive(some, random_seed=1, progressbar=False)
+        prior = pm.sample_prior_predictive(30, random_seed=1)["prior"]
+    assert_allclose(terms.sum("y_value"), ours._loglik.reshape(2, -1)[:, ::4])
+    assert (prior["site1::sigma_level"] > 0).all() and np.abs(prior["d"]).max() < 0.5
+    series = np.full((200, *seen.shape), np.nan)
+    series[:, seen] = drawn["posterior_predictive"]["y"].values.reshape(200, -1)
+    steps = np.diff(series[..., 30:50]).swapaxes(0, 1).reshape(3, -1)
+    assert_allclose(np.corrcoef(steps), ours.correlation(), atol=0.07)
+    assert_allclose(ours.correlation(), CORRELATION, atol=0.3)
