@@ -24,6 +24,7 @@ nav:
       - likelihoods.md
       - forecasting.md
       - sensitivity.md
+      - panels.md
       - saved-fits.md
       - command-line.md
       - lsts.md

@@ -50,6 +50,7 @@ def the_mended_model_passes(names):
 
 CLAIMS = {
     "README.md": the_model_passes_its_checks,
+    "panels.md": the_model_passes_its_checks,
     "index.md": the_model_passes_its_checks,
     "input.md": input_gives_its_commented_values,
     "architecture.md": the_new_curve_and_sampler_recover_the_truth,
@@ -57,18 +58,21 @@ CLAIMS = {
 }
 
 
-@pytest.fixture
-def short_chains(monkeypatch):
-    fit = lsb.Model.fit
-
-    def capped(*args, **kwargs):
-        call = inspect.signature(fit).bind(*args, **kwargs)
-        call.apply_defaults()
-        given = call.arguments
+def capped(fit):
+    def call(*args, **kwargs):
+        bound = inspect.signature(fit).bind(*args, **kwargs)
+        bound.apply_defaults()
+        given = bound.arguments
         given |= {name: min(given[name] or cap, cap) for name, cap in CAPS.items()}
         return fit(**given | {"progressbar": False})
 
-    monkeypatch.setattr(lsb.Model, "fit", capped)
+    return call
+
+
+@pytest.fixture
+def short_chains(monkeypatch):
+    for kind in (lsb.Model, lsb.Panel):
+        monkeypatch.setattr(kind, "fit", capped(kind.fit))
 
 
 # Both come of the short chains.

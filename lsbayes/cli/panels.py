@@ -81,7 +81,7 @@ def _report(
     )
     page.text(
         f"Posterior means with {share} intervals; summary.csv has every site's. A row such as "
-        "d_level_spread is how far the sites depart from the shared curve, on the scale of its link."
+        "d_level_spread is how far the sites depart from the shared curve, on its link's scale."
     )
     page.table(results.rounded(headline(tables["summary"])))
     if changes := [

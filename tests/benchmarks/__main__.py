@@ -1,6 +1,6 @@
 """Print the tables of docs/performance.md: `python -m tests.benchmarks [SECTION ...]`.
 
-Run it on an idle machine. Two rows need the series in LSBAYES_REFERENCE_DATA.
+Run it on an idle machine. Some rows need the series in LSBAYES_REFERENCE_DATA.
 """
 
 import json
@@ -10,13 +10,20 @@ import sys
 import tempfile
 import time
 import timeit
+import warnings
+from functools import partial
+from itertools import product
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import lsbayes as lsb
 from lsbayes.design.layout import Layout
 from lsbayes.inference.density import LogPosterior
+from lsbayes.panel.design.layout import PanelLayout
+from lsbayes.panel.design.sites import as_records
+from lsbayes.panel.inference.density import PanelPosterior
 from lsbayes.series import as_record
 from tests.benchmarks import peers
 from tests.benchmarks.processes import smooth
@@ -46,10 +53,22 @@ def example(length):
     return lsb.simulate(length, d=d, sigma=sigma, seed=1), d, sigma
 
 
-def gradient_time(length, **options):
-    density = LogPosterior(Layout(smooth().replace(**options), as_record(example(length)[0])))
+def timed(density):
     x = density.start(np.random.default_rng(1))
     return seconds(lambda: density(np.array(x)))
+
+
+def gradient_time(length, **options):
+    return timed(LogPosterior(Layout(smooth().replace(**options), as_record(example(length)[0]))))
+
+
+def op_time(length, **options):
+    built = smooth().replace(**options).build(example(length)[0])
+    both, start = built.logp_dlogp_function(ravel_inputs=True), built.initial_point()
+    both.set_extra_values({})
+    x = np.hstack([np.ravel(start[v.name]) for v in built.value_vars])
+    x += 0.1 * np.random.default_rng(1).normal(size=len(x))
+    return seconds(lambda: both._pytensor_function(x))  # as PyMC's samplers call it
 
 
 def yardstick():
@@ -66,9 +85,15 @@ def report(label, taken, remark=""):
     print(f"| {label} | {taken / size:.3g} {unit} | {ratio} | {remark} |", flush=True)
 
 
-def gradients():
+def op():
     for likelihood in (lsb.Kalman(), lsb.Truncated(80), lsb.Whittle()):
-        report(f"Gradient, T = 1024, {likelihood!r}", gradient_time(1024, likelihood=likelihood))
+        fused, built = (f(1024, likelihood=likelihood) for f in (gradient_time, op_time))
+        report(f"Gradient, T = 1024, {likelihood!r}", fused)
+        report("... through build and the Op", built, f"{built / fused:.2f} times")
+
+
+def gradients():
+    report("Gradient, T = 1024, Kalman()", gradient_time(1024))
     report("The same, Kalman() with AR(1)", gradient_time(1024, ar=[lsb.Smooth()]))
     others = {"shocks": lsb.SkewT(), "noise": lsb.Smooth(), "d": lsb.Smooth(bounds=(-0.5, 1.5))}
     for name, value in others.items():
@@ -90,8 +115,58 @@ def growth():
             report(f"Gradient, T = {length:,}, {label}", taken, f"{taken / times[2000]:.1f} times")
 
 
+def panels():
+    single = gradient_time(1024)
+    for count in (2, 8, 20, 50):
+        sites = pd.DataFrame({k: lsb.simulate(1024, d=0.3, seed=k) for k in range(count)})
+        layout = PanelLayout(lsb.Panel(smooth(), {"d": "partial"}, True), as_records(sites))
+        for cores in (1, 2):
+            taken = timed(PanelPosterior(layout, cores))
+            share = f"{taken / single / count:.2f} times as many single ones"
+            report(f"Gradient, {count} correlated sites, {cores} core(s)", taken, share)
+
+
+def auto():
+    wild_horse = lsb.read_series(next(reference("").glob("*/wild_horse_ridge.csv")))
+    for name, y in {"Mammoth Creek": series("mammoth_creek"), "Wild Horse": wild_horse}.items():
+        for shocks in (lsb.Gaussian(), lsb.SkewT()):
+            model, seeds, fits = smooth(shocks=shocks), iter(range(1, 10)), []
+
+            def call(model=model, y=y, seeds=seeds, fits=fits):
+                fits.append(model.fit(y, seed=next(seeds), progressbar=False, sampler="auto"))
+
+            taken = seconds(call, 5)
+            ess = min(fit.mixing()["ess_bulk"].filter(like="(").min() for fit in fits)
+            ran = {fit.sampler for fit in fits}
+            report(f"auto, {name}, {shocks!r}", taken, f"{ran}, least ESS {ess:.0f}")
+
+
+def fallback():
+    y, taken = series("nile_minima"), {"nutpie": 0.0, "auto": 0.0}
+    smooth().fit(y, 10, tune=10, progressbar=False)
+    for seed, sampler in product(range(1, 4), taken):
+        start = time.perf_counter()
+        fit = smooth().fit(y, seed=seed, progressbar=False, sampler=sampler)
+        taken[sampler] += (time.perf_counter() - start) / 3
+        assert fit.sampler == "nutpie"
+    ratio = taken["auto"] / taken["nutpie"]
+    report("auto when it falls back, Nile minima", taken["auto"], f"{ratio:.2f} times NUTS")
+
+
+def workflows():
+    y, variants = series("mammoth_creek"), smooth().vary("d.scale", [0.05, 0.1, 0.2, 0.4, 0.7, 1])
+    jobs = {
+        "Study of six variants": partial(lsb.sensitivity_study, y, variants),
+        "Backtest from 20 origins": partial(lsb.backtest, smooth(), y, origins=20),
+    }
+    for (name, job), sampler in product(jobs.items(), ("nutpie", "auto")):
+        start = time.perf_counter()
+        job(seed=1, sampler=sampler)
+        report(f"{name}, Mammoth Creek, {sampler}", time.perf_counter() - start)
+
+
 def jobs():
-    fit = smooth().fit(example(2000)[0], seed=1, progressbar=False)
+    fit = smooth().fit(example(2000)[0], seed=1, progressbar=False, sampler="auto")
     report("Forecast, 100 steps, 4000 draws, T = 2000", seconds(lambda: fit.forecast(100), 3))
     report("check(), T = 2000", seconds(lambda: fit.append([0.0]).check()))  # a copy keeps nothing
     line, y = lsb.Polynomial(1), series("malleco")
@@ -101,8 +176,9 @@ def jobs():
 
 def whole_fit():
     path = str(reference("series/mammoth_creek.csv"))
-    runs = sorted((in_process("default_fit", path) for _ in range(3)), key=lambda run: run[1])
-    report("Default fit of Mammoth Creek, whole process", runs[1][1], runs[1][0])
+    for sampler in ("nutpie", "auto"):
+        runs = sorted((in_process("whole_fit", path, sampler) for _ in "123"), key=lambda r: r[1])
+        report(f"Mammoth Creek, whole process, {sampler}", runs[1][1], runs[1][0])
 
 
 def start_up():
@@ -117,13 +193,15 @@ def start_up():
 
 
 def memory():
-    found, taken = in_process("long_fit")
-    report("Default fit, bands and forecast, T = 20,000", taken, found)
+    found, _ = in_process("long_fit")
+    report("auto, T = 20,000; the peak includes bands and a forecast", found.pop("seconds"), found)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", lsb.ModelWarning)
     # Memory comes first, because a child process inherits its parent's peak.
-    sections = {f.__name__: f for f in (memory, gradients, scan, growth, jobs, whole_fit, start_up)}
+    sections = (memory, op, gradients, scan, growth, panels, auto, fallback, workflows, jobs)
+    sections = {f.__name__: f for f in (*sections, whole_fit, start_up)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(sections)}.")
     Y = yardstick()

@@ -17,9 +17,10 @@ def smooth(**options):
     return lsb.Model(d=lsb.Smooth(), sigma=lsb.Smooth(), **options)
 
 
-def default_fit(path):
-    fit = smooth().fit(lsb.read_series(path), seed=1, progressbar=False)
-    return {"converged": fit.converged, "steps": fit.idata["sample_stats"]["n_steps"].sum().item()}
+def whole_fit(path, sampler):
+    fit = smooth().fit(lsb.read_series(path), seed=1, progressbar=False, sampler=sampler)
+    steps = fit.idata["sample_stats"]["n_steps"].sum().item()
+    return {"sampler": fit.sampler, "converged": fit.converged, "steps": steps}
 
 
 def until_sampling(kind):
@@ -50,13 +51,15 @@ def until_sampling(kind):
 def long_fit():
     u = np.linspace(0, 1, 20_000)
     y = lsb.simulate(len(u), d=0.2 + 0.25 * u, sigma=0.5 + 0.5 * u, seed=1)
-    fit = smooth().fit(y, seed=2, progressbar=False)
+    start = time.perf_counter()
+    fit = smooth().fit(y, seed=2, progressbar=False, sampler="auto")
+    found = {"seconds": time.perf_counter() - start, "sampler": fit.sampler}
     for name in ("d", "sigma"):
         fit.curve(name), fit.curve(name, simultaneous=True)
     fit.forecast(100, seed=3)
     unit = 1 if sys.platform == "darwin" else 1024
     peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {"converged": fit.converged, "gigabytes": peak / 1e9}
+    return found | {"converged": fit.converged, "gigabytes": peak / 1e9}
 
 
 if __name__ == "__main__":

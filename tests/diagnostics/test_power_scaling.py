@@ -101,10 +101,11 @@ def test_rows_follow_the_users_time_and_columns_the_top_level_priors(tight, tabl
 def test_the_likelihood_that_is_scaled_is_the_dense_one():
     y = lsb.simulate(60, d=0.3, seed=2)
     y[[5, 6, 40]] = np.nan
-    fit = Model(d=Smooth(), mean=0.0, sigma=1.0).fit(y, draws=8, **QUICK)
+    d = Smooth(bounds=(-0.45, 0.45))  # the range in which the filter's accuracy is promised
+    fit = Model(d=d, mean=0.0, sigma=1.0).fit(y, draws=8, **QUICK)
     curves = fit.curve_draws("d").values[0]
     expected = [dense.loglik(y, dense.fractional_covariance(d, np.ones(60))) for d in curves]
-    np.testing.assert_allclose(power_scaling.log_likelihood(fit._draws), expected, atol=0.05)
+    np.testing.assert_allclose(power_scaling.log_likelihood(fit._draws), expected, atol=0.02)
     with pytest.raises(lsb.InputError, match="at least 100 draws"):
         fit.sensitivity()
 

@@ -18,6 +18,12 @@ INTERPRETED = {"mode": Mode("py", "merge")}
 SIMPLE = Panel(Model(d=Constant()), {"d": "partial"}, correlated=True)
 
 
+def logp_of(built):
+    """The terms are added here, since the interpreter cannot add more than 32 at once."""
+    terms = built.compile_logp(sum=False, **INTERPRETED)
+    return lambda point: sum(map(np.sum, terms(point)))
+
+
 @pytest.mark.parametrize(
     "name", [n if n == "t, from rest" else pytest.param(n, marks=pytest.mark.slow) for n in PANELS]
 )
@@ -35,17 +41,20 @@ def test_its_density_is_the_samplers_and_its_gradient_is_right(name):
     point = {n: values[n].reshape(p.shape) for n, p in layout.parameters.items()}
     point |= {p.vector: np.hstack([values[n][0] for n in p.names]) for p in layout.polytopes}
     plain = pm.model.transform.conditioning.remove_value_transforms(built)
-    found = plain.compile_logp(**INTERPRETED)({v.name: point[v.name] for v in plain.value_vars})
+    found = logp_of(plain)({v.name: point[v.name] for v in plain.value_vars})
     assert found == pytest.approx(expected, abs=1e-6)
 
-    both = built.logp_dlogp_function(ravel_inputs=True, **INTERPRETED)
-    both.set_extra_values({})
-    start = built.initial_point()
-    x = np.hstack([np.ravel(start[v.name]) for v in built.value_vars])
-    x += 0.1 * rng.normal(size=len(x))
-    for step in 1e-6 * rng.normal(size=(3, len(x))):
-        change = both(x + step)[0] - both(x - step)[0]
-        assert 2 * step @ both(x)[1] == pytest.approx(change, rel=1e-4)
+    logp, start = logp_of(built), built.initial_point()
+    x = {
+        v.name: start[v.name] + 0.1 * rng.normal(size=start[v.name].shape) for v in built.value_vars
+    }
+    slopes = pm.pytensorf.gradient(sum(t.sum() for t in built.logp(sum=False)), built.value_vars)
+    gradient = built.compile_fn(slopes, inputs=built.value_vars, **INTERPRETED)(x)
+    for _ in range(3):
+        step = {name: 1e-6 * rng.normal(size=np.shape(value)) for name, value in x.items()}
+        up, down = (logp({n: x[n] + sign * step[n] for n in x}) for sign in (1, -1))
+        along = np.hstack([np.ravel(one) for one in step.values()]) @ gradient
+        assert 2 * along == pytest.approx(up - down, rel=1e-4)
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
     python -m tests.saved.make
 
-Run it once for each new format. The files of a format that has been released are never made again.
+Run it for each new format, or kind of fit. It never writes a file again.
 """
 
 import json
@@ -39,8 +39,19 @@ def monthly():
     return model.fit(y.iloc[:48], **SAMPLER).append(y.iloc[48:])
 
 
+def panel():
+    nile = lsb.datasets.nile().to_numpy()
+    y = pd.DataFrame({"early": nile[:40], "late": nile[-40:] / 100}, range(1901, 1941))
+    y.iloc[:5, 1] = np.nan
+    model = lsb.Model(d=lsb.Smooth(knots=4), sigma=lsb.Polynomial(1))
+    return lsb.Panel(model, {"d": "partial", "sigma": "complete"}, True).fit(y, **SAMPLER)
+
+
 def results(fit):
     """Return every twelfth value of each curve's band, and a forecast, with their times."""
+    if isinstance(fit, lsb.PanelFit):
+        found = {f"{s}: {name}": table for s in fit for name, table in results(fit[s]).items()}
+        return found | {"correlation": fit.correlation().to_dict("list")}
     names = ["mean", "d", "sigma", *["ar1"] * len(fit.model.ar), *["ma1"] * len(fit.model.ma)]
     tables = {name: fit.curve(name).iloc[::-12] for name in names}
     tables["forecast"] = fit.forecast(6, seed=2).table
@@ -51,7 +62,9 @@ def results(fit):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lsb.ConvergenceWarning)
     warnings.simplefilter("ignore", lsb.ApproximationWarning)
-    for make in (yearly, monthly):
-        fit, path = make(), FOLDER / f"format{FORMAT}-{make.__name__}.nc"
+    for make in (yearly, monthly, panel):
+        if (path := FOLDER / f"format{FORMAT}-{make.__name__}.nc").exists():
+            continue
+        fit = make()
         fit.save(path)
         path.with_suffix(".json").write_text(json.dumps(results(fit)) + "\n")
