@@ -127,6 +127,10 @@ UNSUITED = {
         Model(sigma=1, shocks=lsb.StudentT(3)),
         lsb.simulate(200, seed=1) + np.resize([-20, 20], 200),
     ),
+    "tails are very heavy": (
+        Model(d=Constant(), shocks=lsb.StudentT()),
+        lsb.simulate(500, d=0.2, shocks=lsb.StudentT(3), seed=1),
+    ),
     "record is short": (SMOOTH, drifting()[:199]),
     "cheap one already": (SMOOTH.replace(likelihood=lsb.Whittle()), drifting()),
     "over 250 parameters": (Model(sigma=lsb.RandomWalk(1, span=1)), drifting()[:260]),

@@ -51,6 +51,7 @@ SIMULATED = {
     "d down to -0.45": (500, 0, (-0.45, -0.2), {}, {}),
     "d up to 1.4": (500, 0, (0.9, 1.4), {}, WIDE),
     "t(3) shocks": (500, 0.1, (0.1, 0.2), {"shocks": lsb.StudentT(3)}, {"shocks": lsb.StudentT()}),
+    "t(6) shocks": (1000, 0.1, (0.1, 0.2), {"shocks": lsb.StudentT(6)}, {"shocks": lsb.StudentT()}),
     "d and AR(1)": (500, 0, (0.1, 0.1), {"ar": [0.4]}, {"ar": [Constant()]}),
     "AR(1) and noise": (
         600,

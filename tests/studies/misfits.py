@@ -109,9 +109,11 @@ def shares(runs, *factors):
 
 
 def alarms():
-    factors = {"length": [100, 1000, 5000], "gaps": [0, 0.2]}
     runs = [
-        replicate(false_alarms, 20 if "smooth" in t else 60, truth=[t], **factors) for t in TRUE
+        replicate(false_alarms, count, truth=[t], length=[length], gaps=[0, 0.2])
+        for t in TRUE
+        for length in (100, 1000, 5000)
+        for count in [20 if "smooth" in t else 250 if length == 100 else 60]
     ]
     runs = pd.concat(runs).astype({"any": float})
     show(

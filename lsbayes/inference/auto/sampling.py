@@ -23,6 +23,8 @@ from lsbayes.threads import in_threads
 _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
 # On fewer values d is so uncertain that a stand-in can miss a tail unnoticed, and NUTS is quick.
 _SHORTEST = 200
+# Towards df = 2, sigma soars along a narrow ridge, which a stand-in cuts short unnoticed.
+_LEAST_DF, _BAND_END = 3.0, 0.025
 _SEARCHES, _SEARCH_STEPS, _NEARBY = 4, 150, 0.01
 _RIVAL, _UNSEEN = 10.0, 2.5  # nats below the highest peak; and above the usual weight
 _ROUNDS, _PILOT_TUNE, _FEWEST_PROBES, _PROBES_PER_PARAMETER = 4, 100, 200, 4
@@ -79,6 +81,9 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
     rivals = peaks.where(peaks.values > peaks.values.max() - _RIVAL)
     excess = rivals.values - Probes.of(stand_in, rivals.points).values
     _require(np.ptp(excess) < _UNSEEN, "the posterior has several peaks")
+    if (at := posterior.layout.slices.get("df")) is not None:
+        df = np.quantile(posterior.parameters(pilot)[:, at], _BAND_END)
+        _require(df > _LEAST_DF, f"the tails are very heavy: df may be below {_LEAST_DF:g}")
 
     stand_in.draw(pilot[0], settings.tune, 1, rng, settings.target_accept)
     count = max(settings.draws, math.ceil(_FEWEST_DRAWS / settings.chains))
