@@ -81,9 +81,7 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
     rivals = peaks.where(peaks.values > peaks.values.max() - _RIVAL)
     excess = rivals.values - Probes.of(stand_in, rivals.points).values
     _require(np.ptp(excess) < _UNSEEN, "the posterior has several peaks")
-    if (at := posterior.layout.slices.get("df")) is not None:
-        df = np.quantile(posterior.parameters(pilot)[:, at], _BAND_END)
-        _require(df > _LEAST_DF, f"the tails are very heavy: df may be below {_LEAST_DF:g}")
+    _check_tails(posterior, pilot)
 
     stand_in.draw(pilot[0], settings.tune, 1, rng, settings.target_accept)
     count = max(settings.draws, math.ceil(_FEWEST_DRAWS / settings.chains))
@@ -106,6 +104,7 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
         _require(mixed, "the corrected chains mixed poorly")
 
     kept = _resampled(weights, settings.draws, rng)
+    _check_tails(posterior, points)
     found = {
         "diverging": statistics[kept][..., hamiltonian.DIVERGING] > 0,
         "lp": real[kept],
@@ -118,6 +117,12 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
         "weight_efficiency": _worth(weights),
     }
     return Sample(posterior.parameters(points[kept]), found, remarks)
+
+
+def _check_tails(posterior: LogPosterior, points: Array) -> None:
+    if (at := posterior.layout.slices.get("df")) is not None:
+        df = np.quantile(posterior.parameters(points)[..., at], _BAND_END)
+        _require(df > _LEAST_DF, f"the tails are very heavy: df may be below {_LEAST_DF:g}")
 
 
 def _fitted(
