@@ -83,35 +83,44 @@ def run(
 
 
 @kernel
-def first_half(
-    y: Array, curves: Array, tape: Array, packed: Packed, poles: Array, table: Array
-) -> tuple[float, Array, Array]:
-    """Do `run` under unit weights as far as its adjoint, for a panel, whose pulls come later.
+def first_halves(
+    y: Array, curves: Array, tape: Array, steps: Array, packed: Packed, poles: Array, table: Array
+) -> tuple[Array, Array]:
+    """Do `run` under unit weights as far as its adjoint, for sites whose pulls come later.
 
-    It fills a tape from `new_tape`, and returns its steps in place of the moments.
+    The first axis is of sites. It fills their `steps`, and a `new_tape` as long as all of them.
     """
-    rows, gradient = Rows(*packed), np.zeros(curves.shape)
-    steps = start_steps(y, curves, np.ones(len(y)), np.empty(0), rows, np.int64(0))
-    _forward(_system(poles, table, tape, steps), curves, gradient[MEMORY])
-    return score(steps, law_of(curves, rows))[0], gradient, steps
+    rows, (sites, length) = Rows(*packed), y.shape
+    logliks, gradients = np.empty(sites), np.zeros(curves.shape)
+    for i in range(sites):
+        own = start_steps(y[i], curves[i], np.ones(length), np.empty(0), rows, np.int64(0))
+        system = _system(poles, table, tape[3 * length * i :], own)
+        _forward(system, curves[i], gradients[i, MEMORY])
+        logliks[i] = score(own, law_of(curves[i], rows))[0]
+        for t in range(length):
+            for j in range(column.STEP_COLUMNS):
+                steps[i, t, j] = own[t, j]
+    return logliks, gradients
 
 
 @kernel
-def second_half(
+def second_halves(
     steps: Array,
     curves: Array,
     tape: Array,
     pulls: Array,
-    gradient: Array,
+    gradients: Array,
     packed: Packed,
     poles: Array,
     table: Array,
 ) -> None:
-    """Complete the gradient that `first_half` began, for Gaussian shocks."""
-    add_pulls(steps, pulls)
-    _backward(_system(poles, table, tape, steps), curves, gradient)
-    if Rows(*packed).noise:
-        finish(steps, curves, Rows(*packed), law_of(curves, Rows(*packed)), gradient)
+    """Complete the gradients that `first_halves` began, for Gaussian shocks."""
+    rows, (sites, length) = Rows(*packed), pulls.shape
+    for i in range(sites):
+        add_pulls(steps[i], pulls[i])
+        _backward(_system(poles, table, tape[3 * length * i :], steps[i]), curves[i], gradients[i])
+        if rows.noise:
+            finish(steps[i], curves[i], rows, law_of(curves[i], rows), gradients[i])
 
 
 @routine

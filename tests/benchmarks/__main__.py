@@ -53,22 +53,32 @@ def example(length):
     return lsb.simulate(length, d=d, sigma=sigma, seed=1), d, sigma
 
 
-def timed(density):
+def at_a_point(density):
     x = density.start(np.random.default_rng(1))
-    return seconds(lambda: density(np.array(x)))
+    return lambda: density(np.array(x))
+
+
+def gradient(length, **options):
+    layout = Layout(smooth().replace(**options), as_record(example(length)[0]))
+    return at_a_point(LogPosterior(layout))
 
 
 def gradient_time(length, **options):
-    return timed(LogPosterior(Layout(smooth().replace(**options), as_record(example(length)[0]))))
+    return seconds(gradient(length, **options))
 
 
-def op_time(length, **options):
+def in_turn(*functions):
+    """Time calls that are to be compared by turns, so that a slow spell falls on all alike."""
+    return np.median([[seconds(f, 1) for f in functions] for _ in range(9)], axis=0)
+
+
+def op_gradient(length, **options):
     built = smooth().replace(**options).build(example(length)[0])
     both, start = built.logp_dlogp_function(ravel_inputs=True), built.initial_point()
     both.set_extra_values({})
     x = np.hstack([np.ravel(start[v.name]) for v in built.value_vars])
     x += 0.1 * np.random.default_rng(1).normal(size=len(x))
-    return seconds(lambda: both._pytensor_function(x))  # as PyMC's samplers call it
+    return lambda: both._pytensor_function(x)  # as PyMC's samplers call it
 
 
 def yardstick():
@@ -76,7 +86,8 @@ def yardstick():
     function = peers.statsmodels_loglik(y, d, sigma, 80)
     ours = lsb.loglik(y, d=d, sigma=sigma, likelihood=lsb.Truncated(80))
     np.testing.assert_allclose(function(), ours, rtol=1e-9)
-    return seconds(function)
+    # Its time varies most of all, and a slow yardstick would flatter every row.
+    return min(seconds(function, 3) for _ in range(8))
 
 
 def report(label, taken, remark=""):
@@ -87,7 +98,7 @@ def report(label, taken, remark=""):
 
 def op():
     for likelihood in (lsb.Kalman(), lsb.Truncated(80), lsb.Whittle()):
-        fused, built = (f(1024, likelihood=likelihood) for f in (gradient_time, op_time))
+        fused, built = in_turn(*(f(1024, likelihood=likelihood) for f in (gradient, op_gradient)))
         report(f"Gradient, T = 1024, {likelihood!r}", fused)
         report("... through build and the Op", built, f"{built / fused:.2f} times")
 
@@ -116,12 +127,12 @@ def growth():
 
 
 def panels():
-    single = gradient_time(1024)
     for count in (2, 8, 20, 50):
         sites = pd.DataFrame({k: lsb.simulate(1024, d=0.3, seed=k) for k in range(count)})
         layout = PanelLayout(lsb.Panel(smooth(), {"d": "partial"}, True), as_records(sites))
-        for cores in (1, 2):
-            taken = timed(PanelPosterior(layout, cores))
+        calls = (at_a_point(PanelPosterior(layout, cores)) for cores in (1, 2))
+        single, *times = in_turn(gradient(1024), *calls)
+        for cores, taken in enumerate(times, 1):
             share = f"{taken / single / count:.2f} times as many single ones"
             report(f"Gradient, {count} correlated sites, {cores} core(s)", taken, share)
 
@@ -143,7 +154,7 @@ def auto():
 
 def fallback():
     y, taken = series("nile_minima"), {"nutpie": 0.0, "auto": 0.0}
-    smooth().fit(y, 10, tune=10, progressbar=False)
+    smooth().fit(y, progressbar=False)  # to warm up
     for seed, sampler in product(range(1, 4), taken):
         start = time.perf_counter()
         fit = smooth().fit(y, seed=seed, progressbar=False, sampler=sampler)

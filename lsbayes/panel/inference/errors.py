@@ -1,4 +1,4 @@
-"""A site's one-step errors now, and its gradient once the other sites have been heard."""
+"""Some sites' one-step errors now, and their gradients once the others have been heard."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
 from lsbayes.kernels import fractional
-from lsbayes.kernels.innovations import INNOVATION, PRECISION
+from lsbayes.kernels.innovations import INNOVATION, PRECISION, STEP_COLUMNS
 from lsbayes.likelihoods import Filter
 from lsbayes.likelihoods.base import NOTHING
 from lsbayes.likelihoods.form import Form
@@ -25,41 +25,49 @@ def plain_filter(site: Layout) -> Filter:
 
 
 class Pending(NamedTuple):
-    """Errors v and their precisions. `finish` takes pulls to a log-likelihood and its gradient."""
+    """Errors v and their precisions. `finish` takes pulls to log-likelihoods and gradients."""
 
     errors: Array
     precisions: Array
-    finish: Callable[[Array], tuple[float, Array]]
+    finish: Callable[[Array], tuple[Array, Array]]
 
 
 class Halves:
-    """Runs a site's filter in two halves. Most kernels must start again for the second."""
+    """Runs the filters of one thread's sites in two halves. Most kernels must start again.
 
-    def __init__(self, site: Layout) -> None:
-        self._y, self.filter = site.y, plain_filter(site)
-        self._tapes: list[Array] = []  # spare ones: the system is slow to hand out fresh memory
+    All go in one call where they can, since threads that make short calls queue for Python's lock.
+    """
+
+    def __init__(self, y: Array, filter_: Filter) -> None:
+        self._y, self._filter = y, filter_
+        self._spare: list[tuple[Array, Array]] = []  # the system is slow to hand out fresh memory
+
+    def moments(self, curves: Array) -> Array:
+        """Return the one-step means, and then their variances, by site and time."""
+        return np.stack([*map(self._filter.predict, self._y, curves)], axis=1)
 
     def begin(self, curves: Array) -> Pending:
         """Filter the series."""
-        y, kernel, arguments = self._y, self.filter.kernel, self.filter.arguments
+        y, kernel, arguments = self._y, self._filter.kernel, self._filter.arguments
         if kernel is not fractional.run:
-            mean, variance = self.filter.predict(y, curves)
+            mean, variance = self.moments(curves)
 
-            def again(pulls: Array) -> tuple[float, Array]:
-                weights = np.concatenate([np.ones(len(y)), pulls])
-                return kernel(y, curves, weights, NOTHING, *arguments)[:2]
+            def again(pulls: Array) -> tuple[Array, Array]:
+                each = zip(y, curves, np.hstack([np.ones(y.shape), pulls]), strict=True)
+                found = [kernel(*site, NOTHING, *arguments) for site in each]
+                return np.array([f[0] for f in found]), np.array([f[1] for f in found])
 
             with np.errstate(all="ignore"):  # the filter's value is then NaN
                 return Pending(y - mean, 1 / variance, again)
         try:
-            tape = self._tapes.pop()
+            tape, steps = self._spare.pop()
         except IndexError:
-            tape = fractional.new_tape(len(y))
-        loglik, gradient, steps = fractional.first_half(y, curves, tape, *arguments)
+            tape, steps = fractional.new_tape(y.size), np.empty((*y.shape, STEP_COLUMNS))
+        logliks, gradients = fractional.first_halves(y, curves, tape, steps, *arguments)
 
-        def go_on(pulls: Array) -> tuple[float, Array]:
-            fractional.second_half(steps, curves, tape, pulls, gradient, *arguments)
-            self._tapes.append(tape)
-            return loglik, gradient
+        def go_on(pulls: Array) -> tuple[Array, Array]:
+            fractional.second_halves(steps, curves, tape, pulls, gradients, *arguments)
+            self._spare.append((tape, steps))
+            return logliks, gradients
 
-        return Pending(steps[:, INNOVATION], steps[:, PRECISION], go_on)
+        return Pending(steps[..., INNOVATION], steps[..., PRECISION], go_on)
