@@ -13,6 +13,7 @@ from tests.quick import QUICK, ROUGH, series
 pytestmark = pytest.mark.filterwarnings(ROUGH)
 
 
+@pytest.mark.slow
 def test_threaded_workers_leave_warnings_on(tmp_path):
     model, y = lsb.Model(d=lsb.Constant()), series(d=0.2)
     with warnings.catch_warnings(record=True) as caught:
