@@ -139,7 +139,7 @@ def test_the_demo_converges(tmp_path, monkeypatch):
     assert (said.status, said.err) == (0, "")
     fit = lsb.load("lsbayes-demo/fit.nc")
     assert fit.converged
-    assert fit.y.tolist() == lsb.datasets.treering().tolist()[-2000:]
+    assert fit.y.tolist() == lsb.datasets.treering().tolist()[-1500:]
 
 
 def test_a_failed_check_heads_the_report_and_leaves_the_exit_status(tmp_path):

@@ -88,9 +88,8 @@ def test_the_weights_undo_an_error_in_the_stand_in_and_the_ess_pays_for_it(
     assert ess < 1.1 * len(np.unique(draws))
 
 
-@pytest.mark.parametrize(
-    "shocks", [lsb.Gaussian(), pytest.param(lsb.SkewT(5, -0.3), marks=pytest.mark.slow)], ids=repr
-)
+@pytest.mark.parametrize("shocks", [lsb.Gaussian(), lsb.SkewT(5, -0.3)], ids=repr)
+@pytest.mark.slow
 def test_its_bands_are_those_of_nuts(shocks):
     model, y = SMOOTH.replace(shocks=type(shocks)()), drifting(shocks=shocks)
     ours, nuts = auto(model, y), model.fit(y, 2000, 2, seed=1, progressbar=False, check=False)

@@ -54,10 +54,13 @@ def test_both_samplers_find_the_same_posterior():
         "progressbar": False,
         "target_accept": 0.95,
     }
-    ours, pymcs = (model.fit(COMPLETE, sampler=s, **options).summary() for s in ("nutpie", "pymc"))
+    fits = [model.fit(COMPLETE, sampler=s, **options) for s in ("nutpie", "pymc")]
+    ours, pymcs = (fit.summary(prob=0.8) for fit in fits)
     error = np.sqrt(ours["sd"] ** 2 / ours["ess_bulk"] + pymcs["sd"] ** 2 / pymcs["ess_bulk"])
     assert (abs(ours["mean"] - pymcs["mean"]) < 4 * error).all()
-    np.testing.assert_allclose(ours["sd"], pymcs["sd"], rtol=0.15)
+    # Where d may near 1/2 the mean has very heavy tails, so a few draws would decide its SD.
+    widths = [table["upper"] - table["lower"] for table in (ours, pymcs)]
+    np.testing.assert_allclose(*widths, rtol=0.15)
 
 
 def test_gp_basis_is_that_of_pymcs_hsgp():

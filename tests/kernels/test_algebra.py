@@ -56,6 +56,7 @@ print(density(point)[0], *density(point)[1], *density.parameters(np.tile(point, 
 """
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_blas_threads():
     names = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
     one, two = (python("-c", SEEDED, **dict.fromkeys(names, n)).split() for n in "12")

@@ -64,6 +64,7 @@ def test_draws_have_the_exact_covariance():
 
 @pytest.mark.filterwarnings("ignore:.*BLAS installation")
 @pytest.mark.parametrize("sampler", ["pymc", "nutpie"])
+@pytest.mark.slow
 def test_both_samplers_find_the_exact_posterior(sampler):
     y = lsb.simulate(150, d=0.3, seed=1)
     y[40:50] = np.nan

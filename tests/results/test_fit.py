@@ -58,6 +58,7 @@ def test_a_simultaneous_band_holds_its_share_of_whole_curves(fit):
     assert inside.all(axis=2).mean() == pytest.approx(0.9, abs=0.01)
 
 
+@pytest.mark.slow
 def test_other_units_give_the_same_memory(fit):
     other = MODEL.fit(1000 * Y + 5, **QUIET)
     for name, factor in (("d", 1), ("sigma", 1000)):

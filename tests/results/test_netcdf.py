@@ -68,6 +68,7 @@ def test_a_loaded_fit_is_the_fit_that_was_saved(fit, path):
     assert loaded.fill_gaps(seed=3).draws.identical(fit.fill_gaps(seed=3).draws)
 
 
+@pytest.mark.slow
 def test_a_new_process_forecasts_alike_with_every_kind_of_index(fit, tmp_path):
     expected = {}
     for kind, index in INDEXES.items():

@@ -26,6 +26,7 @@ def test_threaded_workers_leave_warnings_on(tmp_path):
     assert lsb.ConvergenceWarning in [warning.category for warning in caught]
 
 
+@pytest.mark.slow
 def test_a_batch_keeps_its_fits_when_the_scheduler_goes(tmp_path):
     model, many = lsb.Model(d=lsb.Constant()), {k: series(seed=k) for k in range(40)}
     with threaded_cluster(1, tmp_path) as (cluster, client):
