@@ -104,7 +104,7 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
         _require(mixed, "the corrected chains mixed poorly")
 
     kept = _resampled(weights, settings.draws, rng)
-    _check_tails(posterior, points)
+    _check_tails(posterior, points)  # the pilot, which spares most of the work, can miss them
     found = {
         "diverging": statistics[kept][..., hamiltonian.DIVERGING] > 0,
         "lp": real[kept],

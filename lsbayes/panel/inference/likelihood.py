@@ -37,7 +37,8 @@ class Joint:
         ends = [len(self.sites) * n // threads for n in range(threads + 1)]
         self._parts, filter_ = [*map(slice, ends, ends[1:])], plain_filter(self.sites[0])
         self._halves = [Halves(self._y[part], filter_) for part in self._parts]
-        self._pool = ThreadPoolExecutor()  # its threads start when needed, and end with it
+        # `in_threads` would start new threads for every gradient, which undoes their gain.
+        self._pool = ThreadPoolExecutor()
 
     def _each(self, work: Callable[[int, slice], Any]) -> list[Any]:
         """Do some work for every part of the sites. This thread takes the first."""
