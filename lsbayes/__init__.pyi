@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from . import explore as explore
 from .curves import GP as GP
+from .curves import Adaptive as Adaptive
 from .curves import Basis as Basis
 from .curves import Constant as Constant
 from .curves import Harmonic as Harmonic
@@ -40,5 +41,6 @@ from .workflow.backtest import backtest as backtest
 from .workflow.batch import fit_many as fit_many
 from .workflow.comparison import compare as compare
 from .workflow.study import sensitivity_study as sensitivity_study
+from .workflow.suggestion.search import suggest as suggest
 
 __version__: str

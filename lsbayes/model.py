@@ -101,6 +101,7 @@ class Model(Spec):
             as fast on most long records: it samples a cheap stand-in, and corrects the draws by the
             real likelihood. Where that is unsound it falls back on NUTS, and `Fit.sampler` says
             which ran. "pymc" hands the result of `build` to ``pm.sample``, and is slow to start.
+            `Adaptive` curves have a sampler of their own, and refuse "pymc".
         check : bool
             Whether to run `Fit.check`, and warn if the model does not suit the data.
 
@@ -197,7 +198,8 @@ class Model(Spec):
     def build(self, y: SeriesLike) -> "pm.Model":
         """Return the model of `y` as a ``pm.Model``, with the variables of `Fit.idata`.
 
-        Its variable "y" holds the observed values, after any transform.
+        Its variable "y" holds the observed values, after any transform. With an `Adaptive` curve
+        it serves for densities and predictive draws, but ``pm.sample`` cannot move the jumps.
         """
         layout = Layout(self, as_record(y))
         report(layout.problems)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lsbayes import datasets
 from lsbayes.checks import fits_in_memory, probability, whole
-from lsbayes.cli import inputs, messages, panels, results, spelling
+from lsbayes.cli import choosing, inputs, messages, panels, results, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import READING
 from lsbayes.curves import Smooth
@@ -53,10 +53,15 @@ def fit(options: Namespace) -> int:
         return _fit_panel(options)
     if options.pooling or options.independent:
         raise InputError("--pooling and --independent are about many sites, so they need --panel.")
+    if options.auto:  # refuse what can be refused, before the search
+        _sampler(options)
+        Folder(options.out, results.NAMES, ["fit.nc"], [options.file])
     return _fit_and_write(*_model_and_series(options), options, [options.file])
 
 
 def _model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
+    if options.auto:
+        return choosing.model_and_series(options)
     ahead = max(getattr(options, "horizon", None) or 0, _DEPTH_AHEAD)
     model = spelling.model_of(options, inputs.depth(options, min(ahead, MAX_LENGTH // 2)))
     return model, inputs.series(options.file, options)
@@ -116,6 +121,11 @@ def _write(
     if isinstance(found, PanelFit):
         summary, ends = panels.headline(summary), ahead.table.iloc[horizon - 1 :: horizon]
     _show(f"{messages.reworded(verdict)}\n{title}", summary, options.warnings)
+    for name in () if isinstance(found, PanelFit) else found.jumping:
+        if len(jumps := results.likely_jumps(found, name)):
+            _show(f"Jumps in {name}", jumps, [], [])
+        else:
+            print(f"No jump in {name} is likely.\n")
     ends = ends.rename_axis([None] * ends.index.nlevels)
     _show(f"Forecast (lower to upper is {100 * options.prob:g}% in both tables)", ends, [], [])
     if key:
@@ -155,7 +165,7 @@ def sensitivity(options: Namespace) -> int:
     if options.scheduler is not None and not options.vary:
         raise InputError("--scheduler runs the fits of --vary, and none was given.")
     if inputs.is_saved_fit(options.file):
-        for name in (*spelling.PARTS, *READING, *inputs.CHOOSING):
+        for name in ("auto", *spelling.PARTS, *READING, *inputs.CHOOSING):
             if getattr(options, name) is not None:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")

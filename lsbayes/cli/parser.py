@@ -25,7 +25,7 @@ READING: dict[str, tuple[type, str, str]] = {
 }
 _CURVES = (
     "A CURVE is a number, which is held fixed, or is written as in Python: constant, smooth, "
-    '"Polynomial(2)", "RandomWalk(order=1)", "Smooth() + Periodic(12)".'
+    'adaptive, "Polynomial(2)", "RandomWalk(order=1)", "Smooth() + Periodic(12)".'
 )
 _FORMATS = (
     "CSV, TSV, plain columns, xlsx, parquet, netCDF, Tucson .crn or .rwl, Heidelberg .fh, NOAA "
@@ -49,6 +49,7 @@ def parser() -> argparse.ArgumentParser:
         epilog="Start with: lsbayes demo",
     )
     top.add_argument("--version", action="version", version=f"lsbayes {__version__}")
+    top.set_defaults(suggestion=None)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, what: str, *, out: str | None = None) -> Any:
@@ -114,6 +115,12 @@ def _reading_options(command: Any) -> None:
 
 def _model_options(command: Any) -> Any:
     group = command.add_argument_group("model", _CURVES)
+    group.add_argument(
+        "--auto",
+        action="store_true",
+        default=None,
+        help="choose the model from the data, and say why",
+    )
     _add(group, "--d", str, "CURVE", None, "the memory; 0 for none (default: smooth)")
     _add(group, "--sigma", str, "CURVE", None, "the scale of the shocks (default: smooth)")
     _add(group, "--mean", str, "CURVE", None, "the mean (default: constant)")

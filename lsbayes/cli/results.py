@@ -7,16 +7,18 @@ from typing import Any
 import pandas as pd
 
 from lsbayes import __version__
-from lsbayes.cli import messages, report
+from lsbayes.cli import choosing, messages, report
 from lsbayes.cli.output import csv, png
 from lsbayes.diagnostics.power_scaling import FINE
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_CELLS
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.results.fit import Fit
+from lsbayes.series.lookup import show
+from lsbayes.workflow.suggestion.search import CAVEAT
 
 NAMES = (
-    r"fit\.(nc|png)|report\.html|forecast\.png|correlation\.(csv|png)|(shared|curves)\.csv|"
+    r"fit\.(nc|png)|report\.html|forecast\.png|correlation\.(csv|png)|(shared|curves|breaks|candidates)\.csv|"
     r"(summary|forecast|gaps|residuals|check|spikes|signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
 )
 _SHOWN_STEPS = 12
@@ -34,6 +36,11 @@ def files(fit: Fit, forecast: Prediction, options: Namespace) -> dict[str, bytes
     tables |= {"residuals": fit.residuals(), "check": checks_of(fit)}
     if len(spikes := fit.spikes()):
         tables["spikes"] = fit.y.loc[spikes].to_frame("value")
+    if fit.jumping:
+        found = {name: pd.DataFrame(fit.breaks(name)) for name in fit.jumping}
+        tables["breaks"] = pd.concat(found, names=["curve", "time"])
+    if options.suggestion is not None:
+        tables["candidates"] = options.suggestion.drop(columns="model")
     figures = {
         "fit.png": png(fit.plot(prob=prob, forecast=forecast)),
         "forecast.png": png(forecast.plot()),
@@ -49,6 +56,13 @@ def all_curves(fits: Mapping[str, Fit], prob: float) -> bytes:
         tables = {(name, curve): pd.DataFrame(t) for curve, t in _curves(fit, prob).items()}
         parts.append(csv(pd.concat(tables, names=["series", "curve", "time"]), header=not parts))
     return b"".join(parts)
+
+
+def likely_jumps(fit: Fit, name: str) -> pd.DataFrame:
+    """Return `Fit.breaks`, with its times as they are read."""
+    table = fit.breaks(name)
+    times = {end: table[end].map(show) for end in ("earliest", "latest")}
+    return table.assign(**times).rename(index=show)
 
 
 def most_sensitive(table: pd.DataFrame) -> pd.DataFrame:
@@ -100,6 +114,10 @@ def _report(
         options,
     )
 
+    if options.suggestion is not None:
+        page.notice(CAVEAT)
+        page.include(choosing.page(options.suggestion))
+
     page.heading("Curves")
     page.figure(figures["fit.png"], f"The data, and each curve with its pointwise {share} band.")
     page.text(
@@ -109,6 +127,15 @@ def _report(
         "its link."
     )
     page.table(rounded(summary))
+
+    for name in fit.jumping:
+        page.heading(f"Jumps in {name}")
+        page.figure(png(fit.breaks(name).plot()), "The curve, and when it may have jumped.")
+        page.text(
+            "Each row is the first time of a new regime, with the probability of a jump between "
+            "earliest and latest, and its size."
+        )
+        page.table(rounded(likely_jumps(fit, name)))
 
     page.heading("Forecast")
     how = {"prior": "go on under their prior", "hold": "keep their last value"}
@@ -152,7 +179,9 @@ def closing(fit: Any, options: Namespace) -> report.Page:
     page = report.Page()
     page.heading("Command")
     page.code(options.command_line + f" --seed {fit.seed}" * (options.seed is None))
-    how = "a corrected stand-in" if fit.sampler == "stand-in" else "NUTS"
+    how = {"stand-in": "a corrected stand-in", "gibbs": "NUTS within Gibbs"}.get(
+        fit.sampler, "NUTS"
+    )
     page.text(
         f"Made by lsbayes {__version__}, with {options.chains} chains of {options.draws:,} draws "
         f"from {how}, after {options.tune:,} of tuning, and the seed {fit.seed}."

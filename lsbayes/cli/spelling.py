@@ -18,6 +18,7 @@ from lsbayes.model import Model
 _CURVES = (
     curves.Constant,
     curves.Smooth,
+    curves.Adaptive,
     curves.RandomWalk,
     curves.GP,
     curves.Polynomial,
@@ -34,6 +35,11 @@ DEPTH = "depth"
 
 def model_of(options: Namespace, depth: pd.Series | None = None) -> Model:
     """Return the model that a command's options describe, given any sample depth."""
+    if options.auto:
+        raise InputError(
+            "--auto chooses a model for one series, so batch and --panel cannot take it. Run it on "
+            "a typical series, and pass the options that it prints."
+        )
     parts: dict[str, Any] = {"d": curves.Smooth(), "sigma": curves.Smooth()}
     for name in PARTS:
         if isinstance(given := getattr(options, name), list):

@@ -1,5 +1,6 @@
 """The shapes that a quantity can take, and their priors."""
 
+from lsbayes.curves.adaptive import Adaptive
 from lsbayes.curves.base import Curve, Shape, Sum, shapes
 from lsbayes.curves.basis import Basis
 from lsbayes.curves.gp import GP
@@ -12,6 +13,7 @@ from lsbayes.curves.smooth import RandomWalk, Smooth
 
 __all__ = [
     "GP",
+    "Adaptive",
     "Basis",
     "Constant",
     "Curve",

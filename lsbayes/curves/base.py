@@ -54,6 +54,11 @@ class Shape(Curve, ABC):
         return False
 
     @property
+    def _jumping(self) -> bool:
+        """Whether it has jumps at unknown times, which need a sampler of their own."""
+        return False
+
+    @property
     def _has_level(self) -> bool:
         return True
 

@@ -1,6 +1,7 @@
 """A model bound to a series."""
 
 from collections.abc import Mapping
+from copy import copy
 from types import ModuleType
 from typing import Any
 
@@ -42,6 +43,8 @@ class Layout(Space):
         By name, in the order of the rows of the matrix of curves.
     parameters : dict of Parameter
         By the names that they have in the posterior.
+    jumping : dict of Jumping
+        For each quantity with an `Adaptive` curve, the jumps that it has beside its pieces.
     law : list of str
         The quantities that are parameters of the shocks' law, and not curves.
     problems : list of Problem
@@ -83,11 +86,8 @@ class Layout(Space):
                 found.add(quantity)
             else:
                 checked_values(name, quantity.curve, self.length)
-        self.parameters, self.pieces, self.polytopes = (
-            found.parameters,
-            found.pieces,
-            found.polytopes,
-        )
+        self.pieces, self.polytopes, self.jumping = found.pieces, found.polytopes, found.jumping
+        self.parameters, self._calm = found.parameters | found.of_jumps, found.parameters
         if not self.size:
             raise InputError("Every curve is fixed, so there is nothing to estimate. Use loglik.")
 
@@ -104,8 +104,17 @@ class Layout(Space):
             {n: [s._options(self.length) for s in shapes(q.curve)] for n, q in free.items()},
             {group.kind: group.constraint for group in self.groups},
             {name: p.prior for name, p in self.parameters.items() if p.prior},
-            {piece.name: piece.term.loading for piece in self.pieces},
+            {piece.name: piece.term.loading for piece in self.pieces}
+            | {found.sizes: found.term.loading for found in self.jumping.values()},
         )
+
+    def calm(self) -> "Layout":
+        """Return the layout without its jumps at unknown times, whose parameters come last."""
+        other = copy(self)
+        other.parameters, other.jumping = self._calm, {}
+        for cached in ("size", "slices"):
+            vars(other).pop(cached, None)
+        return other
 
     def transformed(self, record: Record) -> Array:
         """Return the values of a record on the model's scale, if the model can take them."""

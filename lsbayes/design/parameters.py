@@ -4,12 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.curves import Prior, Shape
+from lsbayes.curves.jumps import Jumps
 from lsbayes.curves.role import Role
 from lsbayes.curves.terms import Cells, RandomEffect, Term, Times, times_matrix
 from lsbayes.design.structure import Quantity, variable_name
@@ -71,6 +73,20 @@ class Piece(NamedTuple):
         return values[self.scale]
 
 
+class Jumping(NamedTuple):
+    """A curve's jumps at unknown times, with the names of their parameters."""
+
+    part: int
+    term: Jumps
+    rate: str
+    times: str
+    sizes: str
+
+    def positions(self, values: Mapping[str, Array], length: int) -> Array:
+        """Return each draw's `Jumps.positions`."""
+        return self.term.positions(values[self.rate], values[self.times], length)
+
+
 class Polytope(NamedTuple):
     """The values that keep a curve in range: normals @ (values - starts) / steps < 1."""
 
@@ -89,6 +105,7 @@ class Space:
     parameters: dict[str, Parameter]
     pieces: list[Piece]
     polytopes: list[Polytope]
+    jumping: Mapping[str, Jumping] = MappingProxyType({})
 
     @cached_property
     def size(self) -> int:
@@ -123,6 +140,8 @@ class Declarations:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     pieces: list[Piece] = field(default_factory=list)
     polytopes: list[Polytope] = field(default_factory=list)
+    jumping: dict[str, Jumping] = field(default_factory=dict)  # by quantity
+    of_jumps: dict[str, Parameter] = field(default_factory=dict)
 
     def add(self, quantity: Quantity) -> None:
         """Declare what an estimated quantity needs."""
@@ -136,6 +155,10 @@ class Declarations:
 
         linear = []
         for at, part, term in sorted(terms, key=lambda found: found[2].name != "level"):
+            if isinstance(term, Jumps):
+                names = [named(part, term.name + end) for end in ("rate", "time_z", "size_z")]
+                self._add_jumps(role.name, Jumping(at, term, *names))
+                continue
             if not isinstance(term, RandomEffect):
                 name = named(part, term.name)
                 linear.append(Piece(role.name, at, self._settled(name, term), name))
@@ -151,11 +174,17 @@ class Declarations:
             self._add_linear(role, linear)
             self.pieces += linear
 
-    def _settled(self, name: str, term: Term) -> Term:
+    def _settled[T: Term](self, name: str, term: T) -> T:
         loading = self.loadings.get(name, term.loading)
         if loading.shape != term.loading.shape:
             raise InputError(f"The basis of {name} is not the one that the fit was made with.")
         return replace(term, loading=loading, prior=self.priors.get(name, term.prior))
+
+    def _add_jumps(self, name: str, jumping: Jumping) -> None:
+        _, term, rate, times, sizes = jumping
+        self.jumping[name] = jumping._replace(term=self._settled(sizes, term))
+        self.of_jumps[rate] = smoothing(rate, self.priors.get(rate, term.prior))
+        self.of_jumps |= {one: Parameter(one, term.size) for one in (times, sizes)}
 
     def _add_smoothing(self, name: str, prior: Prior) -> str:
         self.parameters.setdefault(name, smoothing(name, self.priors.get(name, prior)))

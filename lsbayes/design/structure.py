@@ -189,6 +189,14 @@ def check(model: Spec) -> None:
         if group.constraint == "fixed":
             values = np.array(np.broadcast_arrays(*(np.atleast_1d(curves[n]) for n in group.names)))
             check_stable(group.kind, values, min(whole_form.period, values.shape[1]))
+    for name, curve in curves.items():
+        if (jumping := sum(part._jumping for part in shapes(curve))) > 1:
+            raise InputError(f"{name} has Adaptive twice, and one can take any number of jumps.")
+        if jumping and model.likelihood.approximate:
+            raise InputError(
+                "Whittle reads a series in long blocks, so it cannot place the jumps of Adaptive. "
+                "Use likelihood=Kalman()."
+            )
     if state_dependent(model) and model.likelihood.approximate:
         raise InputError(
             "Whittle cannot take a curve over a lag of the series, which changes at every step. "

@@ -1,55 +1,16 @@
 """Whether the draws can be trusted, in plain words."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import Space
-from lsbayes.errors import ConvergenceWarning, Problem
+from lsbayes.errors import ApproximationWarning, ConvergenceWarning, Problem
 from lsbayes.posterior.draws import Draws
-from lsbayes.posterior.quality import mixing
+from lsbayes.posterior.watching import MAX_R_HAT, MIN_ESS
 
-MAX_R_HAT, MIN_ESS, MAX_DIVERGENT = 1.01, 400, 0.001
-_CHECKED_TIMES = 21
-
-
-def watched(posterior: Draws) -> pd.DataFrame:
-    """Return the `mixing` of all that has a prior of its own, and of the curves at some times."""
-    found = with_priors(posterior.layout, posterior.values) | along_curves(posterior)
-    return tabulated(found, posterior.chains)
-
-
-def with_priors(space: Space, values: Mapping[str, Array]) -> dict[str, Array]:
-    """Return the draws of each number that has a prior of its own."""
-    chosen = (p for p in space.parameters.values() if p.prior is not None)
-    return {
-        label: draws
-        for p in chosen
-        for label, draws in zip(p.labels, values[p.name].T, strict=True)
-    }
-
-
-def along_curves(posterior: Draws, count: int = _CHECKED_TIMES) -> dict[str, Array]:
-    """Return the draws of each varying curve at some times."""
-    layout = posterior.layout
-    found: dict[str, Array] = {}
-    spread = np.linspace(0, layout.length - 1, count).astype(int)
-    positions = np.union1d(spread, np.arange(min(layout.form.period, _CHECKED_TIMES)))
-    curves, times = posterior.at(positions), layout.record.axis.index[positions]
-    for name in filter(layout.varies, curves):
-        pairs = zip(times, curves[name].T, strict=True)
-        found |= {f"{name}({at})": draws for at, draws in pairs if np.ptp(draws)}
-    return found
-
-
-def tabulated(draws: Mapping[str, Array], chains: int) -> pd.DataFrame:
-    """Return the `mixing` of some draws, by name."""
-    return mixing(np.stack([*draws.values()], 1).reshape(chains, -1, len(draws))).set_axis(
-        list(draws)
-    )
+MAX_DIVERGENT = 0.001
+_CROWDED = 0.05  # the share of draws that may use every jump
 
 
 def problems(layout: Layout, table: pd.DataFrame, diverging: Array) -> list[Problem]:
@@ -77,3 +38,17 @@ def problems(layout: Layout, table: pd.DataFrame, diverging: Array) -> list[Prob
             f"have been missed. {advice}"
         )
     return [Problem(message, ConvergenceWarning) for message in found]
+
+
+def crowded(posterior: Draws) -> list[Problem]:
+    """Describe each curve that would take more jumps than it may."""
+    layout, found = posterior.layout, []
+    for name, jumping in layout.jumping.items():
+        inside = jumping.positions(posterior.values, layout.length) < layout.length
+        if (share := inside.all(axis=1).mean()) > _CROWDED:
+            found.append(
+                f"{name} uses all {jumping.term.size} of its jumps in {share:.0%} of the draws, "
+                "and may need more. Raise most= of Adaptive. If they follow single wild values, "
+                "use StudentT() shocks."
+            )
+    return [Problem(message, ApproximationWarning) for message in found]

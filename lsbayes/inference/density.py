@@ -58,16 +58,18 @@ class Density(ABC):
                 return x
         raise InputError(NO_START)
 
-    def peak(self, start: Array, evaluations: int) -> Array:
-        """Climb from a start at which the density is finite."""
+    def peak(self, start: Array, evaluations: int, units: Array | float = 1.0) -> Array:
+        """Climb from a start at which the density is finite. `units` are rough SDs."""
 
-        def loss(x: Array) -> tuple[float, Array]:
-            value, gradient = self(x)
-            return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (highest, 0 * x)
+        def loss(w: Array) -> tuple[float, Array]:
+            value, gradient = self(w * units)
+            finite = np.isfinite(value + gradient.sum())
+            return (-value, -gradient * units) if finite else (highest, 0 * w)
 
         highest = 100 - self(start)[0]  # an infinite loss would end the search
         options = {"maxfun": evaluations, "ftol": 1e-7}
-        return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+        found = optimize.minimize(loss, start / units, jac=True, method="L-BFGS-B", options=options)
+        return found.x * units
 
 
 class LogPosterior(Density):
@@ -75,8 +77,8 @@ class LogPosterior(Density):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout, tables.eigenbases(layout))
-        self.layout, self._objective, self._seen = layout, layout.objective(), ~np.isnan(layout.y)
-        self.maps = tables.maps(layout, self._objective.positions, self.bases)
+        self.layout, self.objective, self._seen = layout, layout.objective(), ~np.isnan(layout.y)
+        self.maps = tables.maps(layout, self.objective.positions, self.bases)
 
     def __call__(self, x: Array, work: Array | None = None) -> tuple[float, Array]:
         """Return the log posterior density of x, up to a constant, and its gradient.
@@ -87,7 +89,7 @@ class LogPosterior(Density):
         log_prior, curves = forward(x, work, self.priors, self.maps)
         if not self.layout.stable(curves):
             return -math.inf, np.zeros(self.size)
-        loglik, of_curves = self._objective(curves)
+        loglik, of_curves = self.objective(curves)
         return log_prior + loglik, backward(x, work, self.priors, self.maps, curves, of_curves)
 
     def value(self, x: Array) -> float:

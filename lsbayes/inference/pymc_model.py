@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from lsbayes.design.coefficients import coefficients
 from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import Space, design
+from lsbayes.design.parameters import Jumping, Space, design
 from lsbayes.inference.pymc_priors import Variables
 from lsbayes.inference.samplers import STATISTICS, Sample, Settings
 from lsbayes.inference.tables import eigenbases
@@ -28,14 +28,30 @@ def build(layout: Layout) -> pm.Model:
         for name, found in coefficients(layout, values, pt).items():
             pm.Deterministic(f"{name}_coef", found)
         weights = {piece.name: values[piece.name] * piece.sd(values) for piece in layout.pieces}
-        observe(layout, curves_of(layout, weights))
+        steps = {name: _steps(layout, jumping, values) for name, jumping in layout.jumping.items()}
+        observe(layout, curves_of(layout, weights, steps=steps))
     return model
 
 
-def curves_of(layout: Layout, weights: Mapping[str, Tensor], prefix: str = "") -> dict[str, Any]:
+def _steps(layout: Layout, jumping: Jumping, values: Mapping[str, Tensor]) -> Tensor:
+    """Do as `Jumps.total`."""
+    term, length = jumping.term, layout.length
+    rate, times = values[jumping.rate], values[jumping.times]
+    positions = term.positions(rate, times, length, lambda z: pt.erfc(-z / 2**0.5) / 2)
+    centred = (pt.arange(length)[:, None] >= positions) - pt.maximum(1 - positions / length, 0)
+    return term.sd * pt.dot(centred, values[jumping.sizes])
+
+
+def curves_of(
+    layout: Layout,
+    weights: Mapping[str, Tensor],
+    prefix: str = "",
+    steps: Mapping[str, Tensor] | None = None,
+) -> dict[str, Any]:
     """Return each kind of quantity's curve or list of curves, given each piece's coefficients."""
     curves: dict[str, Any] = {n: q.curve for n, q in layout.quantities.items()}
     totals = {name: total(layout, name, weights, prefix) for name in layout.estimated}
+    totals |= {name: totals[name] + more for name, more in (steps or {}).items()}
     curves |= layout.curves(totals, pt)
     for name in filter(layout.varies, curves):
         pm.Deterministic(prefix + name, curves[name], dims="time")

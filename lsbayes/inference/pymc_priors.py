@@ -20,7 +20,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
 
 from lsbayes.checks import Array
-from lsbayes.design.parameters import Parameter, Piece, Polytope, Space
+from lsbayes.design.parameters import Jumping, Parameter, Piece, Polytope, Space
 from lsbayes.inference.tables import Eigenbasis
 from lsbayes.kernels.curves.parameters import shrinkage
 from lsbayes.kernels.curves.polytope import squeezed
@@ -94,11 +94,22 @@ class Variables(dict[str, Tensor]):
             self._polytope(polytope)
         pieces = [piece for piece in space.pieces if piece.quantity in rejected]
         tied = {name for p in pieces for name in (p.name, p.scale, p.lengthscale)}
+        tied |= {found.rate for name, found in space.jumping.items() if name in rejected}
         for name, parameter in space.parameters.items():
             if parameter.prior is not None and name not in self:
                 self[name] = pt.atleast_1d(self._ordinary(parameter, name in tied))
         for piece in (piece for piece in space.pieces if piece.scale):
             self[piece.name] = self._random_effect(piece)
+        for jumping in space.jumping.values():
+            self._add_jumps(jumping)
+
+    def _add_jumps(self, jumping: Jumping) -> None:
+        for name in (jumping.times, jumping.sizes):
+            member, transform = (
+                self.space.parameters[name],
+                AffineTransform(np.zeros(1), np.ones(1)),
+            )
+            self[name] = self._cut(name, [member], _unit_gaussian, transform)
 
     def _ordinary(self, parameter: Parameter, tied: bool) -> Tensor:
         assert parameter.prior is not None
@@ -135,8 +146,8 @@ class Variables(dict[str, Tensor]):
 
     def _random_effect(self, piece: Piece) -> Tensor:
         members, basis = [self.space.parameters[piece.name]], self._bases[piece.name]
-        density = lambda value: pm.logp(pm.Normal.dist(), value)  # noqa: E731
-        return self._cut(piece.name, members, density, PartialCentring(basis), sd=piece.sd(self))
+        transform = PartialCentring(basis)
+        return self._cut(piece.name, members, _unit_gaussian, transform, sd=piece.sd(self))
 
     def _cut(
         self,
@@ -157,6 +168,10 @@ class Variables(dict[str, Tensor]):
         family = members[0].prior.family if members[0].prior else "Normal"
         op._print_name = family, rf"\operatorname{{{family}}}"
         return pm.modelcontext(None).register_rv(op(*given), name, default_transform=transform)
+
+
+def _unit_gaussian(value: Tensor) -> Tensor:
+    return pm.logp(pm.Normal.dist(), value)
 
 
 def _arguments(parameter: Parameter) -> dict[str, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lsbayes.checks import Array, fits_in_memory, one_of, probability, random_seed, whole
 from lsbayes.design.layout import Layout
+from lsbayes.errors import InputError
 from lsbayes.threads import available_cores
 
 # Each is imported only when it is asked for, since PyMC takes seconds.
@@ -18,6 +19,7 @@ SAMPLERS = {
     "nutpie": "lsbayes.inference.nuts:sample",
     "pymc": "lsbayes.inference.pymc_model:sample",
 }
+_WITH_JUMPS = "lsbayes.inference.jumps.sampling:sample"  # a gradient cannot add or drop a jump
 # ArviZ's names for the statistics of NUTS, and nutpie's.
 STATISTICS = {
     "diverging": "diverging",
@@ -77,5 +79,10 @@ def run(layout: Layout, settings: Settings, seed: int) -> Sample:
     """Run the sampler that the settings name."""
     cells = layout.size * settings.chains * settings.draws
     fits_in_memory("The posterior", cells, "Take fewer draws.")
-    sampler: Callable[[Layout, Settings, int], Sample] = resolve_name(SAMPLERS[settings.sampler])
+    if layout.jumping and settings.sampler == "pymc":
+        raise InputError(
+            "PyMC's NUTS cannot move the jumps of Adaptive. Leave sampler at its default."
+        )
+    path = _WITH_JUMPS if layout.jumping else SAMPLERS[settings.sampler]
+    sampler: Callable[[Layout, Settings, int], Sample] = resolve_name(path)
     return sampler(layout, settings, new_seed(seed))

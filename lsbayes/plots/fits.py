@@ -68,6 +68,28 @@ def draw_curve(table: pd.DataFrame, ax: Axes | None = None, colour: str = BLUE) 
     return ax
 
 
+def draw_breaks(
+    table: pd.DataFrame, ax: Any = None, *, curve: pd.DataFrame, by_time: pd.Series
+) -> Any:
+    """Draw a curve above the probability of a jump at each time, and shade the likely jumps."""
+    axes, times = panels(ax, 2), time_values(by_time.index)
+    draw_curve(curve, axes[0]).set_xlabel("")
+    shown = by_time.to_numpy() > by_time.max() / 200
+    axes[1].vlines(times[shown], 0, by_time[shown], color=ORANGE, lw=min(3, 1 + 200 / len(times)))
+    axes[1].set(
+        ylabel="probability of a jump\nat that time", ylim=(0, max(1.15 * by_time.max(), 0.05))
+    )
+    likely, label = table[table["probability"] > 0.5], "a jump is more likely than not"
+    for at, (first, last) in enumerate(
+        zip(*(time_values(pd.Index(likely[end])) for end in ("earliest", "latest")), strict=True)
+    ):
+        axes[1].axvspan(first, last, color=ORANGE, alpha=0.15, lw=3, label=None if at else label)
+    if len(likely):
+        legend(axes[1])
+    time_axis(axes[1], by_time.index)
+    return np.array(axes)
+
+
 def draw_fit(
     observed: pd.Series,
     centre: pd.DataFrame,

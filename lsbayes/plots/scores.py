@@ -47,6 +47,23 @@ def draw_comparison(
     return ax
 
 
+def draw_suggestion(table: pd.DataFrame, ax: Axes | None = None, *, price: float) -> Axes:
+    """Draw each candidate's score against its number of terms."""
+    ax, chosen, passed = panel(ax), table.iloc[0], table["failed"] == ""
+    for rows, face, label in ((passed, BLUE, "passes the checks"), (~passed, "none", "fails one")):
+        found = table.loc[rows, "terms"], table.loc[rows, "elpd_diff"]
+        ax.plot(*found, "o", color=BLUE, mfc=face, ms=5, alpha=0.7, label=label)
+    ax.plot(chosen["terms"], 0, "*", color=ORANGE, ms=14, label="chosen")
+    terms = np.linspace(table["terms"].min() - 0.5, table["terms"].max() + 0.5, 100)
+    ax.plot(terms, price * (terms - chosen["terms"]), "--", color=GREY, lw=1, label="to beat")
+    ax.set_yscale("symlog", linthresh=10)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_ylabel("log score, less the choice's")
+    whole_ticks(ax, "terms")
+    legend(ax)
+    return ax
+
+
 def draw_backtest(
     table: pd.DataFrame,
     ax: Any = None,

@@ -168,7 +168,7 @@ class Draws:
         """
         layout, names = self.layout, names or list(self.layout.quantities)
         fixed = dict(zip(layout.quantities, layout.fixed(times.positions), strict=True))
-        sums = {n: self.sum_of(layout.pieces_of(n), times) for n in names if n in layout.estimated}
+        sums = {n: self.total(n, times) for n in names if n in layout.estimated}
 
         def evaluate(which: slice) -> Array:
             out = np.empty((len(range(len(self))[which]), len(names), len(times.positions)))
@@ -183,8 +183,18 @@ class Draws:
 
         return evaluate
 
+    def total(self, name: str, times: Times, part: int | None = None) -> Evaluator:
+        """Return a function from a slice of the draws to a curve's sum of terms, or a part's."""
+        pieces = [piece for piece in self.layout.pieces_of(name) if part in (None, piece.part)]
+        calm, jumping = self.sum_of(pieces, times), self.layout.jumping.get(name)
+        if jumping is None or part not in (None, jumping.part):
+            return calm
+        positions = jumping.positions(self.values, self.layout.length)
+        sizes = self.values[jumping.sizes]
+        return lambda which: calm(which) + jumping.term.total(positions[which], sizes[which], times)
+
     def sum_of(self, pieces: list[Piece], times: Times) -> Evaluator:
-        """Return a function from a slice of the draws to the sum of some pieces."""
+        """Do the same for any pieces."""
         bases = [piece.term.basis(times) for piece in pieces]
         weights = [self._weights(p, basis.shape[1]) for p, basis in zip(pieces, bases, strict=True)]
         if times.series.ndim > 1:  # one time, at which each draw has its own past

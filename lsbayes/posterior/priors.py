@@ -13,6 +13,7 @@ from lsbayes.errors import InputError
 from lsbayes.posterior.draws import Draws
 
 _BATCH, _MOST_BATCHES = 2000, 100  # of proposals, in rejection sampling
+_PROBES = 200
 
 
 type Allowed = Callable[[Array], Any]  # which of some vectors keep every curve in range and stable
@@ -42,6 +43,14 @@ def prior_vectors(space: Space, allowed: Allowed, count: int, rng: np.random.Gen
         f"priors keep the curves in range and stable, and {count} are needed. Narrow the priors "
         "of the coefficients, or ask for fewer draws."
     )
+
+
+def share_allowed(layout: Layout, rng: np.random.Generator) -> float:
+    """Estimate the share of the priors that keeps every curve in range and stable."""
+    if not (layout.polytopes or layout.rejected):
+        return 1.0
+    proposed = np.hstack([_propose(p, _PROBES, rng) for p in layout.parameters.values()])
+    return float((in_range(layout, proposed).sum() + 0.5) / (_PROBES + 0.5))
 
 
 def central(space: Space, allowed: Allowed) -> Array:

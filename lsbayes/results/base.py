@@ -56,6 +56,11 @@ class Result(ABC):
         return list(filter(self._layout.varies, self.estimated))
 
     @property
+    def jumping(self) -> list[str]:
+        """The names of the `Adaptive` curves, which have `Fit.breaks`."""
+        return list(self._layout.jumping)
+
+    @property
     @abstractmethod
     def problems(self) -> list[Problem]:
         """Each reason for a warning, as its `message` and `category`."""

@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from lsbayes import plots
 from lsbayes.checks import Array, fits_in_memory, one_of, probability, real
 from lsbayes.curves import shapes
-from lsbayes.design.parameters import Piece
 from lsbayes.errors import InputError
 from lsbayes.plots.table import Axes, Table
-from lsbayes.posterior import bands, contrasts
+from lsbayes.posterior import bands, breaks, contrasts
 from lsbayes.posterior.labels import labelled_draws
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.spectrum import spectrum
@@ -70,15 +69,40 @@ class FitCurves(Sampled):
         if not (parts := shapes(self._layout.quantities[self._name(name)].curve)):
             raise InputError(f"{name} is fixed, so it has no components.")
 
-        def total(pieces: list[Piece], start: int, stop: int) -> Array:
-            return draws.sum_of(pieces, draws.times(np.arange(start, stop)))(slice(None))
+        def total(part: int, start: int, stop: int) -> Array:
+            return draws.total(name, draws.times(np.arange(start, stop)), part)(slice(None))
 
         for at, part in enumerate(parts):
             kind = type(part).__name__
             label = f"{kind} {at + 1}" if kind in found else kind
-            if pieces := [piece for piece in self._layout.pieces_of(name) if piece.part == at]:
-                found[label] = self._band(f"{name}: {label}", partial(total, pieces), prob)
+            if any(piece.part == at for piece in self._layout.pieces_of(name)):
+                found[label] = self._band(f"{name}: {label}", partial(total, at), prob)
         return found
+
+    def breaks(self, name: str) -> pd.DataFrame:
+        """List the likely jumps of an `Adaptive` curve, most probable first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each jump with a probability of 0.05 or more, under the most likely first time
+            of the new regime:
+
+            - probability: that the curve jumps at some time from earliest to latest;
+            - earliest, latest: the stretch in which a jump is much more likely than elsewhere;
+            - size: the mean rise of the curve if it jumps there, in the curve's own units.
+
+            Its ``plot(ax)`` draws the curve, above the probability of a jump at each time.
+        """
+        draws, layout = self._draws, self._layout
+        table = breaks.breaks(draws, self._name(name))
+        shares = breaks.by_time(breaks.drawn(draws, name), layout.length)
+        by_time = pd.Series(shares, layout.record.axis.index)
+        table = self._table(
+            table, partial(plots.fits.draw_breaks, curve=self.curve(name), by_time=by_time)
+        )
+        table.attrs["notes"] += [f"No jump in {name} is likely."] * table.empty
+        return table
 
     def change(
         self, name: str, start: Period = None, end: Period = None, prob: float = 0.95

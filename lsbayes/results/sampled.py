@@ -12,6 +12,7 @@ from lsbayes.checks import Array
 from lsbayes.diagnostics import convergence, misfit, truncation
 from lsbayes.errors import ApproximationWarning, InputError, Problem
 from lsbayes.likelihoods import Truncated
+from lsbayes.posterior import watching
 from lsbayes.posterior.draws import Draws
 from lsbayes.results import trees
 from lsbayes.results.base import Result
@@ -27,11 +28,12 @@ class _Assessed:
 
     @cached_property
     def mixing(self) -> pd.DataFrame:
-        return convergence.watched(self.draws)
+        return watching.watched(self.draws)
 
     @cached_property
     def failed(self) -> list[Problem]:
-        return convergence.problems(self.draws.layout, self.mixing, self.diverging)
+        found = convergence.problems(self.draws.layout, self.mixing, self.diverging)
+        return found + convergence.crowded(self.draws)
 
     @cached_property
     def checked(self) -> misfit.Report:
@@ -65,8 +67,9 @@ class Sampled(Result):
 
     @property
     def sampler(self) -> str:
-        """What made the draws: "nutpie" or "pymc", which are both NUTS, or "stand-in".
+        """What made the draws: "nutpie" or "pymc", which are both NUTS, "stand-in" or "gibbs".
 
+        A model with an `Adaptive` curve runs "gibbs": NUTS, in turn with moves of the jumps.
         Under ``sampler="auto"`` it is "stand-in", or "nutpie" with the reason among the `notes`.
         """
         return str(self.idata["posterior"].attrs.get("sampler", "nutpie"))

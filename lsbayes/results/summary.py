@@ -34,6 +34,8 @@ def headline_draws(draws: Draws, names: Collection[str]) -> dict[str, Array]:
             for variable in filter(None, [*own, piece.scale, piece.lengthscale]):
                 labels = layout.parameters[variable].labels
                 found |= dict(zip(labels, draws.values[variable].T, strict=True))
+        if jumping := layout.jumping.get(name):
+            found[jumping.rate] = draws.values[jumping.rate][:, 0]
     return found
 
 

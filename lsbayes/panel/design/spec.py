@@ -38,6 +38,11 @@ class PanelSpec(Value):
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
             raise InputError(f"model must be a Model, not {self.model!r:.60}.")
+        if any(part._jumping for c in curves_of(self.model).values() for part in shapes(c)):
+            raise InputError(
+                "A panel cannot take Adaptive curves. Find each site's jumps on its own, with "
+                "fit_many, and mark them with Smooth(jumps=...)."
+            )
         given = _as_dict(self.pooling)
         for kind, how in given.items():
             one_of("A key of pooling", kind, KINDS)

@@ -25,6 +25,7 @@ from lsbayes.panel.results.base import SHARED, PanelResult, by_site
 from lsbayes.panel.results.draws import PanelDraws
 from lsbayes.panel.results.members import Member, SiteFit
 from lsbayes.panel.results.prediction import PanelPrediction
+from lsbayes.posterior import watching
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.priors import log_priors
 from lsbayes.results import summary
@@ -186,7 +187,7 @@ class PanelFit(PanelResult[SiteFit]):
     @cached_property
     def _mixing(self) -> pd.DataFrame:
         layout, draws = self._layout, self._draws
-        found = convergence.with_priors(layout, draws.values)
+        found = watching.with_priors(layout, draws.values)
         if layout.correlation:  # at a low rank, its parameters may change sign and leave it be
             found = {name: v for name, v in found.items() if not name.startswith(correlation.NAME)}
             every = np.tril_indices(len(self), -1)
@@ -194,11 +195,11 @@ class PanelFit(PanelResult[SiteFit]):
             values = np.array([draws.correlation(at)[pairs] for at in range(len(draws))]).T
             for i, j, one in zip(*pairs, values, strict=True):
                 found[f"the correlation of {layout.names[j]!r} and {layout.names[i]!r}"] = one
-        found |= convergence.along_curves(draws.shared)
+        found |= watching.along_curves(draws.shared)
         for site, own in zip(self, draws.sites, strict=True):
-            curves = convergence.along_curves(own, _WATCHED_TIMES)
+            curves = watching.along_curves(own, _WATCHED_TIMES)
             found |= {f"{name} at {site!r}": values for name, values in curves.items()}
-        return convergence.tabulated(found, draws.chains)
+        return watching.tabulated(found, draws.chains)
 
     @cached_property
     def _failed(self) -> list[Problem]:

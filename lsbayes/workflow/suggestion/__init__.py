@@ -1,0 +1,1 @@
+"""`suggest`: a search among models, by their scores out of sample."""

@@ -1,0 +1,127 @@
+"""Scoring and checking the candidates for one series."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lsbayes.checks import Array
+from lsbayes.curves import Harmonic, Periodic, Smooth, shapes
+from lsbayes.design.layout import Layout
+from lsbayes.design.spec import Spec, curves_of
+from lsbayes.diagnostics import evidence, misfit
+from lsbayes.diagnostics.residuals import errors_of
+from lsbayes.errors import InputError, held
+from lsbayes.inference.laplace import marginal
+from lsbayes.model import Model
+from lsbayes.posterior.draws import Draws
+from lsbayes.series import Record
+from lsbayes.threads import in_threads
+
+# What a term must add to the score, in all and for each value. On a long record, the first alone
+# would admit terms that change no forecast.
+_PRICE, _PRICE_PER_VALUE = 1.0, 0.002
+_MOST_PARAMETERS, _LEAST_DF = 150, 3.0
+_SPELL, _DRIFT_FREEDOM = 30, 10  # in values; and in coefficients
+_THREADED = 400  # on a shorter series, threads would only wait for Python's lock
+
+
+class Trial(NamedTuple):
+    """A candidate that has met the data."""
+
+    model: Model
+    score: float
+    terms: int
+    merit: float  # the score, less the price of the terms
+    peak: Draws
+    report: misfit.Report
+    coordinates: dict[str, Array]
+
+
+class Trials(dict[Model, Trial | None]):
+    """Every candidate so far, in order. One that cannot be fitted to the series is None."""
+
+    def __init__(self, record: Record, seed: int, cores: int | None) -> None:
+        self.record, self._seed, self.misled = record, seed, False
+        self._cores = cores if len(record) >= _THREADED else 1
+        self.count = int(np.isfinite(record.values).sum())
+        self.price = max(_PRICE, _PRICE_PER_VALUE * self.count)
+
+    def run(self, models: Iterable[Model], parent: Trial | None) -> None:
+        """Try any of these models that are new, starting from the peak of a like one."""
+        new = [model for model in dict.fromkeys(models) if model not in self]
+        near = parent.coordinates if parent else {}
+        self.update(
+            zip(new, in_threads(lambda m: self._tried(m, near), new, self._cores), strict=True)
+        )
+
+    def _tried(self, model: Model, near: dict[str, Array]) -> Trial | None:
+        try:
+            with held():
+                layout = Layout(model, self.record)
+            if layout.size > _MOST_PARAMETERS or layout.state_dependent:
+                return None  # slow to score, and to forecast
+            found = marginal(layout, np.random.default_rng(self._seed), near)
+        except InputError:  # such as a log of zero, or two cycles that overlap
+            return None
+        jacobian = np.nansum(layout.transform.log_jacobian(self.record.values))
+        score = found.score + jacobian - self._searched(model) * math.log(layout.length)
+        if not math.isfinite(score):
+            return None
+        peak, terms = Draws.of_vectors(layout, found.parameters), _terms(layout)
+        score -= _doubt(peak)
+        merit = score - self.price * terms
+        trial = Trial(model, score, terms, merit, peak, misfit.check(peak), found.coordinates)
+        if _misled(trial):
+            self.misled = True
+            return None
+        return trial
+
+    def _searched(self, model: Model) -> int:
+        """Count the periods and times of jumps that were picked, from about T, to suit the data.
+
+        Had one been summed over, under an even prior, the score would be at most log T lower.
+        """
+        parts: list[Any] = _parts(model)
+        periods = {part.period for part in parts if isinstance(part, Harmonic | Periodic)}
+        jumps = sum(len(getattr(part, "breaks", ())) for part in parts)
+        return jumps + len(periods - {*evidence.calendar_periods(self.record.axis)})
+
+
+def _misled(trial: Trial) -> bool:
+    """Tell whether very heavy tails stand in for calm and stormy spells, as in daily river flow.
+
+    Such a model scores well one step ahead. But it learns its dynamics from the calm spells alone,
+    and further ahead it forecasts worse than a Gaussian one.
+    """
+    form, df = trial.peak.layout.form, trial.peak.law.get("df", [math.inf])[0]
+    return bool(form.memory or form.p) and df < _LEAST_DF and "scale" in trial.report.failed
+
+
+def _terms(layout: Layout) -> int:
+    """Count the coefficients and a transform. A drift counts as one, and so does a season.
+
+    Memory is free. To leave it out makes bands too narrow, so it stays whenever it scores at all.
+    """
+    own = sum(p.size for p in layout.parameters.values() if p.prior is not None)
+    waves = (part.cycles for part in _parts(layout.model) if isinstance(part, Harmonic))
+    own -= sum(2 * cycles - 1 for cycles in waves if isinstance(cycles, int))
+    return own + (layout.model.transform is not None) - ("d" in layout.estimated)
+
+
+def _parts(model: Spec) -> list[Any]:
+    return [part for curve in curves_of(model).values() for part in shapes(curve)]
+
+
+def _doubt(peak: Draws) -> float:
+    """Return what its drifts would gain by chance, from spells of large errors.
+
+    Spells inflate such gains by the variance of sums of squared errors, over that of Gaussian ones.
+    """
+    if not (count := sum(isinstance(part, Smooth) for part in _parts(peak.layout.model))):
+        return 0.0
+    scores = errors_of(peak).scores
+    squares = (scores[~np.isnan(scores)] / np.nanstd(scores)) ** 2
+    sums = np.convolve(squares, np.ones(width := min(_SPELL, len(squares) // 10 + 1)), "valid")
+    return count * _DRIFT_FREEDOM / 2 * max(0.0, sums.var() / (2 * width) - 1)
