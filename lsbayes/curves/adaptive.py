@@ -35,7 +35,7 @@ class Adaptive(Smooth):
         Student t with 3 degrees of freedom. The default gives even odds to no jump at all.
     size : float, optional
         The prior SD of a jump, on the link's scale. For the mean it counts SDs of the data. By
-        default 2 for the mean and sigma, and otherwise 1.
+        default 2 for the mean, and otherwise 1.
     most : int, optional
         The most jumps that it can take. By default one for every 10 values, from 5 to 50.
     knots : int, optional
@@ -89,7 +89,7 @@ class Adaptive(Smooth):
 
     def _terms(self, role: Role, times: Times) -> list[Term]:
         sizes, most = role.sizes, self._options(len(times.axis))["most"]
-        sd = sizes.jump * sizes.deviation if self.size is None else self.size * sizes.unit
+        sd = (self.size or (2 if role.kind == "mean" else 1)) * sizes.unit
         loading = np.full((1, most), self._shrinkage(role) * sd)
         steps = Jumps("jump_", ones, loading, self._priors(role)["jump_rate"])
         return [*super()._terms(role, times), steps]

@@ -14,6 +14,7 @@ from scipy import special
 from lsbayes.checks import Array
 from lsbayes.curves.terms import Term, Times
 
+_SHORTEST_START = 10  # a first regime of a few values could fit them with a sigma of nothing
 _EDGE = 1e-9  # of a time step, which rounding must not cross
 
 
@@ -26,13 +27,19 @@ class Jumps(Term):
         """The prior SD of a size."""
         return float(self.loading[0, 0])
 
+    @staticmethod
+    def room(length: int) -> range:
+        """Return the positions that a jump can take."""
+        return range(min(max(length // 20, 1), _SHORTEST_START), length)
+
     def share_inside(self, rate: Any) -> Any:
         """Return the probability that one of the jumps falls within the record."""
         return rate / (rate + self.size)
 
     def positions(self, rate: Any, times: Any, length: int, ndtr: Any = special.ndtr) -> Any:
         """Return the first position after each jump, as floats, from arrays or tensors."""
-        return ndtr(times) / self.share_inside(rate) * (length - 1) // 1 + 1
+        room = self.room(length)
+        return ndtr(times) / self.share_inside(rate) * len(room) // 1 + room.start
 
     def total(self, positions: Array, sizes: Array, times: Times) -> Array:
         """Return each draw's sum of steps, less its average over the record, as (draws, times)."""
@@ -53,9 +60,9 @@ class Jumps(Term):
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
         """Draw the unit Gaussians of the times and the sizes, given the jumps within the record."""
-        inside, count = self.share_inside(rate), len(positions)
+        inside, count, room = self.share_inside(rate), len(positions), self.room(length)
         shares, order = rng.uniform(_EDGE, 1 - _EDGE, self.size), rng.permutation(self.size)
-        shares[:count] = inside * (positions - shares[:count]) / (length - 1)
+        shares[:count] = inside * (positions - room.start + shares[:count]) / len(room)
         shares[count:] = inside + (1 - inside) * shares[count:]
         standard = np.concatenate([sizes / self.sd, rng.standard_normal(self.size - count)])
         return special.ndtri(shares)[order], standard[order]

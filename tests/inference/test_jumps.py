@@ -93,7 +93,7 @@ def test_the_density_its_gradient_and_the_stored_draws_describe_the_same_curves(
     model = Model(d=Adaptive(), mean=Adaptive() + lsb.Periodic(4), ar=[Adaptive(), Constant()])
     layout = Layout(model, as_record(lsb.simulate(60, d=0.2, seed=1)))
     posterior, rng = JumpPosterior(layout), np.random.default_rng(1)
-    steps = Steps().plus(0, [1, 59], [0.5, -1.0]).plus(1, [30], [0.4]).plus(3, [7, 7], [0.2, 0.1])
+    steps = Steps().plus(0, [3, 59], [0.5, -1.0]).plus(1, [30], [0.4]).plus(3, [7, 7], [0.2, 0.1])
     state = posterior(posterior.calm.start(rng, 0.3), steps)
 
     nudges = 1e-6 * np.eye(len(state.point))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from lsbayes.checks import Array
+from lsbayes.curves.jumps import Jumps
 from lsbayes.design.layout import Layout
 from lsbayes.design.parameters import Jumping
 from lsbayes.inference.density import LogPosterior
@@ -83,6 +84,7 @@ class JumpPosterior:
         self.layout, self.calm = layout, LogPosterior(layout.calm())
         self.jumping = {layout.form.at(name): found for name, found in layout.jumping.items()}
         self.counts = {row: Counts(layout, found) for row, found in self.jumping.items()}
+        self.room = Jumps.room(layout.length)
         self.precision = np.zeros(len(layout.quantities))  # of a size, by row, under the prior
         for row, found in self.jumping.items():
             self.precision[row] = found.term.sd**-2

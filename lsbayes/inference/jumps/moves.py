@@ -33,7 +33,7 @@ def redraw(
         old = own[rng.integers(len(own))]
         base = posterior.unscored(state.x + calming, steps.without(old))
     count = np.count_nonzero(base.steps.rows == row)
-    log_odds = posterior.counts[row].log_odds[count] - math.log(len(quadratic.own) - 1)
+    log_odds = posterior.counts[row].log_odds[count] - math.log(len(posterior.room))
     if log_odds == -math.inf:
         return state
     terms = quadratic.terms(base, base.work)
@@ -52,7 +52,7 @@ def redraw(
     found = scan(
         terms.cross, whitener, base.gradient[terms.at], base.pulls[row], quadratic.own, least
     )
-    proposal = _Proposal(found, log_odds, least)
+    proposal = _Proposal(found, posterior.room, log_odds, least)
     new, gain = base, base.value - math.log1p(-proposal.some)
     loss = (
         gain
@@ -71,9 +71,10 @@ class _Proposal:
     """The law of a new jump, from the result of `scan`. `some` is the chance that there is one."""
 
     def __init__(
-        self, scanned: tuple[Array, Array, Array, float], log_odds: float, least: float
+        self, scanned: tuple[Array, Array, Array, float], room: range, log_odds: float, least: float
     ) -> None:
-        mean, precision, odds, shift = scanned
+        (mean, precision, odds, shift), self._room = scanned, room
+        odds[: room.start] = 0
         self._mean, self._precision, self._odds, self._ends = mean, precision, odds, odds.cumsum()
         self._prior = log_odds + math.log(least) / 2  # what `State.value` leaves out
         against = math.exp(min(-(log_odds + shift + math.log(self._ends[-1])), 600))
@@ -83,12 +84,12 @@ class _Proposal:
         """Return a position and a size."""
         at = int(np.searchsorted(self._ends, (1 - rng.random()) * self._ends[-1]))
         if rng.random() < _TIMID:
-            at = int(rng.integers(1, len(self._odds)))
+            at = int(rng.integers(self._room.start, self._room.stop))
         return at, self._mean[at] + rng.standard_normal() / math.sqrt(self._precision[at])
 
     def excess(self, at: int, size: float) -> float:
         """Return what turns the value of a state with this jump into its log importance weight."""
-        chance = (1 - _TIMID) * self._odds[at] / self._ends[-1] + _TIMID / (len(self._odds) - 1)
+        chance = (1 - _TIMID) * self._odds[at] / self._ends[-1] + _TIMID / len(self._room)
         deviance = self._precision[at] * (size - self._mean[at]) ** 2 - math.log(
             self._precision[at]
         )
@@ -103,7 +104,7 @@ def shift(posterior: JumpPosterior, state: State, rng: np.random.Generator) -> S
     positions, which = steps.positions.copy(), rng.integers(len(steps.rows))
     distance = int((2 + length / _FURTHEST) ** rng.random() ** 2)
     positions[which] += distance if rng.random() < 0.5 else -distance
-    if not 0 < positions[which] < length:
+    if int(positions[which]) not in posterior.room:
         return state
     new = posterior(state.x, steps._replace(positions=positions))
     return new if -rng.standard_exponential() < new.value - state.value else state
