@@ -46,6 +46,11 @@ MODELS = {
     "whittle noise": Model(
         d=Constant(), noise=lsb.Regression(X[:, 0] ** 2, intercept=False), likelihood=lsb.Whittle()
     ),
+    "products": Model(
+        mean=lsb.GP(terms=4) * lsb.Regression(X) + Smooth(1, knots=3) * Periodic(4),
+        sigma=RandomWalk(span=24, jumps=["2003-01"]) * lsb.Harmonic(1, period=12),
+        d=Constant(),
+    ),
     "own priors": Model(
         d=Constant(Prior("Beta", alpha=2, beta=3)),
         sigma=Smooth(

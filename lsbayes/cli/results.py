@@ -12,13 +12,14 @@ from lsbayes.cli.output import csv, png
 from lsbayes.diagnostics.power_scaling import FINE
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_CELLS
+from lsbayes.plots.fits import draw_curves
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.results.fit import Fit
 from lsbayes.series.lookup import show
 from lsbayes.workflow.suggestion.search import CAVEAT
 
 NAMES = (
-    r"fit\.(nc|png)|report\.html|forecast\.png|correlation\.(csv|png)|(shared|curves|breaks|candidates)\.csv|"
+    r"fit\.(nc|png)|report\.html|forecast\.png|correlation\.(csv|png)|(shared|curves|breaks|effects|candidates)\.csv|"
     r"(summary|forecast|gaps|residuals|check|spikes|signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
 )
 _SHOWN_STEPS = 12
@@ -39,6 +40,9 @@ def files(fit: Fit, forecast: Prediction, options: Namespace) -> dict[str, bytes
     if fit.jumping:
         found = {name: pd.DataFrame(fit.breaks(name)) for name in fit.jumping}
         tables["breaks"] = pd.concat(found, names=["curve", "time"])
+    if effects := _effects(fit, prob):
+        plain = {key: pd.DataFrame(table) for key, table in effects.items()}
+        tables["effects"] = pd.concat(plain, names=["curve", "effect", "time"])
     if options.suggestion is not None:
         tables["candidates"] = options.suggestion.drop(columns="model")
     figures = {
@@ -97,6 +101,11 @@ def _curves(fit: Fit, prob: float) -> dict[str, pd.DataFrame]:
     return {name: fit.curve(name, prob) for name in fit.estimated}
 
 
+def _effects(fit: Fit, prob: float) -> dict[tuple[str, str], pd.DataFrame]:
+    found = ((name, fit.effects(name, prob)) for name in fit.with_effects)
+    return {(name, label): table for name, tables in found for label, table in tables.items()}
+
+
 def _report(
     fit: Fit,
     summary: pd.DataFrame,
@@ -128,6 +137,14 @@ def _report(
     )
     page.table(rounded(summary))
 
+    if effects := _effects(fit, options.prob):
+        page.heading("Coefficients that drift")
+        page.figure(
+            png(draw_curves([*effects.values()])), f"Each with its {share} band; see effects.csv."
+        )
+        page.text("The change from the first time to the last, and the probability of a rise.")
+        changes = (fit.change(n, prob=options.prob, effect=label) for n, label in effects)
+        page.table(rounded(pd.concat(map(pd.DataFrame, changes))))
     for name in fit.jumping:
         page.heading(f"Jumps in {name}")
         page.figure(png(fit.breaks(name).plot()), "The curve, and when it may have jumped.")

@@ -122,8 +122,11 @@ def _value(node: ast.expr) -> Any:
             repeated = _value(lags) * whole("The order", _value(count), 1, MAX_ORDER)
             whole("The order", len(repeated), 0, MAX_ORDER)
             return repeated
+        case ast.BinOp(left, ast.Mult(), right):
+            if isinstance(first := _value(left), curves.Curve):
+                return first * _value(right)
     raise InputError(
-        f"{ast.unparse(node):.60} is not a number, a list, a curve or a sum of curves."
+        f"{ast.unparse(node):.60} is not a number, a list, a curve, or a sum or product of curves."
     )
 
 

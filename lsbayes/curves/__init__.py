@@ -8,6 +8,7 @@ from lsbayes.curves.parametric import Constant, Harmonic, Polynomial
 from lsbayes.curves.periodic import Periodic
 from lsbayes.curves.piecewise import Piecewise
 from lsbayes.curves.prior import Prior
+from lsbayes.curves.product import Product
 from lsbayes.curves.regression import Regression
 from lsbayes.curves.smooth import RandomWalk, Smooth
 
@@ -22,6 +23,7 @@ __all__ = [
     "Piecewise",
     "Polynomial",
     "Prior",
+    "Product",
     "RandomWalk",
     "Regression",
     "Shape",

@@ -1,14 +1,15 @@
 """What every curve offers, and sums of curves."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pkgutil import resolve_name
 from typing import Any, Self
 
 from lsbayes.checks import real
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.prior import Prior
 from lsbayes.curves.role import Role
-from lsbayes.curves.terms import Term, Times
+from lsbayes.curves.terms import Columns, Term, Times
 from lsbayes.errors import InputError
 from lsbayes.series import TimeAxis
 from lsbayes.values import Value
@@ -22,6 +23,21 @@ class Curve(Value):
         if not isinstance(other, Curve):
             raise InputError(f"Only a curve can be added to a curve, not {other!r:.40}.")
         return Sum(shapes(self) + shapes(other))
+
+    def __mul__(self, other: Any) -> "Curve":
+        if not isinstance(other, Curve):
+            raise InputError(f"Only a curve can multiply a curve, not {other!r:.40}.")
+        swapped = any(part._penalised and not part._groups() for part in shapes(other))
+        drifts, parts = map(shapes, (other, self) if swapped else (self, other))
+        if len(drifts) > 1:
+            raise InputError(
+                f"A sum cannot multiply a curve. Write a product for each of {Sum(drifts)}."
+            )
+        product = resolve_name("lsbayes.curves.product:Product")  # which is itself a Shape
+        products = tuple(product(drifts[0], part) for part in parts)
+        return Sum(products) if len(products) > 1 else products[0]
+
+    __rmul__ = __mul__
 
     def __radd__(self, other: Any) -> "Curve":
         return self if isinstance(other, int) and not other else self + other  # `sum` starts at 0
@@ -71,9 +87,30 @@ class Shape(Curve, ABC):
         """The covariate, or the lag of the series, that it follows in place of u."""
         return None
 
+    @property
+    def _drivers(self) -> tuple[Covariate | int, ...]:
+        """All of those: a product may have two."""
+        return () if self._driver is None else (self._driver,)
+
+    def _groups(self) -> list[Columns]:
+        """Return the columns whose coefficients can drift, if it can stand on the right of *."""
+        return []
+
+    def _cautions(self, times: Times) -> list[str]:
+        """Return what a user should be told if they do drift."""
+        return []
+
+    def _remarks(self, times: Times) -> list[str]:
+        """Return what a user should be told of the curve over these times."""
+        return []
+
     def _options(self, length: int) -> dict[str, Any]:
         """Return the options that may be left open, as they are for a series of this length."""
         return {}
+
+    def _with(self, options: dict[str, Any]) -> Self:
+        """Return the curve with some `_options` filled in."""
+        return replace(self, **options)
 
     def _head(self, axis: TimeAxis, count: int) -> Self:
         """Return the curve that suits the first `count` times of `axis`."""

@@ -1,7 +1,7 @@
 """Covariates, held as immutable values and lined up with a series."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ class Covariate(Value):
     columns: tuple[tuple[float, ...], ...]
     names: tuple[str, ...] = ()
     axis: str | None = None  # as JSON
+    label: str | None = field(default=None, compare=False)  # the name of a Series
 
     def __repr__(self) -> str:
         names = ", ".join(self.names) or f"{len(self.columns)} column(s)"
@@ -42,7 +43,13 @@ class Covariate(Value):
             if len(order) > len(values):
                 raise InputError(f"{name} skips times, but needs a value at every one.")
             values, axis = values[order.astype(int)], json.dumps(times.to_dict())
-        return cls(tuple(map(tuple, values.T.tolist())), names, axis)
+        label = str(data.name) if isinstance(data, pd.Series) and data.name is not None else None
+        return cls(tuple(map(tuple, values.T.tolist())), names, axis, label)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """A name for each column: its own, or x0, x1, ..."""
+        return self.names or tuple(self.label or f"x{k}" for k in range(len(self.columns)))
 
     def rows(self, times: pd.Index, labelled: bool = True) -> Array:
         """Return the rows for `times`, and any that follow. Unlabelled rows go by position."""

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lsbayes.curves.prior import Prior, optional_prior
 from lsbayes.curves.role import Role, normal
 from lsbayes.curves.terms import (
     Cells,
+    Columns,
     Matrix,
     Term,
     Times,
@@ -182,8 +184,26 @@ class Harmonic(Linear):
             self._set(period=real("period", self.period, 2))
         one_of("sine", self.sine, (True, False))
 
-    def _columns(self, times: Times) -> Array:
-        cycles = range(1, self.cycles + 1) if isinstance(self.cycles, int) else self.cycles
+    @property
+    def _frequencies(self) -> Sequence[float]:
+        return range(1, self.cycles + 1) if isinstance(self.cycles, int) else self.cycles
+
+    def _wave(self, frequency: float, times: Times) -> Array:
         turns = times.u if self.period is None else (times.positions + 1) / self.period
         waves = (np.cos, np.sin) if self.sine else (np.cos,)
-        return np.column_stack([wave(2 * np.pi * f * turns) for f in cycles for wave in waves])
+        return np.column_stack([wave(2 * np.pi * frequency * turns) for wave in waves])
+
+    def _columns(self, times: Times) -> Array:
+        return np.hstack([self._wave(frequency, times) for frequency in self._frequencies])
+
+    def _groups(self) -> list[Columns]:
+        count = 1 + self.sine
+        return [
+            Columns(
+                f"wave{k}",
+                (f"cos{f:g}", f"sin{f:g}")[:count],
+                partial(self._wave, f),
+                np.eye(count),
+            )
+            for k, f in enumerate(self._frequencies, 1)
+        ]

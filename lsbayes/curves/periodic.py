@@ -4,12 +4,12 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from lsbayes.checks import one_of, whole
+from lsbayes.checks import Array, one_of, whole
 from lsbayes.curves.parametric import Stepwise
 from lsbayes.curves.prior import Prior
 from lsbayes.curves.role import Role
 from lsbayes.curves.smooth import checked_scale
-from lsbayes.curves.terms import Matrix, RandomEffect, Term, Times, indicators, level
+from lsbayes.curves.terms import Columns, Matrix, RandomEffect, Term, Times, indicators, level
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_COEFFICIENTS
 
@@ -74,11 +74,21 @@ class Periodic(Stepwise):
             raise InputError(f"The period of {self} is longer than the series.")
         if not self.smooth:
             return super()._terms(role, times)
+        priors = self._priors(role)
+        terms = [level(priors["level"])] if role.sets_level else []
+        return [
+            *terms,
+            RandomEffect("season_", self._cells, self._swings(), priors["season_scale"]),
+        ]
+
+    def _swings(self) -> Array:
+        """Return the independent patterns of the seasons, which add up to 0 over a cycle."""
         # A cyclic walk is diagonal in the Hartley basis, cos + sin.
         angle = 2 * np.pi * np.arange(1, self.period) / self.period
         phase = np.outer(np.arange(self.period), angle)
-        sd = np.sin(angle / 2) ** -self.order
-        loading = (np.cos(phase) + np.sin(phase)) * sd / np.linalg.norm(sd)
-        priors = self._priors(role)
-        terms = [level(priors["level"])] if role.sets_level else []
-        return [*terms, RandomEffect("season_", self._cells, loading, priors["season_scale"])]
+        sd = np.sin(angle / 2) ** -(self.order * self.smooth)
+        return (np.cos(phase) + np.sin(phase)) * sd / np.linalg.norm(sd)
+
+    def _groups(self) -> list[Columns]:
+        names = tuple(f"season{k + 1}" for k in range(self.period))
+        return [Columns("seasons", names, self._cells, self._swings())]

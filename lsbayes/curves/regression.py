@@ -1,18 +1,25 @@
 """Curves that are linear in covariates."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from itertools import compress
 from typing import Any, Self
+
+import numpy as np
 
 from lsbayes.checks import Array, one_of
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.parametric import Linear
-from lsbayes.curves.terms import Times
+from lsbayes.curves.terms import Columns, Times
 from lsbayes.series import TimeAxis
+
+_FAR = 2.0  # in SDs
 
 
 @dataclass(frozen=True, repr=False)
 class Regression(Linear):
     """c[0] + c[1] X[t, 0] + c[2] X[t, 1] + ...
+
+    ``Smooth() * Regression(X)`` lets the coefficients drift; see `Fit.effects`.
 
     Forecasts need future values of X: pass them as ``forecast(h, X=...)``, or give an X here whose
     index runs past the end of the series.
@@ -46,6 +53,25 @@ class Regression(Linear):
 
     def _columns(self, times: Times) -> Array:
         return times.covariate(self.X)
+
+    def _groups(self) -> list[Columns]:
+        def group(k: int, name: str) -> Columns:
+            values = np.array(self.X.columns[k])
+            spread = np.sqrt(np.mean((values - self.intercept * values.mean()) ** 2)) or 1.0
+            return Columns(
+                f"x{k}", (name,), lambda at: self._columns(at)[:, [k]], np.eye(1), float(spread)
+            )
+
+        return [group(k, name) for k, name in enumerate(self.X.labels)]
+
+    def _cautions(self, times: Times) -> list[str]:
+        values = self._columns(times)
+        far = self.intercept & (np.abs(values.mean(axis=0)) > _FAR * values.std(axis=0))
+        return [
+            f"The covariate {name} lies far from 0, so any drift of its coefficient also moves the "
+            "level of the series, and the data will hardly allow one. Subtract its mean first."
+            for name in compress(self.X.labels, far)
+        ]
 
     def _head(self, axis: TimeAxis, count: int) -> Self:
         return replace(self, X=self.X.labelled(axis))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,6 +82,16 @@ class RandomEffect(Term):
     def continued(self, weights: Array, scale: Array, count: int, noise: Noise) -> Array:
         """Extend each draw's weights on the basis to `count`, which grows past u = 1 for walks."""
         return weights
+
+
+class Columns(NamedTuple):
+    """Columns whose coefficients may drift, with one smoothing scale."""
+
+    key: str  # in the names of variables
+    names: tuple[str, ...]
+    values: Callable[[Times], Matrix]
+    loading: Array  # from independent curves to the columns' coefficients
+    spread: float = 1.0  # a typical size of the values
 
 
 Wiggle = RandomEffect  # the name under which it was first offered to authors of curves

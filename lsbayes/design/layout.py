@@ -80,6 +80,11 @@ class Layout(Space):
         if note := flat_run(record.values, record.axis):
             self.problems.append(Problem(note, DataWarning))
 
+        remarks = (
+            r for c in curves.values() for part in shapes(c) for r in part._remarks(self.times)
+        )
+        self.problems += [Problem(remark, DataWarning) for remark in dict.fromkeys(remarks)]
+
         found = Declarations(self.times, settled.priors, settled.loadings)
         for name, quantity in self.quantities.items():
             if quantity.free:

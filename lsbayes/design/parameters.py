@@ -166,7 +166,9 @@ class Declarations:
             scale = self._add_smoothing(named(part, f"{term.name}scale"), term.prior)
             length = None
             if term.lengthscale:
-                length = self._add_smoothing(named(part, "lengthscale"), term.lengthscale)
+                length = self._add_smoothing(
+                    named(part, f"{term.name}lengthscale"), term.lengthscale
+                )
             name = named(part, f"{term.name}z")
             self.parameters[name] = Parameter(name, term.size)
             self.pieces.append(Piece(role.name, at, self._settled(name, term), name, scale, length))

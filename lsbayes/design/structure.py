@@ -105,7 +105,7 @@ def form(model: Spec) -> Form:
 
 def drivers(curves: Iterable[Any]) -> list[Any]:
     """List the covariates, and the lags of the series, that some curves follow."""
-    return [part._driver for curve in curves for part in shapes(curve) if part._driver]
+    return [driver for curve in curves for part in shapes(curve) for driver in part._drivers]
 
 
 def state_dependent(model: Spec) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from pandas.api.types import is_list_like
 
 from lsbayes.checks import one_of
-from lsbayes.curves import Prior, Shape, Sum
+from lsbayes.curves import Prior, Product, Shape, Sum
 from lsbayes.design.spec import Spec, with_curves
 from lsbayes.errors import InputError
 from lsbayes.likelihoods.form import SIGNS
@@ -86,6 +86,12 @@ def _changed(name: str, old: Any, option: str, value: Any) -> Any:
     def visit(part: Any) -> Any:
         if isinstance(part, Sum):
             return Sum(visit(part.parts))
+        if isinstance(part, Product) and option != "bounds":
+            return replace(
+                part,
+                drift=visit(part.drift),
+                of=part.of if option in _options(part.drift) else visit(part.of),
+            )
         if isinstance(part, tuple):
             return tuple(map(visit, part))
         return replace(part, **{option: value}) if option in _options(part) else part
@@ -96,6 +102,8 @@ def _changed(name: str, old: Any, option: str, value: Any) -> Any:
 def _options(part: Any) -> list[str]:
     if isinstance(part, Sum):
         return _options(part.parts)
+    if isinstance(part, Product):
+        return _options((part.drift, part.of))
     if isinstance(part, tuple):
         return sorted({option for member in part for option in _options(member)})
     return sorted(field.name for field in fields(part)) if isinstance(part, Value) else []

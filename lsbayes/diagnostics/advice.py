@@ -141,7 +141,7 @@ class Adviser:
             if not any(isinstance(getattr(p, "over", None), int) for p in shapes(sigma)):
                 changes.append({"sigma": Sum((*shapes(sigma), Smooth(1, knots=8, over=1)))})
             span = max(2, self.layout.length // _FINE_STEPS)
-            rest = [p for p in shapes(sigma) if p._driver or p._period > 1 or not p._penalised]
+            rest = [p for p in shapes(sigma) if p._drivers or p._period > 1 or not p._penalised]
             changes.append({"sigma": sum([RandomWalk(1, span=span), *rest])})
         if how == "drifts":
             reason += f" {_NOISE}"
@@ -172,7 +172,7 @@ class Adviser:
         def unlagged(curve: Any) -> Any:
             if isinstance(curve, tuple | list) and any(map(shapes, curve)):
                 return type(curve)(map(unlagged, curve))
-            kept = [part for part in shapes(curve) if not isinstance(part._driver, int)]
+            kept = [part for part in shapes(curve) if int not in map(type, part._drivers)]
             return curve if len(kept) == len(shapes(curve)) else sum(kept) or Constant()
 
         curves = {kind: getattr(self.model, kind) for kind in KINDS if hasattr(self.model, kind)}
@@ -200,7 +200,7 @@ class Adviser:
     def _drifting(self, curve: Any) -> Any:
         """Add a drift to a curve that has none."""
         parts = [part for part in shapes(curve) if not isinstance(part, Constant)]
-        if any(p._penalised and p._period == 1 and not p._driver for p in parts):
+        if any(p._penalised and p._period == 1 and not p._drivers for p in parts):
             return curve
         bounds = next((part.bounds for part in shapes(curve) if part.bounds), None)
         degree = max([0, *(p.degree for p in parts if isinstance(p, Polynomial))])

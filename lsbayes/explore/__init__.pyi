@@ -1,6 +1,10 @@
 from .correlation import acf as acf
 from .correlation import ljung_box as ljung_box
 from .correlation import pacf as pacf
+from .density import kernel_density as kernel_density
+from .exponential import periodic_ear as periodic_ear
+from .exponential import simulate_ear as simulate_ear
+from .mean import mean_variance as mean_variance
 from .memory import partial_means as partial_means
 from .memory import variance_plot as variance_plot
 from .periodic import periodic_acf as periodic_acf
@@ -11,4 +15,5 @@ from .segments import Segments as Segments
 from .spectral import block_periodogram as block_periodogram
 from .spectral import periodogram as periodogram
 from .spectral import spectral_density as spectral_density
+from .state_dependent import state_dependent_ar as state_dependent_ar
 from .windowed import windowed_estimates as windowed_estimates

@@ -154,12 +154,18 @@ def spectral_density(
     4.0
     """
     d, sigma = real("d", d, -1, 0.5), real("sigma", sigma, 0)
-    phi, theta = _vector("ar", ar), _vector("ma", ma)
-    if np.any(np.abs(np.roots([1, *-phi])) > 1 - 1e-12):
-        raise InputError(f"ar = {phi.tolist()} is not stable, so there is no spectral density.")
+    phi, theta = stable_terms(ar, ma, "there is no spectral density")
     index = frequency_index(frequency)
     frame = pd.DataFrame({"density": spectra.spectral_density(index, d, sigma, phi, theta)}, index)
     return Table.of(frame, partial(draw_density, label=f"ARFIMA({len(phi)}, {d:g}, {len(theta)})"))
+
+
+def stable_terms(ar: ArrayLike, ma: ArrayLike, otherwise: str) -> tuple[Array, Array]:
+    """Check a user's AR and MA coefficients."""
+    phi, theta = _vector("ar", ar), _vector("ma", ma)
+    if np.any(np.abs(np.roots([1, *-phi])) > 1 - 1e-12):
+        raise InputError(f"ar = {phi.tolist()} is not stable, so {otherwise}.")
+    return phi, theta
 
 
 def frequency_index(frequency: ArrayLike | None) -> pd.Index:

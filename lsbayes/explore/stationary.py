@@ -25,6 +25,24 @@ MAX_DECAY = 60_000  # lags over which an AR autocovariance is followed
 REJECTED = 1e3  # the criterion where rounding leaves the covariance singular
 
 
+def arfima_autocovariance(d: Array, ar: Array, ma: Array, n: int) -> Array:
+    """Return lags 0..n-1 for unit shocks, given d as (models, 1) and the rest as (lags, models).
+
+    Fractional noise has γ(0) = Γ(1 - 2d) / Γ(1 - d)² and γ(k) = γ(k-1) (k - 1 + d) / (k - d).
+    The ARMA filter multiplies the transform of that by its squared gain.
+    """
+    filtered = len(ar) + len(ma) > 0
+    half = fft.next_fast_len(n + len(ma) + _decay(ar[:, 0]), real=True) if filtered else n - 1
+    lag = np.arange(1, half + 1)
+    ratios = [gamma(1 - 2 * d) / gamma(1 - d) ** 2, (lag - 1 + d) / (lag - d)]
+    noise = np.cumprod(np.hstack(ratios), axis=1)
+    if not filtered:
+        return noise
+    frequency = np.linspace(0, np.pi, half + 1)
+    gain = squared_gain(frequency, ma) / squared_gain(frequency, -ar)
+    return fft.idct(fft.dct(noise, type=1) * gain, type=1)[:, :n]
+
+
 class WindowFit(NamedTuple):
     """Estimates and standard errors in the order of `Orders.names`, and whether to trust them."""
 
@@ -70,23 +88,10 @@ class Orders:
         return d, _coefficients(np.tanh(ar)), -_coefficients(-np.tanh(ma))
 
     def autocovariance(self, shapes: Array, n: int) -> Array:
-        """Return lags 0..n-1 for unit shocks, one row a shape.
-
-        Fractional noise has γ(0) = Γ(1 - 2d) / Γ(1 - d)² and γ(k) = γ(k-1) (k - 1 + d) / (k - d).
-        The ARMA filter multiplies the transform of that by its squared gain.
-        """
+        """Return lags 0..n-1 for unit shocks, one row a shape."""
         memory, ar, ma = self.terms(shapes)
         d = memory.T if self.d else np.zeros((shapes.shape[1], 1))
-        filtered = self.ar + self.ma > 0
-        half = fft.next_fast_len(n + self.ma + _decay(ar[:, 0]), real=True) if filtered else n - 1
-        lag = np.arange(1, half + 1)
-        ratios = [gamma(1 - 2 * d) / gamma(1 - d) ** 2, (lag - 1 + d) / (lag - d)]
-        noise = np.cumprod(np.hstack(ratios), axis=1)
-        if not filtered:
-            return noise
-        frequency = np.linspace(0, np.pi, half + 1)
-        gain = squared_gain(frequency, ma) / squared_gain(frequency, -ar)
-        return fft.idct(fft.dct(noise, type=1) * gain, type=1)[:, :n]
+        return arfima_autocovariance(d, ar, ma, n)
 
     def predictor(self, shape: Array, covariance: Array) -> Predictor:
         """Return the best linear predictor, in Hosking's closed form for fractional noise."""

@@ -90,6 +90,16 @@ def draw_variance_plot(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def draw_mean_variance(table: pd.DataFrame, *, ax: Axes | None = None, label: str) -> Axes:
+    """Draw what a record is worth against its length, on logarithmic axes."""
+    ax = panel(ax)
+    ax.loglog(table.index, table["effective_length"], "o-", color=BLUE, ms=4, label=label)
+    ax.plot(table.index, table.index, ".--", color=GREY, label="independent values")
+    ax.set(xlabel="length of the record", ylabel="effective length")
+    legend_above(ax)
+    return ax
+
+
 def draw_partial_means(
     table: pd.DataFrame, *, ax: Axes | None = None, name: str, prob: float
 ) -> Axes:

@@ -62,10 +62,21 @@ def draw_curve(table: pd.DataFrame, ax: Axes | None = None, colour: str = BLUE) 
     ax, name = panel(ax), table.attrs["name"]
     line = "estimate" if table.attrs.get("kind") == "confidence" else "posterior mean"
     draw_band(ax, table, colour=colour, line=line, band=_band_name(table))
-    ax.set_ylabel(name if ":" in name else curve_label(name))
+    ax.set_ylabel(plain(name) if ":" in name else curve_label(name))
     time_axis(ax, table.index)
     legend(ax)
     return ax
+
+
+def draw_curves(tables: list[pd.DataFrame], ax: Any = None) -> Any:
+    """Draw several curves, one below another."""
+    axes = panels(ax, len(tables), height=2.2 if len(tables) < 5 else 1.3)
+    for one, table in zip(axes, tables, strict=True):
+        draw_curve(table, one).set_xlabel("")
+        if one is not axes[0]:
+            one.get_legend().remove()  # type: ignore[union-attr]
+    time_axis(axes[-1], tables[0].index)
+    return np.array(axes)
 
 
 def draw_breaks(
@@ -106,10 +117,8 @@ def draw_fit(
         band = band_label(forecast.prob, "forecast band")
         draw_band(axes[0], _without_wild_means(forecast.table), colour=ORANGE, band=band)
     legend(axes[0])
-    for at, table in enumerate(curves.values(), 1):
-        draw_curve(table, axes[at]).set_xlabel("")
-        if at > 1:
-            axes[at].get_legend().remove()  # type: ignore[union-attr]
+    if curves:
+        draw_curves([*curves.values()], axes[1:])
     time_axis(axes[-1], observed.index)
     return np.array(axes)
 

@@ -1,20 +1,21 @@
 """Posterior probabilities of statements about a curve."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lsbayes.checks import Array
+from lsbayes.checks import Array, one_of
 from lsbayes.errors import InputError
-from lsbayes.posterior import bands
+from lsbayes.posterior import bands, effects
 from lsbayes.posterior.draws import Draws
 from lsbayes.series.lookup import show
 
 
-def difference(posterior: Draws, name: str, start: Any, end: Any) -> tuple[Array, str]:
+def difference(
+    posterior: Draws, name: str, start: Any, end: Any, effect: str | None = None
+) -> tuple[Array, str]:
     """Return the draws of a curve's average over `end` less that over `start`, and their name."""
     layout, index = posterior.layout, posterior.record.axis.index
     # On partial autocorrelations, a constant lag's coefficient moves with the other lags.
@@ -23,11 +24,15 @@ def difference(posterior: Draws, name: str, start: Any, end: Any) -> tuple[Array
             f"{name} is fixed or constant in this model, so the fit cannot tell whether it "
             "changes. Fit it with a curve that can vary, such as Smooth()."
         )
+    values: bands.Span = partial(posterior.curve, name)
+    if effect is not None:
+        known = effects.effects(posterior, name) | effects.amplitudes(posterior, name)
+        values, name = known[one_of("effect", effect, known)], effect
     spans = [_span(posterior, "start", start, 0), _span(posterior, "end", end, layout.length - 1)]
     if spans[0] == spans[1]:
         raise InputError(f"start and end are the same time, {show(index[spans[0][0]])}.")
     before, after = (
-        sum(draws.sum(axis=1) for draws in _chunks(posterior, name, first, last + 1))
+        sum(draws.sum(axis=1) for draws in bands.in_chunks(values, len(posterior), first, last + 1))
         / (last + 1 - first)
         for first, last in spans
     )
@@ -43,13 +48,11 @@ def described(draws: Array, label: str, prob: float) -> pd.DataFrame:
 
 def share_above(posterior: Draws, name: str, level: float) -> pd.DataFrame:
     """Return the share of draws in which a curve exceeds `level`, at each time."""
-    chunks = _chunks(posterior, name, 0, len(posterior.record))
+    chunks = bands.in_chunks(
+        partial(posterior.curve, name), len(posterior), 0, len(posterior.record)
+    )
     shares = np.concatenate([(draws > level).mean(axis=0) for draws in chunks])
     return pd.DataFrame({"probability": shares}, posterior.record.axis.index)
-
-
-def _chunks(posterior: Draws, name: str, start: int, stop: int) -> Iterator[Array]:
-    return bands.in_chunks(partial(posterior.curve, name), len(posterior), start, stop)
 
 
 def _span(posterior: Draws, what: str, given: Any, default: int) -> tuple[int, int]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lsbayes import plots
 from lsbayes.checks import one_of
+from lsbayes.curves import Product, shapes
 from lsbayes.design.layout import Layout
 from lsbayes.design.spec import Spec
 from lsbayes.diagnostics import misfit
@@ -54,6 +55,12 @@ class Result(ABC):
     def varying(self) -> list[str]:
         """The names of the estimated curves that can change with time."""
         return list(filter(self._layout.varies, self.estimated))
+
+    @property
+    def with_effects(self) -> list[str]:
+        """The names of the curves that hold a product, and so have `Fit.effects`."""
+        curves = self._layout.quantities.items()
+        return [n for n, q in curves if any(isinstance(p, Product) for p in shapes(q.curve))]
 
     @property
     def jumping(self) -> list[str]:

@@ -9,12 +9,13 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from lsbayes import plots
-from lsbayes.checks import Array, fits_in_memory, one_of, probability, real
+from lsbayes.checks import Array, fits_in_memory, one_of, probability, real, whole
 from lsbayes.curves import shapes
 from lsbayes.errors import InputError
 from lsbayes.plots.table import Axes, Table
-from lsbayes.posterior import bands, breaks, contrasts
+from lsbayes.posterior import bands, breaks, contrasts, effects
 from lsbayes.posterior.labels import labelled_draws
+from lsbayes.posterior.paths import checked_horizon
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.spectrum import spectrum
 from lsbayes.results.sampled import Sampled
@@ -79,6 +80,52 @@ class FitCurves(Sampled):
                 found[label] = self._band(f"{name}: {label}", partial(total, at), prob)
         return found
 
+    def effects(
+        self,
+        name: str = "mean",
+        prob: float = 0.95,
+        *,
+        simultaneous: bool = False,
+        horizon: int = 0,
+        extrapolate: str = "prior",
+        amplitudes: bool = False,
+    ) -> dict[str, pd.DataFrame]:
+        """Return the drifting coefficients of a product, such as ``Smooth() * Regression(X)``.
+
+        To ask whether one changed, use `change` with ``effect=``.
+
+        Parameters
+        ----------
+        name, prob, simultaneous
+            As in `curve`.
+        horizon : int
+            Go on for so many steps past the record.
+        extrapolate : {"prior", "hold"}
+            As in `forecast`.
+        amplitudes : bool
+            For a `Harmonic`, return the amplitude of each wave, as "amplitude1" and so on.
+
+        Returns
+        -------
+        dict
+            A table like that of `curve` for each column. Those of X keep their names, or are "x0",
+            "x1", ...; a `Harmonic` has "cos1", "sin1", ...; a `Periodic` has "season1", which is
+            January, and so on. Under a link, they are on the link's scale.
+        """
+        _, hold = checked_horizon(1, max(1, whole("horizon", horizon, 0)), extrapolate)
+        one_of("simultaneous", simultaneous, (True, False))
+        find = (
+            effects.amplitudes
+            if one_of("amplitudes", amplitudes, (True, False))
+            else effects.effects
+        )
+        if not (found := find(self._draws, self._name(name), hold)):
+            raise InputError(f"{name} has no Harmonic in a product, so it has no amplitudes.")
+        return {
+            label: self._band(f"{name}: {label}", draws, prob, simultaneous, horizon)
+            for label, draws in found.items()
+        }
+
     def breaks(self, name: str) -> pd.DataFrame:
         """List the likely jumps of an `Adaptive` curve, most probable first.
 
@@ -105,7 +152,13 @@ class FitCurves(Sampled):
         return table
 
     def change(
-        self, name: str, start: Period = None, end: Period = None, prob: float = 0.95
+        self,
+        name: str,
+        start: Period = None,
+        end: Period = None,
+        prob: float = 0.95,
+        *,
+        effect: str | None = None,
     ) -> pd.DataFrame:
         """Return the posterior of a curve's value at `end` less its value at `start`.
 
@@ -117,6 +170,8 @@ class FitCurves(Sampled):
             A label of the series, or a float in [0, 1] for u. Over a pair of times, or a label
             that covers several, the curve is averaged. By default the first and last fitted times.
         prob : float
+        effect : str, optional
+            In place of the curve, one of its `effects`, or an amplitude.
 
         Returns
         -------
@@ -125,7 +180,7 @@ class FitCurves(Sampled):
             ``plot(ax)`` draws the posterior.
         """
         prob = probability(prob)
-        draws, label = contrasts.difference(self._draws, self._name(name), start, end)
+        draws, label = contrasts.difference(self._draws, self._name(name), start, end, effect)
         table = contrasts.described(draws, label, prob)
         return self._table(table, partial(plots.checks.draw_change, draws=draws), prob=prob)
 
@@ -198,8 +253,10 @@ class FitCurves(Sampled):
         transformed = self.model.transform is not None
         return plots.fits.draw_fit(self.y, centre, tables, forecast, transformed, ax)
 
-    def _band(self, name: str, draws: bands.Span, prob: float, simultaneous: bool = False) -> Table:
-        prob, index = probability(prob), self.record.axis.index
+    def _band(
+        self, name: str, draws: bands.Span, prob: float, simultaneous: bool = False, more: int = 0
+    ) -> Table:
+        prob, index = probability(prob), self.record.axis.extended(more).index
         frame = bands.band(draws, len(self._draws), index, prob, simultaneous)
         frame.attrs.update(name=name, simultaneous=simultaneous)
         return self._table(frame, plots.fits.draw_curve, prob=prob)

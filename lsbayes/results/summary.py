@@ -30,7 +30,7 @@ def headline_draws(draws: Draws, names: Collection[str]) -> dict[str, Array]:
             times = map(show, layout.record.axis.index[positions])
             found |= {f"{name}({at})": c for at, c in zip(times, curve.T, strict=True)}
         for piece in pieces:
-            own = [piece.name] * (piece.term.name in ("slope", "jump"))
+            own = [piece.name] * piece.term.name.endswith(("slope", "jump", "_level"))
             for variable in filter(None, [*own, piece.scale, piece.lengthscale]):
                 labels = layout.parameters[variable].labels
                 found |= dict(zip(labels, draws.values[variable].T, strict=True))

@@ -96,7 +96,8 @@ def suggest(
 
         - elpd: the log score, where higher is better;
         - elpd_diff: that, less the choice's;
-        - terms: a count of its parts, d aside. Each must add 1 to the score, or 0.002 a value;
+        - terms: a count of its parts, in which d is none and a trend three. Each must add 1 to
+          the score, or 0.002 for each value if that is more;
         - failed: the rows of `Fit.check` that it fails;
         - model: the `Model`.
 
@@ -104,9 +105,9 @@ def suggest(
 
     Examples
     --------
-    >>> from lsbayes import simulate
-    >>> suggest(simulate(300, ar=[0.6], seed=1), seed=1, progressbar=False).model
-    Model(ar=[Constant()])
+    >>> from lsbayes.datasets import nile
+    >>> suggest(nile(), seed=1, progressbar=False).model
+    Model(mean=Adaptive())
     """
     everything, seed = as_record(y), random_seed(seed)
     cores = None if cores is None else whole("cores", cores)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.curves import Harmonic, Periodic, Smooth, shapes
+from lsbayes.curves import Harmonic, Periodic, Polynomial, Smooth, shapes
 from lsbayes.design.layout import Layout
 from lsbayes.design.spec import Spec, curves_of
 from lsbayes.diagnostics import evidence, misfit
@@ -24,6 +24,7 @@ from lsbayes.threads import in_threads
 _PRICE, _PRICE_PER_VALUE = 1.0, 0.002
 _MOST_PARAMETERS, _LEAST_DF = 150, 3.0
 _SPELL, _DRIFT_FREEDOM = 30, 10  # in values; and in coefficients
+_TREND = 3  # terms
 _THREADED = 400  # on a shorter series, threads would only wait for Python's lock
 
 
@@ -103,10 +104,12 @@ def _terms(layout: Layout) -> int:
     """Count the coefficients and a transform. A drift counts as one, and so does a season.
 
     Memory is free. To leave it out makes bands too narrow, so it stays whenever it scores at all.
+    A trend is dear. Memory often looks like one, and a forecast would carry the mistake on.
     """
     own = sum(p.size for p in layout.parameters.values() if p.prior is not None)
     waves = (part.cycles for part in _parts(layout.model) if isinstance(part, Harmonic))
     own -= sum(2 * cycles - 1 for cycles in waves if isinstance(cycles, int))
+    own += (_TREND - 1) * sum(isinstance(part, Polynomial) for part in _parts(layout.model))
     return own + (layout.model.transform is not None) - ("d" in layout.estimated)
 
 
