@@ -15,25 +15,31 @@ theme:
 
 nav:
   - Start: index.md
-  - Guide:
+  - tutorial.md
+  - ideas.md
+  - Guides:
+      - change.md
+      - sensitivity.md
+      - choosing.md
+      - real-records.md
+      - panels.md
+      - droughts.md
+      - forecasting.md
+  - Reference:
       - input.md
       - explore.md
       - model.md
       - curves.md
-      - real-records.md
       - likelihoods.md
-      - forecasting.md
-      - sensitivity.md
-      - panels.md
-      - saved-fits.md
       - command-line.md
+      - saved-fits.md
       - lsts.md
-  - Evidence:
-      - validation.md
-      - performance.md
-  - Reference:
       - api.md
       - limits.md
+  - Background:
+      - validation.md
+      - performance.md
+      - sources.md
       - architecture.md
 
 validation:

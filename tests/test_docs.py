@@ -3,22 +3,17 @@
 import inspect
 import re
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
 
-import matplotlib.pyplot as plt
 import pytest
 
 import lsbayes as lsb
 from lsbayes.inference.samplers import SAMPLERS
+from tests import manual
 
-ROOT = Path(__file__).parents[1]
-EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = {
-    path.name: path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-}
+PAGES = {name: path.read_text(encoding="utf-8") for name, path in manual.PAGES.items()}
+QUICK = {"README.md", "tutorial.md", "input.md"}
 CAPS = {"draws": 100, "tune": 100, "chains": 2, "cores": 1}
 
 
@@ -51,7 +46,7 @@ def the_mended_model_passes(names):
 CLAIMS = {
     "README.md": the_model_passes_its_checks,
     "panels.md": the_model_passes_its_checks,
-    "index.md": the_model_passes_its_checks,
+    "tutorial.md": the_model_passes_its_checks,
     "input.md": input_gives_its_commented_values,
     "architecture.md": the_new_curve_and_sampler_recover_the_truth,
     "real-records.md": the_mended_model_passes,
@@ -77,14 +72,21 @@ def short_chains(monkeypatch):
 
 # Both come of the short chains.
 @pytest.mark.filterwarnings("ignore::lsbayes.ConvergenceWarning", "ignore:The importance weights")
-@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if EXAMPLE.search(text)])
-def test_the_examples_run_in_an_empty_folder(page, short_chains, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(name, marks=() if name in QUICK else pytest.mark.slow)
+        for name, text in PAGES.items()
+        if manual.EXAMPLE.search(text)
+    ],
+)
+def test_the_examples_run_in_an_empty_folder_and_show_their_figures(
+    page, short_chains, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    text, names = PAGES[page], {"__name__": "__main__"}
-    for example in EXAMPLE.finditer(text):
-        padding = "\n" * text.count("\n", 0, example.start(1))  # errors give the page's line
-        exec(compile(padding + example[1], page, "exec"), names)
-        plt.close("all")
+    names = {"__name__": "__main__"}
+    for example in manual.examples(manual.PAGES[page]):
+        manual.run(example, page, names)
     if page in CLAIMS:
         CLAIMS[page](names)
 
@@ -96,3 +98,14 @@ def test_the_reference_lists_exactly_the_public_names():
 
 def test_every_exploratory_tool_is_described():
     assert [name for name in lsb.explore.__all__ if name not in PAGES["explore.md"]] == []
+
+
+def test_the_figures_are_those_of_the_examples_and_are_small():
+    made = {i for path in manual.PAGES.values() for e in manual.examples(path) for i in e.images}
+    assert made == set(manual.ROOT.glob("docs/figures/*"))
+    assert sum(image.stat().st_size for image in made) < 3e6
+
+
+def test_each_system_of_the_sources_names_a_test_that_exists():
+    named = re.findall(r"`(\S+\.py)`", PAGES["sources.md"])
+    assert named and [name for name in named if not (manual.ROOT / "tests" / name).exists()] == []

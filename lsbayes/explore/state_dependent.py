@@ -104,7 +104,7 @@ def state_dependent_ar(
     index = pd.MultiIndex.from_product(levels, names=["coefficient", "state"])
     frame = pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
     notes = [f"The bandwidth is {width:.3g}, and the linear fit has a weight of {weight:.2f}."]
-    draw = partial(draw_state_dependent, state=f"{record.name or 'value'}, {over} step(s) before")
+    draw = partial(draw_state_dependent, state=f"{record.name or 'value'} at lag {over}")
     return Table.of(frame, draw, bandwidth=float(width), weight=weight, prob=prob, notes=notes)
 
 

@@ -46,8 +46,8 @@ def draw_prior(
             one.plot(times, observed.to_numpy(), color="black", lw=0.6, label="data", zorder=3)
             one.set_ylim(one.get_ylim())  # one wild draw would flatten the band and the data
         for at, column in enumerate(rows.filter(like="draw")):
-            width = 0.5 if series else 1.3
-            one.plot(times, rows[column], color=PALETTE[at], lw=width, label=f"draw {at + 1}")
+            style: dict[str, Any] = {"lw": 0.5, "alpha": 0.45} if series else {"lw": 1.3}
+            one.plot(times, rows[column], color=PALETTE[at], label=f"draw {at + 1}", **style)
         one.set_ylabel(plain(observed.name or "value") if series else curve_label(name))
     legend(axes[0], 5)
     time_axis(axes[-1], observed.index)

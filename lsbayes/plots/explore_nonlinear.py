@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from lsbayes.plots.explore import one_or_all
 from lsbayes.plots.style import (
     BLUE,
-    GREEN,
     GREY,
     ORANGE,
     band_label,
@@ -62,7 +61,7 @@ def draw_kernel_density(
     ax.plot(x, table["density"], color=BLUE, label="kernel")
     if law:
         ax.plot(x, table["parametric"], "--", color=ORANGE, lw=1.2, label=law)
-        ax.plot(x, table["combined"], color=GREEN, lw=1.2, label="combined")
+        ax.plot(x, table["combined"], ":", color="black", lw=1.2, label="combined")
     ticks = np.quantile(values, np.linspace(0, 1, min(len(values), _MOST_TICKS)), method="nearest")
     ax.plot(ticks, 0 * ticks, "|", color=GREY, alpha=0.5)
     ax.set(xlabel=plain(x.name), ylabel="density")
@@ -79,7 +78,7 @@ def draw_state_dependent(table: pd.DataFrame, *, ax: Any = None, state: str) -> 
         one.fill_between(x, rows["lower"], rows["upper"], color=BLUE, alpha=0.22, lw=0, label=band)
         one.plot(x, rows["estimate"], color=BLUE, label="kernel")
         one.plot(x, rows["linear"], "--", color=ORANGE, lw=1.2, label="linear")
-        one.plot(x, rows["combined"], color=GREEN, lw=1.2, label="combined")
+        one.plot(x, rows["combined"], ":", color="black", lw=1.2, label="combined")
         one.set_ylabel(name)
     axes[-1].set_xlabel(plain(state))
     legend(axes[0])

@@ -122,7 +122,7 @@ class FitCurves(Sampled):
         if not (found := find(self._draws, self._name(name), hold)):
             raise InputError(f"{name} has no Harmonic in a product, so it has no amplitudes.")
         return {
-            label: self._band(f"{name}: {label}", draws, prob, simultaneous, horizon)
+            label: self._band(f"effect on {name}: {label}", draws, prob, simultaneous, horizon)
             for label, draws in found.items()
         }
 

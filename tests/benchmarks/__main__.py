@@ -185,6 +185,39 @@ def jobs():
     report("mle of the malleco example", seconds(lambda: model.mle(y)))
 
 
+def choosing():
+    flow = lsb.read_series(reference("records/saugeen_daily.csv"))
+    cases = {"tree rings": series("mammoth_creek"), "weekly flow": flow.resample("W").mean()}
+    cases |= {
+        "daily flow": flow,
+        "monthly sea level": lsb.read_series(reference("records/sea_level_monthly.csv")),
+    }
+    cases["monthly flow"] = series("fraser_monthly")
+    lsb.suggest(flow.head(100), progressbar=False)  # to warm up
+    for name, y in cases.items():
+        start = time.perf_counter()
+        found = lsb.suggest(y.tail(1000), seed=1, progressbar=False)
+        report(
+            f"suggest, {len(y.tail(1000))} values of {name}",
+            time.perf_counter() - start,
+            f"{len(found)} tried",
+        )
+
+
+def jumps():
+    cases = {
+        "the Nile's mean": (lsb.Model(mean=lsb.Adaptive()), lsb.datasets.nile()),
+        "d and sigma, T = 1024": (
+            lsb.Model(d=lsb.Adaptive(), sigma=lsb.Adaptive()),
+            example(1024)[0],
+        ),
+    }
+    for name, (model, y) in cases.items():
+        start = time.perf_counter()
+        fit = model.fit(y, seed=1, progressbar=False)
+        report(f"Adaptive, {name}", time.perf_counter() - start, f"converged {fit.converged}")
+
+
 def whole_fit():
     path = str(reference("series/mammoth_creek.csv"))
     for sampler in ("nutpie", "auto"):
@@ -212,7 +245,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", lsb.ModelWarning)
     # Memory comes first, because a child process inherits its parent's peak.
     sections = (memory, op, gradients, scan, growth, panels, auto, fallback, workflows, jobs)
-    sections = {f.__name__: f for f in (*sections, whole_fit, start_up)}
+    sections = {f.__name__: f for f in (*sections, choosing, jumps, whole_fit, start_up)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(sections)}.")
     Y = yardstick()

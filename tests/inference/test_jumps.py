@@ -107,3 +107,16 @@ def test_the_draws_do_not_depend_on_the_cores():
     model, options = Model(mean=Adaptive()), {"tune": 20, "progressbar": False, "check": False}
     one, two = (model.fit(lsb.datasets.nile(), 20, 2, 1, cores=n, **options) for n in (1, 2))
     assert one.idata["posterior"].equals(two.idata["posterior"])
+
+
+@pytest.mark.slow
+def test_the_pymc_model_has_the_same_density_and_draws_from_the_prior():
+    import pymc as pm
+
+    model, y = Model(mean=Adaptive(most=3, rate=5), sigma=Adaptive(most=2)), lsb.datasets.nile()
+    fit, built = model.fit(y, 8, 1, 1, tune=20, progressbar=False, check=False), model.build(y)
+    theirs = pm.compute_log_likelihood(fit.idata.copy(), model=built, progressbar=False)
+    total = theirs["log_likelihood"]["y"].values.reshape(8, -1).sum(axis=1)
+    assert total == pytest.approx(fit.log_likelihood().sum("time").values[0])
+    drawn = pm.sample_prior_predictive(20, model=built, random_seed=1)["prior"]
+    assert np.abs(drawn["mean"].diff("time")).max() > y.std()

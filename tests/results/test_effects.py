@@ -142,3 +142,14 @@ def test_a_covariate_far_from_zero_is_pointed_out():
 def test_refusals_name_their_cause(fit, call, cause):
     with pytest.raises(InputError, match=cause):
         call(fit)
+
+
+@pytest.mark.slow
+def test_the_component_model_of_the_thesis_finds_each_component():
+    u, wave = np.arange(1, 601) / 600, np.tile([1, 0, -1, 0], 150)
+    y = lsb.simulate(600, mean=4 * u**2 + (1 + u) * wave, ar=[0.8], sigma=0.4, noise=0.5, seed=1)
+    mean = Smooth(knots=5) + Smooth(knots=5) * Periodic(4)
+    fit = fitted(Model(mean=mean, ar=[lsb.Constant()], noise=lsb.Constant()), y, tune=300)
+    found = fit.summary().loc[["ar1[0]", "sigma[0]", "noise[0]"]]
+    assert (np.abs(found["mean"] - [0.8, 0.4, 0.5]) < 3 * found["sd"]).all()
+    assert fit.effects()["season1"]["mean"].to_numpy() == pytest.approx(1 + u, abs=0.25)

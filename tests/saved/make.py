@@ -39,6 +39,12 @@ def monthly():
     return model.fit(y.iloc[:48], **SAMPLER).append(y.iloc[48:])
 
 
+def jumps_and_products():
+    y = lsb.datasets.nile().loc[:1930]
+    drift = lsb.Smooth(1, knots=3) * lsb.Harmonic(1, period=11)
+    return lsb.Model(mean=lsb.Adaptive(rate=5) + drift).fit(y, **SAMPLER)
+
+
 def panel():
     nile = lsb.datasets.nile().to_numpy()
     y = pd.DataFrame({"early": nile[:40], "late": nile[-40:] / 100}, range(1901, 1941))
@@ -62,7 +68,7 @@ def results(fit):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lsb.ConvergenceWarning)
     warnings.simplefilter("ignore", lsb.ApproximationWarning)
-    for make in (yearly, monthly, panel):
+    for make in (yearly, monthly, jumps_and_products, panel):
         if (path := FOLDER / f"format{FORMAT}-{make.__name__}.nc").exists():
             continue
         fit = make()

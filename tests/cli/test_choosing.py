@@ -1,0 +1,51 @@
+"""``--auto``, and the curves that write files of their own."""
+
+import shlex
+
+import pandas as pd
+import pytest
+
+import lsbayes as lsb
+from tests.cli.conftest import QUICK, run, write_table
+
+
+def test_auto_says_why_and_its_options_give_the_same_fit(tmp_path):
+    lsb.datasets.nile().to_csv(file := tmp_path / "nile.csv")
+    said = run("fit", file, "--out", tmp_path / "a", "--auto", *QUICK)
+    assert said.status == 0, said.err
+    assert "Change in the mean: jumps" in said.out and "Jumps in mean" in said.out
+    report = (tmp_path / "a/report.html").read_text(encoding="utf-8")
+    assert "leave out that search" in report and "Jumps in mean" in report
+    assert pd.read_csv(tmp_path / "a/breaks.csv").loc[0, ["curve", "time"]].tolist() == [
+        "mean",
+        1899,
+    ]
+    assert pd.read_csv(tmp_path / "a/candidates.csv").at[0, "candidate"] == "Model(mean=Adaptive())"
+
+    flags = shlex.split(said.out.splitlines()[0].partition(": ")[2])
+    assert run("fit", file, "--out", tmp_path / "a", *flags, *QUICK).status == 0
+    assert lsb.load(tmp_path / "a/fit.nc").model == lsb.Model(mean=lsb.Adaptive())
+    assert not (tmp_path / "a/candidates.csv").exists()
+
+
+def test_a_product_writes_its_effects(tmp_path):
+    write_table(file := tmp_path / "site.csv", "flow")
+    model = ["--mean", "smooth * Harmonic(1, period=6)", "--d", 0, "--sigma", "constant"]
+    assert run("fit", file, "--out", tmp_path / "a", *model, *QUICK).status == 0
+    written = pd.read_csv(tmp_path / "a/effects.csv").set_index(["effect", "time"])
+    for name, table in lsb.load(tmp_path / "a/fit.nc").effects().items():
+        assert written.loc[name, "mean"].tolist() == pytest.approx(table["mean"].tolist())
+
+
+@pytest.mark.parametrize(
+    ("command", "more", "cause"),
+    [
+        ("fit", ["--column", "a", "--d", 0], "drop --d"),
+        ("fit", ["--panel"], "--panel cannot take it"),
+        ("batch", [], "batch and --panel cannot"),
+    ],
+)
+def test_what_auto_cannot_go_with_is_refused(tmp_path, command, more, cause):
+    write_table(file := tmp_path / "sites.csv", "a", "b")
+    said = run(command, file, "--out", tmp_path / "a", "--auto", *more)
+    assert said.status == 2 and cause in said.err
