@@ -13,6 +13,8 @@ theme:
       scheme: slate
       primary: teal
 
+extra_css: [phones.css]
+
 nav:
   - Start: index.md
   - tutorial.md
@@ -64,6 +66,7 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
+            extensions: [tests/api_page.py]
             filters: ["!^_"]
             heading_level: 3
             members_order: source
