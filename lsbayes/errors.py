@@ -1,11 +1,18 @@
 """The error and the warnings that lsbayes raises."""
 
+import contextlib
+import functools
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
+
+# Python 3.12 does not match a prefix that is a whole file name, hence the cuts.
+_NOT_THE_CALLER = (
+    os.path.dirname(__file__) + os.sep,
+    *(str(module.__file__).removesuffix("py") for module in (contextlib, functools)),
+)
 
 
 class InputError(ValueError):
@@ -39,7 +46,7 @@ class Problem(NamedTuple):
 _held: ContextVar[list[Problem] | None] = ContextVar("held", default=None)
 
 
-@contextmanager
+@contextlib.contextmanager
 def held() -> Iterator[list[Problem]]:
     """Collect our warnings within a block, for a caller that sums them up."""
     problems: list[Problem] = []
@@ -55,7 +62,7 @@ def warn(message: str, category: type[Warning]) -> None:
     if (problems := _held.get()) is not None:
         problems.append(Problem(message, category))
     else:
-        warnings.warn(message, category, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
+        warnings.warn(message, category, skip_file_prefixes=_NOT_THE_CALLER)
 
 
 def note(message: str) -> None:

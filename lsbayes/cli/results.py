@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from lsbayes import __version__
-from lsbayes.cli import choosing, messages, report
+from lsbayes.cli import choosing, glossary, messages, report
 from lsbayes.cli.output import csv, png
+from lsbayes.design import seasons
 from lsbayes.diagnostics.power_scaling import FINE
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_CELLS
@@ -128,14 +129,14 @@ def _report(
         page.include(choosing.page(options.suggestion))
 
     page.heading("Curves")
+    seasonal = any(seasons.cycles(fit._layout, name) for name in fit.estimated)
     page.figure(figures["fit.png"], f"The data, and each curve with its pointwise {share} band.")
     page.text(
-        f"Posterior means with {share} intervals. d is the memory, and sigma the scale of the "
-        "shocks. A row such as d[0] is a coefficient, and one such as d(1900) is a curve at that "
-        "time. d_slope is the trend of d, and d_scale the size of its wiggle, both on the scale of "
-        "its link."
+        f"Posterior means with {share} intervals."
+        + " They describe the series after its transform." * (fit.model.transform is not None)
     )
     page.table(rounded(summary))
+    page.text(glossary.of_summary(summary.index, seasonal=seasonal))
 
     if effects := _effects(fit, options.prob):
         page.heading("Coefficients that drift")
@@ -166,7 +167,9 @@ def _report(
     page.table(rounded(forecast.table.head(_SHOWN_STEPS)))
 
     page.heading("Diagnostics")
-    page.table(rounded(checks.drop(columns="advice")))
+    page.text(glossary.CHECKING)
+    asked = checks.index.map(glossary.CHECKS)
+    page.table(rounded(checks.drop(columns="advice").assign(**{"looks for": asked})))
     for name, advice in checks.query("not passed")["advice"].items():
         page.text(f"{name}: {advice}")
     page.include(diagnostics)
@@ -233,8 +236,9 @@ def priors_page(fit: Any, prob: float) -> report.Page:
         return page
     page.text(
         "How each result responds when the priors, or the likelihood, are raised to a power, at "
-        "the time when it responds most. From 0.05 it counts as sensitive. Shifts are in "
-        "posterior SDs."
+        "the time when it responds most. Read the diagnosis: it flags a response to the priors "
+        "that is clearly above 0.05, except that of a smoothing scale, which nearly always is. "
+        "Shifts are in posterior SDs."
     )
     page.table(rounded(most_sensitive(table)))
     for note in table.attrs["notes"]:

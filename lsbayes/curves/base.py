@@ -83,6 +83,11 @@ class Shape(Curve, ABC):
         return 1
 
     @property
+    def _cycle(self) -> float | None:
+        """The steps after which it repeats, or would but for a drift."""
+        return None
+
+    @property
     def _driver(self) -> Covariate | int | None:
         """The covariate, or the lag of the series, that it follows in place of u."""
         return None

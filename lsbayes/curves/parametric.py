@@ -185,6 +185,10 @@ class Harmonic(Linear):
         one_of("sine", self.sine, (True, False))
 
     @property
+    def _cycle(self) -> float | None:
+        return self.period and self.period / min(self._frequencies)
+
+    @property
     def _frequencies(self) -> Sequence[float]:
         return range(1, self.cycles + 1) if isinstance(self.cycles, int) else self.cycles
 

@@ -16,7 +16,7 @@ from lsbayes.limits import MAX_COEFFICIENTS
 
 @dataclass(frozen=True, repr=False)
 class Periodic(Stepwise):
-    """One value for each season. With dates, season 0 is January, wherever the series starts.
+    """One value for each season. With dates, the first is January, wherever the series starts.
 
     Parameters
     ----------
@@ -57,6 +57,10 @@ class Periodic(Stepwise):
 
     @property
     def _period(self) -> int:
+        return self.period
+
+    @property
+    def _cycle(self) -> float:
         return self.period
 
     def _cells(self, times: Times) -> Matrix:

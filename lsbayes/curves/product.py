@@ -73,6 +73,10 @@ class Product(Shape):
         return math.lcm(self.drift._period, self.of._period)
 
     @property
+    def _cycle(self) -> float | None:
+        return self.of._cycle
+
+    @property
     def _drivers(self) -> tuple[Covariate | int, ...]:
         return self.drift._drivers + self.of._drivers
 

@@ -45,7 +45,8 @@ class Times:
         if (missing := self.positions.max() + 1 - len(rows)) > 0:
             raise InputError(
                 f"The model has a covariate, which ends {missing} step(s) too early. "
-                "Give its future values as X=, one row for each step."
+                "Give its future values as X=, one row for each step. If the model was given a "
+                "function of the data, such as depth**-0.5, give the same function."
             )
         return rows[self.positions]
 

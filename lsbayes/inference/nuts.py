@@ -8,7 +8,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 
 from lsbayes.design.layout import Layout
 from lsbayes.inference.density import Density, LogPosterior
-from lsbayes.inference.samplers import STATISTICS, Sample, Settings
+from lsbayes.inference.samplers import SHORTEST_FOR_AUTO, STATISTICS, Sample, Settings
 
 _LOW_RANK_SIZE = 250  # with more parameters, tuning has too few draws to learn correlations
 _LOW_RANK = {
@@ -20,7 +20,8 @@ _FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is often ten times 
 
 def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
     """Run the chains, each in a thread."""
-    if settings.progressbar and settings.sampler == "nutpie" and not layout.likelihood.approximate:
+    suited = layout.length >= SHORTEST_FOR_AUTO and not layout.likelihood.approximate
+    if settings.progressbar and settings.sampler == "nutpie" and suited:
         print(_FASTER, file=sys.stderr, flush=True)
     return run(LogPosterior(layout), settings, seed, low_rank=layout.size <= _LOW_RANK_SIZE)
 

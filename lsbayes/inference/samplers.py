@@ -21,6 +21,7 @@ SAMPLERS = {
 }
 _WITH_JUMPS = "lsbayes.inference.jumps.sampling:sample"  # a gradient cannot add or drop a jump
 # ArviZ's names for the statistics of NUTS, and nutpie's.
+SHORTEST_FOR_AUTO = 200  # values
 STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",

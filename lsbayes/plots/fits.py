@@ -1,6 +1,7 @@
 """Figures of a fit: curves, predictions, intervals and spectra."""
 
 import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from lsbayes.plots.style import (
 )
 from lsbayes.series.lookup import show
 
+_CYCLES_SHOWN = 2
 _MOST_SPECTRA = 6
 _ROW_INCHES = 0.22
 _RULER_ROWS = 1.6  # the room for a group's tick labels
@@ -50,27 +52,39 @@ def _draw_data(ax: Axes, observed: pd.Series) -> None:
     ax.set_ylabel(plain(observed.name or "value"))
 
 
-def _without_wild_means(table: pd.DataFrame) -> pd.DataFrame:
-    """Blank a mean that a few huge paths carry so far from the band as to flatten the figure."""
-    width = table["upper"] - table["lower"]
-    near = table["mean"].between(table["lower"] - width, table["upper"] + width)
-    return table.assign(mean=table["mean"].where(near))
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    """Cut a curve that only repeats to its last cycles, since many would be a block of ink."""
+    cycle = table.attrs.get("repeats")
+    return table.tail(round(_CYCLES_SHOWN * cycle) + 1) if cycle else table
 
 
 def draw_curve(table: pd.DataFrame, ax: Axes | None = None, colour: str = BLUE) -> Axes:
     """Draw the result of `Fit.curve`."""
     ax, name = panel(ax), table.attrs["name"]
     line = "estimate" if table.attrs.get("kind") == "confidence" else "posterior mean"
-    draw_band(ax, table, colour=colour, line=line, band=_band_name(table))
+    draw_band(ax, shown := _shown(table), colour=colour, line=line, band=_band_name(table))
+    if len(shown) < len(table):
+        ax.set_title("The last two cycles; all are alike", loc="left", size="small")
     ax.set_ylabel(plain(name) if ":" in name else curve_label(name))
     time_axis(ax, table.index)
     legend(ax)
     return ax
 
 
+def _column(ax: Any, tables: list[pd.DataFrame]) -> list[Axes]:
+    """Return a panel for each table. New ones share the time axis, unless they show only cycles."""
+    cut = [len(_shown(table)) < len(table) for table in tables]
+    height = 2.2 if len(tables) < 5 else 1.3 + 0.4 * any(cut)
+    axes = panels(ax, len(tables), height=height, sharex=not any(cut))
+    if ax is None and any(cut):
+        for one, other in pairwise(a for a, short in zip(axes, cut, strict=True) if not short):
+            other.sharex(one)
+    return axes
+
+
 def draw_curves(tables: list[pd.DataFrame], ax: Any = None) -> Any:
     """Draw several curves, one below another."""
-    axes = panels(ax, len(tables), height=2.2 if len(tables) < 5 else 1.3)
+    axes = _column(ax, tables)
     for one, table in zip(axes, tables, strict=True):
         draw_curve(table, one).set_xlabel("")
         if one is not axes[0]:
@@ -105,17 +119,20 @@ def draw_fit(
     observed: pd.Series,
     centre: pd.DataFrame,
     curves: dict[str, pd.DataFrame],
-    forecast: Any,
+    forecast: pd.DataFrame | None,
     transformed: bool,
     ax: Any,
 ) -> Any:
     """Draw the data and their centre, and below them the curves."""
-    axes = panels(ax, 1 + len(curves), height=2.2 if len(curves) < 5 else 1.3)
+    axes = _column(ax, [observed.to_frame(), *curves.values()])
     _draw_data(axes[0], observed)
-    draw_band(axes[0], centre, line="median" if transformed else "mean")
+    width = 0.4 if centre.attrs["seasonal"] else 1.5  # or it would hide the data
+    draw_band(axes[0], centre, line="median" if transformed else "mean", width=width)
     if forecast is not None:
-        band = band_label(forecast.prob, "forecast band")
-        draw_band(axes[0], _without_wild_means(forecast.table), colour=ORANGE, band=band)
+        band = band_label(forecast.attrs["prob"], "forecast band")
+        draw_band(axes[0], forecast, colour=ORANGE, band=band, width=width)
+    time_axis(axes[0], observed.index)
+    axes[0].set_xlabel("")
     legend(axes[0])
     if curves:
         draw_curves([*curves.values()], axes[1:])
@@ -124,7 +141,7 @@ def draw_fit(
 
 
 def draw_prediction(
-    table: pd.DataFrame, observed: pd.Series, prob: float, kind: str, history: int, ax: Axes | None
+    table: pd.DataFrame, observed: pd.Series, kind: str, history: int, ax: Axes | None
 ) -> Axes:
     """Draw a forecast or filled gaps, with up to `history` values on either side."""
     ax, data = panel(ax), observed
@@ -134,9 +151,10 @@ def draw_prediction(
         first, last = observed.index.get_indexer(table.index[[0, -1]])
         data = observed.iloc[max(0, first - history) : last + history + 1]
     _draw_data(ax, data)
-    spread = _without_wild_means(table).reindex(data.index.union(table.index))
+    spread = table.reindex(data.index.union(table.index))
     times, predicted = time_values(spread.index), spread["lower"].notna()
-    draw_band(ax, spread, colour=ORANGE, line="predicted mean", band=band_label(prob, kind))
+    line, band = f"predicted {table.attrs['centre']}", band_label(table.attrs["prob"], kind)
+    draw_band(ax, spread, colour=ORANGE, line=line, band=band)
     beside = predicted.shift(1, fill_value=False) | predicted.shift(-1, fill_value=False)
     # Join the prediction to the values next to it.
     joined = spread["mean"].fillna(data).where(predicted | beside)

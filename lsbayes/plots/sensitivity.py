@@ -61,7 +61,7 @@ def draw_power_scaling(
             time_axis(one, times)
         if not shifts:
             low, high = (rows["prior"] + side * rows["prior_mcse"] for side in (-2, 2))
-            one.vlines(x, low, high, color=ORANGE, alpha=0.4, label="its sampling error")
+            one.vlines(x, low, high, color=ORANGE, alpha=0.4, label="sampling error of prior")
             one.axhline(threshold, color=GREY, ls="--", lw=1, label="threshold")
         flagged = (rows["diagnosis"] != "ok").to_numpy()
         values = rows["prior" + "_shift" * shifts].to_numpy()[flagged]

@@ -111,8 +111,9 @@ def draw_band(
     colour: str = BLUE,
     line: str | None = None,
     band: str | None = None,
+    width: float = 1.5,
 ) -> None:
     """Draw a table's `mean` between its `lower` and `upper`; `line` and `band` label the two."""
     x = time_values(table.index)
     ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.22, lw=0, label=band)
-    ax.plot(x, table["mean"], color=colour, lw=1.5, label=line)
+    ax.plot(x, table["mean"], color=colour, lw=width, label=line)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     import matplotlib.axes
 
 TIMELESS = "all"  # the time of something that does not vary
+_COLUMNS_SHOWN = 20
 type Axes = matplotlib.axes.Axes  # an alias is lazy, so signatures need not import matplotlib
 
 
@@ -35,7 +36,12 @@ class Table(pd.DataFrame):
         return self._draw(self, ax=ax, **options)
 
     def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *self.attrs.get("notes", ())])
+        # Left to fit the terminal, pandas would cut out the middle columns, and so the interval.
+        options = ["display.max_columns", pd.get_option("display.max_columns") or _COLUMNS_SHOWN]
+        if len(self) == 1 and isinstance(self.index[0], str):  # a statement, such as a change
+            options += ["display.max_colwidth", None]
+        with pd.option_context(*options):
+            return "\n".join([super().__repr__(), *self.attrs.get("notes", ())])
 
     def _repr_html_(self) -> str:
         from html import escape

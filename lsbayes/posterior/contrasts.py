@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array, one_of
-from lsbayes.errors import InputError
+from lsbayes.design import seasons
+from lsbayes.design.layout import Layout
+from lsbayes.errors import InputError, ModelWarning, warn
 from lsbayes.posterior import bands, effects
 from lsbayes.posterior.draws import Draws
 from lsbayes.series.lookup import show
+
+_OUT_OF_SEASON = 0.1  # the share of a seasonal wave that may be left in a difference
 
 
 def difference(
@@ -31,6 +35,8 @@ def difference(
     spans = [_span(posterior, "start", start, 0), _span(posterior, "end", end, layout.length - 1)]
     if spans[0] == spans[1]:
         raise InputError(f"start and end are the same time, {show(index[spans[0][0]])}.")
+    if effect is None:
+        _warn_of_seasons(layout, name, spans)
     before, after = (
         sum(draws.sum(axis=1) for draws in bands.in_chunks(values, len(posterior), first, last + 1))
         / (last + 1 - first)
@@ -38,6 +44,26 @@ def difference(
     )
     texts = [" to ".join(show(index[at]) for at in sorted(set(span))) for span in spans]
     return np.asarray(after - before), f"{name}({texts[1]}) − {name}({texts[0]})"
+
+
+def _warn_of_seasons(layout: Layout, name: str, spans: list[tuple[int, int]]) -> None:
+    """Warn if a difference between seasons could pass for a change over the years."""
+    if seasons.repeats(layout, name):
+        warn(
+            f"{name} only repeats its seasons in this model, so this compares seasons and cannot "
+            "show a change over the years. For that, add a curve that can drift, such as Smooth().",
+            ModelWarning,
+        )
+        return
+    for cycle in seasons.cycles(layout, name):
+        before, after = (np.exp(2j * np.pi * np.arange(a, b + 1) / cycle).mean() for a, b in spans)
+        if abs(after - before) > _OUT_OF_SEASON:
+            warn(
+                f"start and end fall in different parts of the cycle of {cycle:g} steps, so this "
+                f"change in {name} includes a difference between seasons. Compare whole cycles, or "
+                "the same season.",
+                ModelWarning,
+            )
 
 
 def described(draws: Array, label: str, prob: float) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from lsbayes import plots
 from lsbayes.checks import Array, whole
@@ -26,7 +27,8 @@ class Prediction:
     Attributes
     ----------
     table : DataFrame
-        By time: mean, sd, lower and upper.
+        By time: mean, sd, lower and upper. Heavy-tailed shocks after a transform leave no
+        reliable mean, so then it has the median too.
     draws : DataArray (chain, draw, time)
         Joint paths, from which to find the law of a sum or a maximum, say.
     prob : float
@@ -59,9 +61,16 @@ class Prediction:
             How many values to show before a forecast. By default four times its length, or 100.
         """
         history = max(100, 4 * len(self.table)) if history is None else whole("history", history)
-        return plots.fits.draw_prediction(
-            self.table, self.observed, self.prob, self._band, history, ax
-        )
+        return plots.fits.draw_prediction(self._drawn, self.observed, self._band, history, ax)
+
+    @property
+    def _drawn(self) -> pd.DataFrame:
+        """The table, with the median in place of a mean that a few paths could swamp."""
+        table, centre = self.table.copy(), "mean"
+        if "median" in table or table.attrs.get("swamped"):
+            table["mean"], centre = np.median(self.draws, axis=(0, 1)), "median"
+        table.attrs.update(prob=self.prob, centre=centre)
+        return table
 
 
 def remarks(layout: Layout) -> list[str]:
@@ -71,23 +80,31 @@ def remarks(layout: Layout) -> list[str]:
         return []
     return [
         "Under heavy-tailed shocks and this transform, a predicted value may have no mean or sd. "
-        "Trust the quantiles: lower, upper, and the median of the draws."
+        "Trust the quantiles: lower, upper and the median."
     ]
 
 
-def _warn_of_wild_paths(usual_band: Array, index: pd.Index) -> None:
-    """Warn if an SD exceeds the width of the 95% band, of which a Gaussian's is a quarter."""
+def _swamped(usual_band: Array) -> NDArray[np.bool_]:
+    """Tell where an SD exceeds the width of the 95% band, of which a Gaussian's is a quarter."""
     _, sd, lower, upper = usual_band.T
     with np.errstate(invalid="ignore"):
-        wild = ~np.isfinite(sd) | (sd > upper - lower + _ROUNDING * (np.abs(upper) + 1))
-    if wild.any():
-        warn(
-            f"A few huge paths swamp the mean and sd at {wild.sum()} time(s), first at "
-            f"{show(index[wild.argmax()])}. The band still holds, as does the median of .draws. "
-            'The usual cause is a curve that drifts far after the data: try extrapolate="hold". '
-            "With a transform, a larger Box-Cox λ also helps.",
-            ApproximationWarning,
-        )
+        return ~np.isfinite(sd) | (sd > upper - lower + _ROUNDING * (np.abs(upper) + 1))
+
+
+def _warn_of_wild_paths(posterior: Draws, times: pd.Index) -> None:
+    cure = (
+        "where there are no data: make it stiffer, as in Smooth(order=1), or in a panel pool it"
+        if times[0] in posterior.record.axis.index
+        else 'after the data: try extrapolate="hold"'
+    )
+    warn(
+        f"A few huge paths swamp the mean and sd at {len(times)} time(s), first at "
+        f"{show(times[0])}. Read the band, which may be very wide too, and the median of .draws. "
+        f"The usual cause is a curve that drifts far {cure}."
+        + " A larger Box-Cox λ also helps."
+        * (posterior.layout.transform.power is not None),
+        ApproximationWarning,
+    )
 
 
 def forecast(
@@ -117,10 +134,13 @@ def predicted(
     """Summarise paths on the model's scale, in the data's units."""
     draws = posterior.layout.transform.invert(values)
     band = bands.pointwise(draws, prob)
-    _warn_of_wild_paths(band if prob == 0.95 else bands.pointwise(draws, 0.95), index)
+    if (wild := _swamped(band if prob == 0.95 else bands.pointwise(draws, 0.95))).any():
+        _warn_of_wild_paths(posterior, index[wild])
     table = pd.DataFrame(band, index, bands.COLUMNS)
+    if notes := remarks(posterior.layout):
+        table["median"] = np.median(draws, axis=0)
     approximate = posterior.layout.likelihood.approximate
-    table.attrs.update(prob=prob, approximate=approximate, notes=remarks(posterior.layout))
+    table.attrs.update(prob=prob, approximate=approximate, notes=notes, swamped=bool(wild.any()))
     return Prediction(
         table,
         labelled_draws(draws, index, posterior.chains, posterior.record.name),

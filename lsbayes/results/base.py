@@ -17,12 +17,18 @@ from lsbayes.plots.table import Table
 from lsbayes.posterior.prediction import remarks
 from lsbayes.series import Record
 
+FELL_BACK = "The fast sampler fell back on NUTS"
 _APPROXIMATE = "The Whittle likelihood was used, so these results are approximate."
 
 
 def remarks_on(layout: Layout) -> list[str]:
     """Return what should be said of any result under this layout."""
     return [_APPROXIMATE] * layout.likelihood.approximate + remarks(layout)
+
+
+def caveats(notes: list[str]) -> list[str]:
+    """Keep the notes that bear on a table of results."""
+    return [note for note in notes if not note.startswith(FELL_BACK)]
 
 
 class Result(ABC):
@@ -124,4 +130,4 @@ class Result(ABC):
 
     def _table(self, frame: pd.DataFrame, draw: Callable[..., Any], **attrs: Any) -> Table:
         approximate = self._layout.likelihood.approximate
-        return Table.of(frame, draw, approximate=approximate, notes=self.notes, **attrs)
+        return Table.of(frame, draw, approximate=approximate, notes=caveats(self.notes), **attrs)

@@ -9,6 +9,7 @@ from scipy import special
 
 from lsbayes import plots
 from lsbayes.checks import Array, one_of, probability, random_seed, whole
+from lsbayes.design import seasons
 from lsbayes.design.coefficients import reporting_matrix
 from lsbayes.diagnostics import misfit
 from lsbayes.errors import ConvergenceWarning, InputError, Problem, warn
@@ -84,6 +85,7 @@ class Estimate(Result):
         columns, basis = self._maximum.surface.designs.get(name, (slice(0), centre[:, None][:, :0]))
         sd = np.sqrt(np.sum(basis @ self._maximum.cov[columns, columns] * basis, axis=1))
         frame = bands.normal(centre, sd, self.record.axis.index, probability(prob))
+        frame.attrs["repeats"] = seasons.repeats(self._layout, name)
         return self._table(frame, plots.fits.draw_curve, name=name, prob=prob, kind="confidence")
 
     def residuals(self) -> pd.Series:

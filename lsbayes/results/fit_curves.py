@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from lsbayes import plots
 from lsbayes.checks import Array, fits_in_memory, one_of, probability, real, whole
 from lsbayes.curves import shapes
+from lsbayes.design import seasons
 from lsbayes.errors import InputError
 from lsbayes.plots.table import Axes, Table
 from lsbayes.posterior import bands, breaks, contrasts, effects
@@ -41,10 +42,13 @@ class FitCurves(Sampled):
         Returns
         -------
         DataFrame
-            By time: mean, sd, lower and upper. Its ``plot(ax)`` draws the band.
+            By time: mean, sd, lower and upper. Its ``plot(ax)`` draws the band, or the last two
+            cycles of a curve that only repeats.
         """
         one_of("simultaneous", simultaneous, (True, False))
-        return self._band(name, partial(self._draws.curve, self._name(name)), prob, simultaneous)
+        table = self._band(name, partial(self._draws.curve, self._name(name)), prob, simultaneous)
+        table.attrs["repeats"] = seasons.repeats(self._layout, name)
+        return table
 
     def curve_draws(self, name: str, times: Sequence[Time] | None = None) -> xr.DataArray:
         """Return every draw of a curve, at all times or at some, as (chain, draw, time)."""
@@ -78,6 +82,7 @@ class FitCurves(Sampled):
             label = f"{kind} {at + 1}" if kind in found else kind
             if any(piece.part == at for piece in self._layout.pieces_of(name)):
                 found[label] = self._band(f"{name}: {label}", partial(total, at), prob)
+                found[label].attrs["repeats"] = seasons.repeat_of(part)
         return found
 
     def effects(
@@ -178,6 +183,11 @@ class FitCurves(Sampled):
         DataFrame
             One row: mean, sd, lower, upper, and p_positive, the probability of a rise. Its
             ``plot(ax)`` draws the posterior.
+
+        Warns
+        -----
+        ModelWarning
+            If a seasonal curve cannot drift, or if `start` and `end` fall in different seasons.
         """
         prob = probability(prob)
         draws, label = contrasts.difference(self._draws, self._name(name), start, end, effect)
@@ -251,7 +261,9 @@ class FitCurves(Sampled):
         centre = self.curve("mean", prob, simultaneous=simultaneous)[["mean", "lower", "upper"]]
         centre = centre.apply(lambda column: self._layout.transform.invert(column.to_numpy()))
         transformed = self.model.transform is not None
-        return plots.fits.draw_fit(self.y, centre, tables, forecast, transformed, ax)
+        centre.attrs["seasonal"] = bool(seasons.cycles(self._layout, "mean"))
+        ahead = None if forecast is None else forecast._drawn
+        return plots.fits.draw_fit(self.y, centre, tables, ahead, transformed, ax)
 
     def _band(
         self, name: str, draws: bands.Span, prob: float, simultaneous: bool = False, more: int = 0

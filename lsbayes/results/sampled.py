@@ -15,7 +15,7 @@ from lsbayes.likelihoods import Truncated
 from lsbayes.posterior import watching
 from lsbayes.posterior.draws import Draws
 from lsbayes.results import trees
-from lsbayes.results.base import Result
+from lsbayes.results.base import FELL_BACK, Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class _Assessed:
 def fallback_note(idata: xr.DataTree) -> list[str]:
     """Say why `sampler="auto"` ran NUTS, if it did."""
     reason = idata["posterior"].attrs.get("fallback")
-    return [f"The fast sampler fell back on NUTS, since {reason}."] * bool(reason)
+    return [f"{FELL_BACK}, since {reason}."] * bool(reason)
 
 
 class Sampled(Result):

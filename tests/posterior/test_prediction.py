@@ -4,6 +4,7 @@ import pytest
 
 import lsbayes as lsb
 from lsbayes.design.layout import Layout
+from lsbayes.panel.design.sites import about
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.prediction import predicted
 from lsbayes.series import as_record
@@ -11,10 +12,11 @@ from lsbayes.series import as_record
 YEARS = pd.Index([1971, 1972, 1973])
 
 
-def prediction(paths):
-    layout = Layout(lsb.Model(sigma=1.0, transform="log"), as_record(lsb.datasets.nile()))
+def prediction(paths, years=YEARS, **options):
+    model = lsb.Model(sigma=1.0, transform="log", **options)
+    layout = Layout(model, as_record(lsb.datasets.nile()))
     draws = Draws.of_vectors(layout, np.zeros((len(paths), 1)))
-    return predicted(draws, paths, YEARS, 0.5, "predictive")
+    return predicted(draws, paths, years, 0.5, "predictive")
 
 
 def log_flows():
@@ -33,3 +35,21 @@ def test_a_huge_path_is_warned_of_and_leaves_the_band_and_the_figure_whole(huge)
         found = prediction(paths)
     np.testing.assert_allclose(found.table["upper"], np.exp(6.8 + 0.5 * 0.6745), rtol=0.1)
     assert found.plot().get_ylim()[1] < 2000
+    assert "predicted median" in found.plot().get_legend_handles_labels()[1]
+
+
+@pytest.mark.parametrize(("years", "cure"), [(YEARS, "hold"), (YEARS - 50, "stiffer")])
+def test_the_cure_for_huge_paths_is_one_that_the_call_allows(years, cure):
+    paths = log_flows()
+    paths[0, 1] = 25
+    with pytest.warns(lsb.ApproximationWarning, match=cure) as caught, about("A"):
+        prediction(paths, years)
+    assert caught[0].filename == __file__
+
+
+def test_heavy_tails_after_a_log_give_a_median():
+    assert "median" not in prediction(log_flows()).table
+    found = prediction(log_flows(), shocks=lsb.StudentT(df=4))
+    np.testing.assert_allclose(found.table["median"], np.exp(6.8), rtol=0.05)
+    (line,) = (line for line in found.plot().lines if line.get_label() == "predicted median")
+    np.testing.assert_array_equal(line.get_ydata()[-3:], found.table["median"])

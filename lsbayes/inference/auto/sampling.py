@@ -15,14 +15,13 @@ from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
 from lsbayes.inference.auto.stand_in import Chain, Probes, StandIn
 from lsbayes.inference.density import LogPosterior
-from lsbayes.inference.samplers import Sample, Settings
+from lsbayes.inference.samplers import SHORTEST_FOR_AUTO, Sample, Settings
 from lsbayes.kernels.auto import hamiltonian
 from lsbayes.posterior.quality import mixing, pareto_limit, smoothed_weights
 from lsbayes.threads import in_threads
 
 _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
 # On fewer values d is so uncertain that a stand-in can miss a tail unnoticed, and NUTS is quick.
-_SHORTEST = 200
 # Towards df = 2, sigma soars along a narrow ridge, which a stand-in cuts short unnoticed.
 _LEAST_DF, _BAND_END = 3.0, 0.025
 _SEARCHES, _SEARCH_STEPS, _NEARBY = 4, 150, 0.01
@@ -69,7 +68,7 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
         posterior.size <= _MOST_PARAMETERS, f"the model has over {_MOST_PARAMETERS} parameters"
     )
     _require(not posterior.layout.likelihood.approximate, "the likelihood is a cheap one already")
-    _require(np.isfinite(posterior.layout.y).sum() >= _SHORTEST, "the record is short")
+    _require(np.isfinite(posterior.layout.y).sum() >= SHORTEST_FOR_AUTO, "the record is short")
     starts = [posterior.start(rng) for _ in range(_SEARCHES)]
     peaks = Probes.of(
         posterior,

@@ -18,7 +18,7 @@ from lsbayes.panel.results.prediction import PanelPrediction
 from lsbayes.plots.table import Table
 from lsbayes.posterior.draws import Covariates
 from lsbayes.posterior.paths import checked_horizon
-from lsbayes.results.base import Result, remarks_on
+from lsbayes.results.base import Result, caveats, remarks_on
 
 SHARED = "(shared)"  # in place of a site's name
 
@@ -193,7 +193,7 @@ class PanelResult[Site: Result](ABC):
 
     def _table(self, frame: pd.DataFrame, draw: Callable[..., Any], **attrs: Any) -> Table:
         approximate = self.model.likelihood.approximate
-        return Table.of(frame, draw, approximate=approximate, notes=self.notes, **attrs)
+        return Table.of(frame, draw, approximate=approximate, notes=caveats(self.notes), **attrs)
 
 
 def by_site(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:

@@ -175,7 +175,8 @@ class Dynamics(Question):
         """List the terms."""
         parts = {"stationary": ["long memory"], "wide": ["memory up to d = 3/2"], "none": []}
         lags = [f"{kind}({k})" for kind, k in (("AR", recipe.p), ("MA", recipe.q)) if k]
-        return " with ".join(parts[recipe.memory] + lags) or "independent values"
+        terms = parts[recipe.memory] + [" and ".join(lags)] * bool(lags)
+        return " with ".join(terms) or "independent values"
 
 
 class Trend(Question):

@@ -29,6 +29,10 @@ _ROUNDS, _ADVISED = 3, 3  # of all the questions; and of `check`'s advice
 _LONGEST, _FEWEST_CYCLES = 10_000, 4  # the values that are searched, unless a season needs more
 _NOT_ASKED = ("correlation", "season")  # the checks whose advice can go beyond the questions
 _SHOWN = 5
+_NO_TEST = (
+    "A term that is left out would not help to predict, which does not show that nothing changed. "
+    "A mean that bends and seasons that drift were not tried."
+)
 _TIES = (
     "Many values are equal, as in a dry river. Heavy tails or a changing σ would score by "
     "shrinking onto them, so neither was tried."
@@ -224,6 +228,7 @@ def _result(search: _Search, length: int) -> Suggestion:
         f"term must add {trials.price:.3g} to it."
     ]
     notes += [f"Only the last {len(axis):,} times were searched."] * (len(axis) < length)
+    notes.append(_NO_TEST)
     notes += [_TIES] * tied(trials.record)
     notes += [_SPELLS] * trials.misled
     if failed := ", ".join(best.report.failed):

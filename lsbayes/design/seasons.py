@@ -1,0 +1,25 @@
+"""Which curves have seasons, and which have nothing else."""
+
+from lsbayes.curves import Constant, Product, Shape, shapes
+from lsbayes.design.layout import Layout
+
+
+def cycles(layout: Layout, name: str) -> list[float]:
+    """Return the length, in steps, of each cycle in a curve."""
+    return [part._cycle for part in _parts(layout, name) if part._cycle]
+
+
+def repeats(layout: Layout, name: str) -> float | None:
+    """Return the length of its longest cycle, if a curve has cycles and cannot drift."""
+    steady = all(isinstance(part, Constant) or repeat_of(part) for part in _parts(layout, name))
+    return max(cycles(layout, name), default=None) if steady else None
+
+
+def repeat_of(part: Shape) -> float | None:
+    """Return the same for one part of a sum."""
+    return None if isinstance(part, Product) else part._cycle
+
+
+def _parts(layout: Layout, name: str) -> list[Shape]:
+    tied = layout.tied_to(name, "partials")
+    return [part for other in tied for part in shapes(layout.quantities[other].curve)]
