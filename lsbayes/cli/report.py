@@ -1,6 +1,7 @@
 """An HTML page that needs no other file, and in which all that is given stays text."""
 
 from base64 import b64encode
+from collections.abc import Iterable
 from html import escape
 
 import pandas as pd
@@ -18,9 +19,10 @@ pre { background: #f3f4f6; padding: .6rem .8rem; white-space: pre-wrap; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .15rem .7rem; text-align: right; white-space: nowrap; }
-tr > :first-child { text-align: left; }
+tr > :first-child, .words { text-align: left; }
 thead { border-bottom: 1px solid #888; }
 tbody tr:nth-child(even) { background: #f6f7f8; }
+@media (max-width: 30rem) { table { font-size: .75rem; } th, td { padding: .15rem .3rem; } }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -57,8 +59,14 @@ class Page:
         """Add a table, with its index as the first columns."""
         names = [name or "" for name in table.index.names]
         flat = table.reset_index(names=names, allow_duplicates=True).astype(str)
-        head = "".join(f"<th>{escape(str(name))}</th>" for name in flat.columns)
-        rows = ("".join(f"<td>{escape(str(cell))}</td>" for cell in row) for row in flat.to_numpy())
+        worded = flat.map(lambda cell: str(cell)[:1].isalpha()).any()
+        kinds = [' class="words"' * words for words in worded]
+
+        def cells(tag: str, row: Iterable[object]) -> str:
+            pairs = zip(kinds, row, strict=True)
+            return "".join(f"<{tag}{kind}>{escape(str(cell))}</{tag}>" for kind, cell in pairs)
+
+        head, rows = cells("th", flat.columns), (cells("td", row) for row in flat.to_numpy())
         body = "\n".join(f"<tr>{row}</tr>" for row in rows)
         self._parts.append(
             f'<div class="table"><table><thead><tr>{head}</tr></thead>\n'

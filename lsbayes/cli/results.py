@@ -9,7 +9,7 @@ import pandas as pd
 from lsbayes import __version__
 from lsbayes.cli import choosing, glossary, messages, report
 from lsbayes.cli.output import csv, png
-from lsbayes.design import seasons
+from lsbayes.design.seasons import seasonal
 from lsbayes.diagnostics.power_scaling import FINE
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_CELLS
@@ -46,8 +46,9 @@ def files(fit: Fit, forecast: Prediction, options: Namespace) -> dict[str, bytes
         tables["effects"] = pd.concat(plain, names=["curve", "effect", "time"])
     if options.suggestion is not None:
         tables["candidates"] = options.suggestion.drop(columns="model")
+    drawn = [name for name in fit.varying if name != "mean"] if fit.varying else None
     figures = {
-        "fit.png": png(fit.plot(prob=prob, forecast=forecast)),
+        "fit.png": png(fit.plot(curves=drawn, prob=prob, forecast=forecast)),
         "forecast.png": png(forecast.plot()),
     }
     page = _report(fit, summary, forecast, figures, options)
@@ -129,14 +130,13 @@ def _report(
         page.include(choosing.page(options.suggestion))
 
     page.heading("Curves")
-    seasonal = any(seasons.cycles(fit._layout, name) for name in fit.estimated)
-    page.figure(figures["fit.png"], f"The data, and each curve with its pointwise {share} band.")
+    page.figure(figures["fit.png"], f"The data, and curves with their pointwise {share} bands.")
     page.text(
         f"Posterior means with {share} intervals."
         + " They describe the series after its transform." * (fit.model.transform is not None)
     )
     page.table(rounded(summary))
-    page.text(glossary.of_summary(summary.index, seasonal=seasonal))
+    page.text(glossary.of_summary(summary.index, seasonal(fit.model)))
 
     if effects := _effects(fit, options.prob):
         page.heading("Coefficients that drift")
@@ -240,7 +240,7 @@ def priors_page(fit: Any, prob: float) -> report.Page:
         "that is clearly above 0.05, except that of a smoothing scale, which nearly always is. "
         "Shifts are in posterior SDs."
     )
-    page.table(rounded(most_sensitive(table)))
+    page.table(rounded(most_sensitive(table).rename(index=show, level=1)))
     for note in table.attrs["notes"]:
         if note not in fit.notes:
             page.text(messages.reworded(note))

@@ -2,6 +2,12 @@
 
 from lsbayes.curves import Constant, Product, Shape, shapes
 from lsbayes.design.layout import Layout
+from lsbayes.design.spec import Spec, curves_of
+
+
+def seasonal(model: Spec) -> bool:
+    """Tell whether any curve of a model has a cycle."""
+    return any(part._cycle for curve in curves_of(model).values() for part in shapes(curve))
 
 
 def cycles(layout: Layout, name: str) -> list[float]:

@@ -51,6 +51,9 @@ def joined(
     for name, own, paths, index in zip(layout.names, draws.sites, values, indexes, strict=True):
         with about(name):
             sites[name] = predicted(own, paths, index, prob, kind)
+    swamped = any(one.table.attrs["swamped"] for one in sites.values())
+    for one in sites.values():  # so that all draw the same centre, under one legend
+        one.table.attrs["swamped"] = swamped
     observed = pd.DataFrame({name: one.observed for name, one in sites.items()})
     times = indexes[0].append(indexes[1:]).unique().sort_values()
     fits_in_memory(
