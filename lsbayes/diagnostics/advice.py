@@ -44,9 +44,9 @@ class Advice(NamedTuple):
 class Adviser:
     """Turns each kind of misfit of one fit into the nearest model that could mend it."""
 
-    def __init__(self, errors: Errors, parametric: bool) -> None:
+    def __init__(self, errors: Errors, parametric: bool, cures: bool = True) -> None:
         self.errors, self.layout, self.model = errors, errors.layout, errors.layout.model
-        self.parametric = parametric
+        self.parametric, self.cures = parametric, cures
 
     def memory(self, bound: float, side: int, x: Array) -> Advice:
         """Widen the range of d, or take some of its work off it."""
@@ -234,6 +234,8 @@ class Adviser:
 
     def _advise(self, reason: str, *changes: dict[str, Any]) -> Advice:
         """Offer the first change that makes a new model, and one that can be fitted."""
+        if not self.cures:
+            return Advice(reason)
         for change in changes:
             for tried in (change, change | {"likelihood": Kalman()}):
                 try:

@@ -73,20 +73,24 @@ class Report(NamedTuple):
         return pd.DataFrame(cells, index, ["passed", "statistic", "advice"])
 
 
-def check(draws: Draws, parametric: bool = False, sites: int = 1) -> Report:
-    """Check the fitted record, as one of so many. With `parametric`, advise what `mle` can fit."""
+def check(draws: Draws, parametric: bool = False, sites: int = 1, cures: bool = True) -> Report:
+    """Check the fitted record, as one of so many. With `parametric`, advise what `mle` can fit.
+
+    Without `cures` the same rows fail, sooner, but their advice names no model.
+    """
     try:
         with np.errstate(all="ignore"):
-            return _check(errors_of(draws.thinned(_DRAWS)), parametric, LEVEL / sites)
+            errors = errors_of(draws.thinned(_DRAWS))
+            return _check(errors, Adviser(errors, parametric, cures), LEVEL / sites)
     except (ArithmeticError, LookupError, ValueError) as error:  # which must not cost the fit
         unknown = Row(math.nan, Advice(f"The checks broke down on these residuals: {error}"))
         return Report(dict.fromkeys(_ROWS, unknown), np.empty(0, np.int64))
 
 
-def _check(errors: Errors, parametric: bool, level: float) -> Report:
+def _check(errors: Errors, adviser: Adviser, level: float) -> Report:
     if not np.isfinite(errors.z[~np.isnan(errors.layout.y)]).all():
         raise ValueError("some are not finite.")
-    adviser, x = Adviser(errors, parametric), np.clip(errors.scores, -_CLIP, _CLIP)
+    x = np.clip(errors.scores, -_CLIP, _CLIP)
     found = spikes.find(errors, level)
     skew = _skew(errors, x, adviser, level)
     rows = {

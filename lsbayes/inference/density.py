@@ -58,18 +58,22 @@ class Density(ABC):
                 return x
         raise InputError(NO_START)
 
-    def peak(self, start: Array, evaluations: int, units: Array | float = 1.0) -> Array:
-        """Climb from a start at which the density is finite. `units` are rough SDs."""
+    def peak(self, start: Array, evaluations: int, root: Array | None = None) -> Array:
+        """Climb from a start at which the density is finite. `root` roughly whitens it."""
+
+        def place(w: Array) -> Array:
+            return w if root is None else start + product(root, w)
 
         def loss(w: Array) -> tuple[float, Array]:
-            value, gradient = self(w * units)
+            value, gradient = self(place(w))
+            gradient = gradient if root is None else product(gradient, root)
             finite = np.isfinite(value + gradient.sum())
-            return (-value, -gradient * units) if finite else (highest, 0 * w)
+            return (-value, -gradient) if finite else (highest, 0 * w)
 
         highest = 100 - self(start)[0]  # an infinite loss would end the search
         options = {"maxfun": evaluations, "ftol": 1e-7}
-        found = optimize.minimize(loss, start / units, jac=True, method="L-BFGS-B", options=options)
-        return found.x * units
+        first = start if root is None else 0 * start
+        return place(optimize.minimize(loss, first, jac=True, method="L-BFGS-B", options=options).x)
 
 
 class LogPosterior(Density):

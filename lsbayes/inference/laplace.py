@@ -5,7 +5,6 @@ the parameters, which Laplace's method takes at the posterior's peak.
 """
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
 from lsbayes.inference.density import LogPosterior
 from lsbayes.inference.whitening import curvature
+from lsbayes.kernels.algebra import eigh, product
 from lsbayes.kernels.curves.parameters import SLOPE, STANDARD, WORK_ROWS, constrain
 from lsbayes.posterior.priors import log_priors, share_allowed
 
@@ -26,24 +26,33 @@ class Peak(NamedTuple):
 
     score: float
     parameters: Array
-    coordinates: dict[str, Array]
+    names: list[tuple[str, int, int]]  # each coordinate's parameter, its size, and an index
+    x: Array
+    precision: Array
 
 
-def marginal(layout: Layout, rng: np.random.Generator, near: Mapping[str, Array]) -> Peak:
-    """Find the peak and the score. The search starts `near` another model's peak, if that helps."""
+def marginal(layout: Layout, rng: np.random.Generator, near: Peak | None = None) -> Peak:
+    """Find the peak and the score. The search starts `near` another model's peak, if that helps.
+
+    It then also takes that peak's shape for a first guess at its own, which saves most steps.
+    """
     density, parameters = LogPosterior(layout), layout.parameters.values()
     sharp = np.hstack([[p.prior is not None and not p.smoothing] * p.size for p in parameters])
-    units = (1 + _INFORMATION * np.isfinite(layout.y).sum() * sharp) ** -0.5
+    precision = np.diag(1 + _INFORMATION * np.isfinite(layout.y).sum() * sharp)
+    names = [(p.name, p.size, k) for p in parameters for k in range(p.size)]
     with np.errstate(all="ignore"):
-        warm = (cold := density.start(rng, 0.05)).copy()
-        for name, at in layout.slices.items():
-            if len(near.get(name, ())) == at.stop - at.start:
-                warm[at] = near[name]
-        start = warm if density(warm)[0] > density(cold)[0] else cold
-        peak = density.peak(start, _EVALUATIONS, units)
-        volume = np.log(2 * np.pi / curvature(density, peak)[0]).sum() / 2
+        start = density.start(rng, 0.05)
+        if near and (shared := [name for name in names if name in near.names]):
+            here, there = ([*map(known.index, shared)] for known in (names, near.names))
+            (warm := start.copy())[here] = near.x[there]
+            if density(warm)[0] > density(start)[0]:
+                start, precision[np.ix_(here, here)] = warm, near.precision[np.ix_(there, there)]
+        values, vectors = eigh(precision)
+        peak = density.peak(start, _EVALUATIONS, vectors * values**-0.5)
+        values, vectors = curvature(density, peak)
+        volume = np.log(2 * np.pi / values).sum() / 2
         score = density(peak)[0] + volume + _constant(density) - np.log(share_allowed(layout, rng))
-    return Peak(score, density.parameters(peak), {n: peak[at] for n, at in layout.slices.items()})
+    return Peak(score, density.parameters(peak), names, peak, product(vectors * values, vectors.T))
 
 
 def _constant(density: LogPosterior) -> float:

@@ -40,7 +40,7 @@ def test_the_score_is_the_marginal_likelihood_by_brute_force(model):
     exact = special.logsumexp(prior_draws(layout, 10_000, rng).log_terms().sum(axis=1)) - np.log(
         1e4
     )
-    assert marginal(layout, rng, {}).score == pytest.approx(exact, abs=0.6)
+    assert marginal(layout, rng).score == pytest.approx(exact, abs=0.6)
 
 
 @pytest.mark.parametrize(

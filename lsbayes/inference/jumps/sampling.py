@@ -26,6 +26,7 @@ from lsbayes.threads import in_threads
 NAME = "gibbs"
 _THINNINGS, _HOPELESS = (1, 2, 4), 1.1  # the last is an R-hat
 _FEWEST_TO_THIN = 2000  # draws; whoever asks for fewer wants speed
+_THREADED = 1000  # values; with a quicker filter, threads would only wait for Python's lock
 _ROUND = 50  # iterations between looks at Ctrl-C
 _WINDOWS = (0.05, 0.12, 0.25, 0.45, 0.8)  # the shares of tuning after which all is tuned afresh
 _SEARCH_STEPS, _FIRST_STEP = 150, 0.3
@@ -39,6 +40,9 @@ def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
 
     Where the data cannot tell a jump from a steep slope, a chain is slow to pass between the two.
     """
+    form = layout.form
+    if layout.length < _THREADED or not (form.memory or form.p or form.q):
+        settings = replace(settings, cores=1)
     rngs = np.random.default_rng(seed).spawn(settings.chains)
     chains = in_threads(partial(Chain, JumpPosterior(layout), settings), rngs, settings.cores)
     for thin in _THINNINGS:

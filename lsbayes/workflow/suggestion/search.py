@@ -1,7 +1,8 @@
 """The search, and its result."""
 
 import sys
-from functools import partial
+from functools import cache, partial
+from operator import attrgetter
 from typing import ClassVar, cast
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from lsbayes.checks import one_of, random_seed, whole
 from lsbayes.design.layout import Layout
-from lsbayes.diagnostics import evidence
+from lsbayes.diagnostics import evidence, misfit
 from lsbayes.diagnostics.advice import qualified
 from lsbayes.errors import InputError, report
 from lsbayes.inference.samplers import new_seed
@@ -89,7 +90,7 @@ def suggest(
     seed : int, optional
         For the starting points, which seldom matter.
     cores : int, optional
-        The number of candidates that are scored at once. By default, as many as there are cores.
+        The candidates that are scored at once, on a long record. By default, all the cores.
     progressbar : bool
 
     Returns
@@ -148,21 +149,22 @@ class _Search:
     def __init__(self, trials: Trials, progressbar: bool) -> None:
         self.trials, self.recipe, self._progressbar = trials, Recipe(), progressbar
         self.reasons: dict[str, str] = {}
+        self._model = cache(attrgetter("model"))  # a Model checks itself, which takes a while
         trials.run([self.recipe.model], None)
         if not (first := trials[self.recipe.model]):
             raise InputError("Not even the simplest model has a score on this series.")
         self.best: Trial = first
 
     def _tried(self, recipe: Recipe) -> Trial | None:
-        self.trials.run([recipe.model], self.best)
-        return self.trials[recipe.model]
+        self.trials.run([model := self._model(recipe)], self.best)
+        return self.trials[model]
 
     def ask(self, question: Question) -> None:
         """Move to the best rival until there is no better, and note the reason."""
         met: dict[Recipe, Trial] = {}
         while rivals := [r for r in question.rivals(self.recipe, self._tried) if r not in met]:
             self._show(question.topic)
-            self.trials.run([rival.model for rival in rivals], self.best)
+            self.trials.run(map(self._model, rivals), self.best)
             met |= {r: trial for r in [self.recipe, *rivals] if (trial := self._tried(r))}
             if (leader := max(met, key=lambda recipe: met[recipe].merit)) == self.recipe:
                 break
@@ -179,7 +181,8 @@ class _Search:
     def follow_advice(self) -> None:
         """Try what `check` advises, for as long as it scores better."""
         for _ in range(0 if tied(self.trials.record) else _ADVISED):
-            rows = [(name, self.best.report.rows[name]) for name in _NOT_ASKED]
+            checked = misfit.check(self.best.peak)
+            rows = [(name, checked.rows[name]) for name in _NOT_ASKED]
             advised = {r.advice.model: name for name, r in rows if r.advice and r.advice.model}
             # A season in an AR term has been asked about, as far as it is safe.
             advised = {

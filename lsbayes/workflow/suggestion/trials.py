@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsbayes.checks import Array
 from lsbayes.curves import Harmonic, Periodic, Polynomial, Smooth, shapes
 from lsbayes.design.layout import Layout
 from lsbayes.design.spec import Spec, curves_of
 from lsbayes.diagnostics import evidence, misfit
 from lsbayes.diagnostics.residuals import errors_of
 from lsbayes.errors import InputError, held
-from lsbayes.inference.laplace import marginal
+from lsbayes.inference.laplace import Peak, marginal
 from lsbayes.model import Model
 from lsbayes.posterior.draws import Draws
 from lsbayes.series import Record
@@ -25,7 +24,7 @@ _PRICE, _PRICE_PER_VALUE = 1.0, 0.002
 _MOST_PARAMETERS, _LEAST_DF = 150, 3.0
 _SPELL, _DRIFT_FREEDOM = 30, 10  # in values; and in coefficients
 _TREND = 3  # terms
-_THREADED = 400  # on a shorter series, threads would only wait for Python's lock
+_THREADED = 2500  # on a shorter series, threads would only wait for Python's lock
 
 
 class Trial(NamedTuple):
@@ -36,8 +35,8 @@ class Trial(NamedTuple):
     terms: int
     merit: float  # the score, less the price of the terms
     peak: Draws
-    report: misfit.Report
-    coordinates: dict[str, Array]
+    report: misfit.Report  # without cures, which are slow to find
+    found: Peak
 
 
 class Trials(dict[Model, Trial | None]):
@@ -52,12 +51,12 @@ class Trials(dict[Model, Trial | None]):
     def run(self, models: Iterable[Model], parent: Trial | None) -> None:
         """Try any of these models that are new, starting from the peak of a like one."""
         new = [model for model in dict.fromkeys(models) if model not in self]
-        near = parent.coordinates if parent else {}
+        near = parent.found if parent else None
         self.update(
             zip(new, in_threads(lambda m: self._tried(m, near), new, self._cores), strict=True)
         )
 
-    def _tried(self, model: Model, near: dict[str, Array]) -> Trial | None:
+    def _tried(self, model: Model, near: Peak | None) -> Trial | None:
         try:
             with held():
                 layout = Layout(model, self.record)
@@ -73,7 +72,7 @@ class Trials(dict[Model, Trial | None]):
         peak, terms = Draws.of_vectors(layout, found.parameters), _terms(layout)
         score -= _doubt(peak)
         merit = score - self.price * terms
-        trial = Trial(model, score, terms, merit, peak, misfit.check(peak), found.coordinates)
+        trial = Trial(model, score, terms, merit, peak, misfit.check(peak, cures=False), found)
         if _misled(trial):
             self.misled = True
             return None
