@@ -103,8 +103,10 @@ def test_the_density_its_gradient_and_the_stored_draws_describe_the_same_curves(
     assert next(stored.each(60)) == pytest.approx(posterior.curves(state))
 
 
-def test_the_draws_do_not_depend_on_the_cores():
-    model, options = Model(mean=Adaptive()), {"tune": 20, "progressbar": False, "check": False}
+def test_the_draws_do_not_depend_on_the_cores(monkeypatch):
+    monkeypatch.setattr("lsbayes.inference.jumps.sampling._THREADED", 0)
+    model = Model(mean=Adaptive(), d=0.2)
+    options = {"tune": 20, "progressbar": False, "check": False}
     one, two = (model.fit(lsb.datasets.nile(), 20, 2, 1, cores=n, **options) for n in (1, 2))
     assert one.idata["posterior"].equals(two.idata["posterior"])
 

@@ -109,3 +109,9 @@ def test_short_series_get_small_models(length):
 def test_refusals(y, options, cause):
     with pytest.raises(lsb.InputError, match=cause):
         lsb.suggest(y, **options)
+
+
+def test_the_scores_do_not_depend_on_the_cores(monkeypatch):
+    monkeypatch.setattr("lsbayes.workflow.suggestion.trials._THREADED", 0)
+    one, two = (lsb.suggest(lsb.datasets.nile(), 1, cores=n, progressbar=False) for n in (1, 2))
+    assert one["elpd"].equals(two["elpd"])
