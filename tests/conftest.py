@@ -2,6 +2,9 @@ import os
 import signal
 from pathlib import Path
 
+# Tests run on every core already, and BLAS's idle threads would spin on them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import pytest
 from hypothesis import settings

@@ -36,10 +36,12 @@ class Jumps(Term):
         """Return the probability that one of the jumps falls within the record."""
         return rate / (rate + self.size)
 
-    def positions(self, rate: Any, times: Any, length: int, ndtr: Any = special.ndtr) -> Any:
+    def positions(
+        self, rate: Any, times: Any, length: int, ndtr: Any = special.ndtr, xp: Any = np
+    ) -> Any:
         """Return the first position after each jump, as floats, from arrays or tensors."""
         room = self.room(length)
-        return ndtr(times) / self.share_inside(rate) * len(room) // 1 + room.start
+        return xp.floor(ndtr(times) / self.share_inside(rate) * len(room)) + room.start
 
     def total(self, positions: Array, sizes: Array, times: Times) -> Array:
         """Return each draw's sum of steps, less its average over the record, as (draws, times)."""

@@ -37,7 +37,7 @@ def _steps(layout: Layout, jumping: Jumping, values: Mapping[str, Tensor]) -> Te
     """Do as `Jumps.total`."""
     term, length = jumping.term, layout.length
     rate, times = values[jumping.rate], values[jumping.times]
-    positions = term.positions(rate, times, length, lambda z: pt.erfc(-z / 2**0.5) / 2)
+    positions = term.positions(rate, times, length, lambda z: pt.erfc(-z / 2**0.5) / 2, pt)
     centred = (pt.arange(length)[:, None] >= positions) - pt.maximum(1 - positions / length, 0)
     return term.sd * pt.dot(centred, values[jumping.sizes])
 
