@@ -65,6 +65,7 @@ def test_the_report_stands_alone_and_keeps_a_name_as_text(fitted):
     assert any("bands need 400" in text for text in report.texts["p"])
 
 
+@pytest.mark.slow
 def test_the_command_in_the_report_repeats_a_fit_that_had_no_seed(tmp_path):
     write_table(file := tmp_path / "my site.csv", "flow")
     (folder := tmp_path / "out").mkdir()

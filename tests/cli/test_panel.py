@@ -14,6 +14,7 @@ def file(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_a_panel_is_fitted_reported_and_used_again(file, tmp_path):
     said = run("fit", file, "--panel", "--sigma", "constant", "--out", tmp_path, *QUICK)
     assert said.status == 0 and "d_level_spread" in said.out, said.err

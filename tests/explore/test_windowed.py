@@ -59,6 +59,7 @@ def test_arma_agrees_with_statsmodels(rng, ma):
 
 
 @pytest.mark.parametrize("share", [0, 0.3])
+@pytest.mark.slow
 def test_memory_and_scale_are_recovered_with_honest_errors(rng, share):
     y = with_gaps(rng, fractional_noise(rng, 150, 300, 0.25, 2.0).ravel(), share)
     table = explore.windowed_estimates(y, block=300, shift=300)

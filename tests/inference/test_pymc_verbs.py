@@ -58,6 +58,7 @@ def assert_alike(found, expected, name, sizes):
     assert np.abs((first < np.median(second, axis=0)).mean(axis=0) - 0.5).max() < 5 * error, name
 
 
+@pytest.mark.slow
 def test_prior_draws_are_those_of_the_priors_cut_to_range(fit, built):
     prior = pm.sample_prior_predictive(60, built, random_seed=1)
     assert np.isfinite(prior["prior_predictive"]["y"]).all()
@@ -98,6 +99,7 @@ def test_log_densities_are_those_of_the_fit(fit, built):
     np.testing.assert_allclose(total, sum(expected.data_vars.values()), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_find_map_ends_above_every_draw(fit, built):
     options = {"random_seed": 1, "jitter": False, "return_inferencedata": True, **QUIET}
     found = pm.find_MAP(model=built, **options)["posterior"]

@@ -40,6 +40,7 @@ except lsb.InputError as error:
 """
 
 
+@pytest.mark.slow
 def test_an_own_class_does_not_replace_a_built_in_one(tmp_path):
     fitted(lsb.Model(mean=lsb.Polynomial(1)), series(mean=10 * U)).save(tmp_path / "fit.nc")
     assert float(python("-c", OWN_POLYNOMIAL, tmp_path / "fit.nc")) == 0
@@ -67,6 +68,7 @@ def test_a_saved_likelihood_is_read(tmp_path):
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 @pytest.mark.filterwarnings("ignore::lsbayes.ApproximationWarning")
+@pytest.mark.slow
 def test_other_defaults_change_no_saved_fit(path, monkeypatch):
     before = lsb.load(path)
     expected, priors = results(before), before.priors

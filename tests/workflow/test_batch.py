@@ -48,6 +48,7 @@ def test_each_fit_is_what_its_own_seed_gives_alone(done):
     assert batch.table["file"].tolist() == ["a.nc", "b.nc", "c.nc", "d.nc"]
 
 
+@pytest.mark.slow
 def test_draws_depend_neither_on_the_workers_nor_on_the_other_series(done):
     batch = fit_many(pd.DataFrame(SERIES)[["d", "b"]], workers=2)
     assert list(batch) == ["d", "b"]
@@ -165,6 +166,7 @@ def test_bad_options_are_refused_before_any_fit(options, cause):
         fit_many(**options)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_in_mid_fit_gives_the_same_draws(tmp_path):
     distributed = pytest.importorskip("distributed")
     parent, mark = os.getpid(), str(tmp_path / "killed")

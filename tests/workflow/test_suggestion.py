@@ -88,6 +88,7 @@ def test_a_dry_river_is_not_fitted_by_shrinking_onto_its_zeros():
     assert "Many values are equal" in str(found) and "ties" in found["failed"].iloc[0]
 
 
+@pytest.mark.slow
 def test_spells_of_large_errors_are_not_taken_for_infinite_variance():
     rng = np.random.default_rng(1)
     shocks = np.exp(1.3 * lsb.simulate(1500, ar=[0.8], sigma=0.6, seed=1)) * stats.norm.rvs(
