@@ -105,7 +105,9 @@ def serve() -> None:
             os._exit(0)  # even in mid-job: nobody is left to take the result
 
     Thread(target=listen, daemon=True).start()
-    while True:
-        pickle.dump(answer(calls.get()), replies)
-        sys.stdout.flush()
-        replies.flush()
+    with suppress(BrokenPipeError):  # the parent went before `listen` could notice
+        while True:
+            pickle.dump(answer(calls.get()), replies)
+            sys.stdout.flush()
+            replies.flush()
+    os._exit(0)
