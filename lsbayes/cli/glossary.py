@@ -17,6 +17,7 @@ CHECKS = {
     "scale": "a changing spread",
     "ties": "many equal values",
 }
+_AT_A_TIME = r".*\("
 # A sentence is given if its pattern starts a row.
 _ROWS = {
     r"d\b": "d is the memory.",
@@ -27,7 +28,7 @@ _ROWS = {
     r"df\b": "The lower df is, the heavier are the tails of the shocks.",
     r"skew\b": "A skew above 0 means that the upper tail is the longer.",
     r".*\[": "A number in square brackets counts a curve's coefficients; a constant has only [0].",
-    r".*\(": "A time in round brackets gives a curve's value at that time.",
+    _AT_A_TIME: "A time in round brackets gives a curve's value at that time.",
     r".*_slope": "A slope is a curve's trend, on the scale of its link.",
     r".*_scale": "A scale is the size of a curve's wiggle, on the scale of its link.",
     r".*_jump_rate": "A jump rate is the expected number of jumps in the record.",
@@ -41,5 +42,5 @@ def of_summary(rows: Iterable[str], seasonal: bool) -> str:
     rows, said = list(rows), []
     for pattern, sentence in _ROWS.items():
         if any(re.match(pattern, row) for row in rows):
-            said += [sentence] + [_SEASONS] * (seasonal and "round brackets" in sentence)
+            said += [sentence] + [_SEASONS] * (seasonal and pattern == _AT_A_TIME)
     return " ".join([*said, _MIXING])

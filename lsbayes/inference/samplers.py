@@ -20,8 +20,9 @@ SAMPLERS = {
     "pymc": "lsbayes.inference.pymc_model:sample",
 }
 _WITH_JUMPS = "lsbayes.inference.jumps.sampling:sample"  # a gradient cannot add or drop a jump
+# On fewer values d is so uncertain that a stand-in can miss a tail unnoticed, and NUTS is quick.
+SHORTEST_FOR_AUTO = 200
 # ArviZ's names for the statistics of NUTS, and nutpie's.
-SHORTEST_FOR_AUTO = 200  # values
 STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",

@@ -21,7 +21,6 @@ from lsbayes.posterior.quality import mixing, pareto_limit, smoothed_weights
 from lsbayes.threads import in_threads
 
 _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
-# On fewer values d is so uncertain that a stand-in can miss a tail unnoticed, and NUTS is quick.
 # Towards df = 2, sigma soars along a narrow ridge, which a stand-in cuts short unnoticed.
 _LEAST_DF, _BAND_END = 3.0, 0.025
 _SEARCHES, _SEARCH_STEPS, _NEARBY = 4, 150, 0.01
