@@ -17,6 +17,8 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .errors import ModelWarning as ModelWarning
+from .io import read_frame as read_frame
+from .io import read_series as read_series
 from .likelihoods import Gaussian as Gaussian
 from .likelihoods import Kalman as Kalman
 from .likelihoods import SkewT as SkewT
@@ -34,8 +36,6 @@ from .panel.results.fit import PanelFit as PanelFit
 from .posterior.prediction import Prediction as Prediction
 from .results.estimate import Estimate as Estimate
 from .results.fit import Fit as Fit
-from .series import read_frame as read_frame
-from .series import read_series as read_series
 from .series import regrid as regrid
 from .workflow.backtest import backtest as backtest
 from .workflow.batch import fit_many as fit_many

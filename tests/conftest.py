@@ -9,7 +9,7 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
-from tests.series.hints import every_hint_is_followed  # noqa: F401 (it applies to every test)
+from tests.io.hints import every_hint_is_followed  # noqa: F401 (it applies to every test)
 
 # A shell starts background jobs with Ctrl-C ignored, which the processes under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)

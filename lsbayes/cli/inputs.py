@@ -12,8 +12,9 @@ import pandas as pd
 from lsbayes.cli.parser import READING
 from lsbayes.cli.spelling import DEPTH
 from lsbayes.errors import InputError, held
-from lsbayes.series import as_record, read_frame, read_series, read_table
-from lsbayes.series.readers.formats.netcdf import SAVED_FIT
+from lsbayes.io import read_frame, read_series, read_table
+from lsbayes.io.formats.netcdf import SAVED_FIT
+from lsbayes.series import as_record
 
 CHOOSING = ("column", "combine")
 

@@ -1,8 +1,7 @@
-"""Validated series, their time axes, and readers of users' files."""
+"""Checked series, and their time axes."""
 
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.bins import regrid
-from lsbayes.series.readers import read_frame, read_series, read_table
 from lsbayes.series.record import Record, as_record
 
-__all__ = ["Record", "TimeAxis", "as_record", "read_frame", "read_series", "read_table", "regrid"]
+__all__ = ["Record", "TimeAxis", "as_record", "regrid"]

@@ -23,11 +23,11 @@ from lsbayes.errors import (
     warn,
 )
 from lsbayes.inference.samplers import Settings, new_seed
+from lsbayes.io.options import listing
 from lsbayes.loading import load
 from lsbayes.model import Model
 from lsbayes.results.fit import Fit
 from lsbayes.results.netcdf import DamagedError
-from lsbayes.series.readers.options import listing
 from lsbayes.series.record import Record, SeriesLike, as_record
 from lsbayes.workflow import refits
 from lsbayes.workflow.names import digest, file_stems

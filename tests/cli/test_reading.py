@@ -10,9 +10,9 @@ import pytest
 import lsbayes as lsb
 from lsbayes.cli import inputs, messages
 from lsbayes.cli.parser import READING, parser
-from lsbayes.series.readers.options import Options
+from lsbayes.io.options import Options
 from tests.cli.conftest import QUICK, SIMPLE, run, write_table
-from tests.series.readers.test_samples import FILES
+from tests.io.test_samples import FILES
 
 TESTS = Path(__file__).parents[1]
 

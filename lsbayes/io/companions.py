@@ -1,0 +1,43 @@
+"""Tell measurements from the columns that accompany them, such as sample depths and errors."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.checks import Array
+from lsbayes.io import headings
+
+
+def companions(series: Mapping[str, pd.Series]) -> dict[str, str]:
+    """Return what each column is that describes the others, unless all of them seem to."""
+    values = {name: y.dropna().to_numpy() for name, y in series.items()}
+    fractional = [each.max() for each in values.values() if (each % 1).any()]
+    found = {}
+    for name, each in values.items():
+        whole = not (each % 1).any()
+        if what := headings.companion(name, whole):
+            found[name] = what
+        elif whole and fractional and _changes_like_a_depth(each, max(fractional)):
+            found[name] = "a sample depth"
+    return found if len(found) < len(series) else {}
+
+
+def _changes_like_a_depth(counts: Array, largest: float) -> bool:
+    """Say whether counts stand above the measurements, and often stay as they were."""
+    if counts.size < 10 or counts.min() < 0 or np.median(counts) <= largest:
+        return False
+    return bool((np.diff(counts) == 0).mean() > 1 / 3)
+
+
+def is_counter(y: pd.Series) -> bool:
+    """Say whether values rise or fall by the same amount in every row, as no measurement does."""
+    jumps = np.diff(y.dropna().to_numpy())
+    return jumps.size >= 9 and np.allclose(jumps, jumps[0], rtol=1e-6, atol=0)
+
+
+def are_alike(series: list[pd.Series]) -> bool:
+    """Say whether series overlap in range and are similar in spread, so that a mean makes sense."""
+    spreads = [y.std() for y in series]
+    overlap = max(y.min() for y in series) <= min(y.max() for y in series)
+    return bool(overlap and max(spreads) <= 3 * min(spreads))

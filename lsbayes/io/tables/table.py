@@ -1,0 +1,179 @@
+"""A table whose times have been read, ready for a layout to make series of its columns."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.checks import Array
+from lsbayes.errors import note
+from lsbayes.io.headings import is_label, role
+from lsbayes.io.numbers import parse_numbers, refuse_missing_codes, tidy
+from lsbayes.io.options import Options
+from lsbayes.io.tables.grid import (
+    Grid,
+    cell_at,
+    is_value,
+    is_word,
+    mostly,
+    spread_sample,
+)
+from lsbayes.io.tables.margins import LONGEST_FOOTER
+from lsbayes.io.tables.time_columns import is_row_number, runs_like_time, time_columns
+from lsbayes.io.tables.times import read_times
+from lsbayes.series.dates import Where, is_date
+from lsbayes.series.refusals import Hint, Refusal
+
+# Reasons that the USGS writes in place of a reading that could not be made.
+_USGS_GAPS = ["Ice", "Eqp", "Ssn", "Dis", "Bkw", "Rat", "Mnt", "Fld", "Pr", "Tst"]
+_NUMERIC = re.compile(r"[-+−–<>($€£'=\"]*[.,]?\d")
+
+
+@dataclass
+class Table:
+    """A grid, the time of each row, and the places of its columns of `times` and of `measures`."""
+
+    grid: Grid
+    options: Options
+    index: pd.Index
+    times: list[int]
+    measures: list[int]
+
+    @classmethod
+    def of(cls, grid: Grid, options: Options) -> "Table":
+        """Find and read the times of a grid."""
+        if times := time_columns(grid, options):
+            grid = _with_years_filled(_without_disclaimers(grid, times), times)
+            index = read_times(grid, times, options)
+        else:
+            grid = _with_blanks(grid, options.missing)
+            index = pd.RangeIndex(len(grid.lines))
+        others = [at for at in range(len(grid.names)) if at not in times]
+        measures = [at for at in others if _is_measure(grid, at, index)]
+        if len(measures) > 1:
+            measures = [at for at in measures if not _is_code(grid.columns[at])] or measures
+        if not measures:
+            lone = ["none"] if len(grid.names) == 1 else []
+            raise Refusal(
+                "The table has no column of numbers besides its times.",
+                Hint("if they are the values, pass {}", "time", lone),
+            )
+        return cls(grid, options, index, times, measures)
+
+    def only(self, rows: list[int]) -> "Table":
+        """Return the table of some of the rows."""
+        return replace(self, grid=self.grid.only(rows), index=self.index[rows])
+
+    @property
+    def unit(self) -> str:
+        """What a row of units says under the heading of the times."""
+        return cell_at(self.grid.units, self.times[0]) if self.times else ""
+
+    def numbers(self, at: int) -> Array:
+        """Return a column as floats, with NaN for whatever is known to mark a gap."""
+        grid, options = self.grid, self.options
+        gaps = [*options.missing, *grid.declared, *(_USGS_GAPS if grid.rdb else [])]
+        gaps += [] if "none" in options.missing else grid.mentioned
+        semicolons = grid.delimiter == ";"
+        return parse_numbers(grid.columns[at], grid.where(at), options.decimal, semicolons, gaps)
+
+    def checked(self, values: Array, where: Where) -> Array:
+        """Return the values, unless one looks like a code for a gap that nobody declared."""
+        if "none" not in self.options.missing:
+            refuse_missing_codes(values, where)
+        return values
+
+    def samples(self, at: int) -> pd.Series:
+        """Return a column by time."""
+        return pd.Series(self.checked(self.numbers(at), self.grid.where(at)), self.index)
+
+
+def _is_measure(grid: Grid, at: int, index: pd.Index) -> bool:
+    cells, name = grid.columns[at], grid.names[at]
+    if not mostly(_NUMERIC.match, cells) or mostly(is_date, cells):
+        return False
+    if is_label(name) and (grid.rdb or len(set(cells)) == 1):
+        return False
+    if len(grid.columns) == 1:
+        return True
+    # T may be a temperature, and "days" a count: a heading alone does not make a time.
+    dated = isinstance(index, pd.DatetimeIndex)
+    if role(name) and (
+        runs_like_time(grid, at) or (dated and name.lower() in ("year", "month", "day"))
+    ):
+        return False
+    row_names = at == 0 and name == "1" and not isinstance(index, pd.RangeIndex) and grid.headed
+    counts = is_row_number(grid, at) or (row_names and runs_like_time(grid, at))
+    return not counts and not (dated and _repeats_the_dates(cells, index))
+
+
+def _repeats_the_dates(cells: list[str], index: pd.Index) -> bool:
+    """Say whether a column gives the dates again, as 1996.375, 199605 or 19960515."""
+    dates = index[:: len(cells) // 100 | 1]
+    # Whichever mark parts the thousands, the digits start with the year.
+    digits = [re.sub(r"\D", "", re.sub(r"[eE].*", "", tidy(cell))) for cell in spread_sample(cells)]
+    values = np.array([float(f"{each[:4]}.{each[4:]}") if each else np.nan for each in digits])
+    year, month = dates.year.to_numpy(), dates.month.to_numpy()
+    fractions = year + (dates.day_of_year.to_numpy() - 1) / 365.25
+    spacing = np.clip((fractions.max() - fractions.min()) / max(len(cells) - 1, 1), 0.01, 1)
+    decimal = abs(values - fractions) <= 1.1 * spacing
+    compact = np.floor(100 * values + 1e-6) == 100 * year + month
+    return len(cells) > 2 and max(decimal.mean(), compact.mean()) > 0.8
+
+
+def _is_code(cells: list[str]) -> bool:
+    """Say whether a column holds one whole number throughout, as a gauge's code does."""
+    first = cells[0]
+    whole = re.fullmatch(r"\d+", first) and set(first) not in ({"0"}, {"9"})
+    return bool(whole) and len(cells) > 2 and len(set(cells)) == 1
+
+
+def _without_disclaimers(grid: Grid, times: list[int]) -> Grid:
+    """Take off first and last rows that hold no time, and no number but that of the row."""
+
+    def is_disclaimer(row: int) -> bool:
+        cells = [column[row] for column in grid.columns]
+        if any(re.search(r"\d", cells[at]) and len(cells[at]) < 30 for at in times):
+            return False
+        numbers = [at for at, cell in enumerate(cells) if is_value(cell)]
+        numbered = len(numbers) == 1 and runs_like_time(grid, numbers[0], evenly=True)
+        return not numbers or (numbered and any(map(is_word, cells)))
+
+    start, end = 0, len(grid.lines)
+    while end > max(1, len(grid.lines) - LONGEST_FOOTER) and is_disclaimer(end - 1):
+        end -= 1
+    while start < min(end - 1, LONGEST_FOOTER) and is_disclaimer(start):
+        start += 1
+    if not (notes := grid.lines[:start] + grid.lines[end:]):
+        return grid
+    listed = ", ".join(map(str, notes))
+    note(f"Rows with no time and no values are taken to be notes, not data: line {listed}.")
+    return grid.only(range(start, end))
+
+
+def _with_years_filled(grid: Grid, times: list[int]) -> Grid:
+    """Repeat a year that is written only beside its first month."""
+    years = grid.columns[times[0]]
+    if len(times) < 2 or all(years) or role(grid.names[times[0]]) != "year":
+        return grid
+    filled = pd.Series(years).replace("", None).ffill().fillna("").tolist()
+    return replace(grid, columns=[filled if cells is years else cells for cells in grid.columns])
+
+
+def _with_blanks(grid: Grid, codes: list[str]) -> Grid:
+    """Settle blank lines, which with no times to go by could shift every later value."""
+    double_spaced = all(np.diff(grid.lines) > 1) and len(grid.blank_lines) == len(grid.lines) - 1
+    if grid.blank_lines and ("blank" in codes or "" in codes):
+        order = np.argsort(grid.lines + grid.blank_lines)
+        padded = [cells + [""] * len(grid.blank_lines) for cells in grid.columns]
+        columns = [[cells[row] for row in order] for cells in padded]
+        return replace(grid, columns=columns, lines=sorted(grid.lines + grid.blank_lines))
+    if grid.blank_lines and "none" not in codes and not double_spaced:
+        raise Refusal(
+            f"Line {grid.blank_lines[0]} is blank, and there is no time column to show whether a "
+            "value is missing.",
+            Hint("pass {} if so", "missing", [["blank"]]),
+            Hint("pass {} to skip it", "missing", [["none"]]),
+        )
+    return grid

@@ -1,0 +1,157 @@
+"""Find the columns of a table that give the time."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.io.headings import (
+    is_label,
+    may_be_a_measure,
+    month_columns,
+    month_of,
+    role,
+)
+from lsbayes.io.numbers import is_number
+from lsbayes.io.options import Options, choose, listing
+from lsbayes.io.tables.grid import Grid, is_number_column, mostly
+from lsbayes.series.dates import CLOCK, is_date
+from lsbayes.series.refusals import Hint, Refusal
+
+PARTS = ("year", "month", "day", "hour", "minute")
+QUARTER = ("quarter", "qtr")
+_YEAR = re.compile(r"(?<![\d.,])(1\d|20)\d\d(?![\d.,])")
+
+
+def time_columns(grid: Grid, options: Options) -> list[int]:
+    """Return the columns that give the time, largest unit first, if there are any."""
+    if options.time is not None:
+        wanted = options.time
+        if len(wanted) == 1 and wanted[0] not in grid.names:
+            wanted = [] if wanted[0].lower() == "none" else wanted[0].split(",")
+        return [choose("time", name, grid.names) for name in wanted]
+
+    roles = [role(name) for name in grid.names]
+    dated = [at for at, cells in enumerate(grid.columns) if mostly(is_date, cells)]
+    dated = [at for at in dated if len(set(grid.columns[at])) > 1] or dated
+    if dated:
+        clocks = [at for at, cells in enumerate(grid.columns) if mostly(CLOCK.fullmatch, cells)]
+        hours = [at for at, part in enumerate(roles) if part == "hour"]
+        return [_only(grid, [at for at in dated if roles[at]] or dated), *(clocks or hours)[:1]]
+    if (beside := _beside_january(grid, roles)) is not None:
+        return [beside]
+    yearly = roles.count("year") == 1 and "month" not in roles
+    if yearly and (month := _unknown_months(grid, roles.index("year"))) is not None:
+        roles[month] = "month"
+    parts = []
+    for part in PARTS:
+        if part not in roles:
+            break
+        parts.append(_only(grid, [at for at, each in enumerate(roles) if each == part]))
+    if len(parts) == 1 and _repeats(grid, parts[0]):
+        names = [name.lower() for name in grid.names]
+        parts += [at for at, name in enumerate(names) if name in (*QUARTER, "doy")][:1]
+    if parts:
+        return parts
+    named = [at for at, part in enumerate(roles) if part]
+    named = [at for at in named if not may_be_a_measure(grid.names[at]) or runs_like_time(grid, at)]
+    found = [_only(grid, named)] if named else _by_content(grid)
+    if not found:
+        _refuse_unread_times(grid)
+    return found
+
+
+def _beside_january(grid: Grid, roles: list[str | None]) -> int | None:
+    """Return the years of a table of months. A column headed "year" after them is their mean."""
+    months = month_columns(grid.names) if len(grid.names) > 12 else {}
+    if len(months) < 12 or not (start := min(months)) or any(roles[:start]):
+        return None
+    return start - 1 if runs_like_time(grid, start - 1) or len(grid.lines) < 3 else None
+
+
+def _unknown_months(grid: Grid, year: int) -> int | None:
+    """Return a column of months or of seasons such as DJF, whose heading does not say so."""
+    if not _repeats(grid, year):
+        return None
+    for at, cells in enumerate(grid.columns):
+        if mostly(month_of, cells) and len(set(cells)) > 2:
+            return at
+    # mm is also a unit of rain, but not just after the year.
+    headed = [name.lower() for name in grid.names[year + 1 : -1][:1]] == ["mm"]
+    return year + 1 if headed or _holds_months(grid, year + 1) else None
+
+
+def _refuse_unread_times(grid: Grid) -> None:
+    """Stop at labels with a year in them: numbering the rows would hide their order and gaps."""
+    for name, cells in zip(grid.names, grid.columns, strict=True):
+        worded = mostly(lambda cell: _YEAR.search(cell) and not is_number(cell), cells)
+        if worded and len(grid.names) > 1 and 2 * len(set(cells)) > len(cells):
+            raise Refusal(
+                f"Column {name!r:.40} may hold times, but {cells[0]!r:.40} is not a known way to "
+                "write one, such as 1950-03-31.",
+                Hint("if the rows are in order and none is skipped, pass {}", "time", ["none"]),
+            )
+
+
+def _only(grid: Grid, columns: list[int]) -> int:
+    if len(columns) > 1:
+        names = [grid.names[at] for at in columns]
+        likely = [grid.names[at] for at in sorted(columns, key=lambda at: is_row_number(grid, at))]
+        raise Refusal(
+            f"Several columns may give the time: {listing(names)}.",
+            Hint("choose one, such as {}", "time", likely),
+        )
+    return columns[0]
+
+
+def _repeats(grid: Grid, at: int) -> bool:
+    return 2 * len(set(grid.columns[at])) <= len(grid.lines)
+
+
+def _holds_months(grid: Grid, at: int) -> bool:
+    cells = grid.columns[at] if at < len(grid.columns) - 1 else []
+    return {str(month_of(cell) or cell).lstrip("0") for cell in set(cells)} == {
+        str(k) for k in range(1, 13)
+    }
+
+
+def _by_content(grid: Grid) -> list[int]:
+    """Take the first column of numbers for the time if it runs like one."""
+    numeric = [at for at, cells in enumerate(grid.columns) if is_number_column(cells)]
+    numeric = [
+        at for at in numeric if len(set(grid.columns[at])) > 1 or not is_label(grid.names[at])
+    ]
+    if len(numeric) < 2:
+        return []
+    first = numeric[0]
+    if _repeats(grid, first) and first and mostly(month_of, grid.columns[first - 1]):
+        return [first, first - 1]
+    if _repeats(grid, first) and _holds_months(grid, first + 1):
+        days = grid.columns[first + 2] if first + 3 < len(grid.columns) else []
+        daily = {cell.lstrip("0") for cell in days} == {str(k) for k in range(1, 32)}
+        return list(range(first, first + 2 + daily))
+    if len(numeric) > 2 and is_row_number(grid, first) and runs_like_time(grid, numeric[1]):
+        return [numeric[1]]
+    return [first] if runs_like_time(grid, first) else []
+
+
+def runs_like_time(grid: Grid, at: int, evenly: bool = False) -> bool:
+    """Say whether a column is evenly spaced or, unless `evenly`, goes steadily one way."""
+    cells = pd.Series(grid.columns[at][:2000]).str.replace(",", ".")
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64)
+    values = values[np.isfinite(values)]
+    if values.size < 2:
+        return False
+    jumps, sorted_jumps = np.diff(values), np.diff(np.sort(values))
+    usual = np.median(sorted_jumps)
+    even = usual > 0 and np.isclose(sorted_jumps, usual, rtol=0.01, atol=0).mean() > 0.8
+    one_way = max((jumps > 0).mean(), (jumps < 0).mean()) > 0.9
+    return bool(even or (one_way and values.size >= 10 and not evenly))
+
+
+def is_row_number(grid: Grid, at: int) -> bool:
+    """Say whether a column with no telling name only counts the rows."""
+    cells, name = grid.columns[at], grid.names[at]
+    if not (name == str(at + 1) or is_label(name)) or cells[0] not in ("0", "1"):
+        return False
+    return all(cell == str(row) for row, cell in enumerate(cells, int(cells[0])))
