@@ -1,12 +1,14 @@
 """The ``lsbayes`` command. Nothing heavy is imported until the arguments have been read."""
 
+import io
 import os
 import shlex
 import signal
+import subprocess
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from lsbayes.cli import messages
@@ -18,6 +20,7 @@ from lsbayes.errors import (
     InputError,
     ModelWarning,
 )
+from lsbayes.interrupts import interruptible
 
 __all__ = ["main"]
 
@@ -38,8 +41,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         argv = sys.argv[1:]
         _own_the_process()
+    with _any_text_printable():
+        return _status_of(list(argv))
+
+
+def _status_of(argv: list[str]) -> int:
     try:
-        return _run(list(argv))
+        with interruptible():
+            return _run(argv)
     except InputError as error:
         messages.say(f"error: {error}")
         return 2
@@ -61,7 +70,8 @@ def _run(argv: list[str]) -> int:
         options = parser().parse_args(argv or ["--help"])
     except SystemExit:  # --help or --version has answered
         return 0
-    options.command_line = shlex.join(["lsbayes", *argv])
+    quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    options.command_line = quoted(["lsbayes", *argv])
     from lsbayes.cli import commands
 
     with warnings.catch_warnings():
@@ -73,11 +83,24 @@ def _run(argv: list[str]) -> int:
     return status
 
 
+@contextmanager
+def _any_text_printable() -> Iterator[None]:
+    """Escape what a stream's encoding lacks, such as a Greek name in a file on Windows."""
+
+    def set_errors(stream: io.TextIOWrapper, errors: str | None) -> None:
+        with suppress(OSError):  # it flushes, and the reader may have gone
+            stream.reconfigure(errors=errors)
+
+    with ExitStack() as restore:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                restore.callback(set_errors, stream, stream.errors)
+                set_errors(stream, "backslashreplace")
+        yield
+
+
 def _own_the_process() -> None:
     os.environ["MPLBACKEND"] = "agg"
-    for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGINT, _leave)
 
 

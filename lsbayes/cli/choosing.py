@@ -16,25 +16,27 @@ def model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
     for name in (name for name in spelling.PARTS if getattr(options, name) is not None):
         raise InputError(f"--auto chooses the whole model, so drop --{name}, or drop --auto.")
     y, cores = inputs.series(options.file, options), getattr(options, "cores", None)
-    options.suggestion = found = suggest(
+    options.suggestion = suggestion = suggest(
         y, options.seed, cores=cores, progressbar=not options.quiet
     )
-    lines = [f"Chosen from {len(found)} candidates: {_flags(found)}"]
-    lines += [*(f"- {reason}" for reason in found.reasons), *found.attrs["notes"]]
+    lines = [f"Chosen from {len(suggestion)} candidates: {_flags(suggestion)}"]
+    lines += [*(f"- {reason}" for reason in suggestion.reasons), *suggestion.attrs["notes"]]
     print(messages.printable("\n".join(lines)) + "\n", flush=True)
-    return found.model, y
+    return suggestion.model, y
 
 
-def _flags(found: Suggestion) -> str:
-    return messages.reworded(f"`{qualified(repr(found.model))}`")
+def _flags(suggestion: Suggestion) -> str:
+    return messages.reworded(f"`{qualified(repr(suggestion.model))}`")
 
 
-def page(found: Suggestion) -> report.Page:
+def page(suggestion: Suggestion) -> report.Page:
     """Return the part of a report that says how the model was chosen."""
     page = report.Page()
     page.heading("How the model was chosen")
-    page.text(f"It is the best of {len(found)} candidates, which candidates.csv lists. As options:")
-    page.code(_flags(found))
-    for line in (*found.reasons, *(note for note in found.attrs["notes"] if note != CAVEAT)):
+    count = len(suggestion)
+    page.text(f"It is the best of {count} candidates, which candidates.csv lists. As options:")
+    page.code(_flags(suggestion))
+    notes = [note for note in suggestion.attrs["notes"] if note != CAVEAT]
+    for line in (*suggestion.reasons, *notes):
         page.text(line)
     return page

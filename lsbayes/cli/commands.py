@@ -1,10 +1,13 @@
 """What each command does. Each returns its exit status."""
 
+import glob
+import os
 import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, cast
 
 import pandas as pd
@@ -17,7 +20,7 @@ from lsbayes.cli.parser import READING
 from lsbayes.curves import Smooth
 from lsbayes.design.layout import Layout
 from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
-from lsbayes.errors import InputError, held
+from lsbayes.errors import InputError, held, report
 from lsbayes.inference.samplers import Settings
 from lsbayes.likelihoods import SkewT
 from lsbayes.limits import MAX_LENGTH
@@ -28,6 +31,7 @@ from lsbayes.panel.design.sites import as_records
 from lsbayes.panel.results.fit import PanelFit
 from lsbayes.series import as_record
 from lsbayes.workflow.batch import fit_many
+from lsbayes.workflow.names import file_stems
 
 _COMPILING = " (the first run also compiles, which takes a while)"
 _LONGEST_DEFAULT_HORIZON = 50
@@ -73,18 +77,34 @@ def _fit_and_write(
     sampler, layout = _sampler(options), Layout(model, as_record(y))
     horizon, folder = _prepared(layout, 1, options, read)
     _progress(options, f"fitting {model!r} to {y.count():,} values{_COMPILING}")
-    found = model.fit(layout.record, **sampler, cores=options.cores, progressbar=not options.quiet)
-    return _write(found, results.files, folder, horizon, options, key)
+    report(layout.problems)
+    sample = partial(model.fit, layout.record, **sampler, cores=options.cores)
+    fitted = _saved(sample, folder, "fit.nc", options)
+    return _write(fitted, results.files, folder, horizon, options, key)
 
 
 def _fit_panel(options: Namespace) -> int:
     panel, y, sampler = panels.panel_of(options), inputs.frame(options), _sampler(options)
-    with held():  # the fit says the same
-        site = PanelLayout(panel, as_records(y)).sites[0]
-    horizon, folder = _prepared(site, y.shape[1], options, [options.file])
+    layout = PanelLayout(panel, as_records(y))
+    horizon, folder = _prepared(layout.sites[0], y.shape[1], options, [options.file])
     _progress(options, f"fitting {panel!r} to {y.shape[1]} sites{_COMPILING}")
-    found = panel.fit(y, **sampler, cores=options.cores, progressbar=not options.quiet)
-    return _write(found, panels.files, folder, horizon, options)
+    report(layout.problems)
+    sample = partial(panel.fit, y, **sampler, cores=options.cores)
+    fitted = _saved(sample, folder, "fit.nc", options)
+    return _write(fitted, panels.files, folder, horizon, options)
+
+
+def _saved(sample: Callable[..., Any], folder: Folder, name: str, options: Namespace) -> Any:
+    """Sample and save. Checks and warnings come after, since even printing can fail."""
+    with held() as problems:
+        fitted = sample(progressbar=not options.quiet, check=False)
+    folder.keep(name, fitted)
+    _progress(options, f"saved the fit as {folder.path / name}")
+    for problem in problems:
+        options.warnings(problem.message)
+    if not fitted.check()["passed"].all():
+        options.warnings(fitted.verdict)
+    return fitted
 
 
 def _prepared(
@@ -99,30 +119,27 @@ def _prepared(
 
 
 def _write(
-    found: Any,
+    fitted: Any,
     files_of: Callable[..., dict[str, bytes]],
     folder: Folder,
     horizon: int,
     options: Namespace,
     key: str = "",
 ) -> int:
-    files = {"fit.nc": found.to_bytes()}
     _progress(options, "making the tables, the figure and the report")
     try:
-        ahead = found.forecast(horizon, options.prob, found.seed, extrapolate=options.extrapolate)
-        files |= files_of(found, ahead, options)
+        ahead = fitted.forecast(horizon, options.prob, fitted.seed, extrapolate=options.extrapolate)
+        folder.fill(files_of(fitted, ahead, options))
     except Exception:
-        folder.fill(files)
         messages.say(f"only the fit itself could be written, as {folder.path / 'fit.nc'}")
         raise
-    folder.fill(files)
-    verdict, title = repr(found).split("\n")[:2]
-    summary, ends = found.summary(options.prob), ahead.table.iloc[sorted({0, horizon - 1})]
-    if isinstance(found, PanelFit):
+    verdict, title = repr(fitted).split("\n")[:2]
+    summary, ends = fitted.summary(options.prob), ahead.table.iloc[sorted({0, horizon - 1})]
+    if isinstance(fitted, PanelFit):
         summary, ends = panels.headline(summary), ahead.table.iloc[horizon - 1 :: horizon]
     _show(f"{messages.reworded(verdict)}\n{title}", summary, options.warnings)
-    for name in () if isinstance(found, PanelFit) else found.jumping:
-        if len(jumps := results.likely_jumps(found, name)):
+    for name in () if isinstance(fitted, PanelFit) else fitted.jumping:
+        if len(jumps := results.likely_jumps(fitted, name)):
             _show(f"Jumps in {name}", jumps, [], [])
         else:
             print(f"No jump in {name} is likely.\n")
@@ -130,38 +147,49 @@ def _write(
     _show(f"Forecast (lower to upper is {100 * options.prob:g}% in both tables)", ends, [], [])
     if key:
         print(key)
-    _wrote(folder, files)
+    _wrote(folder)
     print(messages.printable(f"Open {folder.path / 'report.html'} in a browser."))
     return 0
 
 
 def forecast(options: Namespace) -> int:
     """Forecast from a saved fit."""
-    found = load(file := inputs.saved_fit(options.file))
-    seed = found.seed if options.seed is None else options.seed
+    fitted = load(file := inputs.saved_fit(options.file))
+    seed = fitted.seed if options.seed is None else options.seed
     folder = None
     if options.out != "-":
         folder = Folder(options.out, r"forecast\.(csv|png)", ["forecast.png"], [str(file)])
-    prediction = found.forecast(
-        _horizon(options, len(found.y)), options.prob, seed, extrapolate=options.extrapolate
+    prediction = fitted.forecast(
+        _horizon(options, len(fitted.y)), options.prob, seed, extrapolate=options.extrapolate
     )
-    for note in [found.verdict] * (not found.check()["passed"].all()) + found.notes:
+    if not fitted.check()["passed"].all():
+        options.warnings(fitted.verdict)
+    for note in fitted.notes:
         options.warnings(note)
     files = {"forecast.csv": csv(prediction.table)}
     if folder is None:
-        print(files["forecast.csv"].decode().replace("\r\n", "\n"), end="")
+        _print_table(files["forecast.csv"].replace(b"\r\n", b"\n"))
         return 0
     files["forecast.png"] = png(prediction.plot())
     folder.fill(files)
-    _wrote(folder, files)
+    _wrote(folder)
     return 0
+
+
+def _print_table(content: bytes) -> None:
+    """Print UTF-8, as in the files, whatever the system's own encoding."""
+    if hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(content)
+    else:
+        sys.stdout.write(content.decode())
 
 
 def sensitivity(options: Namespace) -> int:
     """Scale the priors of one fit, and set any variants against it."""
     from lsbayes.workflow.study import sensitivity_study
 
-    found, sampler = None, _sampler(options)
+    fitted, sampler = None, _sampler(options)
     if options.scheduler is not None and not options.vary:
         raise InputError("--scheduler runs the fits of --vary, and none was given.")
     if inputs.is_saved_fit(options.file):
@@ -169,74 +197,90 @@ def sensitivity(options: Namespace) -> int:
             if getattr(options, name) is not None:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")
-        found = load(inputs.saved_fit(options.file))
-        if isinstance(found, PanelFit) and options.vary:
+        fitted = load(inputs.saved_fit(options.file))
+        if isinstance(fitted, PanelFit) and options.vary:
             raise InputError("--vary refits one series, and this is the fit of a panel.")
-        model, record = cast(Model, found.model), getattr(found, "record", None)
+        model, record = cast(Model, fitted.model), getattr(fitted, "record", None)
     else:
         model, y = _model_and_series(options)
-        Layout(model, record := as_record(y))
+        problems = Layout(model, record := as_record(y)).problems
         if options.draws * options.chains < FEWEST_DRAWS:
             raise InputError(f"Power-scaling needs at least {FEWEST_DRAWS} draws. Raise --draws.")
     models = {"reference": model}
     for text in options.vary:
         models |= spelling.variants(model, text)
     names = r"(sensitivity|variants)\.(csv|png)"
-    folder = Folder(options.out, names, ["sensitivity.png", "variants.png"], [options.file])
+    if options.vary or fitted is None:  # not as fit.nc, which may be that of `fit` and its report
+        names += r"|reference\.nc|variant\d+\.nc"
+    saved_as = {label: f"variant{at}.nc" for at, label in enumerate(models)}
+    saved_as["reference"] = "reference.nc"
+    signs = ["sensitivity.png", "variants.png", *saved_as.values()]
+    folder = Folder(options.out, names, signs, [options.file])
 
-    files: dict[str, bytes] = {}
     status = 0
     if options.vary:
         with _cluster(options) as where:
             _progress(options, f"fitting {len(models)} models{_COMPILING}")
             study = sensitivity_study(record, models, prob=options.prob, **sampler, **where)
-        files |= {"variants.csv": csv(study), "variants.png": png(study.plot())}
-        folder.fill(files)  # the refits are too dear to lose to what follows
+        for label, variant in study.fits.items():
+            folder.keep(saved_as[str(label)], variant)
+        folder.fill({"variants.csv": csv(study), "variants.png": png(study.plot())})
         _show("Variants", study.drop(columns="error"), options.warnings, study.attrs["notes"])
-        found, status = found or study.fits.get("reference"), int(len(study.fits) < len(models))
-    elif found is None:
+        fitted, status = fitted or study.fits.get("reference"), int(len(study.fits) < len(models))
+    elif fitted is None:
         _progress(options, f"fitting {model!r}{_COMPILING}")
-        found = model.fit(record, **sampler, cores=options.workers, progressbar=not options.quiet)
-    if found is not None:
-        table = found.sensitivity(options.prob, found.seed)
-        files |= {"sensitivity.csv": csv(table), "sensitivity.png": png(table.plot())}
-        folder.fill(files)
+        report(problems)
+        sample = partial(model.fit, record, **sampler, cores=options.workers)
+        fitted = _saved(sample, folder, "reference.nc", options)
+    if fitted is not None:
+        table = fitted.sensitivity(options.prob, fitted.seed)
+        folder.fill({"sensitivity.csv": csv(table), "sensitivity.png": png(table.plot())})
         worst = results.most_sensitive(table)
         _show("Power-scaling, where each is largest", worst, options.warnings, table.attrs["notes"])
-    _wrote(folder, files)
+    _wrote(folder)
     return status
 
 
 def batch(options: Namespace) -> int:
     """Fit every series of some files."""
     model, sampler = spelling.model_of(options), _sampler(options)
-    held = inputs.every_series(options.files, options)
-    unread = {name: str(y) for name, y in held.items() if isinstance(y, InputError)}
-    if len(unread) == len(held):
+    read = [file for name in options.files for file in _matches(name)]
+    given = inputs.every_series(read, options)
+    unread = {name: str(y) for name, y in given.items() if isinstance(y, InputError)}
+    if len(unread) == len(given):
         raise InputError(next(iter(unread.values())))
-    folder = Folder(options.out, r"(batch|summary|curves)\.csv", ["batch.csv"], options.files)
+    folder = Folder(options.out, r"(batch|summary|curves)\.csv", ["batch.csv"], read)
     for name, cause in unread.items():
         options.warnings(f"{name!r} is left out. {cause}")
 
-    series = {name: y for name, y in held.items() if name not in unread}
+    series = {name: y for name, y in given.items() if name not in unread}
     with _cluster(options) as where:
         _progress(options, f"fitting {model!r} to {len(series):,} series{_COMPILING}")
-        found = fit_many(
+        folder.fill({})  # an earlier run's tables would not describe the fits that now arrive
+        fits = fit_many(
             model, series, **sampler, **where, out=folder.path, progressbar=not options.quiet
         )
-    table = found.table.reindex(list(held)).fillna({"status": "failed", "message": unread})
+    unsaved = fits.table.query("status == 'fitted' and file == ''").index
+    for name, stem in file_stems(unsaved).items():
+        folder.rescue(f"{stem}.nc", fits[name])
+    table = fits.table.reindex(list(given)).fillna({"status": "failed", "message": unread})
     files = {"batch.csv": csv(table.assign(message=table["message"].map(messages.reworded)))}
-    if found:
+    if fits:
         _progress(options, "making the tables")
-        files["summary.csv"] = csv(found.summary(options.prob))
-        files["curves.csv"] = results.all_curves(found, options.prob)
+        files["summary.csv"] = csv(fits.summary(options.prob))
+        files["curves.csv"] = results.all_curves(fits, options.prob)
     folder.fill(files)
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     print(f"{len(table)} series: {counts}")
-    if found:
+    if fits:
         print(f"The model passed its checks for {(table['verdict'] == 'passed').sum()} of them.")
-    _wrote(folder, [*files, *["a .nc file for each fit"] * bool(found)])
-    return int(len(found) < len(held))
+    _wrote(folder, "a .nc file for each fit" if fits else "")
+    return int(len(fits) < len(given))
+
+
+def _matches(name: str) -> list[str]:
+    """Expand a pattern such as ``*.crn``, which the shells of Windows pass on as it is."""
+    return [name] if os.path.exists(name) else sorted(glob.glob(name)) or [name]
 
 
 def _horizon(options: Namespace, length: int) -> int:
@@ -293,6 +337,7 @@ def _show(title: str, table: pd.DataFrame, said: list[str], notes: Any = None) -
     sys.stdout.write(messages.printable("\n".join(lines)) + "\n\n")
 
 
-def _wrote(folder: Folder, names: Any) -> None:
+def _wrote(folder: Folder, besides: str = "") -> None:
+    names = [*folder.written, besides] if besides else folder.written
     listed = textwrap.fill(", ".join(names), 80, initial_indent="  ", subsequent_indent="  ")
     print(messages.printable(f"Wrote to {folder.path}:\n{listed}"))

@@ -3,16 +3,21 @@
 import io
 import os
 import re
+import secrets
+import tempfile
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lsbayes.atomic import writable_folder, write_files
+from lsbayes.atomic import check_replaceable, writable_folder, write_files
+from lsbayes.cli import messages
 from lsbayes.errors import InputError
+from lsbayes.interrupts import postponed
 
 # A spreadsheet that expects another separator ignores our quotation marks, so a cell may start
 # after any separator or line end within the text.
@@ -66,6 +71,7 @@ class Folder:
         if path == "-":
             raise InputError("--out must be a folder: only forecast can print its result.")
         self.path, self._names = writable_folder("--out", path), re.compile(names)
+        self.written: list[str] = []
         ours, read = any((self.path / sign).exists() for sign in signs), list(inputs)
         for file in self._present():
             if any(os.path.exists(one) and file.samefile(one) for one in read):
@@ -75,11 +81,33 @@ class Folder:
                     f"{file} is in the way of a result, and is not from an earlier run. Move it, "
                     "or choose another --out."
                 )
+            check_replaceable(file)
 
     def fill(self, contents: Mapping[str, bytes]) -> None:
-        """Write all of the files or none, and remove what an earlier run wrote besides."""
-        stale = [file for file in self._present() if file.name not in contents]
+        """Add all of the files or none, and remove what is left of an earlier run."""
+        current = list(dict.fromkeys([*self.written, *contents]))
+        stale = [file for file in self._present() if file.name not in current]
         write_files({self.path / name: content for name, content in contents.items()}, stale)
+        self.written = current
+
+    def keep(self, name: str, fit: Any) -> None:
+        """Save a fit that has just ended, before anything that could fail or be interrupted."""
+        with postponed():
+            try:
+                self.fill({name: fit.to_bytes()})
+            except InputError:
+                self.rescue(name, fit)
+                raise
+
+    def rescue(self, name: str, fit: Any) -> None:
+        """Save a fit that cannot take its own place: under a new name, or on another disk."""
+        name = f"{Path(name).stem}-{secrets.token_hex(4)}.nc"
+        for place in (lambda: self.path, tempfile.gettempdir):  # which fails if no disk has room
+            with suppress(InputError, OSError):
+                file = Path(place(), name)
+                write_files({file: fit.to_bytes()})
+                messages.say(f"the fit is kept as {file}")
+                return
 
     def _present(self) -> list[Path]:
         return [file for file in sorted(self.path.iterdir()) if self._names.fullmatch(file.name)]

@@ -72,13 +72,10 @@ def _report(
     page = results.opening(fit, data, repr(fit.panel), options)
 
     page.heading("Curves")
-    shared = " The large panel, and the dashed line, is the curve that they share." * bool(
-        fit.pooled
-    )
-    page.figure(
-        figures["fit.png"],
-        f"Each site's curve with its {share} band, grey where the site has no data.{shared}",
-    )
+    caption = f"Each site's curve with its {share} band, grey where the site has no data."
+    if fit.pooled:
+        caption += " The large panel, and the dashed line, is the curve that they share."
+    page.figure(figures["fit.png"], caption)
     page.text(
         f"Posterior means with {share} intervals; summary.csv has every site's. A row such as "
         "d_level_spread is how far the sites depart from the shared curve, on its link's scale."

@@ -39,8 +39,8 @@ def files(fit: Fit, forecast: Prediction, options: Namespace) -> dict[str, bytes
     if len(spikes := fit.spikes()):
         tables["spikes"] = fit.y.loc[spikes].to_frame("value")
     if fit.jumping:
-        found = {name: pd.DataFrame(fit.breaks(name)) for name in fit.jumping}
-        tables["breaks"] = pd.concat(found, names=["curve", "time"])
+        breaks = {name: pd.DataFrame(fit.breaks(name)) for name in fit.jumping}
+        tables["breaks"] = pd.concat(breaks, names=["curve", "time"])
     if effects := _effects(fit, prob):
         plain = {key: pd.DataFrame(table) for key, table in effects.items()}
         tables["effects"] = pd.concat(plain, names=["curve", "effect", "time"])
@@ -104,8 +104,8 @@ def _curves(fit: Fit, prob: float) -> dict[str, pd.DataFrame]:
 
 
 def _effects(fit: Fit, prob: float) -> dict[tuple[str, str], pd.DataFrame]:
-    found = ((name, fit.effects(name, prob)) for name in fit.with_effects)
-    return {(name, label): table for name, tables in found for label, table in tables.items()}
+    by_curve = ((name, fit.effects(name, prob)) for name in fit.with_effects)
+    return {(name, label): table for name, tables in by_curve for label, table in tables.items()}
 
 
 def _report(
@@ -131,10 +131,8 @@ def _report(
 
     page.heading("Curves")
     page.figure(figures["fit.png"], f"The data, and curves with their pointwise {share} bands.")
-    page.text(
-        f"Posterior means with {share} intervals."
-        + " They describe the series after its transform." * (fit.model.transform is not None)
-    )
+    scale = "" if fit.model.transform is None else " They describe the series after its transform."
+    page.text(f"Posterior means with {share} intervals.{scale}")
     page.table(rounded(summary))
     page.text(glossary.of_summary(summary.index, seasonal(fit.model)))
 
@@ -198,7 +196,7 @@ def closing(fit: Any, options: Namespace) -> report.Page:
     """End it with how to make it again."""
     page = report.Page()
     page.heading("Command")
-    page.code(options.command_line + f" --seed {fit.seed}" * (options.seed is None))
+    page.code(options.command_line + (f" --seed {fit.seed}" if options.seed is None else ""))
     how = {"stand-in": "a corrected stand-in", "gibbs": "NUTS within Gibbs"}.get(
         fit.sampler, "NUTS"
     )

@@ -23,6 +23,7 @@ from lsbayes.errors import (
     warn,
 )
 from lsbayes.inference.samplers import Settings, new_seed
+from lsbayes.interrupts import interruptible, postponed
 from lsbayes.io.options import listing
 from lsbayes.loading import load
 from lsbayes.model import Model
@@ -49,7 +50,7 @@ class Outcome(NamedTuple):
         """Describe a series that has a fit."""
         poor = " ".join(p.message for p in fit.problems if p.category is ApproximationWarning)
         failed = ", ".join(fit.check().query("not passed").index)
-        message = " ".join([fit.verdict] * bool(failed) + fit.notes)
+        message = " ".join([fit.verdict, *fit.notes] if failed else fit.notes)
         verdict = f"failed {failed}" if failed else "passed"
         return cls(status, file or fit, fit.converged, message, poor, verdict)
 
@@ -76,8 +77,8 @@ class Batch(Mapping[Any, Fit]):
     def __getitem__(self, name: Hashable) -> Fit:
         if name in self._outcomes and name not in self._fits:
             raise KeyError(f"{name!r} failed. {self._outcomes[name].message}")
-        found = self._fits[name]
-        return load(found) if isinstance(found, Path) else found
+        kept = self._fits[name]
+        return load(kept) if isinstance(kept, Path) else kept
 
     def __contains__(self, name: object) -> bool:
         return name in self._fits
@@ -96,7 +97,7 @@ class Batch(Mapping[Any, Fit]):
     def errors(self) -> dict[Any, Exception]:
         """The exception of each series that failed."""
         results = {name: outcome.result for name, outcome in self._outcomes.items()}
-        return {name: found for name, found in results.items() if isinstance(found, Exception)}
+        return {name: result for name, result in results.items() if isinstance(result, Exception)}
 
     @property
     def table(self) -> pd.DataFrame:
@@ -126,6 +127,7 @@ class Batch(Mapping[Any, Fit]):
         return joined.set_axis(index)
 
 
+@interruptible()
 def fit_many(
     model: Model,
     series: Mapping[Any, SeriesLike] | pd.DataFrame,
@@ -277,7 +279,8 @@ def _kept(result: Fit | Exception, file: Path | None) -> Outcome:
         return Outcome.failed(result)
     if file:
         try:
-            result.save(file)
+            with postponed():
+                result.save(file)
         except InputError as error:  # a full disk, say
             warn(f"The fit of {result.record.name!r} is kept in memory only. {error}", DataWarning)
             file = None

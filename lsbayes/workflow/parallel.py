@@ -14,6 +14,7 @@ import cloudpickle
 
 from lsbayes.checks import whole
 from lsbayes.errors import InputError
+from lsbayes.interrupts import interruptible
 from lsbayes.threads import available_cores
 from lsbayes.workflow.worker import Worker, answer
 
@@ -69,7 +70,8 @@ def worker_count(workers: int | None, client: Any) -> int:
 
 def _outcome(call: Call) -> Any:
     try:
-        return call()
+        with interruptible():
+            return call()
     except Exception as error:
         return error
 

@@ -15,6 +15,7 @@ from lsbayes.design.transform import Transform
 from lsbayes.design.variants import portable
 from lsbayes.diagnostics.power_scaling import spread_positions
 from lsbayes.errors import ConvergenceWarning, InputError, warn
+from lsbayes.interrupts import interruptible
 from lsbayes.likelihoods.form import kind_of
 from lsbayes.model import Model
 from lsbayes.plots.sensitivity import draw_variants
@@ -103,7 +104,8 @@ def sensitivity_study(
     jobs = {}
     for at, (label, model) in enumerate(variants.items()):
         try:
-            jobs[label] = portable(model, len(record)), record, refits.keyed(settings, at)
+            with interruptible():
+                jobs[label] = portable(model, len(record)), record, refits.keyed(settings, at)
         except Exception as error:  # it calls the user's own functions
             outcomes[label] = error
     outcomes.update(run_each(refits.fit_quietly, jobs, workers=workers, client=client))
@@ -159,7 +161,8 @@ def _shift(reference: Array, variant: Array, times: pd.Index) -> dict[str, Any]:
 
 def _verdict(claim: Callable[[Fit], Any], fit: Fit) -> dict[str, Any]:
     try:
-        answer = np.asarray(claim(fit))
+        with interruptible():
+            answer = np.asarray(claim(fit))
     except Exception as error:
         return {"error": f"The claim could not be judged. {refits.described(error)}"}
     if answer.size != 1 or answer.dtype != bool:

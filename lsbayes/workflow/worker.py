@@ -105,7 +105,8 @@ def serve() -> None:
             os._exit(0)  # even in mid-job: nobody is left to take the result
 
     Thread(target=listen, daemon=True).start()
-    with suppress(BrokenPipeError):  # the parent went before `listen` could notice
+    # The parent may go before `listen` notices. On Windows that is no BrokenPipeError.
+    with suppress(OSError):
         while True:
             pickle.dump(answer(calls.get()), replies)
             sys.stdout.flush()

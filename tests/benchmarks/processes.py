@@ -1,7 +1,6 @@
 """Jobs that are timed in a process of their own: `python -m tests.benchmarks.processes JOB ...`."""
 
 import json
-import resource
 import sys
 import threading
 import time
@@ -57,9 +56,18 @@ def long_fit():
     for name in ("d", "sigma"):
         fit.curve(name), fit.curve(name, simultaneous=True)
     fit.forecast(100, seed=3)
+    return found | {"converged": fit.converged, "gigabytes": peak_memory() / 1e9}
+
+
+def peak_memory():
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
     unit = 1 if sys.platform == "darwin" else 1024
-    peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return found | {"converged": fit.converged, "gigabytes": peak / 1e9}
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 if __name__ == "__main__":

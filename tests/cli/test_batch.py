@@ -33,7 +33,7 @@ def test_bad_series_fail_alone_and_a_rerun_reuses_the_rest(tmp_path):
         expected = {"sites oak": status, "flat": "failed", "oak.csv": status, "absent": "failed"}
         assert table["status"].to_dict() == expected
         assert "constant" in table.loc["flat", "message"]
-        assert "no such file" in table.loc["absent", "message"]
+        assert "cannot be read" in table.loc["absent", "message"]
 
 
 @pytest.mark.slow

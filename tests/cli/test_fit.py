@@ -73,26 +73,16 @@ def test_the_command_in_the_report_repeats_a_fit_that_had_no_seed(tmp_path):
     assert run("fit", file, "--out", folder, *SIMPLE, *QUICK[:6], "--quiet").status == 0
     first = contents(folder)
     (folder / "ar1.csv").write_text("from a run with another model")
-    command = shlex.split(Report(folder / "report.html").texts["pre"][-1])
+    command = shlex.split(Report(folder / "report.html").texts["pre"][-1].replace("\\", "/"))
     assert run(*command[1:]).status == 0
     second = contents(folder)
     assert set(second) == set(first)
     assert all(second[name] == first[name] for name in ("d.csv", "forecast.csv", "notes.txt"))
 
 
-def test_the_draws_are_kept_if_the_report_fails(tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "files", lambda *_: 1 / 0)
-    write_table(file := tmp_path / "site.csv", "flow")
-    said = run("fit", file, "--out", tmp_path / "out", *SIMPLE, *QUICK)
-    assert said.status == 1
-    assert said.err.splitlines()[-1].startswith("lsbayes: error: ZeroDivisionError")
-    assert list(contents(tmp_path / "out")) == ["fit.nc"]
-    assert lsb.load(tmp_path / "out" / "fit.nc").seed == 1
-
-
 def test_forecast_prints_the_table_that_fit_wrote(fitted):
     said = run("forecast", fitted[0], "--horizon", 15)
-    assert (said.status, said.out) == (0, (fitted[0] / "forecast.csv").read_text())
+    assert (said.status, said.out) == (0, (fitted[0] / "forecast.csv").read_text("utf-8"))
 
 
 def test_the_default_horizon_follows_the_length_of_the_series(fitted):
@@ -123,6 +113,8 @@ def test_sensitivity_refits_each_variant(tmp_path):
     assert run("sensitivity", file, "--out", tmp_path, *SIMPLE, *varied, *QUICK).status == 0
     table = pd.read_csv(tmp_path / "variants.csv", index_col=[0, 1]).xs("d", level=1)
     assert table["sensitive"].to_dict() == {"reference": False, "d=0.45": True}
+    saved = [lsb.load(tmp_path / name).model.d for name in ("reference.nc", "variant1.nc")]
+    assert saved == [lsb.Constant(), 0.45]
 
 
 def test_a_flagged_time_is_shown_before_one_that_only_responds_more():

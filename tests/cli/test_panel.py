@@ -24,11 +24,11 @@ def test_a_panel_is_fitted_reported_and_used_again(file, tmp_path):
     assert shared["mean"].tolist() == pytest.approx(fit.curve("d")["mean"].tolist())
     assert len(pd.read_csv(tmp_path / "gaps.csv")) == fit.y.isna().sum().sum()
     assert pd.read_csv(tmp_path / "correlation.csv").columns[-1] == f"'{ODD_NAME}"
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text("utf-8")
     assert page.count("<figure>") == 4 and "<b>" not in page and "d(1960) − d(1901)" in page
 
     again = run("forecast", tmp_path)
-    assert again.out == (tmp_path / "forecast.csv").read_text()
+    assert again.out == (tmp_path / "forecast.csv").read_text("utf-8")
     assert run("sensitivity", tmp_path, "--out", tmp_path / "priors").status == 0
     assert (
         "fit of a panel"

@@ -67,7 +67,11 @@ def test_a_river_gets_a_log_and_seasons_despite_gaps_and_says_why(capsys):
     assert (model.transform, model.mean, model.sigma) == ("log", Periodic(12), Periodic(12))
     assert found["model"].iloc[0] == model and found["elpd_diff"].iloc[0] == 0
     assert "Choosing a model" in capsys.readouterr().err
-    for words in ("Transform: a log", "Season of 12 steps in σ: a value", "leave out that search"):
+    for words in (
+        "Transform: a log",
+        "Season of 12 steps in sigma: a value",
+        "leave out that search",
+    ):
         assert words in str(found) and words in found._repr_html_()
     assert eval(str(found).splitlines()[0].removeprefix("Suggested: "), {"lsb": lsb}) == model
     assert pickle.loads(pickle.dumps(found)).model == model
@@ -116,3 +120,22 @@ def test_the_scores_do_not_depend_on_the_cores(monkeypatch):
     monkeypatch.setattr("lsbayes.workflow.suggestion.trials._THREADED", 0)
     one, two = (lsb.suggest(lsb.datasets.nile(), 1, cores=n, progressbar=False) for n in (1, 2))
     assert one["elpd"].equals(two["elpd"])
+
+
+EXACT = {
+    "line": np.arange(1.0, 121),
+    "growth": np.exp(np.arange(120) / 10),
+    "step": np.repeat([0.0, 1.0], 60),
+    "saw": np.arange(120.0) % 7,
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::lsbayes.DataWarning")
+@pytest.mark.parametrize("name", EXACT)
+def test_a_series_without_noise_gets_finite_scores_and_no_warning_from_numpy(name):
+    assert np.isfinite(lsb.suggest(EXACT[name], 1, progressbar=False)["elpd"]).all()
+
+
+def test_a_suggestion_prints_to_a_western_code_page():
+    words = repr(lsb.suggest(lsb.simulate(200, seed=1), 1, progressbar=False))
+    assert "Change in sigma" in words.encode("cp1252").decode("cp1252")

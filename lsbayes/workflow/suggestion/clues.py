@@ -11,7 +11,8 @@ from lsbayes.diagnostics import evidence
 from lsbayes.diagnostics.residuals import errors_of
 from lsbayes.workflow.suggestion.trials import Trial
 
-_LEVEL, _CLIP = 0.001, 3.0
+_LEVEL = 0.001  # of the test for a cycle
+_CLIP = 3.0  # in SDs, so that a spike is no clue
 _MULTIPLES = (1, 2, 3)  # a sharp season shows most in one of its harmonics
 _SHORTEST_REGIME = 8
 
@@ -19,12 +20,12 @@ _SHORTEST_REGIME = 8
 def periods(trial: Trial) -> list[float]:
     """Return the lengths that a cycle left in the errors may have."""
     x = np.clip(errors_of(trial.peak).scores, -_CLIP, _CLIP)
-    if (found := evidence.cycle(x)).p > _LEVEL:
+    if (cycle := evidence.cycle(x)).p > _LEVEL:
         return []
     # Two periods cannot be told apart until they have slipped by a part of a cycle.
-    lengths = (k * found.period for k in _MULTIPLES)
-    whole = [round(p) for p in lengths if abs(p - round(p)) < p * found.period / len(x) / 4]
-    return [p for p in whole if 2 <= p <= len(x) / 4] or [round(max(found.period, 2.001), 3)]
+    lengths = (k * cycle.period for k in _MULTIPLES)
+    whole = [round(p) for p in lengths if abs(p - round(p)) < p * cycle.period / len(x) / 4]
+    return [p for p in whole if 2 <= p <= len(x) / 4] or [round(max(cycle.period, 2.001), 3)]
 
 
 def jumps(trial: Trial, name: str, most: int) -> list[int]:
@@ -33,16 +34,16 @@ def jumps(trial: Trial, name: str, most: int) -> list[int]:
     layout, seen = errors.layout, np.flatnonzero(~np.isnan(errors.z))
     if name == "mean":
         values = (layout.y - errors.curves[layout.form.at("mean")])[seen]
-        found = _splits(values, lambda sums, counts: sums**2 / counts, most)
+        splits = _splits(values, lambda sums, counts: sums**2 / counts, most)
     else:
         squares = np.clip(errors.z[seen] ** 2, 1e-6, (2 * _CLIP) ** 2)
-        found = _splits(squares, lambda sums, counts: -counts * np.log(sums / counts), most)
-    return seen[found].tolist()
+        splits = _splits(squares, lambda sums, counts: -counts * np.log(sums / counts), most)
+    return seen[splits].tolist()
 
 
 def _splits(values: Array, fit: Callable[[Array, Any], Any], most: int) -> list[int]:
     """Split where the `fit` of the two parts, from their sums and counts, gains most."""
-    sums, waiting, found = np.r_[0, values.cumsum()], [], []  # type: ignore[var-annotated]
+    sums, waiting, splits = np.r_[0, values.cumsum()], [], []  # type: ignore[var-annotated]
 
     def consider(start: int, stop: int) -> None:
         if len(at := np.arange(start + _SHORTEST_REGIME, stop - _SHORTEST_REGIME + 1)):
@@ -51,9 +52,9 @@ def _splits(values: Array, fit: Callable[[Array, Any], Any], most: int) -> list[
             heapq.heappush(waiting, (-gain, start, int(at[gains.argmax()]), stop))
 
     consider(0, len(values))
-    while waiting and len(found) < most:
+    while waiting and len(splits) < most:
         _, start, split, stop = heapq.heappop(waiting)
-        found.append(split)
+        splits.append(split)
         consider(start, split)
         consider(split, stop)
-    return found
+    return splits

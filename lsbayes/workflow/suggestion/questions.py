@@ -19,7 +19,9 @@ _LONGEST_AR_SEASON = 53
 _LONG_RUN = 0.02  # of the record
 _HARMONICS = (1, 2, 3, 4, 6, 8, 12)
 _FIRST_HARMONICS: tuple[int, ...] = (1, 3)
-_HIGHEST_AR, _HIGHEST_MA, _VALUES_PER_LAG = 12, 2, 12
+_HIGHEST_AR = 12
+_HIGHEST_MA = 2
+_VALUES_PER_LAG = 12
 _USUAL_DYNAMICS = (
     ("none", 0, 0),
     ("stationary", 0, 0),
@@ -31,7 +33,7 @@ _USUAL_DYNAMICS = (
 )
 _JUMPS = {"mean": (1, 2, 4, 8, 16), "sigma": (1, 2)}
 _FEWEST_FOR_DRIFT = {"sigma": 50, "d": 300, "ar1": 150}  # values
-_SPELT = {"mean": "the mean", "sigma": "σ", "d": "d", "ar1": "the first AR term"}
+_SPELT = {"mean": "the mean", "sigma": "sigma", "d": "d", "ar1": "the first AR term"}
 
 type Tried = Callable[[Recipe], Trial | None]
 
@@ -75,7 +77,8 @@ class Scale(Question):
 
     def rivals(self, best: Recipe, tried: Tried) -> Iterator[Recipe]:
         """Offer those that the data's sign allows."""
-        for transform in [None] + [0.5] * (self.least >= 0) + ["log"] * (self.least > 0):
+        possible = {None: True, 0.5: self.least >= 0, "log": self.least > 0}
+        for transform in filter(possible.get, possible):
             yield best._replace(transform=transform)
 
     def answer(self, recipe: Recipe) -> str:
@@ -175,7 +178,7 @@ class Dynamics(Question):
         """List the terms."""
         parts = {"stationary": ["long memory"], "wide": ["memory up to d = 3/2"], "none": []}
         lags = [f"{kind}({k})" for kind, k in (("AR", recipe.p), ("MA", recipe.q)) if k]
-        terms = parts[recipe.memory] + [" and ".join(lags)] * bool(lags)
+        terms = parts[recipe.memory] + ([" and ".join(lags)] if lags else [])
         return " with ".join(terms) or "independent values"
 
 

@@ -14,6 +14,7 @@ from lsbayes.diagnostics import evidence, misfit
 from lsbayes.diagnostics.advice import qualified
 from lsbayes.errors import InputError, report
 from lsbayes.inference.samplers import new_seed
+from lsbayes.interrupts import interruptible
 from lsbayes.model import Model
 from lsbayes.plots.scores import draw_suggestion
 from lsbayes.plots.table import Table
@@ -26,8 +27,10 @@ CAVEAT = (
     "The model was chosen from these same data. The bands of its fit leave out that search, so "
     "they are somewhat too narrow."
 )
-_ROUNDS, _ADVISED = 3, 3  # of all the questions; and of `check`'s advice
-_LONGEST, _FEWEST_CYCLES = 10_000, 4  # the values that are searched, unless a season needs more
+_ROUNDS = 3  # of all the questions
+_ADVISED = 3  # rounds of `check`'s advice
+_LONGEST = 10_000  # the values that are searched, unless a season needs more
+_FEWEST_CYCLES = 4  # of the longest season
 _NOT_ASKED = ("correlation", "season")  # the checks whose advice can go beyond the questions
 _SHOWN = 5
 _NO_TEST = (
@@ -35,7 +38,7 @@ _NO_TEST = (
     "A mean that bends and seasons that drift were not tried."
 )
 _TIES = (
-    "Many values are equal, as in a dry river. Heavy tails or a changing σ would score by "
+    "Many values are equal, as in a dry river. Heavy tails or a changing sigma would score by "
     "shrinking onto them, so neither was tried."
 )
 _SPELLS = (
@@ -62,7 +65,7 @@ class Suggestion(Table):
     def __repr__(self) -> str:
         rows = (
             f"{row.elpd_diff:9.1f} {row.terms:5}  {row.Index}"
-            + f", which fails {row.failed}" * bool(row.failed)
+            + (f", which fails {row.failed}" if row.failed else "")
             for row in self.head(_SHOWN).itertuples()
         )
         return "\n".join([*self._words(), "elpd_diff terms  candidate", *rows])
@@ -74,6 +77,8 @@ class Suggestion(Table):
         return words + self.head(_SHOWN).drop(columns="model").to_html(float_format="{:.1f}".format)
 
 
+@interruptible()
+@np.errstate(all="ignore")  # as in the trials, whose threads do not inherit it
 def suggest(
     y: SeriesLike, seed: int | None = None, *, cores: int | None = None, progressbar: bool = True
 ) -> Suggestion:
@@ -190,8 +195,8 @@ class _Search:
             }
             self._show("The advice of the checks")
             self.trials.run(advised, self.best)
-            found = [self.best, *filter(None, map(self.trials.get, advised))]
-            if (leader := max(found, key=lambda trial: trial.merit)) is self.best:
+            candidates = [self.best, *filter(None, map(self.trials.get, advised))]
+            if (leader := max(candidates, key=lambda trial: trial.merit)) is self.best:
                 return
             check, gain = advised[leader.model], leader.score - self.best.score
             self.reasons[f"advice {len(self.reasons)}"] = (
@@ -230,10 +235,13 @@ def _result(search: _Search, length: int) -> Suggestion:
         "A score is the sum of the log densities of each value, given only those before it. Each "
         f"term must add {trials.price:.3g} to it."
     ]
-    notes += [f"Only the last {len(axis):,} times were searched."] * (len(axis) < length)
+    if len(axis) < length:
+        notes.append(f"Only the last {len(axis):,} times were searched.")
     notes.append(_NO_TEST)
-    notes += [_TIES] * tied(trials.record)
-    notes += [_SPELLS] * trials.misled
+    if tied(trials.record):
+        notes.append(_TIES)
+    if trials.misled:
+        notes.append(_SPELLS)
     if failed := ", ".join(best.report.failed):
         notes.append(f"The choice still fails the checks of {failed}, so its bands may mislead.")
     else:

@@ -20,9 +20,12 @@ from lsbayes.threads import in_threads
 
 # What a term must add to the score, in all and for each value. On a long record, the first alone
 # would admit terms that change no forecast.
-_PRICE, _PRICE_PER_VALUE = 1.0, 0.002
-_MOST_PARAMETERS, _LEAST_DF = 150, 3.0
-_SPELL, _DRIFT_FREEDOM = 30, 10  # in values; and in coefficients
+_PRICE = 1.0
+_PRICE_PER_VALUE = 0.002
+_MOST_PARAMETERS = 150  # more are slow to score
+_LEAST_DF = 3.0  # heavier tails may stand in for spells
+_SPELL = 30  # values
+_DRIFT_FREEDOM = 10  # coefficients
 _TREND = 3  # terms
 _THREADED = 2500  # on a shorter series, threads would only wait for Python's lock
 
@@ -36,7 +39,7 @@ class Trial(NamedTuple):
     merit: float  # the score, less the price of the terms
     peak: Draws
     report: misfit.Report  # without cures, which are slow to find
-    found: Peak
+    optimum: Peak
 
 
 class Trials(dict[Model, Trial | None]):
@@ -51,28 +54,29 @@ class Trials(dict[Model, Trial | None]):
     def run(self, models: Iterable[Model], parent: Trial | None) -> None:
         """Try any of these models that are new, starting from the peak of a like one."""
         new = [model for model in dict.fromkeys(models) if model not in self]
-        near = parent.found if parent else None
+        near = parent.optimum if parent else None
         self.update(
             zip(new, in_threads(lambda m: self._tried(m, near), new, self._cores), strict=True)
         )
 
+    @np.errstate(all="ignore")  # an exact fit, as of a straight line, leaves no variance
     def _tried(self, model: Model, near: Peak | None) -> Trial | None:
         try:
             with held():
                 layout = Layout(model, self.record)
             if layout.size > _MOST_PARAMETERS or layout.state_dependent:
                 return None  # slow to score, and to forecast
-            found = marginal(layout, np.random.default_rng(self._seed), near)
+            optimum = marginal(layout, np.random.default_rng(self._seed), near)
         except InputError:  # such as a log of zero, or two cycles that overlap
             return None
         jacobian = np.nansum(layout.transform.log_jacobian(self.record.values))
-        score = found.score + jacobian - self._searched(model) * math.log(layout.length)
+        score = optimum.score + jacobian - self._searched(model) * math.log(layout.length)
         if not math.isfinite(score):
             return None
-        peak, terms = Draws.of_vectors(layout, found.parameters), _terms(layout)
+        peak, terms = Draws.of_vectors(layout, optimum.parameters), _terms(layout)
         score -= _doubt(peak)
         merit = score - self.price * terms
-        trial = Trial(model, score, terms, merit, peak, misfit.check(peak, cures=False), found)
+        trial = Trial(model, score, terms, merit, peak, misfit.check(peak, cures=False), optimum)
         if _misled(trial):
             self.misled = True
             return None
