@@ -7,6 +7,9 @@ from lsbayes.errors import InputError
 
 # Users' classes are kept apart from ours, so that a shared name replaces neither.
 USERS_OWN = {"defined by": "user"}
+# The metadata of a field that earlier releases lack. It is described only where it is used, so
+# they read what they would understand, and refuse the rest.
+ADDED = {"added": True}
 _ours: dict[Any, type["Value"]] = {}
 _theirs: dict[Any, type["Value"]] = {}
 
@@ -39,7 +42,11 @@ class Value:
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the value in plain types, ready for `json.dumps`."""
-        described = {field.name: _encode(getattr(self, field.name)) for field in fields(self)}
+        described = {
+            field.name: _encode(getattr(self, field.name))
+            for field in fields(self)
+            if field.metadata != ADDED or getattr(self, field.name) != field.default
+        }
         return {"kind": type(self).__name__, **described} | (
             {} if _is_ours(type(self)) else USERS_OWN
         )

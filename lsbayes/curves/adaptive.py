@@ -8,7 +8,7 @@ import numpy as np
 from lsbayes.checks import real, whole
 from lsbayes.curves.jumps import Jumps
 from lsbayes.curves.prior import Prior
-from lsbayes.curves.role import Role
+from lsbayes.curves.role import Role, normal
 from lsbayes.curves.smooth import Smooth
 from lsbayes.curves.terms import Term, Times, ones
 from lsbayes.errors import InputError
@@ -16,7 +16,8 @@ from lsbayes.limits import MAX_COEFFICIENTS
 
 _KNOTS = 10  # few, so that what is abrupt is left to the jumps
 _CALM_MEAN = 1 / 3  # of the usual prior scale, since the SD of the data includes their jumps
-_FEWEST_JUMPS, _MOST_JUMPS = 5, 50  # the range of the default of `most`
+_FEWEST_JUMPS = 5  # in the default of `most`
+_MOST_JUMPS = 50
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,11 +86,14 @@ class Adaptive(Smooth):
         calm = role.scale_prior(
             self.scale, _CALM_MEAN if role.kind == "mean" and not self.scale else 1
         )
-        return super()._priors(role) | {"scale": calm, "jump_rate": rate}
+        size = normal(0, self._jump_sd(role))
+        return super()._priors(role) | {"scale": calm, "jump_rate": rate, "jump_size": size}
+
+    def _jump_sd(self, role: Role) -> float:
+        sd = (self.size or (2 if role.kind == "mean" else 1)) * role.sizes.unit
+        return self._shrinkage(role) * sd
 
     def _terms(self, role: Role, times: Times) -> list[Term]:
-        sizes, most = role.sizes, self._options(len(times.axis))["most"]
-        sd = (self.size or (2 if role.kind == "mean" else 1)) * sizes.unit
-        loading = np.full((1, most), self._shrinkage(role) * sd)
+        loading = np.full((1, self._options(len(times.axis))["most"]), self._jump_sd(role))
         steps = Jumps("jump_", ones, loading, self._priors(role)["jump_rate"])
         return [*super()._terms(role, times), steps]

@@ -1,5 +1,6 @@
 """What every curve offers, and sums of curves."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
@@ -96,6 +97,18 @@ class Shape(Curve, ABC):
     def _drivers(self) -> tuple[Covariate | int, ...]:
         """All of those: a product may have two."""
         return () if self._driver is None else (self._driver,)
+
+    def shortest_cycle(self, length: int) -> float:
+        """Return the steps in the quickest cycle that it can have, on a series of this length."""
+        return self._cycle or math.inf
+
+    def width(self, length: int) -> int:
+        """Return about how many coefficients it brings to the left of a product."""
+        return 1
+
+    def on(self, axis: TimeAxis) -> Self:
+        """Return the curve with the options that depend on the kind of times filled in."""
+        return self
 
     def _groups(self) -> list[Columns]:
         """Return the columns whose coefficients can drift, if it can stand on the right of *."""

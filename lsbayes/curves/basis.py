@@ -1,10 +1,12 @@
 """Curves made of the user's own functions."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array, finite_array, one_of
 from lsbayes.curves.parametric import Linear
@@ -13,6 +15,7 @@ from lsbayes.errors import InputError
 from lsbayes.values import Value
 
 _SAVED_STEPS = 1000  # of the future, at least
+_PADDING = 4  # brings a frequency near enough to any cycle for it to show nearly whole
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +49,10 @@ class Basis(Linear):
         given: Any = self.functions
         functions = tuple(given) if isinstance(given, list | tuple) else (given,)
         if not functions or not all(map(callable, functions)):
-            raise InputError(f"Basis takes a list of functions of u, not {given!r:.60}.")
+            raise InputError(
+                f"Basis takes a list of functions of u, not {given!r:.60}. For columns of values, "
+                "use Regression."
+            )
         self._set(functions=functions, intercept=one_of("intercept", self.intercept, (True, False)))
 
     @property
@@ -56,6 +62,11 @@ class Basis(Linear):
     def _columns(self, times: Times) -> Array:
         named = [(f"The Basis function {_name(f)}", _values(f, times.u)) for f in self.functions]
         return np.column_stack([finite_array(name, values) for name, values in named])
+
+    def shortest_cycle(self, length: int) -> float:
+        """Look for a cycle in each function."""
+        u = np.arange(1, length + 1) / length
+        return min(main_cycle(_values(function, u)) for function in self.functions)
 
     def _portable(self, length: int) -> Self:
         u = np.arange(1, length + max(length, _SAVED_STEPS) + 1) / length
@@ -90,6 +101,18 @@ class Tabulated(Value):
                 f"{len(known) / self.length:g}. To go further, fit again with the function itself."
             )
         return np.interp(u, known, self.values)
+
+
+def main_cycle(values: ArrayLike) -> float:
+    """Return the steps in a wave that repeats and holds most of the variance, or else infinity."""
+    values = np.atleast_1d(values)
+    if not np.isfinite(values).all() or not np.ptp(values):
+        return math.inf
+    count = len(values)
+    power = np.abs(np.fft.rfft(values - values.mean(), _PADDING * count)) ** 2
+    peak = int(power.argmax())
+    share = 2 * power[peak] / (count**2 * values.var())
+    return _PADDING * count / peak if share > 0.5 and peak >= 2 * _PADDING else math.inf
 
 
 def _name(function: Any) -> str:

@@ -65,6 +65,10 @@ class GP(Shape):
     def _frequencies(self) -> Array:
         return np.pi * np.arange(1, self.terms + 1) / (2 * self._half_width)
 
+    def width(self, length: int) -> int:
+        """Count the functions of the basis."""
+        return self.terms
+
     def _sines(self, times: Times) -> Array:
         if times.u.max() > 1 + self.reach:
             raise InputError(

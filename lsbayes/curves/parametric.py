@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from lsbayes.curves.terms import (
 )
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_COEFFICIENTS
+from lsbayes.series import TimeAxis, seasons
+from lsbayes.values import ADDED
 
 _MAX_DEGREE = 10  # powers of u are too nearly collinear beyond it
 
@@ -64,6 +67,30 @@ class Linear(Shape):
             loading /= np.sqrt(max(count, 1))  # so that many columns still leave it in range
         terms = [level(priors["level"])] if role.sets_level else []
         return [*terms, Term("effect", with_constant(self._columns), loading, priors["effect"])]
+
+
+@dataclass(frozen=True, repr=False)
+class Seasonal(Linear):
+    """A curve whose cycle may be a year, a week or a day, and then keeps to the calendar."""
+
+    calendar: bool | None = field(default=None, kw_only=True, metadata=ADDED)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("calendar", self.calendar, (None, True, False))
+
+    def on(self, axis: TimeAxis) -> Self:
+        """State that it follows the calendar, where that differs from counting steps."""
+        period = getattr(self, "period", None)
+        differs = self.calendar is None and period and seasons.slips(axis, period)
+        return replace(self, calendar=True) if differs else self
+
+    def _options(self, length: int) -> dict[str, Any]:
+        return {"calendar": True} if self.calendar else {}
+
+    def _with(self, options: dict[str, Any]) -> Self:
+        # A saved fit that does not state it counted steps, as all did in earlier releases.
+        return replace(self, calendar=options.get("calendar", False))
 
 
 @dataclass(frozen=True, repr=False)
@@ -147,7 +174,7 @@ class Polynomial(Linear):
 
 
 @dataclass(frozen=True, repr=False)
-class Harmonic(Linear):
+class Harmonic(Seasonal):
     """c[0] + sum over k of c[2k-1] cos(2 pi f_k u) + c[2k] sin(2 pi f_k u).
 
     Parameters
@@ -159,6 +186,9 @@ class Harmonic(Linear):
         shape for daily data. It keeps cycling when a forecast holds the curves.
     sine : bool
         Without the sines, this is the cosine series of the papers.
+    calendar : bool, optional
+        A period of 365 or 366 days, or of 52 or 53 weeks, means a year, and one of 24 or 168 hours
+        keeps to the local clock. With False, steps are counted instead.
     prior, bounds
         As for `Polynomial`.
     """
@@ -188,12 +218,21 @@ class Harmonic(Linear):
     def _cycle(self) -> float | None:
         return self.period and self.period / min(self._frequencies)
 
+    def shortest_cycle(self, length: int) -> float:
+        """Return that of its highest frequency."""
+        return (self.period or length) / max(self._frequencies)
+
     @property
     def _frequencies(self) -> Sequence[float]:
         return range(1, self.cycles + 1) if isinstance(self.cycles, int) else self.cycles
 
     def _wave(self, frequency: float, times: Times) -> Array:
-        turns = times.u if self.period is None else (times.positions + 1) / self.period
+        if self.period is None:
+            turns = times.u
+        elif self.calendar and seasons.slips(times.axis, self.period):
+            turns = seasons.cycles(times.axis, times.positions, self.period) + 1 / self.period
+        else:
+            turns = (times.positions + 1) / self.period
         waves = (np.cos, np.sin) if self.sine else (np.cos,)
         return np.column_stack([wave(2 * np.pi * frequency * turns) for wave in waves])
 

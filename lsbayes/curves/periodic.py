@@ -5,17 +5,18 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from lsbayes.checks import Array, one_of, whole
-from lsbayes.curves.parametric import Stepwise
+from lsbayes.curves.parametric import Seasonal, Stepwise
 from lsbayes.curves.prior import Prior
 from lsbayes.curves.role import Role
 from lsbayes.curves.smooth import checked_scale
 from lsbayes.curves.terms import Columns, Matrix, RandomEffect, Term, Times, indicators, level
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_COEFFICIENTS
+from lsbayes.series import seasons
 
 
 @dataclass(frozen=True, repr=False)
-class Periodic(Stepwise):
+class Periodic(Stepwise, Seasonal):
     """One value for each season. With dates, the first is January, wherever the series starts.
 
     Parameters
@@ -29,6 +30,9 @@ class Periodic(Stepwise):
         The order of that walk.
     scale : float or Prior, optional
         The prior size of the seasonal swing, as for `Smooth`.
+    calendar : bool, optional
+        Seasons keep their dates over leap years and years of 53 weeks, and their hours over
+        summer time. With False, steps are counted from the first season instead.
     prior : Prior, optional
         The prior of the level if `smooth`, and otherwise of each season's value.
     bounds : (float, float), optional
@@ -63,9 +67,25 @@ class Periodic(Stepwise):
     def _cycle(self) -> float:
         return self.period
 
+    def width(self, length: int) -> int:
+        """Count the seasons."""
+        return self.period
+
+    def _seasons(self, times: Times) -> seasons.Positions:
+        find = seasons.seasons if self.calendar else seasons.counted
+        return find(times.axis, times.positions, self.period)
+
     def _cells(self, times: Times) -> Matrix:
-        season = (times.positions + times.axis.first_season(self.period)) % self.period
-        return indicators(season, self.period)
+        return indicators(self._seasons(times), self.period)
+
+    def _remarks(self, times: Times) -> list[str]:
+        counts = np.bincount(self._seasons(times), minlength=self.period)
+        if self.smooth or counts.all():
+            return []
+        return [
+            f"Season {counts.argmin() + 1} of {self.period} never occurs, so the data say nothing "
+            "of it. Use fewer seasons, such as 365 days or 52 weeks, or smooth=True."
+        ]
 
     def _priors(self, role: Role) -> dict[str, Prior]:
         if not self.smooth:

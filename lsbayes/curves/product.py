@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lsbayes.checks import Array
+from lsbayes.checks import Array, fits_in_memory
 from lsbayes.curves.base import Shape
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.prior import Prior
@@ -80,6 +80,18 @@ class Product(Shape):
     def _drivers(self) -> tuple[Covariate | int, ...]:
         return self.drift._drivers + self.of._drivers
 
+    def shortest_cycle(self, length: int) -> float:
+        """Return that of either side."""
+        return min(self.drift.shortest_cycle(length), self.of.shortest_cycle(length))
+
+    def width(self, length: int) -> int:
+        """Count a copy of the left side's coefficients for each column."""
+        return self.drift.width(length) * sum(g.loading.shape[1] for g in self.of._groups())
+
+    def on(self, axis: TimeAxis) -> Self:
+        """Suit both sides to the times."""
+        return replace(self, drift=self.drift.on(axis), of=self.of.on(axis))
+
     def _role(self, role: Role, group: Columns) -> Role:
         """Return the role of a coefficient, in the units of its column and centred on 0."""
         old, unit = role.sizes, 1 / group.spread
@@ -111,10 +123,12 @@ class Product(Shape):
         return self.of._cautions(times)
 
     def _options(self, length: int) -> dict[str, Any]:
-        return self.drift._options(length)
+        right = self.of._options(length)
+        return self.drift._options(length) | ({"of": right} if right else {})
 
     def _with(self, options: dict[str, Any]) -> Self:
-        return replace(self, drift=self.drift._with(options))
+        left = {name: option for name, option in options.items() if name != "of"}
+        return replace(self, drift=self.drift._with(left), of=self.of._with(options.get("of", {})))
 
     def _head(self, axis: TimeAxis, count: int) -> Self:
         return replace(self, drift=self.drift._head(axis, count), of=self.of._head(axis, count))
@@ -174,6 +188,7 @@ class Repeated(RandomEffect):
 
 def _times_columns(term: Term, basis: Factors) -> Term:
     mixing = basis.columns.loading
+    fits_in_memory("A product's basis", term.loading.size * mixing.size, "Use fewer coefficients.")
     name, loading = f"{basis.columns.key}_{term.name}", np.kron(term.loading, mixing).astype(float)
     if not isinstance(term, RandomEffect):
         return Term(name, basis, loading, term.prior)

@@ -26,7 +26,7 @@ class Regression(Linear):
 
     Parameters
     ----------
-    X : array of shape (T,) or (T, k), Series or DataFrame
+    X : array of shape (T,) or (T, k), Series, DataArray, or a table of any kind
         No value may be missing. Rows are matched by their time labels if they have any.
     intercept : bool
         Whether to include c[0].

@@ -183,6 +183,10 @@ class Smooth(Penalised):
     def _options(self, length: int) -> dict[str, Any]:
         return {"knots": self.knots or min(_DEFAULT_KNOTS, max(3, length // 5))}
 
+    def width(self, length: int) -> int:
+        """Count the knots."""
+        return self._options(length)["knots"]
+
     def _splines(self, coordinate: Coordinate, length: int) -> Callable[[Times], Matrix]:
         cells = self._options(length)["knots"] - 1
         return lambda at: b_splines(coordinate(at) * cells, cells, 3)
@@ -225,9 +229,12 @@ class RandomWalk(Penalised):
     def _options(self, length: int) -> dict[str, Any]:
         return {"span": self.span or math.ceil(length / _DEFAULT_STEPS)}
 
+    def width(self, length: int) -> int:
+        """Count the steps of the walk."""
+        return math.ceil((length - 1) / self._options(length)["span"])
+
     def _splines(self, coordinate: Coordinate, length: int) -> Callable[[Times], Matrix]:
-        span = self._options(length)["span"]
-        cells = math.ceil((length - 1) / span)
+        span, cells = self._options(length)["span"], self.width(length)
         if not 2 <= cells <= MAX_COEFFICIENTS:
             raise InputError(
                 f"{self} would take {cells:,} step(s) over this series, and must take from 2 to "

@@ -27,7 +27,7 @@ class Settled:
     priors: Mapping[str, Prior] = field(default_factory=dict)  # by parameter
     loadings: Mapping[str, Array] = field(default_factory=dict)
 
-    def filled(self, model: Spec) -> Spec:
+    def filled[M: Spec](self, model: M) -> M:
         """Return the model with these options, and this likelihood."""
 
         def fill(name: str, curve: Any) -> Any:

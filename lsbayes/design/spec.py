@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from lsbayes.checks import real
 from lsbayes.curves import Constant, Curve, Prior, Sum, shapes
+from lsbayes.curves.covariate import Covariate
 from lsbayes.errors import InputError
 from lsbayes.likelihoods import Kalman, Likelihood
 from lsbayes.likelihoods.base import check_likelihood
-from lsbayes.likelihoods.form import KINDS, SIGNS, by_name, checked_values, lag_list
+from lsbayes.likelihoods.form import KINDS, SIGNS, by_name, fixed_curve, lag_list
 from lsbayes.likelihoods.shocks import Gaussian, Shocks, check_shocks
 from lsbayes.values import Value
 
@@ -20,7 +21,10 @@ _LARGEST_POWER = 5
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Spec(Value):
-    """What `Model` describes, without its verbs. A fixed curve is kept as a float or a tuple."""
+    """What `Model` describes, without its verbs.
+
+    A fixed curve is kept as a float, a tuple, or a `Covariate` if it has labels.
+    """
 
     d: Curve | ArrayLike = 0.0
     sigma: Curve | ArrayLike = Constant()
@@ -79,12 +83,11 @@ def changed(model: Spec, change: Callable[[str, Any], Any]) -> dict[str, Any]:
     }
 
 
-def _curve_or_fixed(name: str, given: Any) -> Curve | float | tuple[float, ...]:
+def _curve_or_fixed(name: str, given: Any) -> Curve | float | tuple[float, ...] | Covariate:
     if isinstance(given, Curve):
         return given
     if isinstance(given, type) and issubclass(given, Curve):
         raise InputError(f"{name} must be a curve, not its class: write {given.__name__}(...).")
     if callable(given):
         raise InputError(f"{name} is a function. Give its values, or estimate it with Basis.")
-    values = checked_values(name, given)
-    return tuple(values.tolist()) if values.ndim else float(values)
+    return fixed_curve(name, given)

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from lsbayes.curves import Constant, Curve, Prior, Shape, shapes
+from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.role import Role, Units
 from lsbayes.design.quantities import QUANTITIES, Kind
 from lsbayes.design.spec import Spec, by_kind, curves_of
@@ -186,7 +187,9 @@ def check(model: Spec) -> None:
             "The fixed arrays have different lengths; each needs a value for every time."
         )
     for group in groups:
-        if group.constraint == "fixed":
+        # Curves with labels are checked once they have been matched with a series.
+        labelled = any(isinstance(curves[name], Covariate) for name in group.names)
+        if group.constraint == "fixed" and not labelled:
             values = np.array(np.broadcast_arrays(*(np.atleast_1d(curves[n]) for n in group.names)))
             check_stable(group.kind, values, min(whole_form.period, values.shape[1]))
     for name, curve in curves.items():

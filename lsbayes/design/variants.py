@@ -8,6 +8,7 @@ from pandas.api.types import is_list_like
 
 from lsbayes.checks import one_of
 from lsbayes.curves import Prior, Product, Shape, Sum
+from lsbayes.curves.covariate import Covariate
 from lsbayes.design.spec import Spec, with_curves
 from lsbayes.errors import InputError
 from lsbayes.likelihoods.form import SIGNS
@@ -21,15 +22,27 @@ def head[M: Spec](model: M, axis: TimeAxis, count: int) -> M:
     def cut(curve: Any) -> Any:
         if isinstance(curve, Shape):
             return curve._head(axis, count)
-        return curve[:count] if isinstance(curve, tuple) else curve
+        return _first(curve, axis, count)
 
     return with_curves(model, cut)
 
 
 def lengthened[M: Spec](model: M, axis: TimeAxis, more: int) -> M:
     """Return the model for `more` times after `axis`: no break moves, and fixed arrays go on."""
-    pinned = head(model, axis, len(axis))
-    return with_curves(pinned, lambda c: c + c[-1:] * more if isinstance(c, tuple) else c)
+
+    def lengthen(curve: Any) -> Any:
+        if isinstance(curve, Shape):
+            return curve._head(axis, len(axis))
+        return _first(curve, axis, len(axis) + more)
+
+    return with_curves(model, lengthen)
+
+
+def _first(fixed: Any, axis: TimeAxis, count: int) -> Any:
+    """Return a fixed curve's first `count` values. It keeps its last one if it ends before."""
+    if isinstance(fixed, Covariate):
+        fixed = tuple(fixed.aligned(axis)[:, 0].tolist())
+    return (fixed + fixed[-1:] * count)[:count] if isinstance(fixed, tuple) else fixed
 
 
 def portable[M: Spec](model: M, length: int) -> M:
@@ -106,4 +119,6 @@ def _options(part: Any) -> list[str]:
         return _options((part.drift, part.of))
     if isinstance(part, tuple):
         return sorted({option for member in part for option in _options(member)})
-    return sorted(field.name for field in fields(part)) if isinstance(part, Value) else []
+    if isinstance(part, Covariate) or not isinstance(part, Value):
+        return []
+    return sorted(field.name for field in fields(part))

@@ -17,6 +17,7 @@ from lsbayes.limits import MAX_LENGTH
 from lsbayes.plots.explore_nonlinear import draw_ear, draw_values
 from lsbayes.plots.table import Table
 from lsbayes.series.record import SeriesLike, as_record
+from lsbayes.series.seasons import seasons as seasons_of
 
 _SAME = 1e-3  # two ratios this close, as a share, count as one decay
 
@@ -83,7 +84,7 @@ def periodic_ear(y: SeriesLike, *, period: int = 1, method: str = "minimum") -> 
     """
     record, period = as_record(y), whole("period", period)
     one_of("method", method, ("minimum", "moments"))
-    season = (record.axis.first_season(period) + np.arange(len(record))) % period + 1
+    season = seasons_of(record.axis, np.arange(len(record)), period) + 1
     values = pd.Series(record.values)
     pairs = pd.DataFrame({"now": values.abs(), "before": values.abs().shift()})
     pairs = pairs.where(pairs["before"] > 0).where(values.notna()).groupby(season)

@@ -15,6 +15,7 @@ from lsbayes.limits import MAX_TRUNCATION
 from lsbayes.plots.explore import draw_periodic
 from lsbayes.plots.table import Table
 from lsbayes.series.record import SeriesLike, as_record
+from lsbayes.series.seasons import seasons
 
 MIN_CYCLES = 4
 
@@ -38,7 +39,8 @@ def periodic_acf(
     ----------
     y : Series, array or list
         NaN is a gap. With dates, seasons follow the calendar: season 1 of a monthly series is
-        January, whenever the series starts. Otherwise the first value is in season 1.
+        January, whenever the series starts, and leap years and summer time are allowed for as in
+        `Periodic`. Otherwise the first value is in season 1.
     period : int
         The number of seasons in a cycle.
     lags : int, optional
@@ -148,12 +150,15 @@ def _correlations(y: SeriesLike, period: int, lags: int | None, option: str) -> 
     lags = min(12, n // period // 4) if lags is None else lags
     lags = whole(option, lags, 1, min(n // 2, MAX_TRUNCATION))
     fits_in_memory("The table of seasons and lags", period * lags, f"Lower {option}.")
-    season = (record.axis.first_season(period) + np.arange(n)) % period
+    season = seasons(record.axis, np.arange(n), period)
     seen = ~np.isnan(record.values)
 
     groups = pd.Series(record.values).groupby(season)
     for wrong, why in (
-        (groups.count() < MIN_CYCLES, f"has fewer than {MIN_CYCLES} observed values"),
+        (
+            groups.count().reindex(range(period), fill_value=0) < MIN_CYCLES,
+            f"has fewer than {MIN_CYCLES} observed values",
+        ),
         (groups.min() == groups.max(), "is constant"),
     ):
         if wrong.any():

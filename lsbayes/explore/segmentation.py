@@ -12,6 +12,7 @@ from lsbayes.errors import InputError
 from lsbayes.explore.blocks import span_text
 from lsbayes.explore.segments import Autoregression, Segments
 from lsbayes.limits import MAX_ORDER
+from lsbayes.series.containers import unpack
 from lsbayes.series.record import Record, SeriesLike, as_record
 
 
@@ -174,14 +175,15 @@ def _as_frame(y: SeriesLike) -> pd.DataFrame:
         if y.shape[1] > y.shape[0]:
             raise InputError(f"y must have one column a series, but has shape {y.shape}.")
         y = pd.DataFrame(y, columns=[f"y{number + 1}" for number in range(y.shape[1])])
-    if not isinstance(y, pd.DataFrame):
+    if (table := unpack(y)).names is None:
         record = as_record(y)
         return record.to_series().to_frame(record.name or "value")
-    if not y.shape[1] or y.columns.map(str).has_duplicates:
-        raise InputError(f"y must have columns with distinct names, not {list(y.columns)}.")
-    records = [_column_record(name, column) for name, column in y.items()]
+    names = pd.Index(table.names, tupleize_cols=False)
+    if names.empty or names.map(str).has_duplicates:
+        raise InputError(f"y must have columns with distinct names, not {list(names)}.")
+    records = [_column_record(name, table.column(at)) for at, name in enumerate(names)]
     values = np.column_stack([record.values for record in records])
-    return pd.DataFrame(values, records[0].axis.index, y.columns.to_flat_index())
+    return pd.DataFrame(values, records[0].axis.index, names)
 
 
 def _column_record(name: Any, column: pd.Series) -> Record:

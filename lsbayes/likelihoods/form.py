@@ -6,12 +6,16 @@ from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lsbayes.checks import Array, finite_array, whole
+from lsbayes.curves.covariate import Covariate
 from lsbayes.errors import InputError
 from lsbayes.kernels import Packed, Rows
 from lsbayes.kernels.stability import is_stable
 from lsbayes.limits import MAX_ORDER
+from lsbayes.series import Record, TimeAxis
+from lsbayes.series.containers import unpack
 
 OPTIONAL = ("noise", "df", "skew")  # these have a row only in a model that has them
 KINDS = ("mean", "d", "sigma", "ar", "ma", *OPTIONAL)  # in the order of the rows
@@ -103,11 +107,33 @@ def checked_values(name: str, values: Any, length: int | None = None) -> Array:
     return array
 
 
+def fixed_curve(name: str, given: Any) -> float | tuple[float, ...] | Covariate:
+    """Check a known curve, and return it as a number, a tuple, or values with their labels."""
+    if isinstance(given, Covariate):
+        return given
+    table = unpack(given)
+    if len(table.columns) != 1:
+        raise InputError(f"{name} must be one column, not {len(table.columns)}.")
+    if np.ma.is_masked(table.columns[0]):
+        raise InputError(f"{name} must be finite, but holds missing (masked) values.")
+    values = checked_values(name, table.columns[0])
+    if table.index is not None:
+        return Covariate.of(name, table)
+    return tuple(values.tolist()) if values.ndim else float(values)
+
+
+def matched(name: str, curve: tuple[float, ...] | Covariate, record: Record) -> Array:
+    """Return a known curve's value at each time of a series, and at any later ones that it has."""
+    rows = curve if isinstance(curve, Covariate) else Covariate((curve,))
+    rows.check(record, name)
+    return rows.aligned(record.axis, name)[:, 0]
+
+
 def lag_list(name: str, lags: Any) -> tuple[Any, ...]:
     """Return AR or MA terms as a tuple with one entry for each lag."""
     example = f"such as {name}=[0.5] or {name}=[curve]"
     if (
-        isinstance(lags, str | dict)
+        isinstance(lags, str | Mapping | pd.DataFrame)
         or not isinstance(lags, Iterable)
         or getattr(lags, "ndim", 1) == 0
     ):
@@ -142,13 +168,33 @@ def check_period(period: Any, length: int) -> int:
     return int(period)
 
 
-def checked_curves(length: int, period: int, **given: Any) -> tuple[Array, Form]:
-    """Check curves that are known, and stack them as the kernels take them."""
+def checked_curves(series: Record | int, period: int, **given: Any) -> tuple[Array, Form]:
+    """Check curves that are known, and stack them as the kernels take them.
+
+    They are matched with a series; or, given only its length, with each other.
+    """
+    length = series if isinstance(series, int) else len(series)
     period = check_period(period, length)
     given |= {kind: lag_list(kind, given[kind]) for kind in SIGNS}
-    rows = [checked_values(name, values, length) for name, values in by_name(given).items()]
-    curves = np.array([np.broadcast_to(row, length) for row in rows])
-    form = Form.of(given, period, type(None))
+    known = {name: fixed_curve(name, values) for name, values in by_name(given).items()}
+    record = _stand_in(known.values(), length) if isinstance(series, int) else series
+    rows = {
+        name: np.full(length, curve) if isinstance(curve, float) else matched(name, curve, record)
+        for name, curve in known.items()
+    }
+    curves = np.array([row[:length] for row in rows.values()])
+    form = Form.of(given | {"d": rows["d"][:length]}, period, type(None))
     for kind in SIGNS:
         check_stable(kind, curves[form.at(kind)], period)
     return curves, form
+
+
+def _stand_in(curves: Iterable[Any], length: int) -> Record:
+    """Return an empty series on the times of the first curve that has as many as are wanted."""
+    labelled = [c for c in curves if isinstance(c, Covariate) and len(c.times or ()) == length]
+    for curve in sorted(labelled, key=lambda curve: curve.times is None or curve.times.numbered):
+        assert curve.times is not None
+        return Record(
+            np.zeros(length), curve.times, None, "sorted" if curve.reordered else "labels"
+        )
+    return Record(np.zeros(length), TimeAxis(length), None, "array")

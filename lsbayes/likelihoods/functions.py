@@ -37,7 +37,8 @@ def loglik(
     y : Series, array or list
         The T values. NaN is a gap.
     d, sigma, mean : float or array of shape (T,)
-        Memory, in (-1/2, 3/2); the scale of the shocks; and the mean.
+        Memory, in (-1/2, 3/2); the scale of the shocks; and the mean. A curve with labels, such
+        as a Series, is matched with `y` by them.
     ar, ma : list
         A float or an array of shape (T,) for each lag, with the signs of R's `arima`.
     likelihood : Kalman, Truncated or Whittle
@@ -54,11 +55,13 @@ def loglik(
     >>> round(loglik([0.3, float("nan"), -0.2], d=0.3), 3)
     -2.128
     """
-    values = as_record(y, min_observed=1, allow_constant=True).values
+    record = as_record(y, min_observed=1, allow_constant=True)
     curves, form = checked_curves(
-        len(values), period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, **known(shocks)
+        record, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, **known(shocks)
     )
-    objective = check_likelihood(likelihood, form)._objective(values, form, curves[MEAN], True)
+    objective = check_likelihood(likelihood, form)._objective(
+        record.values, form, curves[MEAN], True
+    )
     return float(objective(curves)[0])
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from lsbayes.checks import Array, fits_in_memory, one_of, whole
-from lsbayes.errors import InputError
+from lsbayes.errors import ApproximationWarning, InputError, warn
 from lsbayes.kernels import MEAN, whittle
 from lsbayes.likelihoods.base import NOTHING, Filter, Form, Likelihood, Objective, check_likelihood
 from lsbayes.likelihoods.form import checked_curves
@@ -73,13 +73,25 @@ class Whittle(Likelihood):
         The arguments are those of `loglik`. With ``to_end=False`` this is `LS.whittle.loglik`
         of R's LSTS.
         """
-        values = as_record(y, min_observed=1, allow_constant=True).values
-        curves, form = checked_curves(len(values), 1, d=d, sigma=sigma, ar=ar, ma=ma, mean=0.0)
+        record = as_record(y, min_observed=1, allow_constant=True)
+        values = record.values
+        curves, form = checked_curves(record, 1, d=d, sigma=sigma, ar=ar, ma=ma, mean=0.0)
         check_likelihood(self, form)
         objective = WhittleObjective(Blocks(self, values, form), values, curves[MEAN], True)
         blocks = objective.blocks
         mean = -2 * objective(curves)[0] / blocks.effective - 2 * math.log(2 * math.pi)
         return mean * (blocks.size // 2) / blocks.size
+
+    def check_cycle(self, name: str, steps: float) -> None:
+        """Refuse a cycle of so many steps that the blocks, once settled, would average away."""
+        block, shift = cast(int, self.block), cast(int, self.shift)
+        facts = f"{name} has a cycle of {steps:.4g} steps, and Whittle's blocks of {block}"
+        advice = "Use likelihood=Kalman(), or blocks under half as long as the cycle."
+        # Under the taper, a cycle of one block keeps 2/3 of its swing, and one of two keeps 9/10.
+        if steps < max(block, 2 * shift):
+            raise InputError(f"{facts} average it away. {advice} A cycle in the mean is fine.")
+        if steps < 2 * block:
+            warn(f"{facts} will understate its swing. {advice}", ApproximationWarning)
 
     def _settled(self, length: int, form: Form) -> Self:
         self._refuse_periodic(form, "a block's periodogram averages over the seasons")

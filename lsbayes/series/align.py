@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError, note
 from lsbayes.limits import MAX_LENGTH
+from lsbayes.series import calendars
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.dates import is_date, parse_dates
 from lsbayes.series.lookup import show
 from lsbayes.series.refusals import Hint, Refusal
-from lsbayes.series.scales import Ticks
+from lsbayes.series.scales import Months, Periods, Scale, Ticks
 from lsbayes.series.spacing import find_spacing
 from lsbayes.series.steps import uneven_throughout
 
@@ -46,20 +48,20 @@ def align(values: Array, index: pd.Index, max_gap: int | None = None) -> tuple[A
 
 def align_after(values: Array, index: pd.Index, axis: TimeAxis) -> Array:
     """Return the values of the positions that follow `axis`, up to the last label of `index`."""
-    values, index = _in_order(values, as_times(index))
+    values, index = _in_order(values, as_times(index, axis.scale))
     end = axis.labels(len(axis) - 1, len(axis))
-    if _kind(index) != _kind(end):
+    if kind_of_times(index) != kind_of_times(end):
         raise InputError(
-            f"The new values are labelled with {_kind(index)}, but the series with {_kind(end)}."
+            f"The new values are labelled with {kind_of_times(index)}, but the series with "
+            f"{kind_of_times(end)}."
         )
-    ticks = axis.scale.ticks(index)
-    places, off = np.divmod(ticks - axis.start, axis.step)
+    places, in_step = places_on(axis, index)
     if places[0] < len(axis):
         raise InputError(
             f"The new values start at {show(index[0])}, but must come after the end of the "
             f"series, {show(end[0])}. To continue it whatever the labels, pass an array."
         )
-    wrong = (off != 0) | ~axis.scale.matches(index, ticks) | (np.diff(places, prepend=-1) == 0)
+    wrong = ~in_step | (np.diff(places, prepend=-1) == 0)
     if wrong.any():
         raise InputError(
             f"{show(index[wrong.argmax()])} is out of step with the series, whose next time is "
@@ -69,7 +71,15 @@ def align_after(values: Array, index: pd.Index, axis: TimeAxis) -> Array:
     return _spread(values, places - len(axis), axis, len(axis))
 
 
-def _kind(index: pd.Index) -> str:
+def places_on(axis: TimeAxis, index: pd.Index) -> tuple[Ticks, NDArray[np.bool_]]:
+    """Return the position of each label on an axis of its kind, and whether it is exactly there."""
+    ticks = axis.scale.ticks(index)
+    places, off = np.divmod(ticks - axis.start, axis.step)
+    return places, (off == 0) & axis.scale.matches(index, ticks)
+
+
+def kind_of_times(index: pd.Index) -> str:
+    """Say what an index holds. Only labels of one kind can be compared."""
     if isinstance(index, pd.DatetimeIndex):
         return "dates with no time zone" if index.tz is None else "dates in a time zone"
     if isinstance(index, pd.PeriodIndex):
@@ -77,28 +87,38 @@ def _kind(index: pd.Index) -> str:
     return "durations" if isinstance(index, pd.TimedeltaIndex) else "numbers"
 
 
-def as_times(index: pd.Index) -> pd.Index:
-    """Return an index of int64, float64, dates, periods or durations, with no label missing."""
+def as_times(index: pd.Index, like: Scale | None = None) -> pd.Index:
+    """Return an index of int64, float64, dates, periods or durations, with no label missing.
+
+    `like` is the scale of a series that the labels continue, since a few dates of a model's
+    calendar do not show whether they count days or months.
+    """
     advice = "Index the series by years, dates or periods, or pass its values alone."
     if isinstance(index, pd.MultiIndex):
         raise InputError(f"The index has {index.nlevels} levels, but time needs one. {advice}")
+    if len(index) and all(hasattr(label, "calendar") for label in index):  # dates of cftime
+        daily = like is not None and not isinstance(like, Months | Periods)
+        return calendars.from_dates(index.to_numpy(), daily=daily).rename(index.name)
     if index.hasnans:
         raise InputError(f"The time of row {index.isna().argmax() + 1} is missing.")
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return index
+    if isinstance(index, pd.RangeIndex):
+        return index
+    name = index.name
     if index.dtype.kind not in "iuf":
         index = pd.Index(index.tolist(), tupleize_cols=False)
     if index.inferred_type == "string":
         index = _from_text(index)
     if index.inferred_type == "date":
-        return pd.DatetimeIndex(index)
+        return pd.DatetimeIndex(index, name=name)
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-        return index
+        return index.rename(name)
     if index.dtype.kind not in "iuf":
         raise InputError(f"The index does not hold times: it starts {index[0]!r:.40}. {advice}")
     if (huge := ~(abs(index.to_numpy(np.float64)) < 4e18)).any():
         raise InputError(f"The index holds {index[huge.argmax()]}, which is too large for a time.")
-    return pd.Index(index.to_numpy(np.float64 if index.dtype.kind == "f" else np.int64))
+    return pd.Index(index.to_numpy(np.float64 if index.dtype.kind == "f" else np.int64), name=name)
 
 
 def _from_text(index: pd.Index) -> pd.Index:

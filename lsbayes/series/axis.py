@@ -48,6 +48,11 @@ class TimeAxis:
         return self.labels(0, self.length)
 
     @property
+    def numbered(self) -> bool:
+        """Whether the labels are 0, 1, 2, ..., as those of rows without any times are."""
+        return isinstance(self.scale, Integers) and (self.start, self.step) == (0, 1)
+
+    @property
     def coordinate(self) -> pd.Index:
         """The labels as netCDF and ArviZ take them: a period by its start, a zone's time in UTC."""
         if isinstance(index := self.index.rename("time"), pd.PeriodIndex):

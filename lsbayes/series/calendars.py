@@ -1,4 +1,4 @@
-"""The times of a netCDF file, which count from a date in one of the CF calendars."""
+"""Times in the CF calendars, as a netCDF file counts them or as cftime holds them."""
 
 import re
 from typing import Any
@@ -12,6 +12,7 @@ from lsbayes.series.dates import from_fields
 
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(-?\d+)-(\d+)(.*)", re.IGNORECASE)
 _SECONDS = {"day": 86_400, "hour": 3600, "minute": 60}
+_EPOCH = 2_440_588  # the Julian day number of 1 January 1970
 _MODEL_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
@@ -44,18 +45,29 @@ def decode(counts: Array, units: str, calendar: str) -> pd.Index:
         raise InputError(
             f"The times, in {units!r:.60} (calendar {calendar!r:.30}), cannot be read: {error}."
         ) from None
+    slack = 0.0
+    if (counts % 1).any():  # an hour is no exact fraction of a day, least of all in float32
+        slack = max(np.spacing(np.float32(abs(counts).max())), 1e-4) * _SECONDS.get(unit, 0)
+    return from_dates(dates, float(slack))
+
+
+def from_dates(dates: Any, slack: float = 1.0, *, daily: bool = False) -> pd.Index:
+    """Do as `decode` to cftime's dates, whose times of day may be `slack` seconds off.
+
+    Dates that all lie in different months stand for those months, unless they are `daily`.
+    """
+    calendar = dates[0].calendar
+    if any(date.calendar != calendar for date in dates):
+        raise InputError("The dates are of several calendars. Convert them to one.")
     years, months, days = np.array([(d.year, d.month, d.day) for d in dates]).T
     seconds = np.array(
         [3600 * d.hour + 60 * d.minute + d.second + d.microsecond / 1e6 for d in dates]
     )
-    if (
-        counts % 1
-    ).any():  # an hour is no exact fraction of a day, least of all in single precision
-        slack = max(np.spacing(np.float32(abs(counts).max())), 1e-4) * _SECONDS.get(unit, 0)
-        seconds = _without_rounding_errors(seconds, float(slack))
+    seconds = _without_rounding_errors(seconds, slack)
+    monthly = not daily and len(np.unique(12 * years + months)) == len(dates)
     if calendar not in _MODEL_YEARS:
-        return from_fields(years, months, days, seconds, lambda row: f"time {row + 1}")
-    if len(np.unique(12 * years + months)) == len(dates):
+        return _real_dates(dates, years, months, days, seconds, monthly)
+    if monthly:
         return _month_starts(12 * years + months - 1)
     length = _MODEL_YEARS[calendar]
     note(
@@ -64,6 +76,28 @@ def decode(counts: Array, units: str, calendar: str) -> pd.Index:
     )
     elapsed = np.array([date.dayofyr - 1 for date in dates]) + seconds / 86_400
     return pd.Index(years + elapsed / length)
+
+
+def _real_dates(
+    dates: Any, years: Any, months: Any, days: Any, seconds: Array, monthly: bool
+) -> pd.Index:
+    """Return Gregorian dates, the only ones that pandas has. Julian months keep their names."""
+    count = 12 * (years - 1970) + months - 1
+    first, following = ((count + k).astype("M8[M]").astype("M8[D]") for k in (0, 1))
+    last = following - np.timedelta64(1, "D")
+    named = np.minimum(first + (days - 1).astype("m8[D]"), last)
+    if monthly:
+        ends = np.array([date.day == date.daysinmonth for date in dates])
+        real = last if ends.all() else named
+    else:
+        real = np.array([date.toordinal() - _EPOCH for date in dates]).astype("M8[D]")
+        if (moved := real != named).any():
+            at = int(moved.argmax())
+            note(
+                "Days of the Julian calendar are given their Gregorian dates, so that none is "
+                f"added or lost: {dates[at].strftime('%Y-%m-%d')} becomes {real[at]}."
+            )
+    return pd.DatetimeIndex(real + np.rint(seconds * 1e6).astype(np.int64).astype("m8[us]"))
 
 
 def _month_starts(months: Any) -> pd.Index:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,17 @@ from numpy.typing import ArrayLike
 from lsbayes.checks import Array
 from lsbayes.errors import DataWarning, InputError, warn
 from lsbayes.limits import MAX_LENGTH, MIN_OBSERVED
-from lsbayes.series.align import align, align_after
+from lsbayes.series.align import align, align_after, as_times
 from lsbayes.series.axis import TimeAxis
+from lsbayes.series.containers import is_numbered, unpack
 from lsbayes.series.lookup import show
 from lsbayes.series.oddities import codes
 
 type SeriesLike = pd.Series | pd.DataFrame | ArrayLike | Sequence[float | None] | Record
 
 # Variances, and products of a few of them, must stay within the range of a float.
-_SMALLEST, _LARGEST = 1e-100, 1e100
+_SMALLEST = 1e-100
+_LARGEST = 1e100
 _NOT_NUMBERS = {"b": "true/false values", "c": "complex numbers", "M": "dates", "m": "durations"}
 
 
@@ -38,11 +40,15 @@ class Record:
         The time of each value.
     name : str or None
         The name of the series.
+    given : {"array", "labels", "sorted", "checked"}
+        How the rows came: without labels, with them, or with labels that were out of order. It
+        tells what can be matched with them by position. A part of a record is "checked".
     """
 
     values: Array
     axis: TimeAxis
     name: str | None = None
+    given: Literal["array", "labels", "sorted", "checked"] = "checked"
 
     def __post_init__(self) -> None:
         values = np.array(self.values, dtype=np.float64, order="C")
@@ -65,7 +71,8 @@ class Record:
         return hash((self.axis, self.name))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Record, (self.values, self.axis, self.name)  # a pickled array comes back writable
+        # A pickled array comes back writable.
+        return Record, (self.values, self.axis, self.name, self.given)
 
     def to_series(self) -> pd.Series:
         """Return the record as a new pandas Series."""
@@ -76,7 +83,7 @@ class Record:
         axis = self.axis.head(n)
         return Record(self.values[:n], axis, self.name)
 
-    def extended(self, new: Any) -> "Record":
+    def extended(self, new: Any, beside: Any = None) -> "Record":
         """Return the record with later values added.
 
         Parameters
@@ -84,10 +91,17 @@ class Record:
         new : float, list, ndarray or Series
             The values that follow. The labels of a Series must lie after the end of the record,
             on the same axis; times that it skips become gaps.
+        beside : optional
+            Covariates that came with them, which need labels if the new values must be sorted.
         """
         values, index, _ = _unpack([new] if pd.api.types.is_scalar(new) else new)
         if index is not None:
+            index = as_times(index, self.axis.scale)
             values = align_after(values, index, self.axis)
+            if beside is not None and _only_sorted(index, values):
+                entries = beside if isinstance(beside, tuple) else (beside,)
+                if any(is_numbered(unpack(entry).index) for entry in entries):
+                    raise unmatched_order("The new values", "X")
         _check_length(len(self) + len(values))
         joined = np.concatenate([self.values, values])
         record = Record(joined, self.axis.extended(len(values)), self.name)
@@ -103,7 +117,7 @@ def as_record(
 
     Parameters
     ----------
-    y : Series, one-column DataFrame, DataArray, array, list or Record
+    y : Series, DataArray, array, list, Record, or a table with one column besides any dates
         The data; it is never changed. NaN, None, ``pd.NA`` and masked values are gaps. Values
         with no labels get the positions 0..T-1.
     min_observed : int
@@ -131,11 +145,30 @@ def as_record(
         _check_values(y.values, min_observed, allow_constant)
         return y
     values, index, name = _unpack(y)
-    values, axis = (values, TimeAxis(len(values))) if index is None else align(values, index)
+    if index is None:
+        record = Record(values, TimeAxis(len(values)), name, "array")
+    else:
+        index = as_times(index)
+        values, axis = align(values, index)
+        record = Record(values, axis, name, "sorted" if _only_sorted(index, values) else "labels")
     _check_values(values, min_observed, allow_constant)
-    if note := codes(values, axis):
+    if note := codes(values, record.axis):
         warn(note, DataWarning)
-    return Record(values, axis, name)
+    return record
+
+
+def unmatched_order(labelled: str, other: str) -> InputError:
+    """Return the refusal of rows without times, beside rows that were sorted by theirs."""
+    other = other.replace("The ", "the ")
+    return InputError(
+        f"{labelled} had to be sorted by time, and {other} has no times to show which row goes "
+        "with which. Give both their times, or sort both oldest first."
+    )
+
+
+def _only_sorted(index: pd.Index, aligned: Array) -> bool:
+    """Tell whether rows moved, with no change in their number to give that away."""
+    return len(aligned) == len(index) and not index.is_monotonic_increasing
 
 
 def _check_length(length: int) -> None:
@@ -150,23 +183,23 @@ def _unpack(y: Any) -> tuple[Array, pd.Index | None, str | None]:
     """Split any container into its float values, its labels and its name."""
     if isinstance(y, Record):
         y = y.to_series()
-    elif isinstance(y, pd.DataFrame) and y.shape[1] == 1:
-        y = y.iloc[:, 0]
-    elif isinstance(y, pd.DataFrame) and y.shape[1] > 1:
-        raise InputError(
-            f"The series must be one-dimensional, but this table has {y.shape[1]} columns. "
-            f"Choose one, such as y[{y.columns[-1]!r}]."
-        )
-    elif hasattr(y, "dims") and getattr(y, "ndim", None) == 1:  # xarray, without importing it
-        y = y.to_series()
     elif isinstance(y, str | bytes | PathLike):
         raise InputError(f"The series must be numeric, not {y!r:.60}. For a file, use read_series.")
+    table = unpack(y)
+    names, index, name = table.names, table.index, table.name
+    if names and len(names) > 1:
+        raise InputError(
+            f"The series must be one-dimensional, but this table has {len(names)} columns. "
+            f"Choose one, such as {names[-1]!r}, and keep its times."
+        )
+    y = table.columns[0] if table.columns else []
+    if names and name is None:
+        name = names[0]
     if isinstance(y, Sized) and getattr(y, "shape", None) != ():
         _check_length(len(y))
         if not len(y):
             raise InputError("The series is empty.")
 
-    index, name = (y.index, y.name) if isinstance(y, pd.Series) else (None, None)
     values = _floats(y)
     if np.isinf(values).any():
         at = int(np.isinf(values).argmax())

@@ -12,12 +12,14 @@ import pandas as pd
 from lsbayes.checks import Array
 from lsbayes.errors import DataWarning, InputError, Problem, held, warn
 from lsbayes.limits import MAX_SITES, MIN_OBSERVED
-from lsbayes.series.record import Record, SeriesLike, as_record
+from lsbayes.series.containers import by_name
+from lsbayes.series.record import Record, SeriesLike, as_record, unmatched_order
 
 type Sites = pd.DataFrame | Mapping[Any, SeriesLike]
 
 # The share of a site's variance that others leave unexplained.
-_SAME, _NEARLY = 1e-6, 0.005
+_SAME = 1e-6
+_NEARLY = 0.005
 
 
 @contextmanager
@@ -34,30 +36,49 @@ def about(site: Hashable) -> Iterator[None]:
 
 def as_records(sites: Sites) -> dict[Hashable, Record]:
     """Put every site on one time axis. A name that is not a whole number becomes text."""
-    if not isinstance(sites, pd.DataFrame | Mapping):
+    if (columns := by_name(sites)) is None:
         raise InputError(
-            "A panel takes a DataFrame with a column for each site, as from read_frame, or a dict "
+            "A panel takes a DataFrame or other table with a column for each site, or a dict "
             f"of series, not a {type(sites).__name__}."
         )
-    names: list[Hashable] = [int(n) if isinstance(n, Integral) else str(n) for n in sites]
+    names: list[Hashable] = [int(n) if isinstance(n, Integral) else str(n) for n, _ in columns]
     if not 2 <= len(names) <= MAX_SITES:
         raise InputError(f"A panel needs from 2 to {MAX_SITES} sites, not {len(names):,}.")
     if (texts := pd.Index(map(str, names))).has_duplicates:
         raise InputError(f"Two sites have the name {texts[texts.duplicated()][0]!r}.")
-    records = _each(names, sites)
+    records = _each(names, [y for _, y in columns])
+    _check_unlabelled(records)
     if len({record.axis for record in records.values()}) > 1:
         with held():  # each has had its say
-            records = _each(names, _joined(records))
+            joined = _each(names, [y for _, y in _joined(records).items()])
+        records = {
+            name: replace(record, given=records[name].given)
+            if len(record) == len(records[name]) or records[name].given == "array"
+            else record
+            for name, record in joined.items()
+        }
     _check_steps({name: np.flatnonzero(~np.isnan(r.values)) for name, r in records.items()})
     return records
 
 
-def _each(names: list[Hashable], sites: Sites) -> dict[Hashable, Record]:
+def _each(names: list[Hashable], series: list[Any]) -> dict[Hashable, Record]:
     records = {}
-    for name, (_, y) in zip(names, sites.items(), strict=True):
+    for name, y in zip(names, series, strict=True):
         with about(name):
             records[name] = replace(as_record(y), name=str(name))
     return records
+
+
+def _check_unlabelled(records: dict[Hashable, Record]) -> None:
+    """Refuse an array among sites whose rows are placed by their times."""
+    bare = next((name for name, record in records.items() if record.given == "array"), None)
+    for name, record in records.items() if bare is not None else ():
+        if record.given == "sorted":
+            raise unmatched_order(f"Site {name!r}", f"site {bare!r}")
+        if not record.axis.numbered:
+            raise InputError(
+                f"Site {name!r} has times, and site {bare!r} has none. Give times to every site."
+            )
 
 
 def _joined(records: dict[Hashable, Record]) -> pd.DataFrame:
