@@ -13,7 +13,7 @@ from lsbayes.curves import shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.role import Units
 from lsbayes.curves.terms import Times
-from lsbayes.design import structure
+from lsbayes.design import binding, structure
 from lsbayes.design.parameters import Declarations, Piece, Space
 from lsbayes.design.quantities import QUANTITIES
 from lsbayes.design.settled import Settled, fixed_kind
@@ -22,7 +22,7 @@ from lsbayes.design.transform import Transform
 from lsbayes.errors import ApproximationWarning, DataWarning, InputError, Problem
 from lsbayes.kernels.stability import from_partials, stable_cycles
 from lsbayes.likelihoods import Filter, Objective
-from lsbayes.likelihoods.form import check_period, checked_values, kind_of
+from lsbayes.likelihoods.form import check_period, kind_of
 from lsbayes.series import Record, as_record
 from lsbayes.series.oddities import flat_run
 
@@ -56,6 +56,7 @@ class Layout(Space):
     ) -> None:
         settled = settled or Settled(model.likelihood)
         self.model, self.record, self.transform = model, record, Transform.named(model.transform)
+        model = binding.bound(model, record, settled)
         self.length, self.form = len(record), structure.form(model)
         self.state_dependent = structure.state_dependent(model)
         self.y = as_record(Record(self.transformed(record), record.axis)).values.copy()
@@ -63,7 +64,6 @@ class Layout(Space):
             group._replace(constraint=settled.constraints.get(group.kind, group.constraint))
             for group in structure.lags(model, direct)
         ]
-        model = settled.filled(model) if settled.options else model
         self.quantities = structure.assign(model, self.groups, _units(self.y), settled.table)
         self.estimated = [name for name, quantity in self.quantities.items() if quantity.free]
         self.law = [name for name in self.quantities if QUANTITIES[kind_of(name)].scalar]
@@ -86,11 +86,9 @@ class Layout(Space):
         self.problems += [Problem(remark, DataWarning) for remark in dict.fromkeys(remarks)]
 
         found = Declarations(self.times, settled.priors, settled.loadings)
-        for name, quantity in self.quantities.items():
+        for quantity in self.quantities.values():
             if quantity.free:
                 found.add(quantity)
-            else:
-                checked_values(name, quantity.curve, self.length)
         self.pieces, self.polytopes, self.jumping = found.pieces, found.polytopes, found.jumping
         self.parameters, self._calm = found.parameters | found.of_jumps, found.parameters
         if not self.size:

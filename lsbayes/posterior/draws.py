@@ -9,11 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from lsbayes.checks import Array, fits_in_memory
-from lsbayes.curves.covariate import Covariate
+from lsbayes.curves.covariate import Covariate, continued
 from lsbayes.curves.terms import Noise, RandomEffect, Times, dense
 from lsbayes.design.layout import Layout
 from lsbayes.design.parameters import Piece
-from lsbayes.errors import InputError
 from lsbayes.kernels.stability import is_stable
 from lsbayes.series.record import Record, SeriesLike
 from lsbayes.threads import in_threads
@@ -82,7 +81,7 @@ class Draws:
 
     def appended(self, new: Any, future_x: Any = None) -> "Draws":
         """Add later values of the series."""
-        record = self.record.extended(new)
+        record = self.record.extended(new, future_x)
         self.layout.transformed(record)
         grown = self.with_covariates(future_x, len(record) - len(self.record))
         grown = replace(grown, record=record)
@@ -93,22 +92,7 @@ class Draws:
         """Take the covariates' rows for the next `count` times from the user's `X`."""
         if future_x is None:
             return self
-        if not self.covariates:
-            raise InputError("X was given, but the model has no covariate.")
-        given = future_x if isinstance(future_x, tuple) else (future_x,) * len(self.covariates)
-        by_name = hasattr(future_x, "columns") and all(c.names for c in self.covariates)
-        ambiguous = len(self.covariates) > 1 and not by_name and given is not future_x
-        if ambiguous or len(given) != len(self.covariates):
-            raise InputError(
-                f"The model has {len(self.covariates)} covariate(s). Give X as a tuple with an "
-                "entry for each, in the order of mean, d, sigma, ar and ma, or as one DataFrame."
-            )
-        known = len(self.record)
-        times = self.record.axis.labels(known, known + count)
-        covariates = {
-            covariate: np.vstack([rows[:known], covariate.continuation(data, times)])
-            for (covariate, rows), data in zip(self.covariates.items(), given, strict=True)
-        }
+        covariates = continued(self.covariates, future_x, self.record.axis, count)
         return replace(self, covariates=covariates)
 
     @cached_property

@@ -139,7 +139,7 @@ class Fit(FitCurves, FitChecks):
             By time: observed; the forecast's mean, sd, lower and upper; its crps, where lower is
             better; and its log_score, where higher is.
         """
-        later = self.record.extended(new_values)
+        later = self.record.extended(new_values, X)
         draws = self._draws.with_covariates(X, len(later) - len(self.record))
         return scoring.scored(draws, later, probability(prob), seed, extrapolate)
 

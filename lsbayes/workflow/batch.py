@@ -29,6 +29,7 @@ from lsbayes.loading import load
 from lsbayes.model import Model
 from lsbayes.results.fit import Fit
 from lsbayes.results.netcdf import DamagedError
+from lsbayes.series.containers import by_name
 from lsbayes.series.record import Record, SeriesLike, as_record
 from lsbayes.workflow import refits
 from lsbayes.workflow.names import digest, file_stems
@@ -223,17 +224,17 @@ def fit_many(
 
 
 def _by_name(series: Any) -> dict[Any, Any]:
-    if not isinstance(series, Mapping | pd.DataFrame):
+    if (columns := by_name(series)) is None:
         raise InputError(
             "series must be a mapping from names to series, or a DataFrame, not a "
             f"{type(series).__name__}."
         )
-    names = pd.Index([str(name) for name in series])
+    names = pd.Index([str(name) for name, _ in columns])
     if names.empty:
         raise InputError("There are no series to fit.")
     if names.has_duplicates:
         raise InputError(f"Two series have the name {names[names.duplicated()][0]!r}.")
-    return dict(series.items())
+    return dict(columns)
 
 
 def _own_seed(seed: int | None, name: str) -> int | None:
