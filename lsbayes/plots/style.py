@@ -41,7 +41,7 @@ def time_values(index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         if len(index) and (index.year.min() < 1 or index.year.max() > 9999):
             # Matplotlib's dates stop at these years, so use decimal years.
-            return np.asarray(index.year + (index.asfreq("D", "start").dayofyear - 1) / 365.25)
+            return np.asarray(index.year + (index.asfreq("D", "start").day_of_year - 1) / 365.25)
         return index.to_timestamp().to_numpy()
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None).to_numpy()

@@ -31,10 +31,27 @@ class Labels(pd.Index):
         return self._typed().slice_indexer(*args, **options)
 
 
+class LabelledDraws(xr.DataArray):
+    """An array along `Labels`, which xarray could not otherwise resample."""
+
+    __slots__ = ()
+
+    def resample(self, *args: Any, **options: Any) -> Any:
+        """Resample as dates do. A period counts as its start."""
+        plain = xr.DataArray(self)
+        if isinstance(times := self.indexes.get("time"), Labels):
+            typed = times._typed()
+            dates = typed.to_timestamp() if isinstance(typed, pd.PeriodIndex) else typed
+            plain = plain.assign_coords(time=dates)
+        return plain.resample(*args, **options)
+
+
 def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None) -> xr.DataArray:
     """Label an array (draws, times) by chain, draw and time."""
     count, times = len(draws) // chains, index.rename("time")
+    kind = xr.DataArray
     if not isinstance(index.dtype, np.dtype):
-        times = Labels._simple_new(index.to_numpy(object), "time")
+        # pandas has no public way to make a subclass of Index. The tests of ArviZ pin this one.
+        times, kind = Labels._simple_new(index.to_numpy(object), "time"), LabelledDraws
     coords = {"chain": np.arange(chains), "draw": np.arange(count), "time": times}
-    return xr.DataArray(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)
+    return kind(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from lsbayes import plots
 from lsbayes.checks import Array, fits_in_memory, one_of
@@ -68,8 +67,7 @@ def joined(
         parts.append(
             paths.reshape(draws.chains, -1, len(times)) if len(times) else one.draws.values
         )
-    coords = dict(labelled_draws(paths, times, draws.chains, None).coords) | {
-        "site": pd.Index(sites)
-    }
-    everything = xr.DataArray(np.stack(parts, axis=2), coords, ("chain", "draw", "site", "time"))
+    like = labelled_draws(paths, times, draws.chains, None)
+    coords = dict(like.coords) | {"site": pd.Index(sites)}
+    everything = type(like)(np.stack(parts, axis=2), coords, ("chain", "draw", "site", "time"))
     return PanelPrediction(table, everything, prob, observed, sites[layout.names[0]]._band, sites)
