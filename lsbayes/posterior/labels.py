@@ -39,8 +39,8 @@ class LabelledDraws(xr.DataArray):
     def resample(self, *args: Any, **options: Any) -> Any:
         """Resample as dates do. A period counts as its start."""
         plain = xr.DataArray(self)
-        if isinstance(times := self.indexes.get("time"), Labels):
-            typed = times._typed()
+        if "time" in self.indexes and self.indexes["time"].dtype == object:
+            typed = pd.Index(self.indexes["time"].tolist())
             dates = typed.to_timestamp() if isinstance(typed, pd.PeriodIndex) else typed
             plain = plain.assign_coords(time=dates)
         return plain.resample(*args, **options)
