@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsbayes.series.scales import MONDAY, Clock, Floats, Integers, Months, Periods, Scale
+from lsbayes.series.scales import MONDAY, Clock, Floats, Integers, Months, Periods, Scale, as_counts
 
 Found = tuple[int, int] | None
 
@@ -43,7 +43,7 @@ def positions(index: Any, scale: Scale, step: int, label: Any) -> Found:
         if isinstance(label, pd.Timestamp):
             label = label.tz_localize(None).to_period(index.freq)
         low, high = (label.asfreq(index.freq.base, end).ordinal for end in ("start", "end"))
-        return _between(index.asi8, low, high, reach=step - 1)
+        return _between(as_counts(index), low, high, reach=step - 1)
     return _among_dates(index, scale, label)
 
 
@@ -107,10 +107,10 @@ def _among_dates(index: pd.DatetimeIndex, scale: Scale, label: Any) -> Found:
     if isinstance(scale, Months) and len(scale.days) == 1:  # any day of March means March
         label = label.to_period("M") if isinstance(label, pd.Timestamp) else label
         low, high = (label.asfreq("M", end).ordinal for end in ("start", "end"))
-        return _between(wall.to_period("M").asi8, low, high)
+        return _between(as_counts(wall.to_period("M")), low, high)
     if isinstance(label, pd.Timestamp):
         return _between(wall, label, label)
-    return _between(wall.to_period(label.freq).asi8, label.ordinal, label.ordinal)
+    return _between(as_counts(wall.to_period(label.freq)), label.ordinal, label.ordinal)
 
 
 def steps_into_cycle(scale: Scale, start: int, step: int, period: int) -> int:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from lsbayes.series.align import kind_of_times, places_on
 from lsbayes.series.axis import TimeAxis
-from lsbayes.series.scales import Clock, Integers, Months, Periods
+from lsbayes.series.scales import Clock, Integers, Months, Periods, as_counts
 
 _SPANS = {1: "M", 3: "Q", 12: "Y"}  # by their months
 _DAY = 86_400
@@ -50,5 +50,5 @@ def _ordinals(index: pd.Index, span: str) -> np.ndarray:
     if isinstance(index, pd.DatetimeIndex):
         index = index.tz_localize(None).to_period(span)
     if isinstance(index, pd.PeriodIndex):
-        return index.astype(np.int64).to_numpy()
+        return as_counts(index)
     return index.to_numpy() - 1970  # years, counted as pandas counts them

@@ -18,6 +18,11 @@ MONDAY = np.datetime64("1970-01-05")
 _DAY = np.timedelta64(1, "D")
 
 
+def as_counts(index: pd.Index) -> Ticks:
+    """Return the ordinals of periods, or the units in durations."""
+    return index.astype(np.int64).to_numpy()
+
+
 class Scale(ABC):
     """A numbering of all the times of one kind."""
 
@@ -94,7 +99,7 @@ class Periods(Scale):
 
     def ticks(self, index: Any) -> Ticks:
         """Return the ordinals."""
-        return index.asi8
+        return as_counts(index)
 
 
 @dataclass(frozen=True)
@@ -110,7 +115,7 @@ class Durations(Scale):
 
     def ticks(self, index: Any) -> Ticks:
         """Return the number of units in each duration."""
-        return index.as_unit(self.unit).asi8
+        return as_counts(index.as_unit(self.unit))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Work out which scale, and which step, a sorted index follows."""
 
 import datetime as dt
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -110,7 +111,8 @@ def _zone_name(zone: Any) -> str | None:
     if zone is None:
         return None
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo, pytz
-    if name := name or getattr(zone, "_filename", "").rpartition("zoneinfo/")[2]:  # dateutil
+    from_file = re.search(r"zoneinfo/(.+)'", repr(zone))  # dateutil's shows only its file
+    if name := name or (from_file and from_file[1]):
         return str(name)
     if (offset := zone.utcoffset(None)) is not None:
         return str(dt.timezone(offset))
