@@ -32,9 +32,10 @@ def draw_prior(
     table: pd.DataFrame, ax: Any = None, *, observed: pd.Series, logarithmic: bool
 ) -> Any:
     """Draw the band and a few draws of the series, and of each curve."""
-    names, times = table.index.unique(0), time_values(observed.index)
+    names = table.index.unique(0)
     axes = panels(ax, len(names), height=1.9 if len(names) < 6 else 1.3)
     for one, name in zip(axes, names, strict=True):
+        times = time_values(observed.index, one)
         rows, series = table.xs(name, level=0), name == "series"
         band = band_label(table.attrs["prob"], "prior band")
         one.fill_between(
@@ -65,14 +66,14 @@ def draw_residuals(table: pd.DataFrame, ax: Axes | None = None, kind: str = "res
 def _draw_errors(ax: Axes, table: pd.DataFrame, prob: float) -> None:
     limit, size = special.ndtri((1 + prob) / 2), 3.5 if len(table) < 600 else 1.5
     ax.axhspan(-limit, limit, color=GREY, alpha=0.15, lw=0, label=band_label(prob, "normal range"))
-    ax.plot(time_values(table.index), table["residual"], ".", color=BLUE, ms=size)
+    ax.plot(time_values(table.index, ax), table["residual"], ".", color=BLUE, ms=size)
     ax.set_ylabel("standardised residual")
     time_axis(ax, table.index)
     legend(ax)
 
 
 def _draw_spreads(ax: Axes, table: pd.DataFrame, prob: float) -> None:
-    times = time_values(table.index)
+    times = time_values(table.index, ax)
     ax.plot(times, table["process_sd"], ":", color=GREEN, label="process")
     ax.plot(times, table["sd"], color=BLUE, lw=1.2, label="one-step prediction")
     ax.plot(times, table["sigma"], "--", color=ORANGE, lw=1.2, label="σ(u)")
@@ -149,7 +150,7 @@ def draw_change(table: pd.DataFrame, ax: Axes | None = None, *, draws: Array) ->
 def draw_probability(table: pd.DataFrame, ax: Axes | None = None, *, statement: str) -> Axes:
     """Draw the probability of a statement along time."""
     ax = panel(ax)
-    ax.plot(time_values(table.index), table["probability"], color=BLUE)
+    ax.plot(time_values(table.index, ax), table["probability"], color=BLUE)
     ax.set(ylabel=f"P({statement})", ylim=(-0.03, 1.03))
     time_axis(ax, table.index)
     return ax

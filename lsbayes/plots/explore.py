@@ -64,7 +64,7 @@ def draw_ljung_box(
         axes = [panel(ax)]
     else:
         axes = panels(ax, 3, height=2.0, sharex=False)
-        axes[0].plot(time_values(series.index), series.to_numpy(), color=BLUE, lw=0.6)
+        axes[0].plot(time_values(series.index, axes[0]), series.to_numpy(), color=BLUE, lw=0.6)
         axes[0].set(xlabel=time_label(series.index), ylabel=plain(series.name))
         _correlogram(axes[1], table, "acf", prob)
         axes[1].set_xlabel("lag")
@@ -105,7 +105,7 @@ def draw_partial_means(
 ) -> Axes:
     """Draw the running mean, and the band that independent values would keep it in."""
     ax = panel(ax)
-    x, band = time_values(table.index), band_label(prob, "band for independent values")
+    x, band = time_values(table.index, ax), band_label(prob, "band for independent values")
     ax.fill_between(x, table["lower"], table["upper"], color=GREY, alpha=0.2, lw=0, label=band)
     ax.axhline(table["mean"].iloc[-1], color=GREY, ls="--", lw=1, label="overall mean")
     ax.plot(x, table["mean"], color=BLUE, lw=1.2, label="partial mean")
@@ -130,10 +130,11 @@ def draw_windowed(
     """Draw windowed estimates as dots with intervals: every quantity, or the one named."""
     shown = names if quantity is None else [one_of("quantity", quantity, names)]
     axes = panels(ax, len(shown), height=2.8 if len(shown) == 1 else 2.2)
-    x, regular = time_values(table.index), table["regular"].to_numpy()
+    regular = table["regular"].to_numpy()
     label = f"windows of {table.attrs['block']}, {band_label(prob, 'confidence interval')}"
     style: dict[str, Any] = {"color": ORANGE, "ms": 4, "zorder": 3}
     for one, name in zip(axes, shown, strict=True):
+        x = time_values(table.index, one)
         value, reach = table[name].to_numpy(), z * table[f"{name}_se"].to_numpy()
         if regular.any():
             one.errorbar(

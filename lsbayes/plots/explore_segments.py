@@ -19,15 +19,16 @@ def draw_segments(
 ) -> Any:
     """Draw each series with a line at every break, and each segment's order along the top."""
     axes = panels(ax, series.shape[1], height=2.8 if series.shape[1] == 1 else 2.0)
-    x = time_values(series.index)
     for one, (name, values) in zip(axes, series.items(), strict=True):
+        x = time_values(series.index, one)
         one.plot(x, values.to_numpy(), color=BLUE, lw=0.6)
         for first, _ in spans[1:]:
             one.axvline(x[first], color=ORANGE, ls="--", lw=1)
         one.set_ylabel(plain(name))
     if len(spans) <= MAX_NAMED:
         top = axes[0].secondary_xaxis("top")
-        centres = axes[0].convert_xunits(x[[(first + last) // 2 for first, last in spans]])
+        middles = [(first + last) // 2 for first, last in spans]
+        centres = axes[0].convert_xunits(time_values(series.index, axes[0])[middles])
         top.set_xticks(centres, [str(order) for order in orders])
         top.set_xlabel("AR order of the segment")
         top.tick_params(length=0)
@@ -46,7 +47,7 @@ def draw_segment_maps(
     for one, (name, part) in zip(axes, _by_series(spectra), strict=True):
         label = DENSITY_LABEL if name is None else f"spectral density of {plain(name)}"
         heat_map(ends, part.index, np.repeat(part.to_numpy().T, 2, axis=0), ax=one, label=label)
-        one.set_xlim(*time_values(ends)[[0, -1]])
+        one.set_xlim(*time_values(ends, one)[[0, -1]])
         if ax is None and one is not axes[-1]:
             one.set_xlabel("")
     return one_or_all(axes)

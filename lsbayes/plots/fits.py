@@ -44,7 +44,7 @@ def _band_name(table: pd.DataFrame) -> str:
 
 
 def _draw_data(ax: Axes, observed: pd.Series) -> None:
-    width, times = 0.8 if len(observed) < 500 else 0.35, time_values(observed.index)
+    width, times = 0.8 if len(observed) < 500 else 0.35, time_values(observed.index, ax)
     ax.plot(times, observed.to_numpy(), color=GREY, lw=width, label="data", zorder=1)
     # A line cannot show a value with gaps on both sides.
     lone = (observed.shift(1).isna() & observed.shift(-1).isna()).to_numpy()
@@ -97,7 +97,8 @@ def draw_breaks(
     table: pd.DataFrame, ax: Any = None, *, curve: pd.DataFrame, by_time: pd.Series
 ) -> Any:
     """Draw a curve above the probability of a jump at each time, and shade the likely jumps."""
-    axes, times = panels(ax, 2), time_values(by_time.index)
+    axes = panels(ax, 2)
+    times = time_values(by_time.index, axes[1])
     draw_curve(curve, axes[0]).set_xlabel("")
     shown = by_time.to_numpy() > by_time.max() / 200
     axes[1].vlines(times[shown], 0, by_time[shown], color=ORANGE, lw=min(3, 1 + 200 / len(times)))
@@ -105,9 +106,8 @@ def draw_breaks(
         ylabel="probability of a jump\nat that time", ylim=(0, max(1.15 * by_time.max(), 0.05))
     )
     likely, label = table[table["probability"] > 0.5], "a jump is more likely than not"
-    for at, (first, last) in enumerate(
-        zip(*(time_values(pd.Index(likely[end])) for end in ("earliest", "latest")), strict=True)
-    ):
+    ends = (time_values(pd.Index(likely[end]), axes[1]) for end in ("earliest", "latest"))
+    for at, (first, last) in enumerate(zip(*ends, strict=True)):
         axes[1].axvspan(first, last, color=ORANGE, alpha=0.15, lw=3, label=None if at else label)
     if len(likely):
         legend(axes[1])
@@ -152,7 +152,7 @@ def draw_prediction(
         data = observed.iloc[max(0, first - history) : last + history + 1]
     _draw_data(ax, data)
     spread = table.reindex(data.index.union(table.index))
-    times, predicted = time_values(spread.index), spread["lower"].notna()
+    times, predicted = time_values(spread.index, ax), spread["lower"].notna()
     line, band = f"predicted {table.attrs['centre']}", band_label(table.attrs["prob"], kind)
     draw_band(ax, spread, colour=ORANGE, line=line, band=band)
     beside = predicted.shift(1, fill_value=False) | predicted.shift(-1, fill_value=False)
@@ -161,7 +161,7 @@ def draw_prediction(
     ax.plot(times, joined.to_numpy(), color=ORANGE, lw=0.6)
     # A band cannot show a time with no neighbour.
     lone = spread[predicted & ~beside]
-    x = time_values(lone.index)
+    x = time_values(lone.index, ax)
     ax.vlines(x, lone["lower"], lone["upper"], color=ORANGE, alpha=0.35, lw=2.5)
     ax.plot(x, lone["mean"], ".", color=ORANGE, ms=5)
     time_axis(ax, observed.index)
@@ -216,7 +216,7 @@ def draw_spectrum(table: pd.DataFrame, prob: float, ax: Axes | None = None) -> A
         medians = table["median"].to_numpy().reshape(len(times), -1)
         label = f"median of f(u, λ){_approximate(table)}"
         ax = heat_map(times, frequencies, medians, ax=ax, label=label)
-        ax.set_xlim(*time_values(times)[[0, -1]])  # the end cells would reach beyond the record
+        ax.set_xlim(*time_values(times, ax)[[0, -1]])  # the end cells would reach beyond the record
         return ax
     ax = panel(ax)
     for time, colour in zip(times, PALETTE, strict=False):

@@ -40,7 +40,7 @@ def draw_comparison(
         ax, scores = panel(ax), pointwise.to_numpy()
         for at, behind in enumerate((scores - scores[:, :1]).cumsum(axis=0).T):
             colour, label = PALETTE[at % len(PALETTE)], plain(table.index[at])
-            ax.plot(time_values(pointwise.index), behind, color=colour, label=label)
+            ax.plot(time_values(pointwise.index, ax), behind, color=colour, label=label)
         ax.set_ylabel("cumulative log score,\nless the best")
         time_axis(ax, pointwise.index)
     legend(ax)
@@ -51,8 +51,8 @@ def draw_suggestion(table: pd.DataFrame, ax: Axes | None = None, *, price: float
     """Draw each candidate's score against its number of terms."""
     ax, chosen, passed = panel(ax), table.iloc[0], table["failed"] == ""
     for rows, face, label in ((passed, BLUE, "passes the checks"), (~passed, "none", "fails one")):
-        found = table.loc[rows, "terms"], table.loc[rows, "elpd_diff"]
-        ax.plot(*found, "o", color=BLUE, mfc=face, ms=5, alpha=0.7, label=label)
+        points = table.loc[rows, "terms"], table.loc[rows, "elpd_diff"]
+        ax.plot(*points, "o", color=BLUE, mfc=face, ms=5, alpha=0.7, label=label)
     ax.plot(chosen["terms"], 0, "*", color=ORANGE, ms=14, label="chosen")
     terms = np.linspace(table["terms"].min() - 0.5, table["terms"].max() + 0.5, 100)
     ax.plot(terms, price * (terms - chosen["terms"]), "--", color=GREY, lw=1, label="to beat")
@@ -100,16 +100,16 @@ def draw_backtest(
 def _draw_forecasts(ax: Axes, forecasts: pd.DataFrame, observed: pd.Series, prob: float) -> Axes:
     first = observed.index.get_indexer(forecasts["time"].iloc[:1])[0]
     shown = observed.iloc[max(0, first - len(observed) // 10) :]
-    ax.plot(time_values(shown.index), shown.to_numpy(), color=GREY, lw=0.7, label="data")
+    ax.plot(time_values(shown.index, ax), shown.to_numpy(), color=GREY, lw=0.7, label="data")
     labels: dict[str, Any] = {"band": band_label(prob, "forecast band"), "line": "forecast mean"}
     for _, rows in forecasts.groupby(level="origin"):
-        x, lone = time_values(pd.Index(rows["time"])), len(rows) == 1
+        x, lone = time_values(pd.Index(rows["time"]), ax), len(rows) == 1
         spread = ax.vlines if lone else ax.fill_between
         band = {"color": BLUE, "alpha": 0.22, "lw": 2 * lone, "label": labels.pop("band", None)}
         spread(x, rows["lower"], rows["upper"], **band)
         ax.plot(x, rows["mean"], "." if lone else "-", color=BLUE, label=labels.pop("line", None))
     missed = forecasts.query("observed < lower or observed > upper")
-    x = time_values(pd.Index(missed["time"]))
+    x = time_values(pd.Index(missed["time"]), ax)
     ax.plot(x, missed["observed"], "x", color=ORANGE, ms=5, label="outside the band")
     ax.set_ylabel(plain(observed.name or "value"))
     time_axis(ax, observed.index)

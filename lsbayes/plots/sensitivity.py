@@ -50,7 +50,7 @@ def draw_power_scaling(
             one.set_xlim(-0.5, len(rows) - 0.5)
         else:
             times = axis[axis.get_indexer(rows.index)]
-            x, line = time_values(times), "-"
+            x, line = time_values(times, one), "-"
             one.set_title(name, loc="left", size="medium")
         for factor, (colour, marker) in _FACTORS.items():
             values = rows[factor + "_shift" * shifts].to_numpy()
@@ -81,7 +81,7 @@ def draw_variants(
     lines = {}
     for one, (name, tables) in zip(axes, bands.items(), strict=True):
         for label, table in tables.items():
-            at, x = labels.index(label), time_values(table.index)
+            at, x = labels.index(label), time_values(table.index, one)
             colour, dashes = PALETTE[at % len(PALETTE)], ("-", "--", "-.")[at // len(PALETTE) % 3]
             (lines[label],) = one.plot(x, table["mean"], color=colour, ls=dashes, lw=1.6)
             if at:

@@ -87,7 +87,7 @@ def draw_curves(
         )
         draw_band(one, band.where(observed, axis=0))
         if shared is not None and unitless:
-            one.plot(time_values(shared.index), shared["mean"], color=ORANGE, lw=1, ls="--")
+            one.plot(time_values(shared.index, one), shared["mean"], color=ORANGE, lw=1, ls="--")
         _small(one, site, band.index)
     return np.array(axes)
 

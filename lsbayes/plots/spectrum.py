@@ -66,7 +66,7 @@ def heat_map(
     """
     radians, shown = _drawable(index, frequency, density)
     ax = panels(ax, 1, height=3.2)[0]
-    times = time_values(index)
+    times = time_values(index, ax)
     if len(times) == 1:
         # A lone centre has no neighbour to set the width of its cell.
         step = np.timedelta64(1, "D") if times.dtype.kind == "M" else 1
@@ -106,7 +106,7 @@ def surface(
         ax.invert_xaxis()
     elif getattr(ax, "name", None) != "3d":
         raise InputError('A surface needs axes made with projection="3d".')
-    times = time_values(index)
+    times = time_values(index, ax)
     if times.dtype.kind == "M":
         ax.xaxis.update_units(times)
         times = ax.xaxis.convert_units(times)

@@ -1,5 +1,6 @@
 """What every figure shares: colours, new axes, the time axis and bands."""
 
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lsbayes.errors import InputError
+from lsbayes.series.scales import as_counts
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -21,6 +23,8 @@ def panels(ax: Any, count: int, *, height: float = 2.2, sharex: bool = True) -> 
         given = list(np.ravel(ax))
         if len(given) != count or not all(isinstance(one, Axes) for one in given):
             raise InputError(f"ax must be {count} matplotlib axes for this figure, not {ax!r:.60}.")
+        for one in filter(_counting_periods, given):
+            one.set_autoscalex_on(True)  # pandas fixed the limits at the ends of its own data
         return given
     import matplotlib.pyplot as plt
 
@@ -36,8 +40,47 @@ def panel(ax: Axes | None) -> Axes:
     return panels(ax, 1, height=2.8)[0]
 
 
-def time_values(index: pd.Index) -> np.ndarray:
-    """Turn time labels into values that matplotlib can place."""
+def _counting_periods(ax: Axes) -> Any:
+    """Return the x axis, of these axes or shared with them, on which pandas counts periods.
+
+    pandas marks it with a `freq`, which it does not document. The tests of the plots pin that.
+    """
+    shared = (one.xaxis for one in [ax, *ax.get_shared_x_axes().get_siblings(ax)])
+    return next((axis for axis in shared if getattr(axis, "freq", None) is not None), None)
+
+
+def _has_zone(ax: Axes, index: pd.Index) -> bool:
+    """Tell whether zoned times are going on axes that already show a zone."""
+    return getattr(index, "tz", None) is not None and isinstance(ax.xaxis.get_units(), tzinfo)
+
+
+def time_values(index: pd.Index, ax: Axes | None = None) -> np.ndarray:
+    """Turn time labels into values that fall in the right place on `ax`, whoever drew on it."""
+    if ax is None or index.dtype.kind in "iuf":
+        return _plain_times(index)
+    if (axis := _counting_periods(ax)) is not None:
+        return _as_periods(index, axis)
+    times = _plain_times(index.tz_convert(None) if _has_zone(ax, index) else index)
+    # Given dates, matplotlib 3.10 and later would swap pandas' converter for their own, and warn.
+    converter = ax.xaxis.get_converter() if hasattr(ax.xaxis, "get_converter") else None
+    by_pandas = type(converter).__module__.startswith("pandas")
+    return np.asarray(ax.convert_xunits(times)) if by_pandas else times
+
+
+def _as_periods(index: Any, axis: Any) -> np.ndarray:
+    """Count pandas' periods, with fractions if several times lie in one."""
+    if isinstance(index, pd.TimedeltaIndex):
+        return as_counts(index)
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    counts = np.asarray(axis.convert_units(dates.to_numpy()), dtype=float)
+    if np.diff(counts).all() or isinstance(axis.freq, pd.offsets.BusinessDay) or axis.freq == "B":
+        return counts
+    periods = dates.to_period(axis.freq)
+    starts = periods.to_timestamp()
+    return counts + np.asarray((dates - starts) / ((periods + 1).to_timestamp() - starts))
+
+
+def _plain_times(index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         if len(index) and (index.year.min() < 1 or index.year.max() > 9999):
             # Matplotlib's dates stop at these years, so use decimal years.
@@ -79,7 +122,9 @@ def grid(ax: Any, rows: int) -> list[Axes]:
 def time_axis(ax: Axes, index: pd.Index) -> None:
     """Name the time axis, and keep its dates short enough for a narrow panel."""
     ax.set_xlabel(time_label(index))
-    if time_values(index[:1]).dtype.kind == "M":
+    if _counting_periods(ax) is not None or _has_zone(ax, index):
+        return  # only the ticks that it has can read it
+    if _plain_times(index[:1]).dtype.kind == "M":
         from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
@@ -114,6 +159,6 @@ def draw_band(
     width: float = 1.5,
 ) -> None:
     """Draw a table's `mean` between its `lower` and `upper`; `line` and `band` label the two."""
-    x = time_values(table.index)
+    x = time_values(table.index, ax)
     ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.22, lw=0, label=band)
     ax.plot(x, table["mean"], color=colour, lw=width, label=line)
