@@ -36,9 +36,9 @@ def depth(options: Namespace, more: int) -> pd.Series | None:
     if options.noise != DEPTH:
         return None
     with held():  # reading the series says the same
-        found = read_series(options.file, column=DEPTH, **_given(options, *READING))
-        record = as_record(found, allow_constant=True)
-    return record.extended(np.full(more, found.dropna().iloc[-1])).to_series()
+        depths = read_series(options.file, column=DEPTH, **_given(options, *READING))
+        record = as_record(depths, allow_constant=True)
+    return record.extended(np.full(more, depths.dropna().iloc[-1])).to_series()
 
 
 def saved_fit(path: str) -> Path:
@@ -71,19 +71,19 @@ def every_series(files: list[str], options: Namespace) -> dict[str, pd.Series | 
 
     A file's only series takes the file's name. Names are lengthened only where they would clash.
     """
-    found: list[tuple[tuple[str, ...], pd.Series | InputError]] = []
+    entries: list[tuple[tuple[str, ...], pd.Series | InputError]] = []
     for file in dict.fromkeys(files):
         options.warnings.about = f"{file}: "
         contents, path = _contents(file, options), Path(file)
         for name, y in contents.items():
             if len(contents) == 1:
-                found.append(((path.stem, path.name, file), y))
+                entries.append(((path.stem, path.name, file), y))
             else:
-                found.append(((name, f"{path.stem} {name}", f"{file} {name}"), y))
+                entries.append(((name, f"{path.stem} {name}", f"{file} {name}"), y))
     options.warnings.about = ""
-    uses = Counter(name for names, _ in found for name in set(names))
+    uses = Counter(name for names, _ in entries for name in set(names))
     named: dict[str, pd.Series | InputError] = {}
-    for names, y in found:
+    for names, y in entries:
         name = next((name for name in names if uses[name] == 1), names[-1])
         if name in named:
             raise InputError(f"Two series would both be called {name!r}. Rename one.")

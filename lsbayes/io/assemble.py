@@ -57,17 +57,17 @@ class Contents:
         return _side_by_side(self._every(self.names))
 
     def _every(self, names: list[str]) -> dict[str, pd.Series]:
-        found, faults = {}, {}
+        series, faults = {}, {}
         for name in names:
             try:
-                found[name] = self._whole(name)
+                series[name] = self._whole(name)
             except InputError as error:
                 faults[name] = error
                 if not self.source.cores or len(faults) == len(names):
                     raise next(iter(faults.values())) from None
         for name, fault in faults.items():
             leave_out(name, fault)
-        return found
+        return series
 
     def _whole(self, name: str) -> pd.Series:
         samples = self.source.samples(name)
@@ -119,7 +119,7 @@ class Contents:
         return Refusal(
             cause,
             Hint("choose one, such as {}", "column", names),
-            Hint("pass {} if they measure the same thing", "combine", ["mean"] * alike),
+            Hint("pass {} if they measure the same thing", "combine", ["mean"] if alike else []),
         )
 
 

@@ -13,14 +13,14 @@ def companions(series: Mapping[str, pd.Series]) -> dict[str, str]:
     """Return what each column is that describes the others, unless all of them seem to."""
     values = {name: y.dropna().to_numpy() for name, y in series.items()}
     fractional = [each.max() for each in values.values() if (each % 1).any()]
-    found = {}
+    kinds = {}
     for name, each in values.items():
         whole = not (each % 1).any()
         if what := headings.companion(name, whole):
-            found[name] = what
+            kinds[name] = what
         elif whole and fractional and _changes_like_a_depth(each, max(fractional)):
-            found[name] = "a sample depth"
-    return found if len(found) < len(series) else {}
+            kinds[name] = "a sample depth"
+    return kinds if len(kinds) < len(series) else {}
 
 
 def _changes_like_a_depth(counts: Array, largest: float) -> bool:

@@ -145,11 +145,11 @@ def month_columns(names: Sequence[str]) -> dict[int, int]:
     }
     if len(plain) >= 12 or len(seasons) >= 12:
         return plain if len(plain) >= 12 else seasons
-    found = {}
+    by_place = {}
     for at, name in enumerate(names):
         months = [MONTHS[word] for word in _words(name) if word in MONTHS]
         if number := re.fullmatch(r"(?i)(?:m|mon|month)[ _]?(\d\d?)", name):
-            found[at] = int(number[1])
+            by_place[at] = int(number[1])
         elif len(months) == 1:  # such as "Jan (mm)", but not "Jan-Dec"
-            found[at] = months[0]
-    return found
+            by_place[at] = months[0]
+    return by_place

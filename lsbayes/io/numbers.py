@@ -52,17 +52,18 @@ def is_flagged(cell: str) -> bool:
 
 def _without_flags(cells: list[str], where: Where) -> list[str]:
     """Take the flags off a column of numbers, and say so."""
-    found = {at: flag for at, cell in enumerate(cells) if (flag := _FLAGGED.fullmatch(cell))}
-    if not found or (len(found) == len(cells) and not any(map(is_flagged, cells))):
+    flagged = {at: flag for at, cell in enumerate(cells) if (flag := _FLAGGED.fullmatch(cell))}
+    if not flagged or (len(flagged) == len(cells) and not any(map(is_flagged, cells))):
         return cells
-    first = next(iter(found))
-    marks = " ".join(dict.fromkeys(flag[2] or flag[3] for flag in found.values()))
+    first = next(iter(flagged))
+    marks = " ".join(dict.fromkeys(flag[2] or flag[3] for flag in flagged.values()))
     note(
-        f"Values flagged {marks} are used like any other: {len(found):,} in all, from "
+        f"Values flagged {marks} are used like any other: {len(flagged):,} in all, from "
         f"{cells[first]!r} in {where(first)}."
     )
     return [
-        tidy(found[at][1] or found[at][4]) if at in found else cell for at, cell in enumerate(cells)
+        tidy(flagged[at][1] or flagged[at][4]) if at in flagged else cell
+        for at, cell in enumerate(cells)
     ]
 
 

@@ -77,8 +77,8 @@ def choose(option: str, wanted: str | int, names: list[str], counted: int | None
     """
     text = str(wanted).strip()
     for key in (str, str.casefold, _loosely):
-        if len(found := [at for at, name in enumerate(names) if key(name) == key(text)]) == 1:
-            return found[0]
+        if len(places := [at for at, name in enumerate(names) if key(name) == key(text)]) == 1:
+            return places[0]
     if text.isdecimal() and 1 <= int(text) <= (counted or len(names)):
         return int(text) - 1
     raise InputError(f'{option}="{text}" is not in the file, which has {listing(names)}.')

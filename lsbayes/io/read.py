@@ -176,21 +176,21 @@ def read_table(
     checked, file = _for_all_series(options), _File(path, every=True)
 
     def each(given: Options) -> dict[str, pd.Series]:
-        contents, found, faults = file.contents(given), {}, {}
+        contents, series, faults = file.contents(given), {}, {}
         for name in contents.names:
             try:
-                found[name] = file.checked(contents.cut(name))
+                series[name] = file.checked(contents.cut(name))
             except InputError as error:
                 faults[name] = error
         for name, fault in faults.items():
-            if refused is None and not (contents.source.cores and found):
+            if refused is None and not (contents.source.cores and series):
                 raise fault
             if refused is None:
                 leave_out(name, fault)
             elif given is checked:  # and not a trial of some hint
                 why = explain(fault, replace(given, column=name), lambda o: [file.one(o)])
                 refused[name] = InputError(f"{path}: {why}")
-        return found
+        return series
 
     return file.answer(each, checked, dict.values)
 

@@ -81,12 +81,12 @@ def _tables(page: Page, options: Options, stem: str, every: bool) -> Source:
                 sources[number] = Source({stem: faulty(error)})
         return united(sources, lambda k, name: name if k == "1" else f"{name} (table {k})")
     sizes = [stacked.size(part) for part in parts]
-    found = f"The file holds {len(parts)} tables, one under another"
+    cause = f"The file holds {len(parts)} tables, one under another"
     if sizes[0] < MIN_OBSERVED <= max(sizes):
         longest = Hint("pass {} for the longest", "table", [sizes.index(max(sizes)) + 1])
-        raise Refusal(f"{found}, and the first has only {sizes[0]} rows.", longest)
+        raise Refusal(f"{cause}, and the first has only {sizes[0]} rows.", longest)
     note(
-        f"{found}. The first is read, which ends at line {parts[0].rows[-1][0]}. Pass table=2 for "
+        f"{cause}. The first is read, which ends at line {parts[0].rows[-1][0]}. Pass table=2 for "
         "the second, or table=1 to stop this warning."
     )
     return _single(parts[0], options, stem)

@@ -71,10 +71,10 @@ def is_date(cell: str) -> bool:
 
 
 def _era_year(cell: str, marked: bool = False) -> int | None:
-    found = _ERA.fullmatch(cell.lower().replace(".", "") if re.search("[cdCD]", cell) else cell)
-    if not found or (marked and not (found[1] or found[3])):
+    parts = _ERA.fullmatch(cell.lower().replace(".", "") if re.search("[cdCD]", cell) else cell)
+    if not parts or (marked and not (parts[1] or parts[3])):
         return None
-    return 1 - int(found[2]) if (found[3] or "").startswith("bc") else int(found[2])
+    return 1 - int(parts[2]) if (parts[3] or "").startswith("bc") else int(parts[2])
 
 
 def _split(cell: str) -> _Written | None:
@@ -184,10 +184,10 @@ def _whole_years(cells: Sequence[str]) -> list[int] | None:
         return [_era_year(cell) or 0 for cell in cells]
     years = []
     for cell in cells:
-        found = _TWO_YEARS.fullmatch(cell)
-        if not found or not str(int(found[1]) + 1).endswith(found[2]):
+        pair = _TWO_YEARS.fullmatch(cell)
+        if not pair or not str(int(pair[1]) + 1).endswith(pair[2]):
             return None
-        years.append(int(found[1]))
+        years.append(int(pair[1]))
     return years
 
 

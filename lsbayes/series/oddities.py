@@ -13,8 +13,10 @@ _CODES = np.array(
     [*_NINES, 32767, *(-np.array([*_NINES, 9, 9.9, 9.99, 9.999, 8888, 32767, 32768]))]
 )
 _FILL = 1e20  # netCDF and Fortran fill values start here
-SHORTEST_RUN, _RUN_CHANCE = 10, 1e-3
-_HEAP_SHARE, _HEAP_RATIO = 0.05, 3  # of all values, and to the count of the next value
+SHORTEST_RUN = 10  # of one value, that is worth a remark
+_RUN_CHANCE = 1e-3  # below which a run is not put down to rounding
+_HEAP_SHARE = 0.05  # of all values
+_HEAP_RATIO = 3  # to the count of the next value
 
 
 def likely_codes(values: Array) -> NDArray[np.bool_]:
@@ -35,12 +37,12 @@ def likely_codes(values: Array) -> NDArray[np.bool_]:
 
 def codes(values: Array, axis: TimeAxis, start: int = 0) -> str | None:
     """Describe any `likely_codes` from position `start` on, if there is enough to judge by."""
-    found = start + np.flatnonzero(likely_codes(values)[start:])
-    if not found.size or len(values) < MIN_OBSERVED:
+    places = start + np.flatnonzero(likely_codes(values)[start:])
+    if not places.size or len(values) < MIN_OBSERVED:
         return None
-    code, time = values[found[0]], show(axis.labels(found[0], found[0] + 1)[0])
+    code, time = values[places[0]], show(axis.labels(places[0], places[0] + 1)[0])
     return (
-        f"{len(found):,} value(s) look like a code for a gap, first {code:g} at {time}, and are "
+        f"{len(places):,} value(s) look like a code for a gap, first {code:g} at {time}, and are "
         f"taken as data. If they are gaps, make them NaN: y.mask(y == {float(code)!r})."
     )
 
@@ -74,12 +76,13 @@ def flat_run(values: Array, axis: TimeAxis) -> str | None:
 
 def heaps(values: Array) -> list[float]:
     """Return the values that are far commoner than rounding explains, the commonest first."""
-    (distinct, counts), found = np.unique(values[~np.isnan(values)], return_counts=True), []
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    heaped = []
     while counts.any():
         at, padded = int(counts.argmax()), np.pad(counts, 1)
         least = SHORTEST_RUN + _HEAP_RATIO * max(padded[at], padded[at + 2])
         if counts[at] < max(least, _HEAP_SHARE * counts.sum()):
             break
-        found.append(float(distinct[at]))
+        heaped.append(float(distinct[at]))
         counts[at] = 0
-    return found
+    return heaped

@@ -18,7 +18,8 @@ from lsbayes.limits import MIN_OBSERVED
 from lsbayes.series.refusals import Hint, Refusal
 from lsbayes.series.scales import MONDAY, Ticks
 
-_SECOND, _DAY = 10**6, 86_400 * 10**6
+_SECOND = 10**6  # microseconds
+_DAY = 86_400 * _SECOND
 # Each unit's kind and size, by its name and its abbreviations in pandas.
 _UNITS = {
     name: unit
@@ -64,14 +65,14 @@ class Step(NamedTuple):
             count = pd.Timedelta(step) / pd.Timedelta(microseconds=1)
             if count >= 1:
                 return cls("microseconds", round(count))
-        found = re.fullmatch(r"\s*([1-9]\d{0,4})?\s*(\w+)\s*", step if type(step) is str else "")
-        if not found or found[2] not in _UNITS:
+        duration = re.fullmatch(r"\s*([1-9]\d{0,4})?\s*(\w+)\s*", step if type(step) is str else "")
+        if not duration or duration[2] not in _UNITS:
             raise InputError(
                 'step must be a positive number or a duration such as "1 month", "7 days" or '
                 f'"6 hours", not {step!r:.40}.'
             )
-        kind, size = _UNITS[found[2]]
-        return cls(kind, size * int(found[1] or 1))
+        kind, size = _UNITS[duration[2]]
+        return cls(kind, size * int(duration[1] or 1))
 
     def bins(self, index: Any) -> Ticks:
         """Return the number of the bin that holds each time."""
@@ -87,7 +88,7 @@ class Step(NamedTuple):
                 raise InputError(f"A step of {self.size:g} is too small for these times.")
             return np.floor(quotients + 1e-9 + 4 * abs(np.spacing(quotients))).astype(np.int64)
         if elapsed:
-            return index.as_unit("us").asi8 // self.size
+            return index.as_unit("us").to_numpy().astype(np.int64) // self.size
         clock = index.tz_localize(None) if self._local or not index.tz else index.tz_convert(None)
         if self.kind == "months":
             return (clock.to_numpy().astype("M8[M]").astype(np.int64) + 12 * 1970) // self.size
@@ -169,7 +170,7 @@ def _round_steps(index: Any) -> Iterator[float | str]:
             if count * days >= least and kind == "months" and index.dtype.kind == "m":
                 yield f"{round(count * days)} days"
             elif count * days >= least:
-                yield f"{count} {unit}" + "s" * (count > 1)
+                yield f"{count} {unit}s" if count > 1 else f"1 {unit}"
 
 
 def _jumps(index: Any) -> Any:

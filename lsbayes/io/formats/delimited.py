@@ -100,8 +100,8 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
         scores[delimiter] = sum(map(is_value, cells)) / max(len(cells), 1)
         if delimiter in "\t;|" and scores[delimiter] > 0.1:
             return delimiter
-    if "," in scores and scores[_ONE_COLUMN] > 0.8 and (found := _comma_role(lines, options)):
-        return found
+    if "," in scores and scores[_ONE_COLUMN] > 0.8 and (comma := _comma_role(lines, options)):
+        return comma
     # The margin keeps a title or a footnote from deciding between readings that are both good.
     return next(each for each, score in scores.items() if score >= 0.8 * max(scores.values()))
 
@@ -109,7 +109,7 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
 def _comma_role(lines: list[str], options: Options) -> str | None:
     """Decide whether lines such as 12,5 hold two columns or one number."""
     pairs = [
-        found for line in lines[:500] if (found := re.fullmatch(r"(-?\d{1,18}),\d+", line.strip()))
+        pair for line in lines[:500] if (pair := re.fullmatch(r"(-?\d{1,18}),\d+", line.strip()))
     ]
     if 2 * len(pairs) < len(lines[:500]):
         return None

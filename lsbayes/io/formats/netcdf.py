@@ -121,7 +121,7 @@ def _time(data: Any, options: Options) -> Hashable:
     dated = [n for n in lines if calendars.counts_from_a_date(str(data[n].attrs.get("units", "")))]
     named = [n for n in lines if data[n].attrs.get("axis") == "T" or (role(str(n)) and n != "T")]
     written = [name for name in named if name in data.variables]
-    for found in (
+    for candidates in (
         [n for n in dated if n in axes],
         dated,
         [n for n in written if n in axes],
@@ -129,13 +129,13 @@ def _time(data: Any, options: Options) -> Hashable:
         named,
         axes,
     ):
-        if len(found) == 1:
-            return found[0]
-        if found:
-            names = [str(name) for name in found]
+        if len(candidates) == 1:
+            return candidates[0]
+        if candidates:
+            names = [str(name) for name in candidates]
             raise Refusal(
                 f"Several variables may give the time: {listing(names)}.",
-                Hint("choose one, such as {}", "time", names if found is not axes else []),
+                Hint("choose one, such as {}", "time", names if candidates is not axes else []),
             )
     raise InputError("The file has no variable with more than one time.")
 

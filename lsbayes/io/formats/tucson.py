@@ -54,15 +54,15 @@ def refuse_if_named_so(lines: list[Line], suffix: str) -> None:
 
 def decades(lines: list[Line], parse: Parse) -> tuple[list[Decade], list[Line]]:
     """Return the lines of data, and those that are meant as data but cannot be read."""
-    found, damaged = [], []
+    parsed, damaged = [], []
     for number, text in lines:
         if line := parse(number, text):
-            found.append(line)
+            parsed.append(line)
         elif re.match(r".{6} [123] ", text):  # one of the three lines of a header
             continue
         elif len(re.findall(r"[^-\d\s]", text[8:72])) <= 2 and re.search(r"\d\s+\d", text[8:]):
             damaged.append((number, text))
-    return [_signed(found, at) for at in range(len(found))], damaged
+    return [_signed(parsed, at) for at in range(len(parsed))], damaged
 
 
 def out_of_columns(number: int) -> InputError:

@@ -17,7 +17,7 @@ _WORDS = re.compile(r"[^\W\d]{2,}")
 
 def noaa_codes(lines: list[str]) -> list[str]:
     """Return the missing-value code that a NOAA template declares."""
-    return [found[1] for line in lines[:5000] if (found := _NOAA.match(line))]
+    return [code[1] for line in lines[:5000] if (code := _NOAA.match(line))]
 
 
 def mentioned_codes(notes: Iterable[Row]) -> list[str]:

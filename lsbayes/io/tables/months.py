@@ -94,7 +94,7 @@ def read(table: Table, calendar: Calendar, stem: str) -> Source:
     return replace(
         wide.read(table, stem),
         series={stem: partial(_monthly, table, calendar)},
-        averaged=[table.grid.names[at] for at in calendar.columns] * calendar.guessed,
+        averaged=[table.grid.names[at] for at in calendar.columns] if calendar.guessed else [],
         times=None,
         doubt="",
     )

@@ -55,10 +55,10 @@ def time_columns(grid: Grid, options: Options) -> list[int]:
         return parts
     named = [at for at, part in enumerate(roles) if part]
     named = [at for at in named if not may_be_a_measure(grid.names[at]) or runs_like_time(grid, at)]
-    found = [_only(grid, named)] if named else _by_content(grid)
-    if not found:
+    columns = [_only(grid, named)] if named else _by_content(grid)
+    if not columns:
         _refuse_unread_times(grid)
-    return found
+    return columns
 
 
 def _beside_january(grid: Grid, roles: list[str | None]) -> int | None:

@@ -81,9 +81,9 @@ def _from_parts(parts: list[Any], second_name: str, where: Where) -> pd.Datetime
     return index
 
 
-def _spelled_out(found: re.Match[str]) -> str:
-    clock = f" {found[4]}:{found[5] or '00'}" if found[4] else ""
-    return f"{found[1]}-{found[2]}-{found[3] or '01'}{clock}"
+def _spelled_out(parts: re.Match[str]) -> str:
+    clock = f" {parts[4]}:{parts[5] or '00'}" if parts[4] else ""
+    return f"{parts[1]}-{parts[2]}-{parts[3] or '01'}{clock}"
 
 
 def _numbers(grid: Grid, at: int, options: Options, months: bool) -> Any:
