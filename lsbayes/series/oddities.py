@@ -1,7 +1,7 @@
 """Values that can be fitted, but are probably not measurements."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lsbayes.checks import Array
 from lsbayes.limits import MIN_OBSERVED
@@ -13,16 +13,27 @@ _CODES = np.array(
     [*_NINES, 32767, *(-np.array([*_NINES, 9, 9.9, 9.99, 9.999, 8888, 32767, 32768]))]
 )
 _FILL = 1e20  # netCDF and Fortran fill values start here
+_SINGLE_PRECISION = 1e-7  # relative: -99.9 is stored as -99.900002
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 SHORTEST_RUN = 10  # of one value, that is worth a remark
 _RUN_CHANCE = 1e-3  # below which a run is not put down to rounding
 _HEAP_SHARE = 0.05  # of all values
 _HEAP_RATIO = 3  # to the count of the next value
 
 
+def is_among(values: Array, codes: ArrayLike) -> NDArray[np.bool_]:
+    """Mark the values that equal a code, or are what single precision makes of it."""
+    marked = np.isin(values, codes)
+    for code in np.asarray(codes, np.float64):
+        if abs(code) < _LARGEST_SINGLE and float(np.float32(code)) != code:
+            marked |= np.isclose(values, code, rtol=_SINGLE_PRECISION, atol=0)
+    return marked
+
+
 def likely_codes(values: Array) -> NDArray[np.bool_]:
     """Mark values such as -9999 that archives use for a gap, unless they are like the rest."""
     fill = abs(values) >= _FILL
-    suspect = np.isin(values, _CODES) | fill
+    suspect = is_among(values, _CODES) | fill
     others = values[~suspect & ~np.isnan(values)]
     if not others.size:
         return suspect & (np.unique(values[suspect]).size <= 2)

@@ -136,3 +136,22 @@ def test_the_depths_of_several_versions(save):
     with pytest.raises(InputError, match="different sample depths"):
         read_series(path, column="depth")
     assert read_series(path, column="SITE RES depth").loc[:1906].to_dict() == {1905: 3, 1906: 12}
+
+
+@pytest.mark.parametrize("blank", [[12], [10], [12, 13], [10, 18]])
+@pytest.mark.parametrize(
+    ("name", "between"),
+    [("OAK01   ", ""), ("OAKWOOD001 ", ""), ("OAK01\t", "\t")],
+    ids=["columns", "long name", "tabs"],
+)
+def test_a_blank_ring_width_leaves_the_other_rings_in_their_years(save, blank, name, between):
+    fields = [" " * 6 if k in blank else f"{100 + k:6d}" for k in range(40)] + ["   999"]
+    lines = [between.join([f"{name}{1900 + k}", *fields[k : k + 10]]) for k in range(0, 41, 10)]
+    y = read_series(save("\n".join(lines), "a.rwl"))
+    assert y.dropna().to_dict() == {1900 + k: (100 + k) / 100 for k in range(40) if k not in blank}
+
+
+def test_blanks_before_a_first_ring_may_only_put_it_under_its_year(save):
+    text = f"OAK01   1907{'':42}   101   102   103\nOAK01   1910   104   999\n"
+    y = read_series(save(text, "a.rwl"))
+    assert y.to_dict() == {1907: 1.01, 1908: 1.02, 1909: 1.03, 1910: 1.04}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
+from lsbayes.io.formats.packing import unpacked
 from lsbayes.io.headings import role
 from lsbayes.io.numbers import missing_codes, refuse_missing_codes
 from lsbayes.io.options import Options, choose, listing, unused
@@ -21,7 +22,7 @@ from lsbayes.series import calendars
 from lsbayes.series.refusals import Hint, Refusal
 
 _HDF5 = b"\x89HDF"
-_DEFAULT_FILL = 9.969209968386869e36  # what the netCDF library leaves in floats never written
+_PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
 SAVED_FIT = "lsbayes_format"  # an attribute of every saved fit
 
 
@@ -50,7 +51,7 @@ def read(content: bytes, options: Options) -> Source:
     if not variables:
         raise InputError(f"No variable of numbers runs along {along!r}.")
     check_columns(sum(v.size // data.sizes[along] for v in variables.values() if v.ndim < 3))
-    index = pd.RangeIndex(data.sizes[along]) if options.time == ["none"] else _index(data[time])
+    index = pd.RangeIndex(data.sizes[along]) if options.time == ["none"] else _index(data, time)
     series: dict[str, Samples] = {}
     for name, variable in variables.items():
         others = [dim for dim in variable.dims if dim != along]
@@ -140,16 +141,38 @@ def _time(data: Any, options: Options) -> Hashable:
     raise InputError("The file has no variable with more than one time.")
 
 
-def _index(time: Any) -> pd.Index:
+def _index(data: Any, name: Hashable) -> pd.Index:
+    time = data[name]
     if time.dtype.kind not in "iuf":
         raise InputError(f"The times in {time.name!r} are not numbers.")
-    counts = _unpacked(time)
+    counts = unpacked(time, bounded=False)  # files grow past the range that they first declared
     if not np.isfinite(counts).all():
         raise InputError(f"Time {np.isfinite(counts).argmin() + 1} of {time.name!r} is missing.")
     calendar = str(time.attrs.get("calendar", "standard")).lower()
-    return calendars.decode(counts, str(time.attrs.get("units", "")), calendar).rename(
-        str(time.name)
-    )
+    units = str(time.attrs.get("units", ""))
+    bounds = data.get(str(time.attrs.get("bounds", f"{name}_bnds")))
+    if bounds is not None and bounds.shape == (len(counts), 2) and bounds.dtype.kind in "iuf":
+        counts = _within_bounds(counts, unpacked(bounds, bounded=False), units)
+    return calendars.decode(counts, units, calendar).rename(str(name))
+
+
+def _within_bounds(counts: Array, bounds: Array, units: str) -> Array:
+    """Move stamps from the ends of their days, months or years to the starts.
+
+    Some models stamp January's mean with the first moment of February. Hours are left alone, since
+    they are commonly known by their end.
+    """
+    starts, ends = np.sort(bounds, axis=1).T
+    at_the_ends = abs(counts - ends) <= 1e-3 * (ends - starts)
+    if not calendars.counts_from_a_date(units) or not at_the_ends.all():
+        return counts
+    unit = units.split()[0].lower().removesuffix("s")
+    if unit in ("month", "year"):
+        return starts if (starts < ends).all() else counts
+    # A run's first interval may start a time step early or late, so lengths are made whole days.
+    day = _PER_DAY.get(unit, np.inf)
+    days = (ends - starts) / day
+    return ends - np.rint(days) * day if (days > 0.9).all() else counts
 
 
 def _labels(data: Any, dim: Hashable) -> list[str]:
@@ -179,10 +202,10 @@ def _station(
 
 
 def _samples(variable: Any, index: pd.Index, options: Options) -> pd.Series:
-    values = _unpacked(variable)
-    # A code such as -99.9 is stored only to the precision of its type.
-    for code in missing_codes(options.missing):
-        values[np.isclose(values, code, rtol=1e-7, atol=0)] = np.nan
+    values = unpacked(variable, bounded="none" not in options.missing)
+    # Unpacking leaves a rounding error even in a code that single precision holds exactly.
+    codes = missing_codes(options.missing)
+    values[np.isclose(values[:, None], codes, rtol=1e-7, atol=0).any(axis=1)] = np.nan
 
     def where(row: int) -> str:
         return f"{variable.name!r}, at time {row + 1}"
@@ -190,34 +213,5 @@ def _samples(variable: Any, index: pd.Index, options: Options) -> pd.Series:
     if np.isinf(values).any():
         raise InputError(f"The value in {where(int(np.isinf(values).argmax()))} is infinite.")
     if "none" not in options.missing:
-        single = variable.dtype.kind == "f" and variable.dtype.itemsize == 4
-        refuse_missing_codes(
-            values.astype(np.float32).astype(str).astype(np.float64) if single else values, where
-        )
+        refuse_missing_codes(values, where)
     return pd.Series(values, index)
-
-
-def _unpacked(variable: Any) -> Array:
-    """Apply a variable's codes for a gap, and then its scale and offset, in double precision."""
-    raw, attrs = variable.to_numpy(), variable.attrs
-    try:
-        codes = [
-            np.asarray(attrs[key], np.float64).ravel()
-            for key in ("_FillValue", "missing_value")
-            if key in attrs
-        ]
-        scale, offset = (
-            float(np.ravel(attrs.get(k, d))[0]) for k, d in (("scale_factor", 1), ("add_offset", 0))
-        )
-    except (ValueError, IndexError):
-        raise InputError(
-            f"The fill value or the scale of {variable.name!r} is not a number."
-        ) from None
-    gaps = np.zeros(raw.shape, dtype=bool)
-    for code in [*np.concatenate([[_DEFAULT_FILL], *codes])]:
-        gaps |= np.isclose(
-            raw.astype(np.float64), code, rtol=1e-7 * (raw.dtype.kind == "f"), atol=0
-        )
-    if str(attrs.get("_Unsigned", "")).lower() == "true" and raw.dtype.kind == "i":
-        raw = raw.astype(f"u{raw.dtype.itemsize}")
-    return np.where(gaps, np.nan, raw.astype(np.float64) * scale + offset)

@@ -19,6 +19,8 @@ from lsbayes.io.source import Samples, Source, faulty
 from lsbayes.io.text import Line
 
 _PER_MILLIMETRE = {999: 100, -9999: 1000}
+_WIDTHS = [6] * 10  # of the fields after the year
+_BLANK = -1  # stands for an empty field, and is a gap like any negative width
 
 
 def recognise(lines: list[Line], suffix: str) -> bool:
@@ -45,13 +47,30 @@ def read(lines: list[Line], options: Options) -> Source:
 
 
 def _decade(number: int, line: str) -> Decade | None:
-    numbers = tucson.fields(line[8:], [4] + [6] * 10)
-    if numbers and len(numbers) > 1 and "\t" not in line and not line[72:73].isdigit():
-        return Decade(number, line[:8].strip(), numbers[0], numbers[1:])
-    name, *rest = line.split()  # columns lost to tabs, or shifted by a long identifier
-    if 2 <= len(rest) <= 11 and all(re.fullmatch(r"-?\d{1,5}", word) for word in rest):
-        return Decade(number, name, int(rest[0]), [int(word) for word in rest[1:]])
-    return None
+    year, widths = tucson.fields(line[8:], [4]), tucson.fields(line[12:], _WIDTHS, _BLANK)
+    if year and widths and "\t" not in line and not line[72:73].isdigit():
+        return Decade(number, line[:8].strip(), year[0], _from_its_year(year[0], widths))
+    # Columns lost to tabs, or shifted by a long identifier.
+    parts = re.fullmatch(r"\s*(\S+)\s+(-?\d{1,5})((?:\s+-?\d{1,5}){1,10})\s*", line)
+    if not parts:
+        return None
+    name, start, rest = parts[1], int(parts[2]), parts[3]
+    if "\t" in rest:
+        cells = [cell.split() or [_BLANK] for cell in rest.split("\t")]
+        widths = [int(word) for words in cells for word in words]
+        widths = widths if rest.partition("\t")[0].strip() else widths[1:]
+    else:
+        widths = tucson.fields(rest, _WIDTHS, _BLANK) if len(rest) <= sum(_WIDTHS) else None
+    written = [int(word) for word in rest.split()]
+    widths = _from_its_year(start, widths or written)
+    overflows = start % 10 + len(widths) > 10  # so the spacing was only for looks
+    return Decade(number, name, start, written if overflows else widths)
+
+
+def _from_its_year(year: int, widths: list[int]) -> list[int]:
+    """Drop blanks that only put a core's first ring under its place in the decade."""
+    padding = year % 10
+    return widths[padding:] if set(widths[:padding]) == {_BLANK} else widths
 
 
 def _core(lines: list[Decade], missing: list[str]) -> pd.Series:

@@ -79,16 +79,19 @@ def by_year(years: Years, missing: list[str]) -> pd.Series:
     return pd.Series(values, span if len(span) == len(order) else pd.Index(order, name="year"))
 
 
-def fields(text: str, widths: list[int]) -> list[int] | None:
-    """Cut `text` into right-aligned whole numbers, until it ends."""
+def fields(text: str, widths: list[int], blank: int | None = None) -> list[int] | None:
+    """Cut `text` into right-aligned whole numbers, until it ends. `blank` fills an empty field."""
     numbers, at = [], 0
     for width in widths:
         field, at = text[at : at + width], at + width
         if not text[at - width : sum(widths)].strip():
             break
-        if len(field) < width or not _FIELD.fullmatch(field):
+        if blank is not None and field.isspace():
+            numbers.append(blank)
+        elif len(field) == width and _FIELD.fullmatch(field):
+            numbers.append(int(field))
+        else:
             return None
-        numbers.append(int(field))
     return numbers
 
 
