@@ -10,6 +10,7 @@ from lsbayes.errors import InputError
 READING: dict[str, tuple[type, str, str]] = {
     "time": (str, "NAME", "the column of times, or year,month, or none"),
     "missing": (str, "CODE", "a code for a gap, such as -9999; may be repeated"),
+    "zero": (str, "WORD", "a word that stands for 0, such as Dry; may be repeated"),
     "decimal": (str, "MARK", "the decimal mark: . or ,"),
     "delimiter": (str, "CHAR", "the character between columns, or tab or space"),
     "date_order": (str, "ORDER", "dmy, mdy or ymd"),
@@ -19,17 +20,17 @@ READING: dict[str, tuple[type, str, str]] = {
     "skip_rows": (int, "N", "the number of lines to ignore at the top"),
     "max_gap": (int, "N", "the longest run of skipped times to accept"),
     "direction": (str, "WAY", "backward if the times are ages before the present, or forward"),
-    "step": (str, "WIDTH", 'average uneven samples in bins: 100, or for dates "1 month"'),
+    "step": (str, "WIDTH", 'average uneven samples in bins: 100, "1 month" or "water year"'),
     "site": (str, "NAME", "the column that names the site, where sites share a column of values"),
-    "table": (int, "N", "which of several tables, one under another, counting from 1"),
+    "table": (int, "N", "which of a file's several tables, counting from 1"),
 }
 _CURVES = (
     "A CURVE is a number, which is held fixed, or is written as in Python: constant, smooth, "
     'adaptive, "Polynomial(2)", "RandomWalk(order=1)", "Smooth() + Periodic(12)".'
 )
 _FORMATS = (
-    "CSV, TSV, plain columns, xlsx, parquet, netCDF, Tucson .crn or .rwl, Heidelberg .fh, NOAA "
-    "template or USGS RDB; it may be gzipped"
+    "CSV, TSV, plain columns, xlsx, xls, ods, parquet, netCDF, Tucson .crn or .rwl, Heidelberg "
+    ".fh, LiPD, GHCN, NOAA template or USGS RDB; it may be gzipped"
 )
 
 
@@ -109,7 +110,8 @@ def _reading_options(command: Any) -> None:
     _add(group, "--column", str, "NAME", None, "the series, core or site: its name or number")
     group.add_argument("--combine", choices=["mean"], help="average all the series of a file")
     for name, (kind, metavar, what) in READING.items():
-        flag, action = f"--{name}".replace("_", "-"), "append" if name == "missing" else "store"
+        flag = f"--{name}".replace("_", "-")
+        action = "append" if name in ("missing", "zero") else "store"
         group.add_argument(flag, action=action, type=kind, metavar=metavar, help=what)
 
 

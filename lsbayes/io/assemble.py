@@ -11,6 +11,7 @@ from lsbayes.checks import Array, fits_in_memory
 from lsbayes.errors import InputError, held, note
 from lsbayes.io.companions import are_alike, companions, is_counter
 from lsbayes.io.direction import forward
+from lsbayes.io.headings import has_age_unit, says_ago
 from lsbayes.io.options import Options, listing
 from lsbayes.io.source import Source
 from lsbayes.limits import MAX_LENGTH
@@ -134,13 +135,20 @@ def _taken(values: Array, rows: Array) -> Array:
     return taken
 
 
+def _kind_of_time(index: pd.Index) -> tuple[bool, ...]:
+    """Tell dates from numbers, zoned from local, ages from years, and thousands from units."""
+    heading = str(index.name or "")
+    zoned = getattr(index, "tz", None) is not None
+    return index.dtype.kind == "M", zoned, says_ago(heading), has_age_unit(heading)
+
+
 def _side_by_side(series: Mapping[str, pd.Series]) -> pd.DataFrame:
     """Put series on one axis, with gaps where they do not overlap."""
     indexes = [y.index for y in series.values()]
     if all(index.equals(indexes[0]) for index in indexes):
         return pd.concat(series, axis=1, sort=False)
     mixed = Hint("choose one of the file's tables, such as {}", "table", [1])
-    if len({(i.dtype.kind == "M", getattr(i, "tz", None) is None) for i in indexes}) > 1:
+    if len(set(map(_kind_of_time, indexes))) > 1:
         raise Refusal("The series have different kinds of time, so they share no axis.", mixed)
     times = reduce(pd.Index.union, indexes).rename(indexes[0].name)
     with held():  # each series has had its own gaps checked

@@ -8,6 +8,8 @@ import pandas as pd
 from lsbayes.checks import Array
 from lsbayes.io import headings
 
+_MOST_CODES = 5  # that a column of quality codes uses
+
 
 def companions(series: Mapping[str, pd.Series]) -> dict[str, str]:
     """Return what each column is that describes the others, unless all of them seem to."""
@@ -20,7 +22,26 @@ def companions(series: Mapping[str, pd.Series]) -> dict[str, str]:
             kinds[name] = what
         elif whole and fractional and _changes_like_a_depth(each, max(fractional)):
             kinds[name] = "a sample depth"
+        elif whole and _is_quality_code(name, values):
+            kinds[name] = "a quality code"
     return kinds if len(kinds) < len(series) else {}
+
+
+def _is_quality_code(name: str, values: Mapping[str, Array]) -> bool:
+    """Say whether whole numbers are a few codes, by their heading or beside real measurements."""
+    codes = np.unique(values[name])
+    if not 0 < codes.size <= _MOST_CODES:
+        return False
+    if any(headings.is_quality_of(name, other) for other in values):
+        return True
+    if codes.size < 2 or codes.min() < 0 or codes.max() > 9:
+        return False
+    # Counts of rare events may be as few, but then the other columns are small counts too.
+    varied = [each for each in values.values() if np.unique(each).size > _MOST_CODES]
+    return bool(varied) and all(
+        np.unique(each).size > 2 * _MOST_CODES and ((each % 1).any() or abs(each).max() > 30)
+        for each in varied
+    )
 
 
 def _changes_like_a_depth(counts: Array, largest: float) -> bool:

@@ -7,11 +7,12 @@ from lsbayes.series.dates import MONTHS, SEASONS
 
 _WORDS = {
     "year": "year years yr yrs yyyy wy jahr année annee año ano anno jaar år rok год",
-    "month": "month months mon mo mth monat mois mes mês mese maand",
-    "day": "day days dd doy tag jour día dia giorno",
+    "month": "month months mon mo mth mnth monat mois mes mês mese maand",
+    "day": "day days dd doy jday yday tag jour día dia giorno",
     "hour": "hour hr hh stunde heure hora",
     "minute": "minute",
-    "time": "t time date dates datetime timestamp period quarter age datum fecha zeit yyyymm",
+    "time": "t time date dates datetime timestamp period quarter age datum fecha zeit yyyymm "
+    "yyyymmdd",
 }
 _ROLES = {word: name for name, words in _WORDS.items() for word in words.split()}
 _AGE_UNITS = frozenset(size + years for size in "kmg" for years in ("a", "y", "yr", "yrs"))
@@ -19,7 +20,7 @@ _AGO = frozenset(["ago", "b2k", "kya", "mya", "gya", "ya"])
 _QUALIFIERS = frozenset(
     {"ad", "ce", "bp", "cal", "calbp", "calyrbp", "yrbp", "ybp", "kabp", "kyrbp", "nu", "water"}
     | {"calendar", "decimal", "hydrological", "utc", "gmt", "local", "before", "present", "of"}
-    | {"bc", "bce", "thousand", "thousands", "million", "millions", *_AGE_UNITS, *_AGO}
+    | {"julian", "bc", "bce", "thousand", "thousands", "million", "millions", *_AGE_UNITS, *_AGO}
 )
 _SITE = (
     r"(site|station|stn|gauge|gage|well|core|series|location|river|id|name|code)"
@@ -37,7 +38,8 @@ _COMPANIONS = (
     ("a count", r"(n|no|num|number)( of)? ?(obs|days|samples|trees|cores|series|sites)", True),
     ("a depth in the core", r"depth( (top|bot|bottom|mid))?( (m|cm|mm|mbsf|mcd))?", False),
     ("an uncertainty", r"(.* )?(err|error|unc|uncertainty|st ?d?dev|sdev|stderr)( .*)?", False),
-    ("a flag", r"(.* )?(flag|qc|quality|status|code|id)", True),
+    ("a flag", r"(.* )?(status|code|cd|id)|staid|souid|stn", True),
+    ("a flag", r"(.* )?([mqs]?flags?|flg|qa|qc|qf|qn|qual|quality|qualifier)\d*( .*)?", True),
     ("a part of the time", r"year|month|day|doy|hour|minute", True),
     ("a position", r"lat|latitude|lon|longitude", False),
 )
@@ -52,6 +54,8 @@ def _words(heading: str) -> list[str]:
 def role(heading: str) -> str | None:
     """Return "year", "month", "day", "hour", "minute" or "time" if the heading names one."""
     bare = re.sub(r"[(\[].*", "", heading)
+    if _words(bare) in (["day", "of", "year"], ["dayofyear"]):
+        return "day"
     for words in (_words(bare), _words(bare.lower())):
         roles = [_ROLES.get(word) for word in words if word not in _QUALIFIERS]
         if roles and None not in roles:
@@ -120,6 +124,13 @@ def companion(heading: str, whole: bool) -> str | None:
         if whole >= counts and re.fullmatch(pattern, words)
     )
     return next(fitting, None)
+
+
+def is_quality_of(heading: str, other: str) -> bool:
+    """Say whether a heading is another with a Q added, as Q_TX is of TX."""
+    words, others = _words(heading), _words(other)
+    added = [words[:at] + words[at + 1 :] for at, word in enumerate(words) if word == "q"]
+    return bool(others) and (others in added or heading.lower() == f"q{other.lower()}")
 
 
 def month_of(word: str) -> int | None:

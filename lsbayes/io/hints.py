@@ -57,7 +57,8 @@ class _Trials:
                 self.avoided = True
                 continue
             for value in values:
-                given: Any = [*options.missing, *value] if option == "missing" else value
+                adds = option in ("missing", "zero")
+                given: Any = [*getattr(options, option), *value] if adds else value
                 changed = replace(options, **{option: given})
                 if changed != options and self._works(changed, depth - 1, avoid):
                     clauses.append(wording.format(f"{option}={_spelled(given)}"))
@@ -90,7 +91,7 @@ def is_sound(y: pd.Series) -> bool:
 
 
 def _spelled(value: Any) -> str:
-    """Write a value as it would be typed. A list is of codes for a gap."""
+    """Write a value as it would be typed. A list is of words or codes."""
     if not isinstance(value, list):
         return json.dumps(value, ensure_ascii=False)
     codes = [

@@ -8,14 +8,18 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.errors import InputError, note
 from lsbayes.series.dates import Where
-from lsbayes.series.oddities import likely_codes
+from lsbayes.series.oddities import is_among, likely_codes
 from lsbayes.series.refusals import Hint, Refusal
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "nil", "missing", "m", "nd"}
     | {"n.d.", "no data", "nodata", "\\n", ".", "..", "...", "-", "--", "---", "–", "—", "?"}
     | {"*", "**", "***", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!"}
-    | {"****", "*****", "******", "*******"}
+    | {":", *("*" * count for count in range(4, 13))}
+)
+# Words for a reading too low to measure. To make gaps of them would drop the lowest values.
+_READINGS = re.compile(
+    r"(?i)dry|zfl|(no|zero)[ _-]?flow|tr?\.?|trace|calm|bdl|[<b]lo[dq]|trocken|spur|sec|seco"
 )
 
 _LOOSE = re.compile(r"[-+]?[.,]?\d[\d.,]*([ed][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
@@ -43,6 +47,11 @@ def tidy(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Say whether a cell is written like a number under some convention."""
     return bool(_LOOSE.fullmatch(cell) or _LOOSE.fullmatch(tidy(cell)))
+
+
+def is_reading(cell: str) -> bool:
+    """Say whether a cell is a word for zero or next to it, such as Dry or Trace."""
+    return bool(_READINGS.fullmatch(cell))
 
 
 def is_flagged(cell: str) -> bool:
@@ -100,7 +109,7 @@ def parse_numbers(
     values[rows] = numbers
     if np.isinf(values).any():
         raise InputError(f"The value in {where(int(np.isinf(values).argmax()))} is infinite.")
-    values[np.isin(values, missing_codes(missing))] = np.nan
+    values[is_among(values, missing_codes(missing))] = np.nan
     return values
 
 
@@ -113,7 +122,13 @@ def _not_numbers(cells: list[str], place: str, mark: str) -> Refusal:
         return Refusal(f"{cause} If it is negative, write it as -{cell.strip('()-'):.40}.")
     if re.search(r"\d", cell):  # making a gap of <0.5 would drop the lowest values
         return Refusal(f"{cause} Write a number in its place, or leave the cell empty.")
-    words = list(dict.fromkeys(each for each in cells if not re.search(r"\d", each)))[:5]
+    words = list(dict.fromkeys(each for each in cells if not re.search(r"\d", each)))
+    if is_reading(cell):
+        return Refusal(
+            f"{cause} It is a low reading, not a gap, so it needs a number.",
+            Hint("if that number is 0, pass {}", "zero", [[*filter(is_reading, words)]]),
+        )
+    words = [word for word in words if not is_reading(word)][:5]
     wording = "if it marks a gap, pass {}" if len(words) == 1 else "pass {} if those mark gaps"
     return Refusal(cause, Hint(wording, "missing", [words]))
 
@@ -143,11 +158,17 @@ def _decimal_mark(cells: list[str], where: Where, semicolons: bool) -> str:
     )
 
 
+def _shortest(code: float) -> str:
+    """Write a code as it was meant, without the digits that single precision adds."""
+    meant = float(f"{code:.7g}")
+    return repr(meant if is_among(np.array([code]), [meant])[0] else float(code)).removesuffix(".0")
+
+
 def refuse_missing_codes(values: Array, where: Where) -> None:
     """Stop at a value such as -9999 that archives use for a gap, unless it is like the rest."""
     if (suspect := likely_codes(values)).any():
         row, others = int(suspect.argmax()), values[~suspect & ~np.isnan(values)]
-        code = repr(float(values[row])).removesuffix(".0")
+        code = _shortest(values[row])
         near = others.size and abs(values[row] - np.median(others)) < _FARTHEST * np.ptp(others)
         near = near and not values[row] < 0 <= others.min()
         raise Refusal(

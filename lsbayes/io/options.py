@@ -18,6 +18,7 @@ class Options:
 
     time: Any = None
     missing: Any = None
+    zero: Any = None
     decimal: str | None = None
     delimiter: str | None = None
     date_order: str | None = None
@@ -36,6 +37,7 @@ class Options:
     def __post_init__(self) -> None:
         self.time = None if self.time is None else _listed(self.time)
         self.missing = [] if self.missing is None else _listed(self.missing)
+        self.zero = [] if self.zero is None else _listed(self.zero)
         one_of("decimal", self.decimal, (".", ",", None))
         one_of("date_order", self.date_order, ("dmy", "mdy", "ymd", None))
         one_of("direction", self.direction, ("forward", "backward", None))

@@ -27,6 +27,7 @@ def read_series(
     time: str | int | Sequence[str | int] | None = None,
     combine: str | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    zero: str | Sequence[str] | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     date_order: str | None = None,
@@ -42,9 +43,10 @@ def read_series(
 ) -> pd.Series:
     """Read one series from a file.
 
-    The formats are CSV, TSV and plain columns, xlsx, parquet, netCDF, Tucson ``.crn`` and ``.rwl``,
-    Heidelberg ``.fh``, NOAA's paleo template and USGS RDB; any of them may be gzipped. Most files
-    need no option. Where one is needed the error names it, having tried that it works.
+    The formats are CSV, TSV and plain columns, workbooks, parquet, netCDF, Tucson ``.crn`` and
+    ``.rwl``, Heidelberg ``.fh``, LiPD, GHCN, NOAA's paleo template and USGS RDB; any of them may be
+    gzipped. Most files need no option. Where one is needed the error names it, having tried that it
+    works.
 
     Parameters
     ----------
@@ -62,6 +64,8 @@ def read_series(
     missing : str, float or list of them, optional
         Codes for a gap, beyond empty cells and words such as NA. ``"none"`` says that values such
         as -9999 are measurements, and ``"blank"`` that blank lines are gaps.
+    zero : str or list of str, optional
+        Words in a table that stand for 0, such as ``"Dry"`` or ``"Trace"``.
     decimal : {".", ","}, optional
         The decimal mark.
     delimiter : str, optional
@@ -84,11 +88,11 @@ def read_series(
         sign. By default their heading decides.
     step : float, str or timedelta, optional
         Average the values in bins of this width, as `regrid` does: a number, or for dates a
-        duration such as ``"1 month"``. Empty bins are gaps.
+        duration such as ``"1 month"`` or ``"water year"``. Empty bins are gaps.
     site : str or int, optional
         In a table with a row for each site and time, the column that names the site.
     table : int, optional
-        Which of several tables, one under another, to read, counting from 1.
+        Which of a file's several tables to read, counting from 1.
 
     Returns
     -------
@@ -110,6 +114,7 @@ def read_series(
         time=time,
         combine=combine,
         missing=missing,
+        zero=zero,
         decimal=decimal,
         delimiter=delimiter,
         date_order=date_order,

@@ -1,13 +1,17 @@
 """Decide which format and layout a file has. The reading is left to their own modules."""
 
+from functools import partial
 from pathlib import Path
 
 from lsbayes.errors import InputError, held, note
 from lsbayes.io import text
 from lsbayes.io.formats import (
+    archive,
     chronology,
     delimited,
+    ghcn,
     heidelberg,
+    lipd,
     netcdf,
     parquet,
     ring_widths,
@@ -15,8 +19,8 @@ from lsbayes.io.formats import (
     workbook,
 )
 from lsbayes.io.options import Options, choose
-from lsbayes.io.source import Source, faulty, united
-from lsbayes.io.tables import long, margins, months, stacked, wide
+from lsbayes.io.source import Source, stacked_tables
+from lsbayes.io.tables import across, long, margins, months, stacked, wide
 from lsbayes.io.tables.grid import Page
 from lsbayes.io.tables.locate import find_grid
 from lsbayes.io.tables.table import Table
@@ -24,7 +28,7 @@ from lsbayes.limits import MIN_OBSERVED
 from lsbayes.series.refusals import Hint, Refusal
 
 # Formats that are told by their lines, and are not tables.
-_TEXT_FORMATS = (heidelberg, chronology, ring_widths)
+_TEXT_FORMATS = (ghcn, heidelberg, chronology, ring_widths)
 
 
 def open_source(content: bytes, file: Path, options: Options, every: bool) -> tuple[Source, bool]:
@@ -36,8 +40,11 @@ def open_source(content: bytes, file: Path, options: Options, every: bool) -> tu
         return netcdf.read(content, options), False
     if parquet.recognise(content):
         return _layout(Table.of(parquet.read(content), options), file.stem), False
+    parts = archive.parts(content) if archive.recognise(content) else {}
+    if lipd.recognise(parts):
+        return lipd.read(parts, options, file.stem), False
     if workbook.recognise(content):
-        return _tables(workbook.read(content, options), options, file.stem, every), False
+        return _tables(workbook.read(content, parts, options), options, file.stem, every), False
     lines, guessed = text.decode(content, options.encoding)
     if options.delimiter is None:
         numbered, suffix = text.filled_lines(lines, options.skip_rows), file.suffix.lower()
@@ -62,6 +69,8 @@ def _single(page: Page, options: Options, stem: str) -> Source:
 
 
 def _tables(page: Page, options: Options, stem: str, every: bool) -> Source:
+    if options.time is None and options.table in (None, 1) and (grid := across.turned(page)):
+        return _layout(Table.of(grid, options), stem)
     parts, certain = stacked.recognise(page)
     numbers = [str(k + 1) for k in range(len(parts))]
     if options.table is not None:
@@ -73,13 +82,7 @@ def _tables(page: Page, options: Options, stem: str, every: bool) -> Source:
         return _layout(Table.of(grid, options), stem)
 
     if every:
-        sources = {}
-        for number, part in zip(numbers, parts, strict=True):
-            try:
-                sources[number] = _single(part, options, stem)
-            except InputError as error:
-                sources[number] = Source({stem: faulty(error)})
-        return united(sources, lambda k, name: name if k == "1" else f"{name} (table {k})")
+        return stacked_tables([partial(_single, part, options, stem) for part in parts], stem)
     sizes = [stacked.size(part) for part in parts]
     cause = f"The file holds {len(parts)} tables, one under another"
     if sizes[0] < MIN_OBSERVED <= max(sizes):

@@ -88,6 +88,17 @@ def with_depths(series: dict[str, Samples], depths: dict[str, Samples]) -> Sourc
     return Source(series, extras | ({"depth": shared} if depths else {}), cores=True)
 
 
+def stacked_tables(tables: Sequence[Callable[[], Source]], stem: str) -> Source:
+    """Read and join a file's tables. One that is faulty becomes a faulty series named `stem`."""
+    numbered = {}
+    for number, read in enumerate(tables, 1):
+        try:
+            numbered[str(number)] = read()
+        except InputError as error:
+            numbered[str(number)] = Source({stem: faulty(error)})
+    return united(numbered, lambda k, name: name if k == "1" else f"{name} (table {k})")
+
+
 def united(parts: Mapping[str, Source], rename: Callable[[str, str], str]) -> Source:
     """Join the sources of a file's sites or tables. `rename` takes a part's name and a series'."""
     series: dict[str, Samples] = {}

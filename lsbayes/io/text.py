@@ -21,7 +21,6 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip twice. Unpack it first",
     b"BZh9": "compressed with bzip2. Unpack it first",
     b"\xfd7zXZ": "compressed with xz. Unpack it first",

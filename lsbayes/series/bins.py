@@ -26,7 +26,8 @@ def regrid(y: pd.Series, step: float | str | dt.timedelta) -> pd.DataFrame:
         minus sign. The Series is never changed.
     step : float, str or timedelta
         The width of a bin: a number for times that are numbers, and otherwise a duration such as
-        ``"1 year"``, ``"1 month"``, ``"7 days"`` or ``"6 hours"``.
+        ``"1 year"``, ``"1 month"``, ``"7 days"`` or ``"6 hours"``. A ``"water year"`` runs from
+        October, or as in ``"water year from April"``, and is labelled by the year that it ends in.
 
     Returns
     -------

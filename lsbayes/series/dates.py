@@ -65,6 +65,11 @@ class _Written(NamedTuple):
     offset: int | None = None
 
 
+def month_name(month: int) -> str:
+    """Return a month's English name, whatever the locale. The month before 1 is December."""
+    return _MONTH_NAMES[month - 1].split()[0].title()
+
+
 def is_date(cell: str) -> bool:
     """Say whether a cell is written like a date, valid or not."""
     return len(cell) < 50 and (_split(cell) is not None or _era_year(cell, marked=True) is not None)

@@ -15,6 +15,7 @@ import pandas as pd
 from lsbayes.checks import real
 from lsbayes.errors import InputError
 from lsbayes.limits import MIN_OBSERVED
+from lsbayes.series.dates import MONTHS, month_name
 from lsbayes.series.refusals import Hint, Refusal
 from lsbayes.series.scales import MONDAY, Ticks
 
@@ -36,6 +37,8 @@ _UNITS = {
     }.items()
     for name in names.split()
 }
+_WATER_YEAR = re.compile(r"\s*water[ _-]?years?(?: from (\w+))?\s*", re.IGNORECASE)
+OCTOBER = 10  # when a water year starts, unless another month is named
 _ROUND_DURATIONS = {
     "millisecond": (1, 10, 100),
     "second": (1, 5, 15, 30),
@@ -48,7 +51,10 @@ _ROUND_DURATIONS = {
 
 
 class Step(NamedTuple):
-    """The width of a bin: a "number", or a count of "months" or of "microseconds"."""
+    """The width of a bin: a "number", or a count of "months" or of "microseconds".
+
+    Of a "water year", `size` is the month in which it starts.
+    """
 
     kind: str
     size: Any
@@ -65,11 +71,14 @@ class Step(NamedTuple):
             count = pd.Timedelta(step) / pd.Timedelta(microseconds=1)
             if count >= 1:
                 return cls("microseconds", round(count))
+        year = _WATER_YEAR.fullmatch(step) if isinstance(step, str) else None
+        if year and (month := MONTHS.get(year[1].lower()) if year[1] else OCTOBER):
+            return cls("water year", month)
         duration = re.fullmatch(r"\s*([1-9]\d{0,4})?\s*(\w+)\s*", step if type(step) is str else "")
         if not duration or duration[2] not in _UNITS:
             raise InputError(
-                'step must be a positive number or a duration such as "1 month", "7 days" or '
-                f'"6 hours", not {step!r:.40}.'
+                'step must be a positive number or a duration such as "1 month", "7 days", '
+                f'"6 hours" or "water year", not {step!r:.40}.'
             )
         kind, size = _UNITS[duration[2]]
         return cls(kind, size * int(duration[1] or 1))
@@ -78,7 +87,8 @@ class Step(NamedTuple):
         """Return the number of the bin that holds each time."""
         dated = isinstance(index, pd.DatetimeIndex)
         elapsed = isinstance(index, pd.TimedeltaIndex)
-        if (self.kind == "number") == (dated or elapsed) or (elapsed and self.kind == "months"):
+        calendrical = self.kind in ("months", "water year")
+        if (self.kind == "number") == (dated or elapsed) or (elapsed and calendrical):
             wanted = 'a duration such as "7 days"' if dated or elapsed else "a number"
             raise InputError(f"For times such as {index[0]}, step must be {wanted}.")
         if self.kind == "number":
@@ -87,6 +97,8 @@ class Step(NamedTuple):
             if abs(quotients).max() > 1e14:
                 raise InputError(f"A step of {self.size:g} is too small for these times.")
             return np.floor(quotients + 1e-9 + 4 * abs(np.spacing(quotients))).astype(np.int64)
+        if self.kind == "water year":
+            return water_years(index.year.to_numpy(), index.month.to_numpy(), self.size)
         if elapsed:
             return index.as_unit("us").to_numpy().astype(np.int64) // self.size
         clock = index.tz_localize(None) if self._local or not index.tz else index.tz_convert(None)
@@ -95,7 +107,12 @@ class Step(NamedTuple):
         return (clock.as_unit("us").to_numpy() - MONDAY).astype(np.int64) // self.size
 
     def starts(self, bins: Ticks, like: Any) -> pd.Index:
-        """Return the time at which each bin starts, as an index of the same kind as `like`."""
+        """Return the time at which each bin starts, as an index of the same kind as `like`.
+
+        A water year is known by its number instead.
+        """
+        if self.kind == "water year":
+            return pd.Index(bins)
         if self.kind == "number":
             decimals = -int(Decimal(repr(self.size)).as_tuple().exponent)
             return pd.Index((bins * self.size).round(decimals))
@@ -118,14 +135,45 @@ class Step(NamedTuple):
         return self.kind == "months" or self.size % _DAY == 0
 
 
+def water_years(years: Any, months: Any, first_month: int = OCTOBER) -> Ticks:
+    """Return the water year of each month, which is named for the calendar year that it ends in."""
+    return (years + ((months >= first_month) & (first_month > 1))).astype(np.int64)
+
+
 def uneven(cause: str, index: pd.Index, wording: str = "pass {}") -> Refusal:
     """Return the refusal of uneven times, with a step to put them on."""
+    if month := _first_month_of_years(index):
+        return _one_a_year(cause, month)
     step = propose(index)
     purpose = "to average the values in bins of that width"
     return Refusal(
         cause,
         Hint(f"{wording} {purpose}", "step", [step]),
         advice=f'lsb.regrid(y, {json.dumps(step)})["value"] averages them in bins of that width.',
+    )
+
+
+def _first_month_of_years(index: Any) -> int | None:
+    """Return the month that starts years with one date each, as of annual floods, if any does."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
+        return None
+    years, months = index.year.to_numpy(), index.month.to_numpy()
+    # With no date in the autumn, water years are calendar years.
+    likeliest = [OCTOBER, 1] if months.max() >= OCTOBER else [1]
+    for month in [*likeliest, *range(2, 13)]:
+        jumps = np.diff(np.sort(water_years(years, months, month)))
+        if jumps.min() == 1 == np.median(jumps):
+            return month
+    return None
+
+
+def _one_a_year(cause: str, month: int) -> Refusal:
+    first, last = month_name(month), month_name(month - 1)
+    step = {1: "1 year", OCTOBER: "water year"}.get(month, f"water year from {first}")
+    return Refusal(
+        f"{cause} There is one value for each year from {first} to {last}.",
+        Hint("pass {} to put each value in its year", "step", [step]),
+        advice=f'lsb.regrid(y, "{step}")["value"] puts each value in its year.',
     )
 
 

@@ -2,6 +2,7 @@ import dataclasses
 import inspect
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,16 @@ def test_a_hint_can_be_pasted_into_a_shell(tmp_path, code):
         read(file, "--missing 'no, reading'")
     flags = messages.reworded(refusal.value).partition("ass ")[2].removesuffix(" if it is.")
     assert np.flatnonzero(read(file, flags.rstrip(".")).isna()).tolist() == [3, 5]
+
+
+def test_words_for_zero_reach_a_series_a_frame_and_a_batch(tmp_path):
+    (file := tmp_path / "a.csv").write_text("year,flow\n1901,Dry\n1902,2.5\n1903,T\n")
+    flags = ["--zero", "Dry", "--zero", "T", "--out", "x"]
+    options = parser().parse_args(["fit", str(file), *flags])
+    options.warnings = SimpleNamespace(about="")
+    assert inputs.series(str(file), options).tolist() == [0, 2.5, 0]
+    assert inputs.frame(options)["flow"].tolist() == [0, 2.5, 0]
+    assert inputs.every_series([str(file)], options)["a"].tolist() == [0, 2.5, 0]
 
 
 def test_a_batch_leaves_out_an_odd_core(tmp_path):

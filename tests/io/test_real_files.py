@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from lsbayes import InputError
 from lsbayes.io import read_frame, read_series, read_table
@@ -113,3 +114,38 @@ def test_many_sites_read_as_pandas_reads_them(reference_data, name):
     assert sorted(found) == sorted(expected)
     assert found.index.astype(str).equals(expected.index.astype(str))
     np.testing.assert_array_equal(found[expected.columns], expected)
+
+
+@pytest.fixture
+def download(reference_data):
+    manifest = json.loads((reference_data / "downloads" / "MANIFEST.json").read_text("utf-8"))
+    return lambda name: (reference_data / "downloads" / name, manifest[name])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "01022500_lump_cida_forcing_leap.txt",
+        "01022500_streamflow_qc.txt",
+        "API_SP.POP.TOTL_DS2_en_csv_v2.csv",
+        "Eur-Stockholm.Leijonhufvud.2009.lpd",
+        "F-F_Research_Data_Factors.CSV",
+        "GLB.Ts+dSST.txt",
+        "USC00411885.dly",
+        "waterservices_peaks.txt",
+    ],
+)
+def test_a_download_needs_no_option_but_its_series(download, noted, name):
+    path, about = download(name)
+    assert_holds(noted(read_series, path, column=about["series"])[0], about["expected"])
+    frame, _ = noted(read_frame, path, table=1)
+    assert frame[about["series"] or frame.columns[0]].count() == about["expected"]["count"]
+
+
+def test_a_point_of_a_climate_models_map(download, tmp_path):
+    path, about = download("tas_Amon_HadGEM2-ES_rcp85_r1i1p1_227412-229911.nc")
+    with pytest.raises(InputError, match="Select a point"):
+        read_series(path)
+    with xr.open_dataset(path, decode_cf=False) as data:
+        data.isel(lat=0, lon=0).to_netcdf(tmp_path / "point.nc", engine="h5netcdf")
+    assert_holds(read_series(tmp_path / "point.nc"), about["expected"])

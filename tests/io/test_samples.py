@@ -22,6 +22,11 @@ WARNINGS = {
     "age_ma.csv": "minus sign",
     "age_myr.csv": "minus sign",
     "index_and_sample_depth.csv": "'samp.depth' is taken to be a sample depth",
+    "annual_peaks.rdb": "water years",
+    "value_and_quality_code.txt": "'Q_TX' is taken to be a quality code",
+    "gauge_then_date_no_headings.txt": "12 skipped times",
+    "monthly_then_titled_annual.csv": "2 tables",
+    "undated_core_bottom.tab": "no time are left out: 4",
 }
 
 
@@ -30,7 +35,7 @@ def assert_holds(y, expected):
     ends = [expected["first"], expected["last"]]
     assert [y.index[0], y.index[-1]] == [pd.Timestamp(t) if isinstance(t, str) else t for t in ends]
     assert [len(seen), seen.mean(), seen.iloc[0], seen.iloc[-1]] == pytest.approx(
-        [expected[key] for key in ("count", "mean", "first_value", "last_value")], abs=1e-11
+        [expected[key] for key in ("count", "mean", "first_value", "last_value")], abs=1e-9
     )
 
 

@@ -16,6 +16,7 @@ from lsbayes.series.refusals import Hint, Refusal
 
 _COMMENT = re.compile(r'\s*"?(#|%|//|!|```)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_NUMBERS = re.compile(r"[-+]?[\d.]+( +[-+]?[\d.]+)+")
 _ONE_COLUMN = "\x00"  # cannot occur in text
 
 
@@ -99,11 +100,23 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
         cells = [cell for row in rows for cell in row if cell.lower() not in MISSING]
         scores[delimiter] = sum(map(is_value, cells)) / max(len(cells), 1)
         if delimiter in "\t;|" and scores[delimiter] > 0.1:
-            return delimiter
+            return " " if delimiter == "\t" and _spaces_part_cells_too(lines, rows) else delimiter
     if "," in scores and scores[_ONE_COLUMN] > 0.8 and (comma := _comma_role(lines, options)):
         return comma
     # The margin keeps a title or a footnote from deciding between readings that are both good.
     return next(each for each, score in scores.items() if score >= 0.8 * max(scores.values()))
+
+
+def _spaces_part_cells_too(lines: list[str], rows: list[list[str]]) -> bool:
+    """Say whether cells between tabs hold several numbers, with no one heading over them."""
+    packed = [
+        row for row in rows if any(_NUMBERS.fullmatch(cell) and not is_value(cell) for cell in row)
+    ]
+    if 2 * len(packed) <= len(rows):
+        return False
+    tabs, words = len(packed[0]) - 1, len(" ".join(packed[0]).split())
+    headers = [line for line in lines[:100] if line.count("\t") == tabs and line[:1].isalpha()]
+    return all(len(line.split()) == words for line in headers)
 
 
 def _comma_role(lines: list[str], options: Options) -> str | None:

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 
 from lsbayes.io.numbers import MISSING, is_number
-from lsbayes.io.tables.grid import Row, is_value, spread_sample
+from lsbayes.io.tables.grid import STARRED, Row, is_value, spread_sample
 from lsbayes.io.text import Line
 
 _TOUCHING = re.compile(r"[-+]?\d*\.?\d+(-\d*\.\d+)+")  # such as 23.4-0.4 or 1683-11.27
 _FLAG = re.compile(r"(?<=\d)[*#]")
+_STARS = re.compile(r"\*{3,}")  # Fortran fills a field with them, so they touch their neighbours
 _TRIED = 5  # sets of column ends
 
 Ends = tuple[int, ...]
@@ -33,7 +34,8 @@ def mend(rows: list[Row], lines: list[Line]) -> list[Row]:
             continue
         if len([cell for cell in cells if not cell.isalpha() or cell.lower() in MISSING]) < width:
             whole = len(_ends(line)) == width
-            mended[at] = number, words(line) if whole else _cut(line, ends) or cells
+            cut = _cut_at_stars(line, ends) or (words(line) if whole else _cut(line, ends))
+            mended[at] = number, cut or cells
     return mended
 
 
@@ -73,7 +75,8 @@ def _shared_ends(sample: list[str]) -> Ends:
     """Return the most columns at which nearly all the lines can be cut."""
     seen = Counter(map(_ends, sample))
     for ends in sorted(seen, key=lambda ends: (-len(ends), -seen[ends]))[:_TRIED]:
-        if sum(bool(_cut(line, ends)) for line in sample) > max(0.7 * len(sample), 2):
+        cuts = (_cut(line, ends) or _cut_at_stars(line, ends) for line in sample)
+        if sum(map(bool, cuts)) > max(0.7 * len(sample), 2):
             return ends
     return ()
 
@@ -91,6 +94,14 @@ def _cut(line: str, ends: Ends) -> list[str] | None:
             return None
         cells.append(cell)
     return cells + line[ends[-1] :].split()
+
+
+def _cut_at_stars(line: str, ends: Ends) -> list[str] | None:
+    """Cut a line in which stars fill whole fields."""
+    if not _STARS.search(line):
+        return None
+    cells = _cut(_STARS.sub(lambda stars: " " * len(stars[0]), line), ends)
+    return cells and [cell or STARRED for cell in cells]
 
 
 def _is_whole(cell: str) -> bool:

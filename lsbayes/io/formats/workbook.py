@@ -1,48 +1,49 @@
-"""Read the cells of an Excel workbook as text.
+"""Read the cells of a workbook (.xlsx, .xlsb, .xls or .ods) as text.
 
-`openpyxl.load_workbook` warns about styles, drawings and extensions, and warnings cannot be
-silenced safely in a thread. So openpyxl is asked only for the parts that give a cell its value.
+calamine reads the cells. It does not tell a workbook's epoch, and takes a formula that has no
+saved result for an empty cell, so those are looked up in the file itself.
 """
 
 import datetime as dt
 import io
 import re
-import zipfile
-from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
 from lsbayes import limits
 from lsbayes.errors import InputError
+from lsbayes.io.formats import archive
 from lsbayes.io.options import Options, choose, listing
-from lsbayes.io.tables.grid import Page, Row, as_cell, is_value
+from lsbayes.io.tables.grid import EPOCH, Page, Row, as_cell, is_value
 from lsbayes.io.text import check_columns, check_rows
 from lsbayes.series.refusals import Hint, Refusal
 
-_MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
-_STYLES = "xl/styles.xml"
+_XLS = b"\xd0\xcf\x11\xe0"
+_MAC_EPOCH = "1904-01-01"
+_SAYS_1904 = re.compile(rb"""date1904=["'](1|true)|null-date [^>]*1904-01-01""")
+_XLS_SETTINGS = b"\x09\x08\x10\x00\x00\x06\x05\x00"  # the record that opens them
+_XLS_SAYS_1904 = b"\x22\x00\x02\x00\x01\x00"  # the record Date1904: its type, size and value
+_BYTES_A_CELL = 8  # that a sheet's rectangle of cells counts against the limit on a file's size
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+_UNSAVED_FORMULA = re.compile(
+    rb'<c(?![^>]* t="str")(?: [^>]*)?>\s*<f(?:[^>]*/>|[^>]*>[^<]*</f>)\s*(?:<v ?/>|<v></v>)?\s*</c>'
+)
 
 
 def recognise(content: bytes) -> bool:
-    """Say whether a file is a zip archive, as a workbook is."""
-    return content.startswith(b"PK\x03\x04")
+    """Say whether a file is in one of the two containers that workbooks use."""
+    return archive.recognise(content) or content.startswith(_XLS)
 
 
-def read(content: bytes, options: Options) -> Page:
-    """Return the rows of the chosen sheet, or of the only one that holds data."""
-    try:
-        _check_size(content)
-        book = _Book(content)
-        titles = list(book.sheets)
-        if options.sheet is not None:
-            titles = [titles[choose("sheet", options.sheet, titles)]]
-        tables = {title: book.rows(title, options.skip_rows) for title in titles}
-    except InputError:
-        raise
-    except Exception as error:  # a damaged archive fails in its zip, XML or workbook layer
-        raise InputError(
-            "The file is damaged, or is an archive but not an .xlsx workbook."
-        ) from error
+def read(content: bytes, parts: dict[str, bytes], options: Options) -> Page:
+    """Return the rows of the chosen sheet, or of the only one that holds data.
+
+    `parts` are the files within the workbook, if it is an archive.
+    """
+    for xml in _worksheets(parts):
+        _check_extent(xml)
+    tables = _sheets(content, options)
+    _check_formulas(parts, list(tables))
     sizes = {
         name: sum(any(map(is_value, row)) for _, row in rows[:500]) for name, rows in tables.items()
     }
@@ -55,93 +56,42 @@ def read(content: bytes, options: Options) -> Page:
             f"Several sheets hold data: {listing(names)}.",
             Hint("choose one, such as {}", "sheet", names),
         )
-    return Page(tables[names[0]])
+    return Page(tables[names[0]], epoch=_epoch(content, parts))
 
 
-def _check_size(content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(item.file_size for item in archive.infolist()) > limits.MAX_FILE_BYTES:
-            raise InputError(
-                f"Unpacked, the workbook is larger than the limit of {limits.MAX_FILE_BYTES:,} "
-                "bytes. Save the sheet as CSV."
-            )
+def _sheets(content: bytes, options: Options) -> dict[str, list[Row]]:
+    """Return the rows of the chosen sheet, or of all, by title."""
+    import python_calamine as calamine  # most files are text
+
+    try:
+        with calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+            kind = calamine.SheetTypeEnum.WorkSheet
+            titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == kind]
+            if options.sheet is not None:
+                titles = [titles[choose("sheet", options.sheet, titles)]]
+            return {t: _rows(book.get_sheet_by_name(t), options.skip_rows) for t in titles}
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Rust is no Exception
+        raise InputError(
+            "The file is damaged or has a password, or is an archive but no workbook. Unpack it, "
+            "or save the table as CSV."
+        ) from error
 
 
-class _Book:
-    """An open workbook. `sheets` gives the place in the archive of each worksheet, by title."""
-
-    def __init__(self, content: bytes) -> None:
-        # These are slow to import, and most files are text.
-        from openpyxl.reader.excel import ExcelReader
-        from openpyxl.styles.stylesheet import Stylesheet
-        from openpyxl.utils import cell, datetime
-        from openpyxl.xml.functions import fromstring
-
-        self._addresses, self._dates = cell, datetime
-        self._reader = reader = ExcelReader(io.BytesIO(content), keep_links=False)
-        reader.read_manifest()
-        reader.read_strings()
-        reader.read_workbook()
-        styles = reader.archive.read(_STYLES) if _STYLES in reader.valid_files else b"<none/>"
-        self._styles = Stylesheet.from_tree(fromstring(styles))
-        parts = {each.name: reader.parser.rels[each.id] for each in reader.parser.sheets if each.id}
-        self.sheets = {
-            title: part.target
-            for title, part in parts.items()
-            if part.Type.endswith("worksheet") and part.target in reader.valid_files
-        }
-
-    def rows(self, title: str, skip: int) -> list[Row]:
-        """Return the rows of a sheet, with the empty ones that the file leaves out."""
-        rows: list[Row] = []
-        with self._reader.archive.open(self.sheets[title]) as stream:
-            for _, element in ElementTree.iterparse(stream):
-                if element.tag == f"{_MAIN}row":
-                    number = int(float(element.get("r", len(rows) + 1)))
-                    check_rows(number)
-                    rows += [(empty, []) for empty in range(len(rows) + 1, number)]
-                    rows.append((number, self._cells(element)))
-                    element.clear()
-        return [row for row in rows[skip:] if not (row[1] and row[1][0].startswith("# "))]
-
-    def _cells(self, row: ElementTree.Element) -> list[str]:
-        check_columns(len(row))
-        cells: list[str] = []
-        column = 0
-        for cell in row.iterfind(f"{_MAIN}c"):
-            address = cell.get("r")
-            column = self._addresses.coordinate_to_tuple(address)[1] if address else column + 1
-            if text := _text(self._value(cell)):
-                cells += [""] * (column - len(cells))
-                cells[column - 1] = text
-        return cells
-
-    def _value(self, cell: ElementTree.Element) -> Any:
-        kind, text = cell.get("t", "n"), cell.findtext(f"{_MAIN}v")
-        if kind == "inlineStr":
-            runs = [*cell.iterfind("{*}is/{*}t"), *cell.iterfind("{*}is/{*}r/{*}t")]
-            return "".join(run.text or "" for run in runs)
-        if not text:
-            if kind != "str" and cell.find(f"{_MAIN}f") is not None:
-                raise InputError(
-                    "The workbook has formulas whose results were never saved. Open it in a "
-                    "spreadsheet program and save it again."
-                )
-            return None
-        if kind == "s":
-            return self._reader.shared_strings[int(text)]
-        if kind == "b":
-            return bool(int(text))
-        if kind == "d":
-            return self._dates.from_ISO8601(text)
-        if kind != "n":  # an error, or the text that a formula gave
-            return text
-        number, style = float(text) if re.search("[.eE]", text) else int(text), cell.get("s")
-        if int(style or 0) in self._styles.date_formats:
-            elapsed = int(style or 0) in self._styles.timedelta_formats
-            with suppress(OverflowError, ValueError):  # too large for the date that its style says
-                return self._dates.from_excel(number, self._reader.wb.epoch, timedelta=elapsed)
-        return number
+def _rows(sheet: Any, skip: int) -> list[Row]:
+    last_row, last_column = sheet.end or (0, 0)
+    check_rows(last_row)
+    check_columns(last_column + 1)
+    _check_cells((last_row + 1) * (last_column + 1))
+    rows = []
+    for number, values in enumerate(sheet.to_python(skip_empty_area=False)[skip:], skip + 1):
+        cells = [_text(value) for value in values]
+        while cells and not cells[-1]:
+            cells.pop()
+        if not (cells and cells[0].startswith("# ")):
+            rows.append((number, cells))
+    return rows
 
 
 def _text(value: Any) -> str:
@@ -149,3 +99,56 @@ def _text(value: Any) -> str:
         rounded = value + dt.timedelta(microseconds=500)
         return rounded.isoformat(timespec="milliseconds").removesuffix(".000")
     return as_cell(value)
+
+
+def _epoch(content: bytes, parts: dict[str, bytes]) -> str:
+    """Return the day from which the workbook counts."""
+    if not parts:
+        start = content.find(_XLS_SETTINGS)
+        return _MAC_EPOCH if _XLS_SAYS_1904 in content[start : start + 1000] else EPOCH
+    settings = parts.get("xl/workbook.xml") or parts.get("content.xml", b"")
+    return _MAC_EPOCH if _SAYS_1904.search(settings) else EPOCH
+
+
+def _worksheets(parts: dict[str, bytes]) -> list[bytes]:
+    return [xml for name, xml in parts.items() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
+
+
+def _check_extent(xml: bytes) -> None:
+    """Refuse a sheet with a far cell before calamine makes room for all those up to it."""
+    columns, last_row = {b"A"}, 0
+    for address in _FILLED_CELL.finditer(xml):
+        columns.add(address[1])
+        last_row = max(last_row, int(address[2]))
+    letters = max(columns, key=lambda letters: (len(letters), letters))
+    width = sum((letter - ord("A") + 1) * 26**k for k, letter in enumerate(reversed(letters)))
+    _check_cells(last_row * width)
+
+
+def _check_cells(count: int) -> None:
+    if count > (most := limits.MAX_FILE_BYTES // _BYTES_A_CELL):
+        raise InputError(
+            f"A sheet spans {count:,} cells; the limit is {most:,}. Clear any stray cell far from "
+            "the table, or save the table as CSV."
+        )
+
+
+def _check_formulas(parts: dict[str, bytes], titles: list[str]) -> None:
+    """Refuse the sheets with these titles if a program wrote formulas and never worked them out."""
+    if not any(map(_UNSAVED_FORMULA.search, _worksheets(parts))):
+        return
+    for title in titles:
+        if _UNSAVED_FORMULA.search(_worksheet(parts, title)):
+            raise InputError(
+                "The workbook has formulas whose results were never saved. Open it in a "
+                "spreadsheet program and save it again."
+            )
+
+
+def _worksheet(parts: dict[str, bytes], title: str) -> bytes:
+    """Return the XML of the sheet with a title."""
+    sheets = ElementTree.fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet")
+    keys = next(sheet.attrib.values() for sheet in sheets if sheet.get("name") == title)
+    links = ElementTree.fromstring(parts["xl/_rels/workbook.xml.rels"])
+    target = next(link.attrib["Target"] for link in links if link.get("Id") in keys)
+    return parts.get("xl/" + target.removeprefix("/xl/"), b"")

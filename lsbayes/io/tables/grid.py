@@ -7,10 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from lsbayes.io.numbers import MISSING, is_flagged, is_number
+from lsbayes.io.numbers import MISSING, is_flagged, is_number, is_reading
 from lsbayes.series.dates import Where, is_date
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
+STARRED = "*" * 12  # a gap: the cell of a field that was filled with stars
+EPOCH = "1899-12-30"  # the day from which most spreadsheets count
 
 
 class Page(NamedTuple):
@@ -20,6 +22,7 @@ class Page(NamedTuple):
     comments: Sequence[Row] = ()
     delimiter: str = ""  # none in a workbook
     declared: Sequence[str] = ()
+    epoch: str = EPOCH
 
 
 @dataclass
@@ -28,6 +31,8 @@ class Grid:
 
     `declared` and `mentioned` are codes for a gap: those that the format declares, and those that
     a note speaks of. `spanned` says that a line above the table gave its first and last years.
+    If the file's rows were `turned` into columns, that gives the line of each, and `lines` count
+    the file's columns.
     """
 
     names: list[str]
@@ -41,9 +46,13 @@ class Grid:
     declared: Sequence[str] = ()
     mentioned: Sequence[str] = ()
     spanned: bool = False
+    epoch: str = EPOCH
+    turned: Sequence[int] = ()
 
     def where(self, column: int) -> Where:
         """Return a function that describes a cell of `column`, given its row."""
+        if self.turned:
+            return lambda row: f"line {self.turned[column]}, column {self.lines[row]}"
         return lambda row: f"line {self.lines[row]}, column {self.names[column]!r:.40}"
 
     def only(self, rows: Sequence[int]) -> "Grid":
@@ -78,10 +87,14 @@ def spread_sample[T](items: Sequence[T], size: int = 100) -> Sequence[T]:
     return items[:: len(items) // size | 1]
 
 
+def telling(cells: Sequence[str]) -> list[str]:
+    """Return the cells that show what a column holds: not gaps, nor readings such as Dry."""
+    return [cell for cell in cells if cell.lower() not in MISSING and not is_reading(cell)]
+
+
 def mostly(test: Callable[[str], Any], cells: list[str]) -> bool:
-    """Say whether most of the cells that are not missing pass `test`."""
-    given = [cell for cell in spread_sample(cells, 30) if cell.lower() not in MISSING]
-    given = given or [cell for cell in cells if cell.lower() not in MISSING][:30]
+    """Say whether most of the cells that are `telling` pass `test`."""
+    given = telling(spread_sample(cells, 30)) or telling(cells)[:30]
     return 2 * sum(bool(test(cell)) for cell in given) > len(given)
 
 

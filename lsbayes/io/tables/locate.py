@@ -5,7 +5,6 @@ from collections import Counter
 
 from lsbayes.errors import InputError
 from lsbayes.io.headings import role
-from lsbayes.io.numbers import MISSING
 from lsbayes.io.options import unused
 from lsbayes.io.tables import margins
 from lsbayes.io.tables.grid import (
@@ -17,6 +16,7 @@ from lsbayes.io.tables.grid import (
     is_value,
     is_word,
     spread_sample,
+    telling,
 )
 from lsbayes.io.tables.header import find_header
 from lsbayes.series.refusals import Hint, Refusal
@@ -27,7 +27,7 @@ _MISTYPED = re.compile(r"[-+<>]?\d[\d.,/-]+\S{0,2}\d*|\S* ?-?\d+[.,]\d+")
 
 def find_grid(page: Page) -> Grid:
     """Return the table in a page. Its header may be the last of the comments above it."""
-    rows, comments, delimiter, declared = page
+    rows, comments, delimiter, declared, epoch = page
     filled, spanned = margins.without_span([row for row in rows if any(row[1]) or row[1] == [""]])
     filled, closing_code = margins.without_closing_code(filled, spanned)
     sample = [cells for _, cells in spread_sample(filled) if any(map(is_value, cells))]
@@ -43,12 +43,15 @@ def find_grid(page: Page) -> Grid:
     above = filled[max(start - 4, 0) : start]
     rdb = len(above) > 1 and all(map(_RDB_FORMAT.fullmatch, above[-1][1]))
     header = find_header(above[:-1] if rdb else above, widths, typed, delimiter)
-    if header is None:
-        remarks = [row for row in comments if row[0] < filled[start][0] and len(row[1]) == width]
+    if header is None or len(header) != width:  # which may be a line of a legend
+        after = 0 if header is None else above[-1][0]
+        remarks = [
+            row for row in comments if after < row[0] < filled[start][0] and len(row[1]) == width
+        ]
         timed = [
             (n, [c.rstrip(",") for c in row]) for n, row in remarks[-1:] if any(map(role, row))
         ]
-        header = find_header(timed, widths, typed, delimiter)
+        header = find_header(timed, widths, typed, delimiter) or header
     # Headings come again where files were joined, and on each page of a printed table.
     repeats = [cells for _, cells in above if cells == header or not any(map(is_value, cells))]
     repeats = [cells for cells in repeats if any(map(is_word, cells))]
@@ -85,6 +88,7 @@ def find_grid(page: Page) -> Grid:
         declared=[*declared, *closing_code],
         mentioned=margins.mentioned_codes(notes),
         spanned=spanned,
+        epoch=epoch,
     )
 
 
@@ -100,7 +104,7 @@ def _widths(sample: list[list[str]], delimiter: str) -> list[int]:
 
 
 def _is_typed(cells: list[str]) -> bool:
-    given = [cell for cell in cells if cell.lower() not in MISSING]
+    given = telling(cells)
     return 2 * sum(map(is_value, given)) > len(given) > 0
 
 
@@ -111,7 +115,8 @@ def _first_data_row(rows: list[Row], typed: list[int]) -> int | None:
     def fits(cells: list[str]) -> bool:
         wanted = [cell_at(cells, at) for at in typed]
         labelled = bool(wanted[0]) or may_be_blank or len(typed) == 1
-        return labelled and all(cell.lower() in MISSING or is_value(cell) for cell in wanted)
+        worded = any(map(is_word, wanted[:1] + telling(wanted[1:])))
+        return labelled and not worded
 
     for start, (_, cells) in enumerate(rows):
         if len(cells) <= typed[-1] or not fits(cells):

@@ -12,6 +12,7 @@ from lsbayes.errors import InputError, note
 from lsbayes.io.headings import month_columns, role
 from lsbayes.io.source import Source
 from lsbayes.io.tables import wide
+from lsbayes.io.tables.grid import STARRED
 from lsbayes.io.tables.table import Table
 from lsbayes.series.align import align
 from lsbayes.series.dates import MONTHS, from_fields
@@ -118,9 +119,10 @@ def _monthly(table: Table, calendar: Calendar) -> pd.Series:
     years, months = axis.index.to_numpy().repeat(12), np.tile(np.arange(1, 13), len(axis))
     index = from_fields(years, months, 1, 0, lambda row: f"year {years[row]}").rename("date")
     y = pd.Series(values.ravel(), index)
-    # Archives fill the rest of their first and last rows with codes. A table whose every column
-    # is headed keeps its whole years, which programs may count on.
+    # Archives fill the rest of their first and last rows with codes or stars. Another table
+    # whose every column is headed keeps its whole years, which programs may count on.
     named = all(grid.names[at].lower().rstrip(".") in MONTHS for at in columns)
-    if named and not (grid.delimiter == " " and grid.names[table.times[0]] == "1"):
+    starred = grid.columns[columns[-1]][-1] == STARRED
+    if named and not starred and not (grid.delimiter == " " and grid.names[table.times[0]] == "1"):
         return y
     return y.loc[y.first_valid_index() : y.last_valid_index()]

@@ -74,6 +74,13 @@ class _Seen:
         sizes = range(1, min(self._width, _LONGEST_KEY + 1))
         self._size = next((n for n in sizes if len(self._keys_of(block, n)) > 0.9 * len(block)), 0)
         self._keys = self._keys_of(block, self._size)
+        self._digits = self._digits_of(block)
+
+    def _digits_of(self, block: range) -> int:
+        """Return the length of a block's first cells, if they are all whole numbers of one size."""
+        leads = {self._rows[at][1][0] for at in block}
+        alike = all(map(str.isdecimal, leads)) and len(set(map(len, leads))) == 1
+        return len(leads.pop()) if alike else 0
 
     def _width_of(self, block: range) -> int:
         widths = Counter(len(self._rows[at][1]) for at in spread_sample(block))
@@ -97,10 +104,12 @@ class _Seen:
         return bool(headers) and any(map(_is_header, self._above)) and self._timed
 
     def is_left_by(self, block: range) -> bool:
-        """Say whether a block has another width, or goes over the table's times again."""
+        """Say whether a block has another width or kind of time, or goes over the times again."""
         keys = self._keys_of(block, self._size)
         again = 2 * len(keys & self._keys) > min(len(keys), len(self._keys))
-        return (again or self._width_of(block) != self._width) and self._timed
+        sizes = self._digits, self._digits_of(block)  # such as those of 195107 and 1952
+        coarser = min(sizes) >= 4 and max(sizes) - min(sizes) >= 2
+        return (again or coarser or self._width_of(block) != self._width) and self._timed
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from lsbayes.checks import Array
 from lsbayes.errors import note
-from lsbayes.io.headings import is_label, role
-from lsbayes.io.numbers import parse_numbers, refuse_missing_codes, tidy
+from lsbayes.io.headings import counts_backwards, is_label, may_count_backwards, role
+from lsbayes.io.numbers import MISSING, parse_numbers, refuse_missing_codes, tidy
 from lsbayes.io.options import Options
 from lsbayes.io.tables.grid import (
     Grid,
@@ -22,11 +22,13 @@ from lsbayes.io.tables.grid import (
 from lsbayes.io.tables.margins import LONGEST_FOOTER
 from lsbayes.io.tables.time_columns import is_row_number, runs_like_time, time_columns
 from lsbayes.io.tables.times import read_times
-from lsbayes.series.dates import Where, is_date
+from lsbayes.series.dates import CLOCK, Where, is_date
 from lsbayes.series.refusals import Hint, Refusal
 
 # Reasons that the USGS writes in place of a reading that could not be made.
 _USGS_GAPS = ["Ice", "Eqp", "Ssn", "Dis", "Bkw", "Rat", "Mnt", "Fld", "Pr", "Tst"]
+_USGS_ZEROS = ["Dry", "ZFl"]  # but only of a discharge: a dry well has no level
+_DISCHARGE = re.compile(r"(?<!\d)000(60|61)(?!\d)")  # its parameter codes
 _NUMERIC = re.compile(r"[-+−–<>($€£'=\"]*[.,]?\d")
 
 
@@ -45,6 +47,7 @@ class Table:
         """Find and read the times of a grid."""
         if times := time_columns(grid, options):
             grid = _with_years_filled(_without_disclaimers(grid, times), times)
+            grid = without_undated(grid, times[0], anywhere=_is_of_a_core(grid, times[0]))
             index = read_times(grid, times, options)
         else:
             grid = _with_blanks(grid, options.missing)
@@ -75,8 +78,13 @@ class Table:
         grid, options = self.grid, self.options
         gaps = [*options.missing, *grid.declared, *(_USGS_GAPS if grid.rdb else [])]
         gaps += [] if "none" in options.missing else grid.mentioned
+        dry = _USGS_ZEROS if grid.rdb and _DISCHARGE.search(grid.names[at]) else []
+        zeros = {word.lower() for word in [*options.zero, *dry]} - {gap.lower() for gap in gaps}
+        cells = grid.columns[at]
+        if zeros:
+            cells = ["0" if cell.lower() in zeros else cell for cell in cells]
         semicolons = grid.delimiter == ";"
-        return parse_numbers(grid.columns[at], grid.where(at), options.decimal, semicolons, gaps)
+        return parse_numbers(cells, grid.where(at), options.decimal, semicolons, gaps)
 
     def checked(self, values: Array, where: Where) -> Array:
         """Return the values, unless one looks like a code for a gap that nobody declared."""
@@ -92,6 +100,8 @@ class Table:
 def _is_measure(grid: Grid, at: int, index: pd.Index) -> bool:
     cells, name = grid.columns[at], grid.names[at]
     if not mostly(_NUMERIC.match, cells) or mostly(is_date, cells):
+        return False
+    if mostly(CLOCK.fullmatch, cells):
         return False
     if is_label(name) and (grid.rdb or len(set(cells)) == 1):
         return False
@@ -150,6 +160,36 @@ def _without_disclaimers(grid: Grid, times: list[int]) -> Grid:
     listed = ", ".join(map(str, notes))
     note(f"Rows with no time and no values are taken to be notes, not data: line {listed}.")
     return grid.only(range(start, end))
+
+
+def _is_of_a_core(grid: Grid, time: int) -> bool:
+    """Say whether the times are ages, or stand beside ages or depths that place every sample."""
+    placed = [at for at, name in enumerate(grid.names) if may_count_backwards(name)]
+    return counts_backwards(grid.names[time]) or any(
+        at == time or runs_like_time(grid, at) for at in placed
+    )
+
+
+def without_undated(grid: Grid, at: int, anywhere: bool) -> Grid:
+    """Leave out rows that have no time in column `at`, such as samples below a core's age model.
+
+    Unless they may be `anywhere`, that is only runs at the ends: others are likelier a slip.
+    """
+    codes = [code for code in [*grid.declared, *grid.mentioned] if code.startswith("-99")]
+    undated = np.array(
+        [cell.lower() in MISSING or (anywhere and cell in codes) for cell in grid.columns[at]]
+    )
+    dated = np.flatnonzero(~undated).tolist()
+    if not undated.any() or len(dated) < 2:
+        return grid
+    at_the_ends = not undated[dated[0] : dated[-1]].any() and 1 < undated.sum() < len(dated)
+    if not (anywhere or at_the_ends):
+        return grid
+    note(
+        f"Rows with no time are left out: {undated.sum():,} in all, from "
+        f"{grid.where(at)(int(undated.argmax()))}."
+    )
+    return grid.only(dated)
 
 
 def _with_years_filled(grid: Grid, times: list[int]) -> Grid:

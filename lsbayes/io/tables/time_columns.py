@@ -1,5 +1,6 @@
 """Find the columns of a table that give the time."""
 
+import itertools
 import re
 
 import numpy as np
@@ -12,14 +13,21 @@ from lsbayes.io.headings import (
     month_of,
     role,
 )
-from lsbayes.io.numbers import is_number
+from lsbayes.io.numbers import MISSING, is_number
 from lsbayes.io.options import Options, choose, listing
+from lsbayes.io.tables import stamps
 from lsbayes.io.tables.grid import Grid, is_number_column, mostly
 from lsbayes.series.dates import CLOCK, is_date
 from lsbayes.series.refusals import Hint, Refusal
 
 PARTS = ("year", "month", "day", "hour", "minute")
 QUARTER = ("quarter", "qtr")
+WEEK = ("week", "wk")
+PEAK_DATE = "peak_dt"  # the heading under which the USGS dates each water year's greatest flood
+_MONTHS = range(1, 13)
+_DAYS_OF_A_YEAR = range(1, 367)
+_PARTS_OF_A_MONTH = [range(1, 32), range(25), range(60)]
+_MOST_CODES = 3  # columns before the time
 _YEAR = re.compile(r"(?<![\d.,])(1\d|20)\d\d(?![\d.,])")
 
 
@@ -31,13 +39,17 @@ def time_columns(grid: Grid, options: Options) -> list[int]:
             wanted = [] if wanted[0].lower() == "none" else wanted[0].split(",")
         return [choose("time", name, grid.names) for name in wanted]
 
+    if PEAK_DATE in grid.names:
+        return [grid.names.index(PEAK_DATE)]
     roles = [role(name) for name in grid.names]
     dated = [at for at, cells in enumerate(grid.columns) if mostly(is_date, cells)]
     dated = [at for at in dated if len(set(grid.columns[at])) > 1] or dated
+    if not dated and "year" not in roles:
+        timed = [at for at, part in enumerate(roles) if part == "time"]
+        dated = [at for at in timed if _holds_dates(grid.columns[at])]
     if dated:
-        clocks = [at for at, cells in enumerate(grid.columns) if mostly(CLOCK.fullmatch, cells)]
-        hours = [at for at, part in enumerate(roles) if part == "hour"]
-        return [_only(grid, [at for at in dated if roles[at]] or dated), *(clocks or hours)[:1]]
+        date = _only(grid, [at for at in dated if roles[at]] or dated)
+        return [date, *_time_of_day(grid, roles, date)]
     if (beside := _beside_january(grid, roles)) is not None:
         return [beside]
     yearly = roles.count("year") == 1 and "month" not in roles
@@ -49,16 +61,40 @@ def time_columns(grid: Grid, options: Options) -> list[int]:
             break
         parts.append(_only(grid, [at for at, each in enumerate(roles) if each == part]))
     if len(parts) == 1 and _repeats(grid, parts[0]):
-        names = [name.lower() for name in grid.names]
-        parts += [at for at, name in enumerate(names) if name in (*QUARTER, "doy")][:1]
+        parts += _count_within_years(grid, roles)
     if parts:
         return parts
     named = [at for at, part in enumerate(roles) if part]
     named = [at for at in named if not may_be_a_measure(grid.names[at]) or runs_like_time(grid, at)]
-    columns = [_only(grid, named)] if named else _by_content(grid)
+    # A heading such as "month" may be the only one of the date's parts that is understood.
+    columns = [] if any(roles[at] == "time" for at in named) else _by_content(grid)
+    if named and not (len(columns) > 1 and set(named) <= set(columns)):
+        return [_only(grid, named)]
     if not columns:
         _refuse_unread_times(grid)
     return columns
+
+
+def _time_of_day(grid: Grid, roles: list[str | None], date: int) -> list[int]:
+    """Return the column of clock times or hours beside the dates, if it is needed or complete."""
+    clocks = [at for at, cells in enumerate(grid.columns) if mostly(CLOCK.fullmatch, cells)]
+    hours = [at for at, part in enumerate(roles) if part == "hour"]
+    if _repeats(grid, date):
+        hours += [at for at, name in enumerate(grid.names) if name.lower() in ("h", "time", "hhmm")]
+    columns = [at for at in clocks or hours if at != date][:1]
+    if len(set(grid.columns[date])) < len(grid.lines):
+        return columns
+    return [at for at in columns if not MISSING.intersection(map(str.lower, grid.columns[at]))]
+
+
+def _count_within_years(grid: Grid, roles: list[str | None]) -> list[int]:
+    """Return the column of quarters or weeks, or those of the day of the year and its time."""
+    names = [name.lower() for name in grid.names]
+    if counts := [at for at, name in enumerate(names) if name in (*QUARTER, *WEEK)]:
+        days = [at for at, name in enumerate(names) if name == "doy"]
+        return days[:1] or counts[:1]
+    parts = itertools.takewhile(roles.__contains__, PARTS[2:])
+    return [roles.index(part) for part in parts]
 
 
 def _beside_january(grid: Grid, roles: list[str | None]) -> int | None:
@@ -116,23 +152,79 @@ def _holds_months(grid: Grid, at: int) -> bool:
 
 
 def _by_content(grid: Grid) -> list[int]:
-    """Take the first column of numbers for the time if it runs like one."""
+    """Take the first columns of numbers for the time if they run like one, past a gauge's code."""
     numeric = [at for at, cells in enumerate(grid.columns) if is_number_column(cells)]
     numeric = [
         at for at in numeric if len(set(grid.columns[at])) > 1 or not is_label(grid.names[at])
     ]
-    if len(numeric) < 2:
+    for skipped, first in enumerate(numeric[:-1][:_MOST_CODES]):
+        cells = grid.columns[first]
+        if _repeats(grid, first) and first and mostly(month_of, grid.columns[first - 1]):
+            return [first, first - 1]
+        if parts := _parts_by_content(grid, first):
+            return parts
+        following = numeric[skipped + 1 : -1][:1]
+        if following and is_row_number(grid, first) and runs_like_time(grid, following[0]):
+            return following
+        # After a code, rising numbers may as well be a total, unless they are years or are even.
+        plain = not skipped or _holds_years(cells) or runs_like_time(grid, first, evenly=True)
+        if (plain and runs_like_time(grid, first)) or (_holds_dates(cells) and len(cells) > 9):
+            return [first]
+        if not (_repeats(grid, first) and _is_in_runs(cells)):
+            break
+    return []
+
+
+def _parts_by_content(grid: Grid, first: int) -> list[int]:
+    """Return columns from `first` on that count years, and then months or days, and so on."""
+    years = grid.columns[first]
+    if not _repeats(grid, first) or max(map(len, years)) > 4:
         return []
-    first = numeric[0]
-    if _repeats(grid, first) and first and mostly(month_of, grid.columns[first - 1]):
-        return [first, first - 1]
-    if _repeats(grid, first) and _holds_months(grid, first + 1):
-        days = grid.columns[first + 2] if first + 3 < len(grid.columns) else []
-        daily = {cell.lstrip("0") for cell in days} == {str(k) for k in range(1, 32)}
-        return list(range(first, first + 2 + daily))
-    if len(numeric) > 2 and is_row_number(grid, first) and runs_like_time(grid, numeric[1]):
-        return [numeric[1]]
-    return [first] if runs_like_time(grid, first) else []
+    if _holds_months(grid, first + 1):
+        return _subdivisions(grid, [first, first + 1], _PARTS_OF_A_MONTH)[0]
+    if not _holds_years(years):
+        return []
+    columns, apart = _subdivisions(grid, [first], [_MONTHS, *_PARTS_OF_A_MONTH])
+    if apart and len(columns) > 2:
+        return columns
+    columns, apart = _subdivisions(grid, [first], [_DAYS_OF_A_YEAR, *_PARTS_OF_A_MONTH[1:]])
+    days = len(columns) > 1 and max(map(int, grid.columns[first + 1])) > 99
+    return columns if apart and days else []
+
+
+def _subdivisions(grid: Grid, columns: list[int], ranges: list[range]) -> tuple[list[int], bool]:
+    """Add each next column that counts on within its range, until the rows are told apart.
+
+    Return the columns, and whether they do tell the rows apart.
+    """
+    ties = np.ones(len(grid.lines) - 1, dtype=bool)  # between one row and the next
+    for at in columns:
+        ties &= np.array(grid.columns[at][1:]) == np.array(grid.columns[at][:-1])
+    following = range(columns[-1] + 1, len(grid.columns) - 1)
+    for at, allowed in zip(following, ranges, strict=False):
+        cells = grid.columns[at]
+        counts = all(cell.isdecimal() and int(cell) in allowed for cell in set(cells))
+        if not counts or ties.mean() < 0.1:
+            break
+        jumps = np.diff([int(cell) for cell in cells])
+        if max((jumps[ties] >= 0).mean(), (jumps[ties] <= 0).mean()) < 0.9:
+            break
+        columns, ties = [*columns, at], ties & (jumps == 0)
+    return columns, bool(ties.mean() < 0.1)
+
+
+def _holds_years(cells: list[str]) -> bool:
+    return all(map(_YEAR.fullmatch, set(cells)))
+
+
+def _holds_dates(cells: list[str]) -> bool:
+    """Say whether cells are such as 19500131."""
+    return len(cells[0]) >= 8 and stamps.are_compact(cells)
+
+
+def _is_in_runs(cells: list[str]) -> bool:
+    """Say whether each value stays for a run of rows, and never comes back, as a gauge's code."""
+    return len(list(itertools.groupby(cells))) == len(set(cells))
 
 
 def runs_like_time(grid: Grid, at: int, evenly: bool = False) -> bool:

@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.errors import InputError, note
-from lsbayes.io.headings import counts_backwards, month_of, role
+from lsbayes.io.headings import counts_backwards, may_count_backwards, month_of, role
 from lsbayes.io.numbers import MISSING, is_flagged, is_number, parse_numbers
 from lsbayes.io.options import Options
+from lsbayes.io.tables import stamps
 from lsbayes.io.tables.grid import Grid, is_word, mostly
-from lsbayes.io.tables.time_columns import PARTS, QUARTER
+from lsbayes.io.tables.time_columns import PARTS, PEAK_DATE, QUARTER, WEEK
 from lsbayes.series.dates import Where, from_fields, is_date, parse_dates
 from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.series.steps import water_years
 
 _LONGEST_PREAMBLE = 5  # rows of numbers above a header
-_COMPACT = re.compile(r"([12]\d{3})[.,]?(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)([0-5]\d)?)?)?")
+_CLOCK_SIZES = {"h": 7.2, "min": 1, "s": 0.05}  # and the seconds by which a time may miss each
+_PEAK_DATE = re.compile(r"(\d{4})(?:-(0\d|1[0-2])(?:-[0-3]\d.*)?)?")
 # The zones that the USGS writes in its tz_cd column.
 _HOURS_WEST = {"UTC": 0, "GMT": 0, "AST": 4, "EST": 5, "EDT": 4, "CST": 6, "CDT": 5, "MST": 7}
 _HOURS_WEST |= {"MDT": 6, "PST": 8, "PDT": 7, "AKST": 9, "AKDT": 8, "HST": 10}
@@ -32,16 +35,22 @@ def read_times(grid: Grid, columns: list[int], options: Options) -> pd.Index:
                 raise InputError(f"The time in {grid.where(at)(row)} is missing.")
     name_or_none = None if name == str(first + 1) else name
 
-    # 195001 and 19500131 are dates; a plain count would soon reach a thirteenth month.
-    if len(cells) > 1 and all(map(_COMPACT.fullmatch, cells)) and len(set(map(len, cells))) == 1:
-        cells = [_COMPACT.sub(_spelled_out, cell) for cell in cells]
+    if name == PEAK_DATE:
+        return _by_water_year(cells, where, options)
+    if stamps.are_compact(cells):
+        cells = [stamps.spelled_out(cell) for cell in cells]
     if mostly(is_date, cells):
         if len(columns) > 1:
-            clocks = [cell if ":" in cell else f"{cell}:00" for cell in grid.columns[columns[1]]]
+            clocks = grid.columns[columns[1]]
+            if max(map(len, clocks)) > 2:  # beside 1230, 30 is half past midnight
+                clocks = [cell.zfill(4) if cell.isdecimal() else cell for cell in clocks]
             days = (cell.removesuffix("T00:00:00") for cell in cells)
-            cells = [f"{day} {clock}" for day, clock in zip(days, clocks, strict=True)]
+            cells = [f"{day} {_clock(clock)}" for day, clock in zip(days, clocks, strict=True)]
         index = parse_dates(cells, where, options.date_order, options.first_year)
-        return _in_usgs_zone(grid, index).rename(name_or_none)
+        return _in_usgs_zone(grid, _without_drift(index)).rename(name_or_none)
+    ages = counts_backwards(name) or may_count_backwards(name) or options.direction == "backward"
+    if len(columns) == 1 and not ages and (dates := stamps.counted(cells, where)) is not None:
+        return dates.rename(name_or_none)
 
     if len(columns) > len(PARTS):
         raise InputError(f"time may name at most these columns, in order: {', '.join(PARTS)}.")
@@ -56,17 +65,19 @@ def read_times(grid: Grid, columns: list[int], options: Options) -> pd.Index:
         and not counts_backwards(name)
         and options.direction != "backward"
     ):
-        note(f"The numbers in {name!r} are read as a spreadsheet's day numbers.")
-        seconds = np.rint(labels * 86_400).astype(np.int64).astype("m8[s]")
-        return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds, name=name)
+        return _day_numbers(labels, name, grid.epoch)
     whole = (labels % 1 == 0).all() and abs(labels).max() < 2**53
     return pd.Index(labels.astype(np.int64) if whole else labels, name=name_or_none)
 
 
 def _from_parts(parts: list[Any], second_name: str, where: Where) -> pd.DatetimeIndex:
+    if unit := _unit_of_count(parts, second_name):
+        year, count, hour, minute = [*parts, *np.zeros((2, len(parts[0])))][:4]
+        if np.max(hour) > 24:  # a logger's 1230
+            hour, minute = np.divmod(hour, 100)
+        seconds = 3600 * hour + 60 * minute
+        return stamps.from_count(year, count, unit, where) + pd.to_timedelta(seconds, unit="s")
     year, month, day, hour, minute = parts + [1, 1, 1, 0, 0][len(parts) :]
-    if role(second_name) == "day" and len(parts) == 2:  # the day of the year
-        return from_fields(year, 1, 1, 0, where) + pd.to_timedelta(month.clip(0, 367) - 1, unit="D")
     if second_name.lower() in QUARTER:
         month = 3 * month - 2
     index = from_fields(year, month, day, 3600 * hour + 60 * minute, where)
@@ -81,9 +92,52 @@ def _from_parts(parts: list[Any], second_name: str, where: Where) -> pd.Datetime
     return index
 
 
-def _spelled_out(parts: re.Match[str]) -> str:
-    clock = f" {parts[4]}:{parts[5] or '00'}" if parts[4] else ""
-    return f"{parts[1]}-{parts[2]}-{parts[3] or '01'}{clock}"
+def _unit_of_count(parts: list[Any], name: str) -> str | None:
+    """Return "day" or "week" if that is what the column after the year counts."""
+    if name.lower() in WEEK:
+        return "week"
+    return "day" if role(name) == "day" or (not role(name) and parts[1].max() > 99) else None
+
+
+def _clock(cell: str) -> str:
+    """Write an hour such as 6 or 0630 as a time of day."""
+    if ":" in cell:
+        return cell
+    return f"{cell[:-2]}:{cell[-2:]}" if len(cell) > 2 else f"{cell}:00"
+
+
+def _by_water_year(cells: list[str], where: Where, options: Options) -> pd.Index:
+    """Return the water years of USGS peaks, whose dates have 00 for an unknown month or day."""
+    parts = [part.groups("0") for cell in cells if (part := _PEAK_DATE.fullmatch(cell))]
+    if len(parts) == len(cells):
+        years, months = np.array(parts, dtype=np.int64).T
+    else:  # a spreadsheet has rewritten them
+        dates = pd.DatetimeIndex(parse_dates(cells, where, options.date_order, options.first_year))
+        years, months = dates.year.to_numpy(), dates.month.to_numpy()
+    note("Annual peaks are put in their water years, which end on 30 September.")
+    return pd.Index(water_years(years, months), name="water year")
+
+
+def _day_numbers(labels: Any, name: str, epoch: str) -> pd.Index:
+    start = pd.Timestamp(epoch).as_unit("us")
+    note(f"The numbers in {name!r} are read as a spreadsheet's day numbers, counted from {epoch}.")
+    seconds = np.rint(labels * 86_400).astype(np.int64).astype("m8[s]")
+    return _without_drift(pd.DatetimeIndex(start.to_datetime64() + seconds, name=name))
+
+
+def _without_drift(index: pd.Index) -> pd.Index:
+    """Round times that stray from whole hours, minutes or seconds, as sums of 1/24 of a day do."""
+    if not isinstance(index, pd.DatetimeIndex) or index.nunique() < 3:
+        return index
+    jumps = np.diff(np.unique((index - index[0]).total_seconds()))
+    if np.ptp(jumps) < 1e-6:
+        return index
+    for size, slack in _CLOCK_SIZES.items():
+        rounded = index.round(size)
+        near = abs((index - rounded).total_seconds()).max() <= slack
+        if near and rounded.nunique() == index.nunique():
+            return rounded
+    return index
 
 
 def _numbers(grid: Grid, at: int, options: Options, months: bool) -> Any:
