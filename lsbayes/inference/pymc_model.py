@@ -9,9 +9,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from lsbayes.design.coefficients import coefficients
+from lsbayes.design.coefficients import coefficients, reporting_matrix
 from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import Jumping, Space, design
+from lsbayes.design.parameters import Jumping, Piece, Space, design
 from lsbayes.inference.pymc_priors import Variables
 from lsbayes.inference.samplers import STATISTICS, Sample, Settings
 from lsbayes.inference.tables import eigenbases
@@ -25,12 +25,27 @@ def build(layout: Layout) -> pm.Model:
     """Write out the priors, the curves and the likelihood."""
     with pm.Model(coords={"time": layout.record.axis.coordinate}) as model:
         values = Variables(layout, eigenbases(layout), partial(in_range, layout), layout.rejected)
-        for name, found in coefficients(layout, values, pt).items():
-            pm.Deterministic(f"{name}_coef", found)
         weights = {piece.name: values[piece.name] * piece.sd(values) for piece in layout.pieces}
+        constants = {}
+        # `pm.do` reaches only what is built on the variable that `Deterministic` returns.
+        for name, reported in coefficients(layout, values, pt).items():
+            named = pm.Deterministic(f"{name}_coef", reported)
+            if layout.varies(name):
+                weights |= _weights_from(named, layout.pieces_of(name))
+            else:
+                constants[name] = named[0]
         steps = {name: _steps(layout, jumping, values) for name, jumping in layout.jumping.items()}
-        observe(layout, curves_of(layout, weights, steps=steps))
+        observe(layout, curves_of(layout, weights, offsets=steps, constants=constants))
     return model
+
+
+def _weights_from(reported: Tensor, pieces: list[Piece]) -> dict[str, Tensor]:
+    """Undo `coefficients`."""
+    linear = [piece for piece in pieces if piece.term.name in ("level", "effect")]
+    joined = pt.dot(np.linalg.inv(reporting_matrix(linear)), reported)
+    sizes = [piece.term.size for piece in linear]
+    parts = zip(linear, np.cumsum(sizes), sizes, strict=True)
+    return {piece.name: joined[stop - size : stop] for piece, stop, size in parts}
 
 
 def _steps(layout: Layout, jumping: Jumping, values: Mapping[str, Tensor]) -> Tensor:
@@ -46,20 +61,25 @@ def curves_of(
     layout: Layout,
     weights: Mapping[str, Tensor],
     prefix: str = "",
-    steps: Mapping[str, Tensor] | None = None,
+    *,
+    offsets: Mapping[str, Tensor],
+    constants: Mapping[str, Tensor] | None = None,
 ) -> dict[str, Any]:
-    """Return each kind of quantity's curve or list of curves, given each piece's coefficients."""
+    """Return each kind of quantity's curve or list of curves, given each piece's coefficients.
+
+    The `offsets` are added to the sums of terms, and the `constants` are curves already made.
+    """
     curves: dict[str, Any] = {n: q.curve for n, q in layout.quantities.items()}
     totals = {name: total(layout, name, weights, prefix) for name in layout.estimated}
-    totals |= {name: totals[name] + more for name, more in (steps or {}).items()}
-    curves |= layout.curves(totals, pt)
+    totals |= {name: totals[name] + offset for name, offset in offsets.items()}
+    curves |= layout.curves(totals, pt) | dict(constants or {})
     for name in filter(layout.varies, curves):
-        pm.Deterministic(prefix + name, curves[name], dims="time")
+        curves[name] = pm.Deterministic(prefix + name, curves[name], dims="time")
     for group in layout.groups:
         curves[group.kind] = lags = [curves.pop(name) for name in group.names]
         if group.constraint == "rejection":
             rows = pt.stack([pt.broadcast_to(lag, (layout.length,)) for lag in lags])
-            stable = IsStable(group.sign, group.period)(rows)
+            stable = IsStable(group.sign, group.period)(rows.astype("float64"))
             # No likelihood has such a sigma. A Potential would be lost on most of PyMC's verbs.
             curves["sigma"] = pt.switch(stable, curves["sigma"], np.nan)
     return curves

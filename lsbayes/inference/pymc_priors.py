@@ -15,8 +15,8 @@ from pymc.distributions.distribution import SymbolicRandomVariable, _support_poi
 from pymc.distributions.transforms import Interval
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
+from pymc.pytensorf import floatX
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify, numba_njit
 
 from lsbayes.checks import Array
@@ -24,16 +24,17 @@ from lsbayes.design.parameters import Jumping, Parameter, Piece, Polytope, Space
 from lsbayes.inference.tables import Eigenbasis
 from lsbayes.kernels.curves.parameters import shrinkage
 from lsbayes.kernels.curves.polytope import squeezed
-from lsbayes.likelihoods.ops import Tensor
+from lsbayes.likelihoods.ops import OwnOp, Tensor
 from lsbayes.posterior.priors import Allowed, central, prior_vectors
 
 _STEP = 0.1  # of a lag's usual move, so that PyMC's jitter seldom leaves the stable region
 
 
-class PriorDraw(Op):
+class PriorDraw(OwnOp):
     """The vector of all parameters that a seed draws from the priors."""
 
-    itypes, otypes = [pt.lscalar], [pt.dvector]
+    itypes = (pt.lscalar,)
+    otypes = (pt.dvector,)
 
     def __init__(self, space: Space, allowed: Allowed) -> None:
         self.space, self.allowed = space, allowed
@@ -94,7 +95,7 @@ class Variables(dict[str, Tensor]):
             self._polytope(polytope)
         pieces = [piece for piece in space.pieces if piece.quantity in rejected]
         tied = {name for p in pieces for name in (p.name, p.scale, p.lengthscale)}
-        tied |= {found.rate for name, found in space.jumping.items() if name in rejected}
+        tied |= {jumps.rate for name, jumps in space.jumping.items() if name in rejected}
         for name, parameter in space.parameters.items():
             if parameter.prior is not None and name not in self:
                 self[name] = pt.atleast_1d(self._ordinary(parameter, name in tied))
@@ -116,7 +117,7 @@ class Variables(dict[str, Tensor]):
         standard, family = parameter.prior._standard(), getattr(pm, parameter.prior.family)
         low, high = parameter.shaped(parameter.low), parameter.shaped(parameter.high)
         if family is pm.Uniform and not tied:
-            return family(parameter.name, low, high)
+            return family(parameter.name, floatX(low), floatX(high))
         if np.all(low == standard.low) and np.all(high == standard.high) and not tied:
             return family(parameter.name, **_arguments(parameter))
         if np.isinf(low).any():
@@ -141,8 +142,8 @@ class Variables(dict[str, Tensor]):
         transform = PolytopeTransform(start, step, polytope.normals)
         vector = self._cut(polytope.vector, members, density, transform, shape=start.shape)
         for member, at in zip(members, parts, strict=True):
-            self[member.name] = vector[at]
-            pm.Deterministic(member.name, vector[at].reshape(member.shape))
+            named = pm.Deterministic(member.name, vector[at].reshape(member.shape))
+            self[member.name] = pt.atleast_1d(named)
 
     def _random_effect(self, piece: Piece) -> Tensor:
         members, basis = [self.space.parameters[piece.name]], self._bases[piece.name]
@@ -163,11 +164,12 @@ class Variables(dict[str, Tensor]):
         at = slice(slices[members[0].name].start, slices[members[-1].name].stop)
         given = [self._joint, pt.ones(1, "float64") if sd is None else sd]
         inner = [tensor.type() for tensor in given]
-        op = CutRV(inputs=inner, outputs=[inner[0][at].reshape(shape)])
+        op = CutRV(inputs=inner, outputs=[floatX(inner[0][at].reshape(shape))])
         op.density, op.start = density, self._start[at].reshape(shape)
         family = members[0].prior.family if members[0].prior else "Normal"
         op._print_name = family, rf"\operatorname{{{family}}}"
-        return pm.modelcontext(None).register_rv(op(*given), name, default_transform=transform)
+        model = pm.modelcontext(None)
+        return model.register_rv(op(*given), name, default_transform=InFloatX(transform))
 
 
 def _unit_gaussian(value: Tensor) -> Tensor:
@@ -189,6 +191,25 @@ def _density(parameter: Parameter, value: Tensor) -> Tensor:
         value <= parameter.shaped(parameter.high)
     )
     return pt.switch(inside, whole - parameter.shaped(kept), -np.inf)
+
+
+class InFloatX(Transform):
+    """A transform whose results have PyTensor's `floatX`, which PyMC's samplers insist on."""
+
+    def __init__(self, inner: Transform) -> None:
+        self.inner, self.name, self.ndim_supp = inner, inner.name, inner.ndim_supp
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        """Go to the sampler's space."""
+        return self.inner.forward(value, *inputs).astype(value.dtype)
+
+    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+        """Come back."""
+        return self.inner.backward(value, *inputs).astype(value.dtype)
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        """Return the log Jacobian of `backward`."""
+        return self.inner.log_jac_det(value, *inputs)
 
 
 class AffineTransform(Transform):
@@ -215,7 +236,8 @@ class AffineTransform(Transform):
 class PolytopeTransform(AffineTransform):
     """The map of `kernels.curves.polytope`, about a starting point."""
 
-    name, ndim_supp = "polytope", 1
+    name = "polytope"
+    ndim_supp = 1
 
     def __init__(self, start: Array, step: Array, normals: Array) -> None:
         self.start, self.step, self.normals = start, step, normals
@@ -236,7 +258,8 @@ class PolytopeTransform(AffineTransform):
 class PartialCentring(Transform):
     """The map of `kernels.curves.parameters` for a random effect, whose SD is an input."""
 
-    name, ndim_supp = "centred", 1
+    name = "centred"
+    ndim_supp = 1
 
     def __init__(self, basis: Eigenbasis) -> None:
         self.rotation, self.information = basis

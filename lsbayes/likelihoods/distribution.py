@@ -10,7 +10,9 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import _change_dist_size
 from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import floatX
 from pytensor.graph.basic import Variable
 
 from lsbayes.checks import Array, whole
@@ -41,7 +43,9 @@ _ONE_SERIES = "a LocallyStationary is one series, so make a variable for each"
 class LocallyStationaryRV(SymbolicRandomVariable):
     """The values of a locally stationary series at the times when it is observed."""
 
-    extended_signature = "[rng],(r,t),(n)->[rng],(n)"
+    # PyMC takes logp to be summed already over any axis that is named in the output. Ours has a
+    # term for each time. The curves' times are core, so nothing may treat them as independent.
+    extended_signature = "[rng],(r,t),(n)->[rng],()"
     _print_name = ("LocallyStationary", "\\operatorname{LocallyStationary}")
 
     def __init__(
@@ -66,7 +70,7 @@ class LocallyStationaryRV(SymbolicRandomVariable):
         inner = [rng.type(), curves.type(), seen.type()]
         next_rng, shocks = _shocks(inner[0], terms, inner[1])
         draw = Colour(terms.likelihood, terms.length, terms.form)(shocks, inner[1])[inner[2]]
-        op = cls(inputs=inner, outputs=[next_rng, draw], terms=terms, blocks=blocks)
+        op = cls(inputs=inner, outputs=[next_rng, floatX(draw)], terms=terms, blocks=blocks)
         return op(rng, curves, seen)
 
 
@@ -235,6 +239,15 @@ def as_row(name: str, curve: Any, length: int) -> Tensor:
     return pt.broadcast_to(curve.astype("float64"), (length,))
 
 
+@_change_dist_size.register(LocallyStationaryRV)
+def _resize(*_: Any, **__: Any) -> Tensor:
+    """Refuse what `pm.Mixture` and the like need to treat each time apart."""
+    raise NotImplementedError(
+        "A LocallyStationary is one series, whose values depend on each other, so it cannot be "
+        "resized or be part of another distribution. For a mixture, put a switch in its curves."
+    )
+
+
 @_support_point.register(LocallyStationaryRV)
 def _mean(op: LocallyStationaryRV, rv: Tensor, rng: Any, curves: Tensor, seen: Tensor) -> Tensor:
     return curves[MEAN, seen]
@@ -244,9 +257,10 @@ def _mean(op: LocallyStationaryRV, rv: Tensor, rng: Any, curves: Tensor, seen: T
 def _logp(op: Any, values: Any, rng: Any, curves: Tensor, seen: Tensor, **_: Any) -> Tensor:
     (value,) = values
     if op.blocks is None:
-        terms = op.terms(pt.full((op.terms.length,), np.nan)[seen].set(value), curves)[seen]
+        series = pt.full((op.terms.length,), np.nan, "float64")[seen].set(value)
+        terms = op.terms(series, curves)[seen]
     else:
-        series = pt.zeros(op.terms.length)[seen].set(value)
+        series = pt.zeros(op.terms.length, "float64")[seen].set(value)
         terms = pt.full(seen.shape, _whittle(op.blocks, series, curves) / seen.shape[0])
     form, domains = op.terms.form, dict(DOMAINS)
     if not op.terms.likelihood._from_rest:

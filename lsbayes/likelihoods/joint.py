@@ -9,12 +9,21 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.logprob.abstract import _logprob
-from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pymc.pytensorf import floatX
+from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply
 
 from lsbayes.checks import Array
 from lsbayes.kernels import MEAN, coupling
-from lsbayes.likelihoods.ops import Colour, FilterOp, Kernel, KernelOp, OneStepAdjoint, Tensor
+from lsbayes.likelihoods.ops import (
+    Colour,
+    FilterOp,
+    Kernel,
+    KernelOp,
+    OneStepAdjoint,
+    Tensor,
+    refuse_second_derivatives,
+)
 
 
 class OneStepErrors(FilterOp):
@@ -98,16 +107,15 @@ class Coupling(KernelOp):
 
     def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
         """Run it again, with the cotangent as the weights."""
-        missing = [grad_not_implemented(self, i, tensor) for i, tensor in enumerate(inputs)]
-        if not all(isinstance(other.type, DisconnectedType) for other in cotangents[1:]):
-            return missing  # second derivatives
-        return [*self(*inputs[:3], cotangents[0])[1:], missing[3]]
+        refuse_second_derivatives(cotangents[1:])
+        gradients = self(*inputs[:3], cotangents[0])[1:]
+        return [*gradients, grad_not_implemented(self, 3, inputs[3])]
 
 
 class CorrelatedRV(SymbolicRandomVariable):
     """The observed values of several series, one series after another."""
 
-    extended_signature = "[rng],(k,r,t),(k,k),()->[rng],(n)"
+    extended_signature = "[rng],(k,r,t),(k,k),()->[rng],()"  # as for `LocallyStationaryRV`
     _print_name = ("CorrelatedSites", "\\operatorname{CorrelatedSites}")
     errors: OneStepErrors
     seen: Any
@@ -129,7 +137,7 @@ def correlated(
         shocks *= pt.sqrt((inner[3] - 2) / squares)
     colour, seen = Colour(errors.likelihood, errors.length, errors.form), np.nonzero(~np.isnan(y))
     draw = pt.stack([colour(shocks[site], inner[1][site]) for site in range(len(y))])[seen]
-    op = CorrelatedRV(inputs=inner, outputs=[rng, draw])
+    op = CorrelatedRV(inputs=inner, outputs=[rng, floatX(draw)])
     op.errors, op.seen = errors, ~np.isnan(y)
     return pm.modelcontext(None).register_rv(
         op(*given), name, observed=y[seen], dims=(f"{name}_value",)

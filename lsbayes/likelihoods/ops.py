@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.graph.rewriting.basic import graph_rewriter, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
@@ -25,7 +26,16 @@ from lsbayes.likelihoods.base import Filter, Form, Likelihood
 type Tensor = pt.TensorVariable
 type Kernel = Callable[..., Any]
 
-_VECTOR, _MATRIX = np.empty(0), np.empty((0, 0))
+_VECTOR = np.empty(0)
+_MATRIX = np.empty((0, 0))
+_NO_HESSIAN = (
+    "The likelihoods of lsbayes have a gradient but no second derivatives. Use a method that needs "
+    "only the gradient, such as NUTS or L-BFGS. Model.mle gives standard errors."
+)
+_NO_JAX = (
+    "The likelihoods of lsbayes are compiled by numba, and cannot run under JAX. Use PyTensor's "
+    'default backend, with nuts_sampler="nutpie" or "pymc".'
+)
 
 
 def _tensor(name: str, value: Any, ndim: int) -> Tensor:
@@ -35,7 +45,30 @@ def _tensor(name: str, value: Any, ndim: int) -> Tensor:
     return tensor.astype("float64")
 
 
-class KernelOp(Op):
+class OwnOp(Op):
+    """Any Op of ours. None has a form in JAX."""
+
+
+@graph_rewriter
+def _refuse_jax(_: Any) -> None:
+    """Register the refusal only once JAX is in use, since importing it takes a second."""
+    from pytensor.link.jax.dispatch import jax_funcify
+
+    @jax_funcify.register(OwnOp)
+    def refuse(*_: Any, **__: Any) -> None:
+        raise NotImplementedError(_NO_JAX)
+
+
+optdb.register("lsbayes_refuse_jax", _refuse_jax, "jax", position=0)
+
+
+def refuse_second_derivatives(of_gradients: Sequence[Tensor]) -> None:
+    """Raise if a cotangent reaches any output that is itself a gradient."""
+    if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in of_gradients):
+        raise NotImplementedError(_NO_HESSIAN)
+
+
+class KernelOp(OwnOp):
     """An Op whose one implementation serves both Python and numba."""
 
     def kernels(self) -> list[tuple[Any, ...]]:
@@ -151,6 +184,10 @@ class OneStepAdjoint(FilterOp):
 
         return adjoint
 
+    def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
+        """Refuse."""
+        raise NotImplementedError(_NO_HESSIAN)
+
 
 @register_specialize
 @node_rewriter([OneStepTerms])
@@ -223,9 +260,8 @@ class BlockWhittle(KernelOp):
 
     def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
         """Scale the gradients that came with the value."""
+        refuse_second_derivatives(cotangents[1:])
         missing = [grad_not_implemented(self, i, tensor) for i, tensor in enumerate(inputs)]
-        if not all(isinstance(other.type, DisconnectedType) for other in cotangents[1:]):
-            return missing  # second derivatives
         return [cotangents[0] * gradient for gradient in outputs[1:]] + missing[3:]
 
 
@@ -233,7 +269,8 @@ class IsStable(KernelOp):
     """Whether coefficients of shape (lags, times) are stable throughout."""
 
     __props__ = ("sign", "period")
-    itypes, otypes = [pt.dmatrix], [pt.bscalar]
+    itypes = (pt.dmatrix,)
+    otypes = (pt.bscalar,)
 
     def __init__(self, sign: int, period: int) -> None:
         self.sign, self.period = sign, period
