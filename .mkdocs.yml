@@ -67,7 +67,7 @@ plugins:
             docstring_options:
               warn_missing_types: false
             extensions: [tests/api_page.py]
-            filters: ["!^_"]
+            filters: ["!^_", "!^set_fields$"]
             heading_level: 3
             members_order: source
             merge_init_into_class: true

@@ -25,10 +25,12 @@ class Value:
     def __init_subclass__(cls) -> None:
         (_ours if _is_ours(cls) else _theirs)[cls.__name__] = cls
 
-    def _set(self, **checked: Any) -> None:
+    def set_fields(self, **checked: Any) -> None:
         """Store the checked form of arguments, during construction."""
         for name, content in checked.items():
             object.__setattr__(self, name, content)
+
+    _set = set_fields  # its name in earlier releases
 
     def __repr__(self) -> str:
         positional, named = [], []

@@ -63,23 +63,26 @@ class Adaptive(Smooth):
         if self.over is not None:
             raise InputError("Adaptive jumps in time, so it cannot take over=. Use Smooth(over=).")
         if not isinstance(self.rate, Prior):
-            self._set(rate=real("rate", self.rate, 0))
+            self.set_fields(rate=real("rate", self.rate, 0))
         if self.size is not None:
-            self._set(size=real("size", self.size, 0))
+            self.set_fields(size=real("size", self.size, 0))
         if self.most is not None:
-            self._set(most=whole("most", self.most, 1, MAX_COEFFICIENTS))
+            self.set_fields(most=whole("most", self.most, 1, MAX_COEFFICIENTS))
 
     @property
-    def _jumping(self) -> bool:
+    def has_jumps(self) -> bool:
+        """Always."""
         return True
 
-    def _options(self, length: int) -> dict[str, Any]:
+    def settled_options(self, length: int) -> dict[str, Any]:
+        """Settle the knots, and the most jumps."""
         return {
-            "knots": self.knots or min(_KNOTS, super()._options(length)["knots"]),
+            "knots": self.knots or min(_KNOTS, super().settled_options(length)["knots"]),
             "most": self.most or min(max(length // 10, _FEWEST_JUMPS), _MOST_JUMPS),
         }
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Add the jumps' rate and size to those of `Smooth`."""
         rate = self.rate
         if not isinstance(rate, Prior):
             rate = Prior("HalfStudentT", nu=3, sigma=rate)
@@ -87,13 +90,14 @@ class Adaptive(Smooth):
             self.scale, _CALM_MEAN if role.kind == "mean" and not self.scale else 1
         )
         size = normal(0, self._jump_sd(role))
-        return super()._priors(role) | {"scale": calm, "jump_rate": rate, "jump_size": size}
+        return super().list_priors(role) | {"scale": calm, "jump_rate": rate, "jump_size": size}
 
     def _jump_sd(self, role: Role) -> float:
         sd = (self.size or (2 if role.kind == "mean" else 1)) * role.sizes.unit
         return self._shrinkage(role) * sd
 
-    def _terms(self, role: Role, times: Times) -> list[Term]:
-        loading = np.full((1, self._options(len(times.axis))["most"]), self._jump_sd(role))
-        steps = Jumps("jump_", ones, loading, self._priors(role)["jump_rate"])
-        return [*super()._terms(role, times), steps]
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
+        """Add the jumps to the terms of `Smooth`."""
+        loading = np.full((1, self.settled_options(len(times.axis))["most"]), self._jump_sd(role))
+        steps = Jumps("jump_", ones, loading, self.list_priors(role)["jump_rate"])
+        return [*super().build_terms(role, times), steps]

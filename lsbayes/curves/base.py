@@ -15,10 +15,40 @@ from lsbayes.errors import InputError
 from lsbayes.series import TimeAxis
 from lsbayes.values import Value
 
+# The hooks' names in earlier releases, which users' curves may still define or call.
+_EARLIER_NAMES = {
+    "list_priors": "_priors",
+    "build_terms": "_terms",
+    "build_columns": "_columns",
+    "build_cells": "_cells",
+    "is_penalised": "_penalised",
+    "has_jumps": "_jumping",
+    "has_level": "_has_level",
+    "strict_period": "_period",
+    "cycle_steps": "_cycle",
+    "driven_by": "_driver",
+    "all_drivers": "_drivers",
+    "column_groups": "_groups",
+    "problems": "_remarks",
+    "settled_options": "_options",
+    "with_options": "_with",
+    "for_head": "_head",
+    "as_portable": "_portable",
+}
+
 
 @dataclass(frozen=True, repr=False)
 class Curve(Value):
     """One shape, or a sum of them."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # Each class has its own hook under both names, so that `super` works with either.
+        for pair in _EARLIER_NAMES.items():
+            owner: Any = next((vars(base) for base in cls.__mro__ if vars(base).keys() & pair), {})
+            if len(hooks := [owner[name] for name in pair if name in owner]) == 1:
+                for name in pair:
+                    setattr(cls, name, hooks[0])
 
     def __add__(self, other: Any) -> "Sum":
         if not isinstance(other, Curve):
@@ -28,7 +58,7 @@ class Curve(Value):
     def __mul__(self, other: Any) -> "Curve":
         if not isinstance(other, Curve):
             raise InputError(f"Only a curve can multiply a curve, not {other!r:.40}.")
-        swapped = any(part._penalised and not part._groups() for part in shapes(other))
+        swapped = any(part.is_penalised and not part.column_groups() for part in shapes(other))
         drifts, parts = map(shapes, (other, self) if swapped else (self, other))
         if len(drifts) > 1:
             raise InputError(
@@ -46,7 +76,12 @@ class Curve(Value):
 
 @dataclass(frozen=True, repr=False)
 class Shape(Curve, ABC):
-    """A family of functions with its priors. A new one defines `_priors` and `_terms`."""
+    """A family of functions with its priors.
+
+    A new one defines `list_priors` and `build_terms`.
+
+    The hooks have names of two words, which leaves the plain ones for the fields of a subclass.
+    """
 
     bounds: tuple[float, float] | None = field(default=None, kw_only=True)
 
@@ -55,86 +90,84 @@ class Shape(Curve, ABC):
             if not isinstance(self.bounds, tuple | list) or len(self.bounds) != 2:
                 raise InputError(f"bounds must be a pair (low, high), not {self.bounds!r}.")
             low = real("The lower bound", self.bounds[0])
-            self._set(bounds=(low, real("The upper bound", self.bounds[1], low)))
+            self.set_fields(bounds=(low, real("The upper bound", self.bounds[1], low)))
 
     @abstractmethod
-    def _priors(self, role: Role) -> dict[str, Prior]:
+    def list_priors(self, role: Role) -> dict[str, Prior]:
         """Return every prior by name, without looking at data."""
 
     @abstractmethod
-    def _terms(self, role: Role, times: Times) -> list[Term]:
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
         """Return the terms, given all the times of the record."""
 
     @property
-    def _penalised(self) -> bool:
+    def is_penalised(self) -> bool:
         """Whether it has a smoothness prior, and so acts through a link."""
         return False
 
     @property
-    def _jumping(self) -> bool:
+    def has_jumps(self) -> bool:
         """Whether it has jumps at unknown times, which need a sampler of their own."""
         return False
 
     @property
-    def _has_level(self) -> bool:
+    def has_level(self) -> bool:
+        """Whether it can have a constant term."""
         return True
 
     @property
-    def _period(self) -> int:
+    def strict_period(self) -> int:
+        """The number of its seasons, over which AR and MA terms are kept stable as a whole."""
         return 1
 
     @property
-    def _cycle(self) -> float | None:
+    def cycle_steps(self) -> float | None:
         """The steps after which it repeats, or would but for a drift."""
         return None
 
     @property
-    def _driver(self) -> Covariate | int | None:
+    def driven_by(self) -> Covariate | int | None:
         """The covariate, or the lag of the series, that it follows in place of u."""
         return None
 
     @property
-    def _drivers(self) -> tuple[Covariate | int, ...]:
+    def all_drivers(self) -> tuple[Covariate | int, ...]:
         """All of those: a product may have two."""
-        return () if self._driver is None else (self._driver,)
+        return () if self.driven_by is None else (self.driven_by,)
 
     def shortest_cycle(self, length: int) -> float:
         """Return the steps in the quickest cycle that it can have, on a series of this length."""
-        return self._cycle or math.inf
+        return self.cycle_steps or math.inf
 
-    def width(self, length: int) -> int:
+    def count_coefficients(self, length: int) -> int:
         """Return about how many coefficients it brings to the left of a product."""
         return 1
 
-    def on(self, axis: TimeAxis) -> Self:
+    def for_axis(self, axis: TimeAxis) -> Self:
         """Return the curve with the options that depend on the kind of times filled in."""
         return self
 
-    def _groups(self) -> list[Columns]:
+    def column_groups(self) -> list[Columns]:
         """Return the columns whose coefficients can drift, if it can stand on the right of *."""
         return []
 
-    def _cautions(self, times: Times) -> list[str]:
-        """Return what a user should be told if they do drift."""
+    def problems(self, times: Times, drifting: bool = False) -> list[str]:
+        """Return what a user should be told. In a product, its coefficients are `drifting`."""
         return []
 
-    def _remarks(self, times: Times) -> list[str]:
-        """Return what a user should be told of the curve over these times."""
-        return []
-
-    def _options(self, length: int) -> dict[str, Any]:
+    def settled_options(self, length: int) -> dict[str, Any]:
         """Return the options that may be left open, as they are for a series of this length."""
         return {}
 
-    def _with(self, options: dict[str, Any]) -> Self:
-        """Return the curve with some `_options` filled in."""
+    def with_options(self, options: dict[str, Any]) -> Self:
+        """Return the curve with some `settled_options` filled in."""
         return replace(self, **options)
 
-    def _head(self, axis: TimeAxis, count: int) -> Self:
+    def for_head(self, axis: TimeAxis, count: int) -> Self:
         """Return the curve that suits the first `count` times of `axis`."""
         return self
 
-    def _portable(self, length: int) -> Self:
+    def as_portable(self, length: int) -> Self:
         """Return a curve that turns into JSON, and acts alike on a series of this length."""
         return self
 

@@ -53,13 +53,17 @@ class Basis(Linear):
                 f"Basis takes a list of functions of u, not {given!r:.60}. For columns of values, "
                 "use Regression."
             )
-        self._set(functions=functions, intercept=one_of("intercept", self.intercept, (True, False)))
+        self.set_fields(
+            functions=functions, intercept=one_of("intercept", self.intercept, (True, False))
+        )
 
     @property
-    def _has_level(self) -> bool:
+    def has_level(self) -> bool:
+        """Whether it has an intercept."""
         return self.intercept
 
-    def _columns(self, times: Times) -> Array:
+    def build_columns(self, times: Times) -> Array:
+        """Evaluate the functions."""
         named = [(f"The Basis function {_name(f)}", _values(f, times.u)) for f in self.functions]
         return np.column_stack([finite_array(name, values) for name, values in named])
 
@@ -68,7 +72,8 @@ class Basis(Linear):
         u = np.arange(1, length + 1) / length
         return min(main_cycle(_values(function, u)) for function in self.functions)
 
-    def _portable(self, length: int) -> Self:
+    def as_portable(self, length: int) -> Self:
+        """Replace the functions by their values."""
         u = np.arange(1, length + max(length, _SAVED_STEPS) + 1) / length
 
         def tabulated(function: Any) -> Any:

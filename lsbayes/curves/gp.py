@@ -45,8 +45,8 @@ class GP(Shape):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.lengthscale, Prior):
-            self._set(lengthscale=real("lengthscale", self.lengthscale, 0))
-        self._set(
+            self.set_fields(lengthscale=real("lengthscale", self.lengthscale, 0))
+        self.set_fields(
             terms=whole("terms", self.terms, 4, MAX_COEFFICIENTS),
             reach=real("reach", self.reach, 0),
             scale=checked_scale(self.scale),
@@ -54,7 +54,8 @@ class GP(Shape):
         optional_prior("level", self.level)
 
     @property
-    def _penalised(self) -> bool:
+    def is_penalised(self) -> bool:
+        """Always."""
         return True
 
     @property
@@ -65,7 +66,7 @@ class GP(Shape):
     def _frequencies(self) -> Array:
         return np.pi * np.arange(1, self.terms + 1) / (2 * self._half_width)
 
-    def width(self, length: int) -> int:
+    def count_coefficients(self, length: int) -> int:
         """Count the functions of the basis."""
         return self.terms
 
@@ -78,15 +79,17 @@ class GP(Shape):
         phase = np.outer(times.u - 0.5 + self._half_width, self._frequencies)
         return np.sin(phase) / math.sqrt(self._half_width)
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Return those of the level, the scale and the length scale."""
         length = self.lengthscale
         if not isinstance(length, Prior):
             length = Prior("LogNormal", mu=math.log(length), sigma=role.sizes.lengthscale)
         priors = {"level": self.level or role.sizes.level} if role.sets_level else {}
         return priors | {"scale": role.scale_prior(self.scale), "lengthscale": length}
 
-    def _terms(self, role: Role, times: Times) -> list[Term]:
-        priors = self._priors(role)
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
+        """Return the level, and the centred process."""
+        priors = self.list_priors(role)
         centring = np.vstack([-self._sines(times).mean(axis=0), np.eye(self.terms)])
         process = RandomEffect(
             "",

@@ -47,17 +47,19 @@ class Linear(Shape):
         optional_prior("prior", self.prior)
 
     @abstractmethod
-    def _columns(self, times: Times) -> Matrix:
+    def build_columns(self, times: Times) -> Matrix:
         """Return the columns, without the intercept."""
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Return those of the level and the effects."""
         priors = {"level": self.prior or role.sizes.level} if role.sets_level else {}
         return priors | {"effect": self.prior or normal(0, role.sizes.effect)}
 
-    def _terms(self, role: Role, times: Times) -> list[Term]:
-        values, priors = dense(self._columns(times)), self._priors(role)
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
+        """Return the level, and the effects of the columns."""
+        values, priors = dense(self.build_columns(times)), self.list_priors(role)
         count = values.shape[1]
-        loading = whitening(values, self, centre=self._has_level)
+        loading = whitening(values, self, centre=self.has_level)
         if self.prior is not None:
             self.prior._check_size(count + role.sets_level, self)
             loading = np.eye(count + 1)[:, 1:]
@@ -66,7 +68,10 @@ class Linear(Shape):
         elif role.kind != "mean":
             loading /= np.sqrt(max(count, 1))  # so that many columns still leave it in range
         terms = [level(priors["level"])] if role.sets_level else []
-        return [*terms, Term("effect", with_constant(self._columns), loading, priors["effect"])]
+        return [
+            *terms,
+            Term("effect", with_constant(self.build_columns), loading, priors["effect"]),
+        ]
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,17 +84,18 @@ class Seasonal(Linear):
         super().__post_init__()
         one_of("calendar", self.calendar, (None, True, False))
 
-    def on(self, axis: TimeAxis) -> Self:
+    def for_axis(self, axis: TimeAxis) -> Self:
         """State that it follows the calendar, where that differs from counting steps."""
         period = getattr(self, "period", None)
         differs = self.calendar is None and period and seasons.slips(axis, period)
         return replace(self, calendar=True) if differs else self
 
-    def _options(self, length: int) -> dict[str, Any]:
+    def settled_options(self, length: int) -> dict[str, Any]:
+        """State only what earlier releases would not assume."""
         return {"calendar": True} if self.calendar else {}
 
-    def _with(self, options: dict[str, Any]) -> Self:
-        # A saved fit that does not state it counted steps, as all did in earlier releases.
+    def with_options(self, options: dict[str, Any]) -> Self:
+        """Count steps unless the options say otherwise, as earlier releases did."""
         return replace(self, calendar=options.get("calendar", False))
 
 
@@ -98,22 +104,29 @@ class Stepwise(Linear):
     """A curve that takes one of a few values at each time."""
 
     @abstractmethod
-    def _cells(self, times: Times) -> Matrix:
+    def build_cells(self, times: Times) -> Matrix:
         """Return a column for each value, which is 1 where it applies."""
 
-    def _columns(self, times: Times) -> Matrix:
-        return self._cells(times)[:, 1:]
+    def build_columns(self, times: Times) -> Matrix:
+        """Leave out the first cell, for which the intercept stands."""
+        return self.build_cells(times)[:, 1:]
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
-        return {"level": self.prior or role.value_prior} if role.alone else super()._priors(role)
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Return one for each value, if it stands alone."""
+        return (
+            {"level": self.prior or role.value_prior} if role.alone else super().list_priors(role)
+        )
 
-    def _terms(self, role: Role, times: Times) -> list[Term]:
-        count = self._cells(times).shape[1]
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
+        """Return the values themselves, if it stands alone."""
+        count = self.build_cells(times).shape[1]
         if role.alone:
-            return [Cells("level", self._cells, np.eye(count), self._priors(role)["level"])]
+            return [
+                Cells("level", self.build_cells, np.eye(count), self.list_priors(role)["level"])
+            ]
         if count == 1:
-            return [level(self._priors(role)["level"])] if role.sets_level else []
-        return super()._terms(role, times)
+            return [level(self.list_priors(role)["level"])] if role.sets_level else []
+        return super().build_terms(role, times)
 
 
 @dataclass(frozen=True, repr=False)
@@ -135,11 +148,13 @@ class Constant(Stepwise):
 
     prior: Prior | None = None
 
-    def _cells(self, times: Times) -> Array:
+    def build_cells(self, times: Times) -> Array:
+        """Return the only cell."""
         return ones(times)
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
-        return {name: prior for name, prior in super()._priors(role).items() if name == "level"}
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Return that of the value."""
+        return {name: prior for name, prior in super().list_priors(role).items() if name == "level"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,18 +174,21 @@ class Polynomial(Linear):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(degree=whole("degree", self.degree, 0, _MAX_DEGREE))
+        self.set_fields(degree=whole("degree", self.degree, 0, _MAX_DEGREE))
 
-    def _columns(self, times: Times) -> Array:
+    def build_columns(self, times: Times) -> Array:
+        """Return the powers of u."""
         return np.vander(times.u, self.degree + 1, increasing=True)[:, 1:]
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
-        return super()._priors(role) if self.degree else Constant(self.prior)._priors(role)
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Treat degree 0 as a constant."""
+        return super().list_priors(role) if self.degree else Constant(self.prior).list_priors(role)
 
-    def _terms(self, role: Role, times: Times) -> list[Term]:
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
+        """Treat degree 0 as a constant."""
         if not self.degree:
-            return Constant(self.prior)._terms(role, times)
-        return super()._terms(role, times)
+            return Constant(self.prior).build_terms(role, times)
+        return super().build_terms(role, times)
 
 
 @dataclass(frozen=True, repr=False)
@@ -201,21 +219,22 @@ class Harmonic(Seasonal):
     def __post_init__(self) -> None:
         super().__post_init__()
         if np.ndim(self.cycles) == 0:
-            self._set(cycles=whole("cycles", self.cycles, 1, MAX_COEFFICIENTS // 2))
+            self.set_fields(cycles=whole("cycles", self.cycles, 1, MAX_COEFFICIENTS // 2))
         elif (
             (given := finite_array("cycles", self.cycles)).ndim == 1
             and given.size
             and given.min() > 0
         ):
-            self._set(cycles=tuple(given.tolist()))
+            self.set_fields(cycles=tuple(given.tolist()))
         else:
             raise InputError(f"cycles must list positive frequencies, not {self.cycles!r}.")
         if self.period is not None:
-            self._set(period=real("period", self.period, 2))
+            self.set_fields(period=real("period", self.period, 2))
         one_of("sine", self.sine, (True, False))
 
     @property
-    def _cycle(self) -> float | None:
+    def cycle_steps(self) -> float | None:
+        """That of its lowest frequency, if it has a period."""
         return self.period and self.period / min(self._frequencies)
 
     def shortest_cycle(self, length: int) -> float:
@@ -236,10 +255,12 @@ class Harmonic(Seasonal):
         waves = (np.cos, np.sin) if self.sine else (np.cos,)
         return np.column_stack([wave(2 * np.pi * frequency * turns) for wave in waves])
 
-    def _columns(self, times: Times) -> Array:
+    def build_columns(self, times: Times) -> Array:
+        """Return the waves."""
         return np.hstack([self._wave(frequency, times) for frequency in self._frequencies])
 
-    def _groups(self) -> list[Columns]:
+    def column_groups(self) -> list[Columns]:
+        """Return a group for each wave."""
         count = 1 + self.sine
         return [
             Columns(

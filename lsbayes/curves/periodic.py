@@ -47,7 +47,7 @@ class Periodic(Stepwise, Seasonal):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(
+        self.set_fields(
             period=whole("period", self.period, 2, MAX_COEFFICIENTS),
             order=whole("order", self.order, 1, 2),
             scale=checked_scale(self.scale),
@@ -56,18 +56,21 @@ class Periodic(Stepwise, Seasonal):
             raise InputError("Periodic(smooth=False) has no smoothing scale. Set prior= instead.")
 
     @property
-    def _penalised(self) -> bool:
+    def is_penalised(self) -> bool:
+        """Whether it is smooth."""
         return self.smooth
 
     @property
-    def _period(self) -> int:
+    def strict_period(self) -> int:
+        """The number of seasons."""
         return self.period
 
     @property
-    def _cycle(self) -> float:
+    def cycle_steps(self) -> float:
+        """The same."""
         return self.period
 
-    def width(self, length: int) -> int:
+    def count_coefficients(self, length: int) -> int:
         """Count the seasons."""
         return self.period
 
@@ -75,10 +78,12 @@ class Periodic(Stepwise, Seasonal):
         find = seasons.seasons if self.calendar else seasons.counted
         return find(times.axis, times.positions, self.period)
 
-    def _cells(self, times: Times) -> Matrix:
+    def build_cells(self, times: Times) -> Matrix:
+        """Mark each season."""
         return indicators(self._seasons(times), self.period)
 
-    def _remarks(self, times: Times) -> list[str]:
+    def problems(self, times: Times, drifting: bool = False) -> list[str]:
+        """Point out a season that the series never has."""
         counts = np.bincount(self._seasons(times), minlength=self.period)
         if self.smooth or counts.all():
             return []
@@ -87,22 +92,24 @@ class Periodic(Stepwise, Seasonal):
             "of it. Use fewer seasons, such as 365 days or 52 weeks, or smooth=True."
         ]
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Return those of each season, or of the level and the swing."""
         if not self.smooth:
-            return super()._priors(role)
+            return super().list_priors(role)
         priors = {"level": self.prior or role.sizes.level} if role.sets_level else {}
         return priors | {"season_scale": role.scale_prior(self.scale)}
 
-    def _terms(self, role: Role, times: Times) -> list[Term]:
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
+        """Return a value for each season, or a level and a cyclic walk."""
         if self.period > len(times.axis):
             raise InputError(f"The period of {self} is longer than the series.")
         if not self.smooth:
-            return super()._terms(role, times)
-        priors = self._priors(role)
+            return super().build_terms(role, times)
+        priors = self.list_priors(role)
         terms = [level(priors["level"])] if role.sets_level else []
         return [
             *terms,
-            RandomEffect("season_", self._cells, self._swings(), priors["season_scale"]),
+            RandomEffect("season_", self.build_cells, self._swings(), priors["season_scale"]),
         ]
 
     def _swings(self) -> Array:
@@ -113,6 +120,7 @@ class Periodic(Stepwise, Seasonal):
         sd = np.sin(angle / 2) ** -(self.order * self.smooth)
         return (np.cos(phase) + np.sin(phase)) * sd / np.linalg.norm(sd)
 
-    def _groups(self) -> list[Columns]:
+    def column_groups(self) -> list[Columns]:
+        """Return the seasons, as one group."""
         names = tuple(f"season{k + 1}" for k in range(self.period))
-        return [Columns("seasons", names, self._cells, self._swings())]
+        return [Columns("seasons", names, self.build_cells, self._swings())]

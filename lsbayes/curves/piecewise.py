@@ -35,11 +35,13 @@ class Piecewise(Stepwise):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(breaks=marks.as_marks("breaks", self.breaks))
+        self.set_fields(breaks=marks.as_marks("breaks", self.breaks))
 
-    def _cells(self, times: Times) -> Matrix:
+    def build_cells(self, times: Times) -> Matrix:
+        """Mark each segment."""
         starts = marks.locate(self.breaks, times.axis)
         return indicators(np.searchsorted(starts, times.positions, "right"), len(starts) + 1)
 
-    def _head(self, axis: TimeAxis, count: int) -> Self:
+    def for_head(self, axis: TimeAxis, count: int) -> Self:
+        """Drop the later breaks."""
         return replace(self, breaks=marks.head(self.breaks, axis, count))

@@ -77,7 +77,7 @@ class Prior(Value):
         ):
             raise InputError("A prior's parameters must be numbers, or lists of one length.")
         plain = [tuple(a.tolist()) if a.ndim else float(a) for a in arrays]
-        self._set(family=family, parameters=tuple(zip(names, plain, strict=True)))
+        self.set_fields(family=family, parameters=tuple(zip(names, plain, strict=True)))
         with np.errstate(all="ignore"):
             standard = _FAMILIES[family][1](*arrays)
         spreads = (np.ravel(spread).tolist() for spread in (standard.scale, *standard.shapes))

@@ -30,12 +30,12 @@ class Product(Shape):
 
     def __post_init__(self) -> None:
         drift, of = self.drift, self.of
-        if not (drift._penalised and of._groups()) or isinstance(drift, Product):
+        if not (drift.is_penalised and of.column_groups()) or isinstance(drift, Product):
             raise InputError(
                 f"{drift!r} * {of!r} is no curve. A product is a smoothness prior, such as "
                 "Smooth(), times Regression, Harmonic or Periodic."
             )
-        if drift._jumping:
+        if drift.has_jumps:
             raise InputError(
                 "Adaptive cannot multiply a curve. For a coefficient that jumps at a known time, "
                 "use Smooth(jumps=...)."
@@ -50,7 +50,7 @@ class Product(Shape):
             )
         if len(bounds := {self.bounds, drift.bounds, of.bounds} - {None}) > 1:
             raise InputError("bounds apply to a product as a whole, so give them on one part only.")
-        self._set(
+        self.set_fields(
             bounds=next(iter(bounds), None),
             drift=replace(drift, bounds=None),
             of=replace(of, bounds=None),
@@ -61,36 +61,43 @@ class Product(Shape):
         return f"{replace(self.drift, bounds=self.bounds)!r} * {self.of!r}"
 
     @property
-    def _penalised(self) -> bool:
+    def is_penalised(self) -> bool:
+        """Always."""
         return True
 
     @property
-    def _has_level(self) -> bool:
-        return self.of._has_level
+    def has_level(self) -> bool:
+        """Whether the right side has one."""
+        return self.of.has_level
 
     @property
-    def _period(self) -> int:
-        return math.lcm(self.drift._period, self.of._period)
+    def strict_period(self) -> int:
+        """That of both sides together."""
+        return math.lcm(self.drift.strict_period, self.of.strict_period)
 
     @property
-    def _cycle(self) -> float | None:
-        return self.of._cycle
+    def cycle_steps(self) -> float | None:
+        """That of the right side."""
+        return self.of.cycle_steps
 
     @property
-    def _drivers(self) -> tuple[Covariate | int, ...]:
-        return self.drift._drivers + self.of._drivers
+    def all_drivers(self) -> tuple[Covariate | int, ...]:
+        """Those of both sides."""
+        return self.drift.all_drivers + self.of.all_drivers
 
     def shortest_cycle(self, length: int) -> float:
         """Return that of either side."""
         return min(self.drift.shortest_cycle(length), self.of.shortest_cycle(length))
 
-    def width(self, length: int) -> int:
+    def count_coefficients(self, length: int) -> int:
         """Count a copy of the left side's coefficients for each column."""
-        return self.drift.width(length) * sum(g.loading.shape[1] for g in self.of._groups())
+        return self.drift.count_coefficients(length) * sum(
+            g.loading.shape[1] for g in self.of.column_groups()
+        )
 
-    def on(self, axis: TimeAxis) -> Self:
+    def for_axis(self, axis: TimeAxis) -> Self:
         """Suit both sides to the times."""
-        return replace(self, drift=self.drift.on(axis), of=self.of.on(axis))
+        return replace(self, drift=self.drift.for_axis(axis), of=self.of.for_axis(axis))
 
     def _role(self, role: Role, group: Columns) -> Role:
         """Return the role of a coefficient, in the units of its column and centred on 0."""
@@ -101,37 +108,49 @@ class Product(Shape):
         )
         return replace(role, sizes=sizes, alone=False, sets_level=True)
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Return the left side's, for each group of columns."""
         priors = {"level": role.sizes.level} if role.sets_level else {}
-        for group in self.of._groups():
-            own = self.drift._priors(self._role(role, group))
+        for group in self.of.column_groups():
+            own = self.drift.list_priors(self._role(role, group))
             priors |= {f"{group.key}_{name}": prior for name, prior in own.items()}
         return priors
 
-    def _terms(self, role: Role, times: Times) -> list[Term]:
-        self.of._terms(replace(role, alone=False), times)  # which refuses columns that overlap
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
+        """Return the left side's, times each group of columns."""
+        self.of.build_terms(replace(role, alone=False), times)  # which refuses columns that overlap
         terms = [level(role.sizes.level)] if role.sets_level else []
-        for group in self.of._groups():
-            means = dense(group.values(times)).mean(axis=0) * self._has_level
-            for term in self.drift._terms(self._role(role, group), times):
+        for group in self.of.column_groups():
+            means = dense(group.values(times)).mean(axis=0) * self.has_level
+            for term in self.drift.build_terms(self._role(role, group), times):
                 # The intercept takes up the average effect, so that a sampler finds them apart.
                 basis = Factors(term.basis, group, means * (term.name == "level"))
                 terms.append(_times_columns(term, basis))
         return terms
 
-    def _remarks(self, times: Times) -> list[str]:
-        return self.of._cautions(times)
+    def problems(self, times: Times, drifting: bool = False) -> list[str]:
+        """Return those of both sides."""
+        return self.drift.problems(times) + self.of.problems(times, drifting=True)
 
-    def _options(self, length: int) -> dict[str, Any]:
-        right = self.of._options(length)
-        return self.drift._options(length) | ({"of": right} if right else {})
+    def settled_options(self, length: int) -> dict[str, Any]:
+        """Return the left side's, and under "of" any of the right side."""
+        right = self.of.settled_options(length)
+        return self.drift.settled_options(length) | ({"of": right} if right else {})
 
-    def _with(self, options: dict[str, Any]) -> Self:
+    def with_options(self, options: dict[str, Any]) -> Self:
+        """Give each side its own."""
         left = {name: option for name, option in options.items() if name != "of"}
-        return replace(self, drift=self.drift._with(left), of=self.of._with(options.get("of", {})))
+        return replace(
+            self,
+            drift=self.drift.with_options(left),
+            of=self.of.with_options(options.get("of", {})),
+        )
 
-    def _head(self, axis: TimeAxis, count: int) -> Self:
-        return replace(self, drift=self.drift._head(axis, count), of=self.of._head(axis, count))
+    def for_head(self, axis: TimeAxis, count: int) -> Self:
+        """Cut both sides."""
+        return replace(
+            self, drift=self.drift.for_head(axis, count), of=self.of.for_head(axis, count)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,32 +40,44 @@ class Regression(Linear):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(X=Covariate.of("X", self.X))
+        self.set_fields(X=Covariate.of("X", self.X))
         one_of("intercept", self.intercept, (True, False))
 
     @property
-    def _has_level(self) -> bool:
+    def has_level(self) -> bool:
+        """Whether it has an intercept."""
         return self.intercept
 
     @property
-    def _driver(self) -> Covariate:
+    def driven_by(self) -> Covariate:
+        """The covariates."""
         return self.X
 
-    def _columns(self, times: Times) -> Array:
+    def build_columns(self, times: Times) -> Array:
+        """Return the covariates' rows."""
         return times.covariate(self.X)
 
-    def _groups(self) -> list[Columns]:
+    def column_groups(self) -> list[Columns]:
+        """Return a group for each covariate."""
+
         def group(k: int, name: str) -> Columns:
             values = np.array(self.X.columns[k])
             spread = np.sqrt(np.mean((values - self.intercept * values.mean()) ** 2)) or 1.0
             return Columns(
-                f"x{k}", (name,), lambda at: self._columns(at)[:, [k]], np.eye(1), float(spread)
+                f"x{k}",
+                (name,),
+                lambda at: self.build_columns(at)[:, [k]],
+                np.eye(1),
+                float(spread),
             )
 
         return [group(k, name) for k, name in enumerate(self.X.labels)]
 
-    def _cautions(self, times: Times) -> list[str]:
-        values = self._columns(times)
+    def problems(self, times: Times, drifting: bool = False) -> list[str]:
+        """Point out a covariate whose drift would move the level too."""
+        if not drifting:
+            return []
+        values = self.build_columns(times)
         far = self.intercept & (np.abs(values.mean(axis=0)) > _FAR * values.std(axis=0))
         return [
             f"The covariate {name} lies far from 0, so any drift of its coefficient also moves the "
@@ -73,5 +85,6 @@ class Regression(Linear):
             for name in compress(self.X.labels, far)
         ]
 
-    def _head(self, axis: TimeAxis, count: int) -> Self:
+    def for_head(self, axis: TimeAxis, count: int) -> Self:
+        """Tie the covariates to the times of the whole series."""
         return replace(self, X=self.X.labelled(axis))

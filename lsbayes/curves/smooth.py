@@ -49,7 +49,7 @@ class Penalised(Shape):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(
+        self.set_fields(
             order=whole("order", self.order, 1, 2),
             scale=checked_scale(self.scale),
             jumps=marks.as_marks("jumps", self.jumps),
@@ -69,7 +69,8 @@ class Penalised(Shape):
         return lambda at: at.u
 
     @property
-    def _penalised(self) -> bool:
+    def is_penalised(self) -> bool:
+        """Always."""
         return True
 
     def _shrinkage(self, role: Role) -> float:
@@ -77,7 +78,8 @@ class Penalised(Shape):
             raise InputError(f"shared and lag_penalty act across lags, so {role.name} has neither.")
         return max(role.lag, 1) ** -self.lag_penalty
 
-    def _priors(self, role: Role) -> dict[str, Prior]:
+    def list_priors(self, role: Role) -> dict[str, Prior]:
+        """Return those of the level, the slope, any jumps and the scale."""
         sizes, shrink, priors = role.sizes, self._shrinkage(role), {}
         if role.sets_level:
             usual = dict(sizes.level.parameters)
@@ -88,8 +90,9 @@ class Penalised(Shape):
             priors["jump"] = self.jump_size or normal(0, shrink * sizes.jump * sizes.deviation)
         return priors | {"scale": role.scale_prior(self.scale)}
 
-    def _terms(self, role: Role, times: Times) -> list[Term]:
-        priors, coordinate = self._priors(role), self._coordinate(times)
+    def build_terms(self, role: Role, times: Times) -> list[Term]:
+        """Return the simple curve's terms, and the wiggle."""
+        priors, coordinate = self.list_priors(role), self._coordinate(times)
         starts = marks.locate(self.jumps, times.axis)
         columns = {
             "slope": lambda at: coordinate(at)[:, None],
@@ -105,7 +108,8 @@ class Penalised(Shape):
         shrink = self._shrinkage(role)
         return [*terms, replace(walk, loading=shrink * walk.loading)]
 
-    def _head(self, axis: TimeAxis, count: int) -> Self:
+    def for_head(self, axis: TimeAxis, count: int) -> Self:
+        """Drop the later jumps."""
         return replace(self, jumps=marks.head(self.jumps, axis, count))
 
 
@@ -152,20 +156,21 @@ class Smooth(Penalised):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.knots is not None:
-            self._set(knots=whole("knots", self.knots, 2, MAX_COEFFICIENTS))
+            self.set_fields(knots=whole("knots", self.knots, 2, MAX_COEFFICIENTS))
         if isinstance(self.over, Integral):
-            self._set(over=whole("over", self.over, 1, MAX_ORDER))
+            self.set_fields(over=whole("over", self.over, 1, MAX_ORDER))
         elif self.over is not None:
-            self._set(over=(covariate := Covariate.of("over", self.over)))
+            self.set_fields(over=(covariate := Covariate.of("over", self.over)))
             if len(covariate.columns) > 1:
                 raise InputError("over must be a lag of the series, or one covariate, not several.")
 
     @property
-    def _driver(self) -> Covariate | int | None:
+    def driven_by(self) -> Covariate | int | None:
+        """What `over` names."""
         return cast(Covariate | int | None, self.over)
 
     def _coordinate(self, times: Times) -> Coordinate:
-        if (over := self._driver) is None:
+        if (over := self.driven_by) is None:
             return super()._coordinate(times)
         start = np.nanmean(times.series)  # stands for the values before the record
 
@@ -180,20 +185,22 @@ class Smooth(Penalised):
             raise InputError(f"{self} cannot follow a covariate that is constant.")
         return lambda at: np.clip((driver(at) - low) / (high - low), 0, 1)
 
-    def _options(self, length: int) -> dict[str, Any]:
+    def settled_options(self, length: int) -> dict[str, Any]:
+        """Settle the knots."""
         return {"knots": self.knots or min(_DEFAULT_KNOTS, max(3, length // 5))}
 
-    def width(self, length: int) -> int:
+    def count_coefficients(self, length: int) -> int:
         """Count the knots."""
-        return self._options(length)["knots"]
+        return self.settled_options(length)["knots"]
 
     def _splines(self, coordinate: Coordinate, length: int) -> Callable[[Times], Matrix]:
-        cells = self._options(length)["knots"] - 1
+        cells = self.settled_options(length)["knots"] - 1
         return lambda at: b_splines(coordinate(at) * cells, cells, 3)
 
-    def _head(self, axis: TimeAxis, count: int) -> Self:
+    def for_head(self, axis: TimeAxis, count: int) -> Self:
+        """Also tie any covariate to the times of the whole series."""
         over = self.over.labelled(axis) if isinstance(self.over, Covariate) else self.over
-        return replace(super()._head(axis, count), over=over)
+        return replace(super().for_head(axis, count), over=over)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -224,17 +231,18 @@ class RandomWalk(Penalised):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.span is not None:
-            self._set(span=whole("span", self.span))
+            self.set_fields(span=whole("span", self.span))
 
-    def _options(self, length: int) -> dict[str, Any]:
+    def settled_options(self, length: int) -> dict[str, Any]:
+        """Settle the span."""
         return {"span": self.span or math.ceil(length / _DEFAULT_STEPS)}
 
-    def width(self, length: int) -> int:
+    def count_coefficients(self, length: int) -> int:
         """Count the steps of the walk."""
-        return math.ceil((length - 1) / self._options(length)["span"])
+        return math.ceil((length - 1) / self.settled_options(length)["span"])
 
     def _splines(self, coordinate: Coordinate, length: int) -> Callable[[Times], Matrix]:
-        span, cells = self._options(length)["span"], self.width(length)
+        span, cells = self.settled_options(length)["span"], self.count_coefficients(length)
         if not 2 <= cells <= MAX_COEFFICIENTS:
             raise InputError(
                 f"{self} would take {cells:,} step(s) over this series, and must take from 2 to "

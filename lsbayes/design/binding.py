@@ -36,13 +36,16 @@ def bound[M: Spec](model: M, record: Record, settled: Settled) -> M:
     if not settled.options:  # a saved fit loads, whatever a later release would refuse
         _check_sizes(model, len(record))
         _check_cycles(model, len(record))
-    return with_curves(model, lambda c: c.on(record.axis) if isinstance(c, Shape) else c)
+    return with_curves(model, lambda c: c.for_axis(record.axis) if isinstance(c, Shape) else c)
 
 
 def _check_sizes(model: Spec, length: int) -> None:
     for curve in curves_of(model).values():
         for part in shapes(curve):
-            if isinstance(part, Product) and (count := part.width(length)) > MAX_COEFFICIENTS:
+            if (
+                isinstance(part, Product)
+                and (count := part.count_coefficients(length)) > MAX_COEFFICIENTS
+            ):
                 raise InputError(
                     f"{part!r} has about {count:,} coefficients; the limit is "
                     f"{MAX_COEFFICIENTS:,}. Use fewer knots on the left, or fewer columns on the "

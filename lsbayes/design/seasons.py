@@ -7,12 +7,12 @@ from lsbayes.design.spec import Spec, curves_of
 
 def seasonal(model: Spec) -> bool:
     """Tell whether any curve of a model has a cycle."""
-    return any(part._cycle for curve in curves_of(model).values() for part in shapes(curve))
+    return any(part.cycle_steps for curve in curves_of(model).values() for part in shapes(curve))
 
 
 def cycles(layout: Layout, name: str) -> list[float]:
     """Return the length, in steps, of each cycle in a curve."""
-    return [part._cycle for part in _parts(layout, name) if part._cycle]
+    return [part.cycle_steps for part in _parts(layout, name) if part.cycle_steps]
 
 
 def repeats(layout: Layout, name: str) -> float | None:
@@ -23,7 +23,7 @@ def repeats(layout: Layout, name: str) -> float | None:
 
 def repeat_of(part: Shape) -> float | None:
     """Return the same for one part of a sum."""
-    return None if isinstance(part, Product) else part._cycle
+    return None if isinstance(part, Product) else part.cycle_steps
 
 
 def _parts(layout: Layout, name: str) -> list[Shape]:

@@ -33,7 +33,9 @@ class Settled:
         def fill(name: str, curve: Any) -> Any:
             if name not in self.options:
                 return curve
-            parts = [s._with(o) for s, o in zip(shapes(curve), self.options[name], strict=True)]
+            parts = [
+                s.with_options(o) for s, o in zip(shapes(curve), self.options[name], strict=True)
+            ]
             return Sum(tuple(parts)) if isinstance(curve, Sum) else parts[0]
 
         return replace(model, **changed(model, fill), likelihood=self.likelihood)

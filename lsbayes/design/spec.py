@@ -37,8 +37,8 @@ class Spec(Value):
     shocks: Shocks = Gaussian()
 
     def __post_init__(self) -> None:
-        self._set(**{kind: lag_list(kind, getattr(self, kind)) for kind in SIGNS})
-        self._set(**changed(self, _curve_or_fixed))
+        self.set_fields(**{kind: lag_list(kind, getattr(self, kind)) for kind in SIGNS})
+        self.set_fields(**changed(self, _curve_or_fixed))
         check_likelihood(self.likelihood)
         for name, given in check_shocks(self.shocks)._parameters.items():
             if not isinstance(given, float | Prior | None):
@@ -46,7 +46,9 @@ class Spec(Value):
         if isinstance(self.transform, str) and self.transform != "log":
             raise InputError(f'transform must be "log" or a Box-Cox λ, not {self.transform!r}.')
         if self.transform not in (None, "log"):
-            self._set(transform=real("transform", self.transform, -_LARGEST_POWER, _LARGEST_POWER))
+            self.set_fields(
+                transform=real("transform", self.transform, -_LARGEST_POWER, _LARGEST_POWER)
+            )
 
 
 def by_kind(model: Spec) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class Quantity(NamedTuple):
     def parts(self) -> list[tuple[Shape, Role]]:
         """Return each shape with its role. The level goes to a part that has a prior for it."""
         parts = shapes(self.curve)
-        able = [at for at, part in enumerate(parts) if part._has_level]
+        able = [at for at, part in enumerate(parts) if part.has_level]
         keen = [at for at in able if getattr(parts[at], "level", getattr(parts[at], "prior", None))]
         owner = next(iter(keen + able), None)
         alone = len(parts) == 1 and self.role.alone
@@ -79,7 +79,7 @@ def assign(
     """Give each curve its role. `table` has any entries, by name, that replace the usual ones."""
     unlimited = {"limits": (-math.inf, math.inf), "link": "identity", "widest": math.inf}
     direct: dict[str, Any] = {g.kind: unlimited for g in groups if g.constraint == "rejection"}
-    found = {}
+    quantities = {}
     for name, curve in curves_of(model).items():
         kind = kind_of(name)
         entry = (table or {}).get(name, QUANTITIES[kind])._replace(**direct.get(kind, {}))
@@ -87,10 +87,10 @@ def assign(
         linked = entry.linked or penalised(curve)
         link = Link.onto(entry.link if linked else "identity", low, high, units.sd)
         sizes = (entry.sizes if link.name == "identity" else entry.linked_sizes)(units, low, high)
-        found[name] = Quantity(
+        quantities[name] = Quantity(
             Role(kind, int(name[len(kind) :] or 0), low, high, link, sizes, not entry.linked), curve
         )
-    return found
+    return quantities
 
 
 def form(model: Spec) -> Form:
@@ -106,7 +106,7 @@ def form(model: Spec) -> Form:
 
 def drivers(curves: Iterable[Any]) -> list[Any]:
     """List the covariates, and the lags of the series, that some curves follow."""
-    return [driver for curve in curves for part in shapes(curve) for driver in part._drivers]
+    return [driver for curve in curves for part in shapes(curve) for driver in part.all_drivers]
 
 
 def state_dependent(model: Spec) -> bool:
@@ -116,7 +116,7 @@ def state_dependent(model: Spec) -> bool:
 
 def penalised(curve: Any) -> bool:
     """Tell whether a curve has a smoothness prior."""
-    return any(part._penalised for part in shapes(curve))
+    return any(part.is_penalised for part in shapes(curve))
 
 
 def refuse_penalised(model: Spec) -> None:
@@ -129,7 +129,7 @@ def refuse_penalised(model: Spec) -> None:
 
 
 def _period(curves: Iterable[Any]) -> int:
-    return math.lcm(*(part._period for curve in curves for part in shapes(curve)))
+    return math.lcm(*(part.strict_period for curve in curves for part in shapes(curve)))
 
 
 def _active(curve: Any) -> bool:
@@ -175,9 +175,7 @@ def check(model: Spec) -> None:
     if whole_form.period > 1 or whole_form.nonstationary:
         model.likelihood._settled(max(whole_form.period, 100), whole_form)  # which may refuse them
     white = not whole_form.memory and not any(_active(curves[n]) for g in groups for n in g.names)
-    if white and all(
-        any(part._has_level for part in shapes(c)) for c in (model.sigma, model.noise)
-    ):
+    if white and all(any(part.has_level for part in shapes(c)) for c in (model.sigma, model.noise)):
         raise InputError(
             "Without d, ar or ma, noise and sigma cannot be told apart. Add one of those, or fix "
             "the noise, or leave it out."
@@ -193,7 +191,7 @@ def check(model: Spec) -> None:
             values = np.array(np.broadcast_arrays(*(np.atleast_1d(curves[n]) for n in group.names)))
             check_stable(group.kind, values, min(whole_form.period, values.shape[1]))
     for name, curve in curves.items():
-        if (jumping := sum(part._jumping for part in shapes(curve))) > 1:
+        if (jumping := sum(part.has_jumps for part in shapes(curve))) > 1:
             raise InputError(f"{name} has Adaptive twice, and one can take any number of jumps.")
         if jumping and model.likelihood.approximate:
             raise InputError(
@@ -221,17 +219,17 @@ def variable_name(taken: Any, role: Role, part: Shape, name: str) -> str:
 
 def priors(quantities: Mapping[str, Quantity]) -> list[dict[str, Prior]]:
     """Return each quantity's priors, by the names of their variables."""
-    found: list[dict[str, Prior]] = []
+    by_quantity: list[dict[str, Prior]] = []
     everywhere: dict[str, Prior] = {}
     for quantity in quantities.values():
-        found.append({})
+        by_quantity.append({})
         for part, role in quantity.parts():
-            for name, prior in part._priors(role).items():
-                variable = variable_name(found[-1], role, part, name)
+            for name, prior in part.list_priors(role).items():
+                variable = variable_name(by_quantity[-1], role, part, name)
                 if everywhere.setdefault(variable, prior) != prior:
                     raise InputError(f"The lags that share {variable} must give it the same prior.")
-                found[-1][variable] = prior
-    return found
+                by_quantity[-1][variable] = prior
+    return by_quantity
 
 
 def describe(model: Spec) -> str:
@@ -243,7 +241,7 @@ def describe(model: Spec) -> str:
         lines[0] += f", shocks={model.shocks!r}"
     if model.transform is not None:
         lines[0] += f", transform={model.transform!r}"
-    for quantity, found in zip(quantities.values(), priors(quantities), strict=True):
+    for quantity, named in zip(quantities.values(), priors(quantities), strict=True):
         role, notes = quantity.role, []
         if not quantity.free:
             notes.append("fixed")
@@ -254,6 +252,6 @@ def describe(model: Spec) -> str:
         if quantity.free and math.isfinite(role.high):
             notes.append(f"within ({role.low:.3g}, {role.high:.3g})")
         lines.append(", ".join([f"  {role.name} = {brief(quantity.curve)}", *notes]))
-        lines += [f"    {name} ~ {prior}" for name, prior in found.items()]
+        lines += [f"    {name} ~ {prior}" for name, prior in named.items()]
     lines.append("Default priors are shown for a series of mean 0 and SD 1, and follow the data's.")
     return "\n".join(lines)

@@ -21,7 +21,7 @@ def head[M: Spec](model: M, axis: TimeAxis, count: int) -> M:
 
     def cut(curve: Any) -> Any:
         if isinstance(curve, Shape):
-            return curve._head(axis, count)
+            return curve.for_head(axis, count)
         return _first(curve, axis, count)
 
     return with_curves(model, cut)
@@ -32,7 +32,7 @@ def lengthened[M: Spec](model: M, axis: TimeAxis, more: int) -> M:
 
     def lengthen(curve: Any) -> Any:
         if isinstance(curve, Shape):
-            return curve._head(axis, len(axis))
+            return curve.for_head(axis, len(axis))
         return _first(curve, axis, len(axis) + more)
 
     return with_curves(model, lengthen)
@@ -47,7 +47,7 @@ def _first(fixed: Any, axis: TimeAxis, count: int) -> Any:
 
 def portable[M: Spec](model: M, length: int) -> M:
     """Return a model that turns into JSON, and acts alike on a series of this length."""
-    return with_curves(model, lambda c: c._portable(length) if isinstance(c, Shape) else c)
+    return with_curves(model, lambda c: c.as_portable(length) if isinstance(c, Shape) else c)
 
 
 def vary[M: Spec](model: M, setting: str, values: Any) -> dict[str, M]:

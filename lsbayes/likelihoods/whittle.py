@@ -53,9 +53,9 @@ class Whittle(Likelihood):
 
     def __post_init__(self) -> None:
         if self.block is not None:
-            self._set(block=whole("block", self.block, _SHORTEST_BLOCK))
+            self.set_fields(block=whole("block", self.block, _SHORTEST_BLOCK))
         if self.shift is not None:
-            self._set(shift=whole("shift", self.shift, 1, self.block))
+            self.set_fields(shift=whole("shift", self.shift, 1, self.block))
         one_of("taper", self.taper, (True, False))
         one_of("to_end", self.to_end, (True, False))
 
