@@ -31,7 +31,7 @@ class Blocks:
         """What to tell the user about windows that were left out."""
         skipped = int(np.sum(~self.usable))
         text = f"{skipped} of {len(self.usable)} windows are constant or mostly gaps, and give NaN."
-        return [text] * (skipped > 0)
+        return [text] if skipped else []
 
 
 def span_text(index: pd.Index, first: int, last: int) -> str:

@@ -151,7 +151,8 @@ def _by_segment(
         }
         frames[number] = pd.DataFrame(columns, pd.RangeIndex(1, lags + 1))
     frame = pd.concat(frames, names=["segment", "lag"])
-    notes = ["NaN marks lags that the gaps leave undetermined."] * bool(frame[column].isna().any())
+    undetermined = frame[column].isna().any()
+    notes = ["NaN marks lags that the gaps leave undetermined."] if undetermined else []
     titles = [span_text(index, first, last) for first, last in spans]
     draw = partial(draw_correlations, column=column, titles=titles, prob=prob)
     return Table.of(frame, draw, prob=prob, notes=notes)

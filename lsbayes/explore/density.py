@@ -15,7 +15,9 @@ from lsbayes.series.record import SeriesLike, as_record
 
 RULES = ("normal", "robust", "cv", "quartiles")
 _FAMILIES = {"normal": stats.norm, "lognormal": stats.lognorm, "gamma": stats.gamma}
-_REACH, _PER_BANDWIDTH, _MOST_POINTS = 4, 10, 2**16  # of the grid
+_REACH = 4  # of the grid beyond the values, in bandwidths
+_PER_BANDWIDTH = 10  # points of the grid
+_MOST_POINTS = 2**16
 _TRIED = np.geomspace(0.1, 4, 60)  # bandwidths, over the robust one
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 
@@ -136,7 +138,7 @@ def _bandwidth(x: Array, rule: float | str) -> tuple[float, list[str]]:
     tried = robust * _TRIED
     best = _cross_validated(x, tried) if rule == "cv" else _widest(x, tried)
     note = "The rule asks for a still smaller bandwidth, as it does when many values are equal."
-    return float(tried[best]), [note] * (best == 0)
+    return float(tried[best]), [note] if best == 0 else []
 
 
 def _cross_validated(x: Array, tried: Array) -> int:

@@ -119,7 +119,7 @@ def periodic_ear(y: SeriesLike, *, period: int = 1, method: str = "minimum") -> 
         notes.append(
             "An EAR(1) often falls by exactly the factor alpha, and this series does not. The "
             "model is at best a rough one"
-            + ', for which method="moments" is safer' * (method == "minimum")
+            + (', for which method="moments" is safer' if method == "minimum" else "")
             + "."
         )
     return Table.of(frame, draw_ear, notes=notes)

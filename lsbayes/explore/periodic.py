@@ -54,8 +54,8 @@ def periodic_acf(
         By season and lag, both from 1: ``acf`` and ``limit``. The plot is a heat map that marks
         the cells beyond their limits.
     """
-    found = _correlations(y, period, lags, "lags")
-    return _table("acf", found.value[:, 1:], found.variance, prob)
+    correlations = _correlations(y, period, lags, "lags")
+    return _table("acf", correlations.value[:, 1:], correlations.variance, prob)
 
 
 def periodic_pacf(
@@ -77,14 +77,14 @@ def periodic_pacf(
         By season and lag: ``pacf`` and ``limit``. Lags that too few cycles or too many gaps leave
         undetermined are NaN.
     """
-    found = _correlations(y, period, lags, "lags")
-    partials = np.full_like(found.value, np.nan)
-    for season, whitener in enumerate(_whiteners(found.value)):
+    correlations = _correlations(y, period, lags, "lags")
+    partials = np.full_like(correlations.value, np.nan)
+    for season, whitener in enumerate(_whiteners(correlations.value)):
         # The precision of lags 0..k is P = W'W over W's first k + 1 rows, and the partial
         # correlation is -P[0, k] / sqrt(P[0, 0] P[k, k]).
         first = whitener[:, 0]
         partials[season, : len(first)] = -first / np.sqrt(np.cumsum(first**2))
-    return _table("pacf", partials[:, 1:], found.variance, prob)
+    return _table("pacf", partials[:, 1:], correlations.variance, prob)
 
 
 def periodic_iacf(
@@ -118,14 +118,14 @@ def periodic_iacf(
         narrow where neighbouring seasons are strongly correlated.
     """
     if order is None:
-        found = _correlations(y, period, lags, "lags")
-        lags = order = found.value.shape[1] - 1
+        correlations = _correlations(y, period, lags, "lags")
+        lags = order = correlations.value.shape[1] - 1
     else:
-        found = _correlations(y, period, order, "order")
+        correlations = _correlations(y, period, order, "order")
         lags = whole("lags", order if lags is None else lags, 1, order)
 
-    filters = np.empty_like(found.value)
-    for season, whitener in enumerate(_whiteners(found.value)):
+    filters = np.empty_like(correlations.value)
+    for season, whitener in enumerate(_whiteners(correlations.value)):
         if len(whitener) <= order:
             raise InputError(
                 f"The data determine only {len(whitener) - 1} of the {order} lags of the "
@@ -138,7 +138,7 @@ def periodic_iacf(
         np.sum(filters[:, lag:] * np.roll(filters, lag, axis=0)[:, :-lag], axis=1)
         for lag in range(1, lags + 1)
     ]
-    return _table("iacf", np.column_stack(inverse), found.variance[:, : lags + 1], prob)
+    return _table("iacf", np.column_stack(inverse), correlations.variance[:, : lags + 1], prob)
 
 
 def _correlations(y: SeriesLike, period: int, lags: int | None, option: str) -> _Correlations:
@@ -204,5 +204,5 @@ def _table(column: str, values: Array, variance: Array, prob: float) -> Table:
         {column: values.ravel(), "limit": limit.ravel()},
         pd.MultiIndex.from_product(levels, names=["season", "lag"]),
     )
-    notes = ["NaN marks lags that the data leave undetermined."] * bool(np.isnan(values).any())
+    notes = ["NaN marks lags that the data leave undetermined."] if np.isnan(values).any() else []
     return Table.of(frame, partial(draw_periodic, column=column, prob=prob), prob=prob, notes=notes)

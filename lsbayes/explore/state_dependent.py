@@ -22,9 +22,11 @@ from lsbayes.plots.explore_nonlinear import draw_state_dependent
 from lsbayes.plots.table import Table
 from lsbayes.series.record import SeriesLike, as_record
 
-_POINTS, _CENTRAL = 50, (0.025, 0.975)  # the default states, and the quantiles that they span
+_POINTS = 50  # the default number of states
+_CENTRAL = (0.025, 0.975)  # the quantiles that they span
 _TRIED = np.geomspace(0.1, 4, 25)  # bandwidths, in SDs of the state
-_VALUES_PER_TERM, _MOST_LEFT_OUT = 5, 1000
+_VALUES_PER_TERM = 5  # the fewest that a regression needs
+_MOST_LEFT_OUT = 1000  # in cross-validation
 _SINGULAR = 1e-10
 
 
@@ -142,5 +144,5 @@ class _Regression:
     def left_out(self, width: float) -> Array:
         """Return the errors in predicting some times from all the others."""
         times = np.unique(np.linspace(0, len(self.state) - 1, _MOST_LEFT_OUT).round().astype(int))
-        found = self.solved(self.weights(self.state[times], width, times))
-        return self._now[times] - (found * self._past[times]).sum(axis=1)
+        coefficients = self.solved(self.weights(self.state[times], width, times))
+        return self._now[times] - (coefficients * self._past[times]).sum(axis=1)

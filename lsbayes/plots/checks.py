@@ -138,7 +138,7 @@ def draw_change(table: pd.DataFrame, ax: Axes | None = None, *, draws: Array) ->
     """Draw the posterior of a difference, with its interval."""
     ax, row = panel(ax), table.iloc[0]
     band = band_label(table.attrs["prob"], "credible interval")
-    band += " (approximate)" * table.attrs["approximate"]
+    band += " (approximate)" if table.attrs["approximate"] else ""
     ax.axvspan(row["lower"], row["upper"], color=BLUE, alpha=0.15, lw=0, label=band)
     ax.hist(draws, min(40, int(np.sqrt(len(draws)))), density=True, color=BLUE, alpha=0.7)
     ax.axvline(0, color="black", ls="--", lw=1, label=f"P(change > 0) = {row['p_positive']:.3f}")

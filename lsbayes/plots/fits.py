@@ -33,7 +33,7 @@ _RULER_ROWS = 1.6  # the room for a group's tick labels
 
 
 def _approximate(table: pd.DataFrame) -> str:
-    return " (approximate)" * table.attrs.get("approximate", False)
+    return " (approximate)" if table.attrs.get("approximate") else ""
 
 
 def _band_name(table: pd.DataFrame) -> str:

@@ -43,6 +43,7 @@ def draw_power_scaling(
     if timeless.any():
         blocks[TIMELESS] = table[timeless].droplevel(1)
     axes = panels(ax, len(blocks), height=1.9, sharex=False)
+    suffix = "_shift" if shifts else ""
     for one, (name, rows) in zip(axes, blocks.items(), strict=True):
         if name == TIMELESS:
             x, line = np.arange(len(rows)), "none"
@@ -53,7 +54,7 @@ def draw_power_scaling(
             x, line = time_values(times, one), "-"
             one.set_title(name, loc="left", size="medium")
         for factor, (colour, marker) in _FACTORS.items():
-            values = rows[factor + "_shift" * shifts].to_numpy()
+            values = rows[factor + suffix].to_numpy()
             beside = name == TIMELESS and factor == "likelihood"  # or it could hide the prior
             places = x + 0.08 if beside else x
             one.plot(places, values, color=colour, marker=marker, ms=3.5, ls=line, label=factor)
@@ -64,7 +65,7 @@ def draw_power_scaling(
             one.vlines(x, low, high, color=ORANGE, alpha=0.4, label="sampling error of prior")
             one.axhline(threshold, color=GREY, ls="--", lw=1, label="threshold")
         flagged = (rows["diagnosis"] != "ok").to_numpy()
-        values = rows["prior" + "_shift" * shifts].to_numpy()[flagged]
+        values = rows["prior" + suffix].to_numpy()[flagged]
         one.plot(x[flagged], values, "o", mfc="none", color="black", ms=8, label="flagged")
         one.set_ylabel("shift, in SDs" if shifts else "sensitivity")
         one.set_ylim(0, 1.1 * one.get_ylim()[1])

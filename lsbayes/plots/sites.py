@@ -73,7 +73,7 @@ def draw_curves(
     if shared is not None:
         draw_curve(shared, axes[0], ORANGE)
         units = {"mean": "in SDs of each site"}.get(name, "as a factor on each site's level")
-        axes[0].set_ylabel(f"shared {curve_label(name)}" + f", {units}" * (not unitless))
+        axes[0].set_ylabel(f"shared {curve_label(name)}" + ("" if unitless else f", {units}"))
     elif ax is None:
         axes[0].figure.supylabel(curve_label(name), fontsize="medium")
     for one, (site, band) in zip(axes[-len(sites) :], sites.items(), strict=True):

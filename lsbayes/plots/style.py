@@ -13,7 +13,9 @@ from lsbayes.series.scales import as_counts
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, ORANGE, GREEN = PALETTE[:3]
+BLUE = PALETTE[0]
+ORANGE = PALETTE[1]
+GREEN = PALETTE[2]
 GREY = "#666666"
 
 

@@ -89,16 +89,16 @@ class TimeAxis:
             last of them and not the first.
         """
         try:
-            found = lookup.positions(self.index, self.scale, self.step, label)
+            covered = lookup.positions(self.index, self.scale, self.step, label)
         except (ValueError, TypeError, OverflowError):
             raise InputError(
                 f"{label!r:.60} is not a time of this series, which runs from {self.span()}."
             ) from None
-        if found is None:
+        if covered is None:
             raise InputError(
                 f"{lookup.show(label)} is outside the series, which runs from {self.span()}."
             )
-        return found[last]
+        return covered[last]
 
     def first_season(self, period: int) -> int:
         """Return the calendar season, 0 to ``period - 1``, of position 0.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lsbayes.series.scales import MONDAY, Clock, Floats, Integers, Months, Periods, Scale, as_counts
 
-Found = tuple[int, int] | None
+Covered = tuple[int, int] | None
 
 _IN_A_YEAR = {"Y": 1, "Q": 4, "M": 12}
 
@@ -21,7 +21,7 @@ def show(label: Any) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
-def positions(index: Any, scale: Scale, step: int, label: Any) -> Found:
+def positions(index: Any, scale: Scale, step: int, label: Any) -> Covered:
     """Return the first and last positions that `label` covers, or None if it lies outside.
 
     Raises ValueError or TypeError if the label is not of a kind that the axis has.
@@ -72,7 +72,7 @@ def _as_time(label: Any) -> pd.Period | pd.Timestamp:
     return label if isinstance(label, pd.Period) else pd.Timestamp(label)
 
 
-def _between(keys: Any, low: Any, high: Any, reach: float = 0) -> Found:
+def _between(keys: Any, low: Any, high: Any, reach: float = 0) -> Covered:
     """Find the keys from `low` to `high`, or failing that the key before them."""
     inside = np.flatnonzero((keys >= low) & (keys <= high))
     if inside.size:
@@ -83,7 +83,7 @@ def _between(keys: Any, low: Any, high: Any, reach: float = 0) -> Found:
     return position, position
 
 
-def _among_numbers(keys: Any, scale: Scale, step: int, label: Any) -> Found:
+def _among_numbers(keys: Any, scale: Scale, step: int, label: Any) -> Covered:
     if not isinstance(label, Real):
         time = _as_time(label)
         if isinstance(scale, Integers) or getattr(time, "freqstr", "").startswith("Y"):
@@ -98,7 +98,7 @@ def _among_numbers(keys: Any, scale: Scale, step: int, label: Any) -> Found:
     return _between(keys, math.floor(label), math.floor(label), reach=step - 1)
 
 
-def _among_dates(index: pd.DatetimeIndex, scale: Scale, label: Any) -> Found:
+def _among_dates(index: pd.DatetimeIndex, scale: Scale, label: Any) -> Covered:
     wall = index.tz_localize(None)
     if isinstance(label, pd.Timestamp) and label.tz is not None and index.tz is not None:
         return _between(index, label, label)

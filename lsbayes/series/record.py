@@ -218,8 +218,8 @@ def _floats(y: Any) -> Array:
     if array.ndim > 1:
         raise InputError(f"The series must be one-dimensional, but has shape {array.shape}.")
     if array.dtype.kind not in "iufO":
-        found = _NOT_NUMBERS.get(array.dtype.kind, "text")
-        raise InputError(f"The series must be numeric, but holds {found}.")
+        content = _NOT_NUMBERS.get(array.dtype.kind, "text")
+        raise InputError(f"The series must be numeric, but holds {content}.")
     gaps = np.ma.getmaskarray(y) if isinstance(y, np.ma.MaskedArray) else False
     if array.dtype.kind == "O":
         array = np.where(pd.isna(array) | gaps, np.nan, array)

@@ -121,19 +121,19 @@ def problems(values: dict[Hashable, Array], correlated: bool) -> list[Problem]:
     frame, names = pd.DataFrame(values), list(values)
     seen = 1.0 * frame.notna().to_numpy()
     apart = seen.T @ seen < MIN_OBSERVED
-    found = _collinear(frame.diff(), correlated)
+    messages = _collinear(frame.diff(), correlated)
     for name in (name for name, row in zip(names, apart, strict=True) if row.sum() == len(row) - 1):
         fact = f"Site {name!r} has no overlap with any other: under {MIN_OBSERVED} times in common."
         if correlated:
             raise InputError(f"{fact} Leave it out, or set correlated=False.")
-        found.append(f"{fact} Any shared curve rests there on that site alone.")
+        messages.append(f"{fact} Any shared curve rests there on that site alone.")
     if correlated and apart.any():
         one, other = (names[at] for at in np.argwhere(apart)[0])
-        found.append(
+        messages.append(
             f"{apart.sum() // 2} pair(s) of sites have no overlap, such as {one!r} and {other!r}. "
             "Their correlation comes from the other sites and the prior."
         )
-    return [Problem(message, DataWarning) for message in found]
+    return [Problem(message, DataWarning) for message in messages]
 
 
 def _collinear(changes: pd.DataFrame, correlated: bool) -> list[str]:
@@ -152,4 +152,4 @@ def _collinear(changes: pd.DataFrame, correlated: bool) -> list[str]:
             f"Sites {who} are duplicates, or collinear: one follows from the rest. Leave it out."
         )
     fact = f"Sites {who} are nearly collinear. If one was made from the rest, leave it out."
-    return [fact] * bool(least < _NEARLY)
+    return [fact] if least < _NEARLY else []
