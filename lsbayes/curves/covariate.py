@@ -167,9 +167,9 @@ class Covariate(Value):
         if self.times and not (self.times.numbered or axis.numbered):
             raise self._mismatch(axis, first, count, what)
         if (length := len(self.columns[0])) != count:
-            gaps = "" if first else " Gaps and skipped times count in the series' length."
+            why = "" if first else f" The series' length, {count}, counts gaps and skipped times."
             raise InputError(
-                f"{what} has {length} rows, where {count} are needed: one for each time.{gaps}"
+                f"{what} has {length} rows, where {count} are needed: one for each time.{why}"
             )
         return self.values
 

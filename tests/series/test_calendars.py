@@ -43,7 +43,9 @@ def in_year(index, year):
 def test_months_of_any_calendar_are_months(calendar):
     y = on_calendar(calendar, "1850-01-01", 120, "MS")
     for same in (y, y.to_series(), y.to_dataset(name="tas")):
-        assert as_record(same).axis.index.equals(pd.date_range("1850", periods=120, freq="MS"))
+        assert list(as_record(same).axis.index) == list(
+            pd.date_range("1850", periods=120, freq="MS")
+        )
     assert as_record(y[:-1]).extended(y[-1:]) == as_record(y)
 
 
@@ -82,7 +84,7 @@ def test_a_point_of_a_real_climate_model():
     (file,) = Path(folder).glob("downloads/tas_Amon_*.nc")
     with xr.open_dataset(file, decode_times=xr.coders.CFDatetimeCoder(use_cftime=True)) as data:
         y = as_record(data["tas"].isel(lat=0, lon=0)).to_series()
-    assert y.index.equals(pd.date_range("2274-12", "2299-11", freq="MS"))
+    assert list(y.index.to_period("M")) == list(pd.period_range("2274-12", "2299-11", freq="M"))
     assert y.mean() == pytest.approx(243.754943237)
 
 

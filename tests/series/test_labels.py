@@ -169,7 +169,7 @@ def test_an_array_beside_skipped_times_needs_a_row_for_each():
     with pytest.warns(DataWarning, match="skipped"):
         record = as_record(y)
     np.testing.assert_array_equal(rows_of(RAIN, record), RAIN)
-    with pytest.raises(InputError, match="skipped times count"):
+    with pytest.raises(InputError, match="counts gaps and skipped times"):
         rows_of(np.delete(RAIN, 9), record)
 
 
