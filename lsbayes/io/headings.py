@@ -8,7 +8,7 @@ from lsbayes.series.dates import MONTHS, SEASONS
 _WORDS = {
     "year": "year years yr yrs yyyy wy jahr année annee año ano anno jaar år rok год",
     "month": "month months mon mo mth mnth monat mois mes mês mese maand",
-    "day": "day days dd doy jday yday tag jour día dia giorno",
+    "day": "day days dd dy doy jday yday tag jour día dia giorno",
     "hour": "hour hr hh stunde heure hora",
     "minute": "minute",
     "time": "t time date dates datetime timestamp period quarter age datum fecha zeit yyyymm "
@@ -23,7 +23,7 @@ _QUALIFIERS = frozenset(
     | {"julian", "bc", "bce", "thousand", "thousands", "million", "millions", *_AGE_UNITS, *_AGO}
 )
 _SITE = (
-    r"(site|station|stn|gauge|gage|well|core|series|location|river|id|name|code)"
+    r"(site|station|stations(?=_id)|staid|stn|gauge|gage|well|core|series|location|river|id|name|code)"
     r"([ _.]?(id|no|nr|number|code|name))?"
 )
 _LABEL = re.compile(

@@ -25,6 +25,7 @@ def across(labels, rows, times=YEARS, delimiter=","):
         (across(["Country"], [["Chile"], ["Peru"]]), ["Chile", "Peru"]),
         (across([""], [["Chile"], ["Peru"]], delimiter=";"), ["Chile", "Peru"]),
         (across(["Year"], [["Flow"]], delimiter=" "), ["Flow"]),
+        (across([], [[], []]), ["2", "3"]),
         (across(["station"], [[4711], [4712]]), ["4711", "4712"]),
         (across(["Area Code", "Area"], [[40, "Chile"], [170, "Peru"]]), ["Chile", "Peru"]),
         (across(["Country", "Crop"], [["Peru", "oats"], ["Peru", "rye"]]), ["oats", "rye"]),
@@ -141,6 +142,19 @@ def test_a_low_reading_is_never_offered_as_a_gap(save, word, low):
     assert options == {"missing": "lost", "zero": word}
     y = read_series(path, **options)
     assert (len(y), y.count(), np.flatnonzero(y == 0).tolist()) == (40, 39, list(low))
+
+
+def test_a_lone_column_keeps_its_first_and_last_dry_days(save):
+    y = read_series(save("flow\nDry\nDry\n1.5\n2.5\n0.5\nDry"), zero="dry")
+    assert (y.name, y.tolist()) == ("flow", [0, 0, 1.5, 2.5, 0.5, 0])
+
+
+def test_times_with_no_heading_or_at_both_sides(save):
+    rows = [f"{year} {FLOW[k]} {FLOW[k + 1]}" for k, year in enumerate(YEARS)]
+    twice = [f"{row} {row[:4]}" for row in rows]
+    for lines in (["   Lo Hi", *rows], ["Year Lo Hi Year", *twice]):
+        frame = read_frame(save("\n".join(lines)))
+        assert (list(frame), list(frame.index)) == (["Lo", "Hi"], list(YEARS))
 
 
 @pytest.mark.parametrize("starred", [[0], [5, 6], [11], [0, 1, 2, 13]])

@@ -31,6 +31,8 @@ STAMPS = {
     "1991.030": (MONTHS, lambda t: f"{t:%Y.%m}0"),
     "1991.3": (MONTHS, lambda t: f"{t.year}.{t.month}"),
     "1991.3, and 1991.1 for October": (MONTHS, lambda t: f"{t.year}.{t.month}".rstrip("0")),
+    "199103.0": (MONTHS, lambda t: f"{t:%Y%m}.0"),
+    "1.99103e3": (MONTHS, lambda t: f"{float(f'{t:%Y.%m}'):e}"),
     "19913": (MONTHS, lambda t: f"{t.year}{t.month}"),
     "19912": (QUARTERS, lambda t: f"{t.year}{t.quarter}"),
     "1991.2": (QUARTERS, lambda t: f"{t.year}.{t.quarter}"),
@@ -91,6 +93,13 @@ COLUMNS = [
     ("", DAYS, "09990001 %Y %j {}"),
     ("", HOURS, "09990001 %Y %m %d %H {}"),
     ("", MONTHS, "09990001 %Y %m {}"),
+    ("q,", MONTHS, "{},%Y%m"),
+    ("", DAYS, "4711 %d %m %Y {}"),
+    ("", DAYS, "%m %d %Y {}"),
+    ("", MONTHS, "4711 %m %Y {}"),
+    ("", DAYS, "GB1 6 7 8 %Y %m %d {}"),
+    ("YR MNTH DY q", DAYS, "%Y %m %d {}"),
+    ("HH = hour, 0, 1, to 23\n# STN,YYYYMMDD,HH,Q", HOURS, "260,%Y%m%d,%H,{}"),
     ("basin,yy,mo_,dy,q", DAYS, "12,%Y,%m,%d,{}"),
     ("Year,Day of year,q", DAYS, "%Y,%j,{}"),
     ("Year,Julian day,q", DAYS, "%Y,%j,{}"),
@@ -109,6 +118,16 @@ COLUMNS = [
 def test_a_time_in_several_columns_or_after_a_code(save, noted, header, times, row):
     path = save(table(header, times, lambda t, v: t.strftime(row).format(v)))
     assert_dated(noted(read_series, path)[0], times)
+
+
+def test_numbered_sites_after_the_month_are_not_days(save):
+    rows = (
+        f"{t:%Y %m} {site} {VALUES[9 * k + site]}"
+        for k, t in enumerate(MONTHS)
+        for site in range(1, 9)
+    )
+    with pytest.raises(InputError, match="duplicated"):
+        read_series(save("\n".join(rows)), column=4)
 
 
 def test_years_after_a_code(save):

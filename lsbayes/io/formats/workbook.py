@@ -1,4 +1,4 @@
-"""Read the cells of a workbook (.xlsx, .xlsb, .xls or .ods) as text.
+"""Read the cells of a workbook (.xlsx, .xls or .ods) as text.
 
 calamine reads the cells. It does not tell a workbook's epoch, and takes a formula that has no
 saved result for an empty cell, so those are looked up in the file itself.
@@ -146,9 +146,12 @@ def _check_formulas(parts: dict[str, bytes], titles: list[str]) -> None:
 
 
 def _worksheet(parts: dict[str, bytes], title: str) -> bytes:
-    """Return the XML of the sheet with a title."""
-    sheets = ElementTree.fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet")
-    keys = next(sheet.attrib.values() for sheet in sheets if sheet.get("name") == title)
-    links = ElementTree.fromstring(parts["xl/_rels/workbook.xml.rels"])
-    target = next(link.attrib["Target"] for link in links if link.get("Id") in keys)
+    """Return the XML of the sheet with a title, or of all if the archive does not say which."""
+    try:
+        sheets = ElementTree.fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet")
+        keys = next(sheet.attrib.values() for sheet in sheets if sheet.get("name") == title)
+        links = ElementTree.fromstring(parts["xl/_rels/workbook.xml.rels"])
+        target = next(link.attrib["Target"] for link in links if link.get("Id") in keys)
+    except (KeyError, StopIteration, ElementTree.ParseError):
+        return b"".join(_worksheets(parts))
     return parts.get("xl/" + target.removeprefix("/xl/"), b"")

@@ -42,7 +42,8 @@ def _times(cells: list[str]) -> dict[int, str]:
         times = times if steady and (jumps == np.median(jumps)).mean() > 0.6 else {}
     else:
         times = {at: cell for at, cell in enumerate(cells) if is_date(cell)}
-    if len(set(times.values())) < _FEWEST_TIMES or 0 in times:
+    # With no label before them, a few such numbers may be a row of data.
+    if len(set(times.values())) < (2 if 0 in times else 1) * _FEWEST_TIMES:
         return {}
     return {} if any(is_value(cell) for at, cell in enumerate(cells) if at not in times) else times
 
@@ -63,7 +64,8 @@ def _grid(
         for name, cells in zip(headings, labels, strict=False)
     )
     named = [cells for cells in labels if mostly(is_word, cells)]
-    if not body or down or not (named or names_a_site(headings[0])):
+    dated = bool(body) and mostly(is_date, body[0][1][min(times) :])
+    if not body or down or dated or (labels and not named and not names_a_site(headings[0])):
         return None
     check_columns(len(body))
     for line, cells in body:
@@ -76,7 +78,7 @@ def _grid(
         body = body[: again[0]]
 
     names = {"date" if is_date(times[min(times)]) else "year": None}
-    for name in _names([cells[: len(body)] for cells in named or labels]):
+    for name in _names(named or labels or [[""] * len(body)])[: len(body)]:
         names[unused(name or str(len(names) + 1), names)] = None
     series = [[cell_at(cells, at) for at in times] for _, cells in body]
     return Grid(

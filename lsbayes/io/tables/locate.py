@@ -5,6 +5,7 @@ from collections import Counter
 
 from lsbayes.errors import InputError
 from lsbayes.io.headings import role
+from lsbayes.io.numbers import is_reading
 from lsbayes.io.options import unused
 from lsbayes.io.tables import margins
 from lsbayes.io.tables.grid import (
@@ -22,6 +23,7 @@ from lsbayes.io.tables.header import find_header
 from lsbayes.series.refusals import Hint, Refusal
 
 _RDB_FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)
+_STARTS_WITH_A_YEAR = re.compile(r"[12]\d{3}")
 _MISTYPED = re.compile(r"[-+<>]?\d[\d.,/-]+\S{0,2}\d*|\S* ?-?\d+[.,]\d+")
 
 
@@ -43,7 +45,7 @@ def find_grid(page: Page) -> Grid:
     above = filled[max(start - 4, 0) : start]
     rdb = len(above) > 1 and all(map(_RDB_FORMAT.fullmatch, above[-1][1]))
     header = find_header(above[:-1] if rdb else above, widths, typed, delimiter)
-    if header is None or len(header) != width:  # which may be a line of a legend
+    if header is None or len(header) != width or " = " in header[0]:  # a line of a legend
         after = 0 if header is None else above[-1][0]
         remarks = [
             row for row in comments if after < row[0] < filled[start][0] and len(row[1]) == width
@@ -58,8 +60,12 @@ def find_grid(page: Page) -> Grid:
     body = [row for row in filled[start:] if row[1] not in repeats]
     body = margins.without_footer(body, typed, width)
 
-    counted = delimiter in " \t" and all(c[0] == str(k) for k, (_, c) in enumerate(body, 1))
-    if header is not None and len(header) == width - 1 and counted:  # R's write.table
+    if (
+        header
+        and len(header) == width - 1
+        and delimiter in " \t"
+        and _lacks_a_heading(header, body)
+    ):
         header = ["", *header]
     if delimiter == "":  # in a workbook a cell cannot slip into the next column
         width = max(len(header or []), *(len(cells) for _, cells in body))
@@ -103,6 +109,15 @@ def _widths(sample: list[list[str]], delimiter: str) -> list[int]:
     return [min(lengths), min(lengths) + 1] if len(lengths) > 1 else [usual]
 
 
+def _lacks_a_heading(header: list[str], body: list[Row]) -> bool:
+    """Say whether the first column has no heading, being row numbers, as from R, or the times."""
+    if all(cells[0] == str(row) for row, (_, cells) in enumerate(body, 1)):
+        return True
+    sample = [cells for _, cells in spread_sample(body)]
+    timed = all(_STARTS_WITH_A_YEAR.match(cells[0]) and is_value(cells[-1]) for cells in sample)
+    return timed and len(header) > 1 and not any(map(role, header))
+
+
 def _is_typed(cells: list[str]) -> bool:
     given = telling(cells)
     return 2 * sum(map(is_value, given)) > len(given) > 0
@@ -142,6 +157,8 @@ def _is_spoiled_data(rows: list[Row], at: int, typed: list[int]) -> bool:
     if is_value(first):
         return True
     if len(typed) == 1:
+        if at and len(first) > 2 and is_reading(first):  # T is likelier a heading
+            return len(" ".join(rows[at - 1][1]).split()) == 1
         return bool(_MISTYPED.fullmatch(first)) and not _RDB_FORMAT.fullmatch(first)
     under_header = at > 0 and any(map(role, rows[at - 1][1])) and not any(map(role, cells))
     return is_value(last) and (under_header or bool(_MISTYPED.fullmatch(first)))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from lsbayes.errors import note
-from lsbayes.io.numbers import FLAG, MISSING
+from lsbayes.io.numbers import FLAG, MISSING, is_reading
 from lsbayes.io.tables.grid import Row, cell_at, is_slip, is_value, is_word
 
 LONGEST_FOOTER = 30
@@ -79,7 +79,7 @@ def _is_note(cells: list[str], typed: list[int], width: int) -> bool:
         return not is_value(lead) or len(typed) > 1
     if not lead:
         return any(map(is_word, cells)) and not any(map(is_value, cells))
-    return bool(re.match(r"[^\W\d]|[*(©=_]|-{4}", lead)) and is_word(lead)
+    return bool(re.match(r"[^\W\d]|[*(©=_]|-{4}", lead)) and is_word(lead) and not is_reading(lead)
 
 
 def without_remarks(body: list[Row], width: int, typed: list[int]) -> list[Row]:

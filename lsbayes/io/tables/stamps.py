@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lsbayes.checks import Array
 from lsbayes.errors import InputError, note
-from lsbayes.series.dates import Where, from_fields
+from lsbayes.series.dates import Where, from_fields, parse_dates
 from lsbayes.series.refusals import Hint, Refusal
 
 _COMPACT = re.compile(r"([12]\d{3})[.,]?(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)([0-5]\d)?)?)?")
-_COUNTED = re.compile(r"((?:1[5-9]|2[01])\d\d)([.,]?)(\d{1,3})")
+_COUNTED = re.compile(r"((?:1\d|2[01])\d\d)([.,]?)(\d{1,3})")
 _MONTHS_IN = {"half": 6, "quarter": 3, "month": 1}
 
 
@@ -32,7 +33,18 @@ def spelled_out(cell: str) -> str:
     return f"{year}-{month}-{day or '01'}{clock}"
 
 
-def counted(cells: Sequence[str], where: Where) -> pd.DatetimeIndex | None:
+def in_numbers(cells: Sequence[str], numbers: Array, where: Where) -> pd.Index | None:
+    """Return the dates that a column of numbers stands for, if it does."""
+    if all(map(_COUNTED.fullmatch, cells)):  # as written, 1921.10 differs from 1921.1
+        return _counted(cells, where)
+    # A spreadsheet may have written 19750301 as 19,750,301.0.
+    plain = [repr(number).removesuffix(".0") for number in numbers.tolist()]
+    if (numbers % 1 == 0).all() and are_compact(plain):
+        return parse_dates([spelled_out(cell) for cell in plain], where)
+    return _counted(plain, where)
+
+
+def _counted(cells: Sequence[str], where: Where) -> pd.DatetimeIndex | None:
     """Return the dates, if the cells are years with a count that starts again in each."""
     parts = [part.groups() for cell in cells if (part := _COUNTED.fullmatch(cell))]
     if len(parts) < len(cells) or len({bool(mark) for _, mark, _ in parts}) != 1:
@@ -46,7 +58,9 @@ def counted(cells: Sequence[str], where: Where) -> pd.DatetimeIndex | None:
     longest = max(len(count.rstrip("0") if dotted else count) for count in digits)
     if longest == 3:
         return from_count(years, counts, "day", where) if most <= 366 else None
-    if most > 0.8 * 10**longest or (dotted and most not in (4, 12)):  # hardly any are skipped
+    if dotted and longest == 2 and 4 < most <= 12:  # some months may never be measured
+        return from_count(years, counts, "month", where)
+    if most > 0.8 * 10**longest or (dotted and most != 4):  # hardly any are skipped
         return None
     unit = {2: "half", 4: "quarter", 12: "month", 52: "week", 53: "week"}.get(most)
     if unit is None:

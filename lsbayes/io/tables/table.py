@@ -20,8 +20,9 @@ from lsbayes.io.tables.grid import (
     spread_sample,
 )
 from lsbayes.io.tables.margins import LONGEST_FOOTER
-from lsbayes.io.tables.time_columns import is_row_number, runs_like_time, time_columns
+from lsbayes.io.tables.time_columns import time_columns
 from lsbayes.io.tables.times import read_times
+from lsbayes.io.tables.unheaded import is_row_number, runs_like_time
 from lsbayes.series.dates import CLOCK, Where, is_date
 from lsbayes.series.refusals import Hint, Refusal
 
@@ -109,7 +110,8 @@ def _is_measure(grid: Grid, at: int, index: pd.Index) -> bool:
         return True
     # T may be a temperature, and "days" a count: a heading alone does not make a time.
     dated = isinstance(index, pd.DatetimeIndex)
-    if role(name) and (
+    # A heading that stands at both sides of the table has been numbered.
+    if role(name.removesuffix("_2")) and (
         runs_like_time(grid, at) or (dated and name.lower() in ("year", "month", "day"))
     ):
         return False

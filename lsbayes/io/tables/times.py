@@ -48,9 +48,6 @@ def read_times(grid: Grid, columns: list[int], options: Options) -> pd.Index:
             cells = [f"{day} {_clock(clock)}" for day, clock in zip(days, clocks, strict=True)]
         index = parse_dates(cells, where, options.date_order, options.first_year)
         return _in_usgs_zone(grid, _without_drift(index)).rename(name_or_none)
-    ages = counts_backwards(name) or may_count_backwards(name) or options.direction == "backward"
-    if len(columns) == 1 and not ages and (dates := stamps.counted(cells, where)) is not None:
-        return dates.rename(name_or_none)
 
     if len(columns) > len(PARTS):
         raise InputError(f"time may name at most these columns, in order: {', '.join(PARTS)}.")
@@ -58,6 +55,9 @@ def read_times(grid: Grid, columns: list[int], options: Options) -> pd.Index:
     if len(parts) > 1:
         return _from_parts(parts, grid.names[columns[1]], where).rename("date")
     labels = parts[0]
+    ages = counts_backwards(name) or may_count_backwards(name) or options.direction == "backward"
+    if not ages and (dates := stamps.in_numbers(cells, labels, where)) is not None:
+        return dates.rename(name_or_none)
     if (
         re.search("(?i)date|datum|fecha", name)
         and labels.min() > 3000

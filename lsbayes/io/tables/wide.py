@@ -7,7 +7,7 @@ import pandas as pd
 from lsbayes.io.headings import month_columns, names_a_site
 from lsbayes.io.source import Samples, Source
 from lsbayes.io.tables.table import Table
-from lsbayes.io.tables.time_columns import is_row_number, runs_like_time
+from lsbayes.io.tables.unheaded import is_row_number, runs_like_time
 from lsbayes.series.refusals import Hint
 
 _CANDIDATES = 10  # columns to consider for a hint
