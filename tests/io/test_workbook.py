@@ -12,7 +12,7 @@ from openpyxl.cell.text import InlineFont
 
 import lsbayes.io
 import lsbayes.series
-from lsbayes import DataWarning, InputError
+from lsbayes import InputError
 from lsbayes.io import read_series
 
 DAYS = pd.date_range("1950-01-01", periods=12)
@@ -94,14 +94,15 @@ def test_hours_made_by_adding_a_twenty_fourth_are_whole_hours(tmp_path, options,
 
 
 @pytest.mark.parametrize(("epoch", "first"), [("1904-01-01", 35064), ("1899-12-30", 36526)])
-def test_day_numbers_count_from_the_workbooks_own_epoch(tmp_path, epoch, first):
+def test_day_numbers_count_from_the_workbooks_own_epoch(tmp_path, noted, epoch, first):
     book = openpyxl.Workbook()
     book.epoch = dt.datetime.fromisoformat(epoch)
     for row in [["date", "level"], *enumerate(FLOWS, first)]:
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
-    with pytest.warns(DataWarning, match=f"day numbers, counted from {epoch}"):
-        assert read_series(tmp_path / "a.xlsx").index[0] == pd.Timestamp("2000-01-01")
+    y, said = noted(read_series, tmp_path / "a.xlsx")
+    assert y.index[0] == pd.Timestamp("2000-01-01")
+    assert ("day numbers" in said) == (epoch == "1899-12-30")
 
 
 @pytest.mark.parametrize("sheet", ["dates", "numbers"])

@@ -11,7 +11,7 @@ from lsbayes.io.headings import counts_backwards, may_count_backwards, month_of,
 from lsbayes.io.numbers import MISSING, is_flagged, is_number, parse_numbers
 from lsbayes.io.options import Options
 from lsbayes.io.tables import stamps
-from lsbayes.io.tables.grid import Grid, is_word, mostly
+from lsbayes.io.tables.grid import EPOCH, Grid, is_word, mostly
 from lsbayes.io.tables.time_columns import PARTS, PEAK_DATE, QUARTER, WEEK
 from lsbayes.series.dates import Where, from_fields, is_date, parse_dates
 from lsbayes.series.refusals import Hint, Refusal
@@ -120,7 +120,8 @@ def _by_water_year(cells: list[str], where: Where, options: Options) -> pd.Index
 
 def _day_numbers(labels: Any, name: str, epoch: str) -> pd.Index:
     start = pd.Timestamp(epoch).as_unit("us")
-    note(f"The numbers in {name!r} are read as a spreadsheet's day numbers, counted from {epoch}.")
+    if epoch == EPOCH:  # any other was declared by the workbook, and is no assumption
+        note(f"The numbers in {name!r} are read as a spreadsheet's day numbers, from {epoch}.")
     seconds = np.rint(labels * 86_400).astype(np.int64).astype("m8[s]")
     return _without_drift(pd.DatetimeIndex(start.to_datetime64() + seconds, name=name))
 
