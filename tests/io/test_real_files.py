@@ -13,7 +13,7 @@ from tests.io.test_samples import assert_holds
 
 @pytest.fixture
 def sample(reference_data):
-    manifest = json.loads((reference_data / "files" / "MANIFEST.json").read_text())
+    manifest = json.loads((reference_data / "files" / "MANIFEST.json").read_text("utf-8"))
     return lambda name: (reference_data / "files" / name, manifest[name]["expected"])
 
 
@@ -81,7 +81,7 @@ def test_clean_files_read_as_pandas_reads_them(reference_data):
     ],
 )
 def test_files_as_they_are_downloaded(reference_data, noted, name):
-    about = json.loads((reference_data / "files" / "MANIFEST.json").read_text())[name]
+    about = json.loads((reference_data / "files" / "MANIFEST.json").read_text("utf-8"))[name]
     path = reference_data / "files" / name
     assert_holds(noted(read_series, path, **about.get("arguments", {}))[0], about["expected"])
     assert min(len(y) for y in outcomes(path, {})) >= about["expected"]["count"]

@@ -12,7 +12,7 @@ from tests.io.hints import offers, outcomes
 
 FOLDER = Path(__file__).parent / "samples"
 FILES = {path.name: path for path in FOLDER.glob("*/*")}
-SAMPLES = json.loads((FOLDER / "expected.json").read_text())
+SAMPLES = json.loads((FOLDER / "expected.json").read_text("utf-8"))
 READABLE = [name for name, sample in SAMPLES.items() if "values" in sample]
 WARNINGS = {
     "months_and_annual_mean.dat": "twelve months",
