@@ -70,8 +70,9 @@ def index(request):
 
 def test_labels_are_kept_and_continued_with_no_declared_frequency(index):
     axis = axis_of(index[list(range(40))])
-    pd.testing.assert_index_equal(axis.index, index[:40], exact="equiv", check_freq=False)
-    pd.testing.assert_index_equal(axis.labels(40, N), index[40:], exact="equiv", check_freq=False)
+    for labels, expected in ((axis.index, index[:40]), (axis.labels(40, N), index[40:])):
+        # As series, which have no `freq` to compare.
+        pd.testing.assert_series_equal(pd.Series(labels), pd.Series(expected))
     assert axis == axis_of(index[:40])
     assert axis.extended(20).head(50).index.equals(index[:50])
 
