@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_CELLS
+from lsbayes.text import Text, option
 
 Array = NDArray[np.float64]
 
@@ -21,28 +22,29 @@ def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int
         if least <= number and (most is None or number <= most):
             return number
     wanted = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-    raise InputError(f"{name} must be a whole number {wanted}, not {value!r}.")
+    raise InputError(Text.of(name) + f" must be a whole number {wanted}, not {value!r}.")
 
 
 def real(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
     """Return `value` as a finite float strictly between `above` and `below`."""
     if isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below:
         return float(value)
-    sides = [f"above {above:g}"] * (above > -math.inf) + [f"below {below:g}"] * (below < math.inf)
+    limits = {"above": above, "below": below}
+    sides = [f"{side} {limit:g}" for side, limit in limits.items() if math.isfinite(limit)]
     wanted = f"a number {' and '.join(sides)}" if sides else "a finite number"
-    raise InputError(f"{name} must be {wanted}, not {value!r}.")
+    raise InputError(Text.of(name) + f" must be {wanted}, not {value!r}.")
 
 
 def probability(value: Any, name: str = "prob") -> float:
     """Return `value` as a float strictly between 0 and 1."""
-    return real(name, value, 0, 1)
+    return real(option(name) if name == "prob" else name, value, 0, 1)
 
 
 def one_of[T](name: str, value: T, choices: Collection[T]) -> T:
     """Return `value` if it is among `choices`."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         listed = ", ".join(map(repr, choices))
-        raise InputError(f"{name} must be one of {listed}, not {value!r}.")
+        raise InputError(Text.of(name) + f" must be one of {listed}, not {value!r}.")
     return value
 
 
@@ -61,7 +63,7 @@ def finite_array(name: str, value: Any) -> Array:
 
 def random_seed(value: Any) -> int | None:
     """Return `value` as a seed: None, or a whole number that is not negative."""
-    return None if value is None else whole("seed", value, 0)
+    return None if value is None else whole(option("seed"), value, 0)
 
 
 def fits_in_memory(what: str, cells: int, advice: str) -> None:

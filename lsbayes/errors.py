@@ -4,9 +4,12 @@ import contextlib
 import functools
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from contextvars import ContextVar
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+from lsbayes.text import Text, joined
 
 # Python 3.12 does not match a prefix that is a whole file name, hence the cuts.
 _NOT_THE_CALLER = (
@@ -35,11 +38,38 @@ class ModelWarning(UserWarning):
     """The model does not suit the data, so its bands may mislead. `Fit.check` says how."""
 
 
-class Problem(NamedTuple):
-    """Something that a user should be told, and the kind of warning that tells it."""
+class Remedy(Protocol):
+    """Something to try, as data."""
 
-    message: str
-    category: type[Warning]
+    @property
+    def text(self) -> Text:
+        """How it is typed."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Something that a user should be told. It unpacks as its `message` and its `category`."""
+
+    text: str
+    category: type[Warning] | None = None  # the warning that tells it, unless it is too slight
+    code: str = ""  # its kind, for programs
+    site: Hashable = None
+    remedy: Remedy | None = None
+
+    @property
+    def message(self) -> Text:
+        """All of it in words."""
+        where = "" if self.site is None else f"Site {self.site!r}: "
+        return (
+            where + Text.of(self.text) + (" Try " + self.remedy.text + "." if self.remedy else "")
+        )
+
+    def at(self, site: Hashable) -> "Problem":
+        """Say which site it is about."""
+        return replace(self, site=site)
+
+    def __getitem__(self, index: Any) -> Any:
+        return (self.message, self.category)[index]
 
 
 # Each thread has its own, whereas the filters of `warnings` belong to the whole process.
@@ -65,12 +95,13 @@ def warn(message: str, category: type[Warning]) -> None:
         warnings.warn(message, category, skip_file_prefixes=_NOT_THE_CALLER)
 
 
-def note(message: str) -> None:
+def warn_of_data(message: str) -> None:
     """Warn of something in the data."""
     warn(message, DataWarning)
 
 
-def report(problems: Sequence[Problem]) -> None:
-    """Issue one warning for each kind of problem."""
-    for category in dict.fromkeys(problem.category for problem in problems):
-        warn(" ".join(p.message for p in problems if p.category is category), category)
+def report(problems: Iterable[Problem]) -> None:
+    """Issue one warning for each category of problem."""
+    problems = list(problems)
+    for category in filter(None, dict.fromkeys(problem.category for problem in problems)):
+        warn(joined(p.message for p in problems if p.category is category), category)

@@ -3,14 +3,12 @@
 from os import PathLike
 from typing import Any
 
+from lsbayes import model, panel  # noqa: F401 (a saved fit names their classes)
 from lsbayes.atomic import as_path
 from lsbayes.errors import InputError
-from lsbayes.model import Model
-from lsbayes.panel import model as _  # noqa: F401 (a saved panel names its class)
-from lsbayes.panel.results import fit as panel_fit
-from lsbayes.panel.results import saving
 from lsbayes.results import netcdf
 from lsbayes.results.fit import restore
+from lsbayes.text import Text
 
 
 def load(path: str | PathLike[str]) -> Any:
@@ -38,11 +36,9 @@ def load(path: str | PathLike[str]) -> Any:
         with file.open("rb") as stream:
             tree = netcdf.read(stream)
         with netcdf.damage("its contents do not fit together"):
-            if saving.holds_one(tree):
-                return panel_fit.restore(saving.unpack(tree))
-            return restore(netcdf.unpack(tree, Model.from_dict))
+            return restore(netcdf.unpack(tree))
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
         raise InputError(f"{path}: The file cannot be read: {cause}.") from None
     except InputError as error:
-        raise type(error)(f"{path}: {error}") from error.__cause__
+        raise type(error)(f"{path}: " + Text.of(error)) from error.__cause__

@@ -1,32 +1,25 @@
 """The model: a curve for each quantity, and a likelihood."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-from lsbayes.checks import one_of
 from lsbayes.design import structure, variants
-from lsbayes.design.layout import Layout
+from lsbayes.design.design import Design
 from lsbayes.design.spec import Spec
 from lsbayes.diagnostics.predictive import prior_predictive
-from lsbayes.errors import InputError, ModelWarning, report, warn
-from lsbayes.inference import samplers
-from lsbayes.inference.mle import Surface, maximise
-from lsbayes.posterior.draws import Draws
-from lsbayes.results import trees
+from lsbayes.errors import InputError
 from lsbayes.results.estimate import Estimate
 from lsbayes.results.fit import Fit
-from lsbayes.series.record import SeriesLike, as_record
+from lsbayes.series.record import SeriesLike
 from lsbayes.values import from_dict
-
-if TYPE_CHECKING:
-    import pymc as pm
+from lsbayes.verbs import Verbs
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Model(Spec):
+class Model(Spec, Verbs[Fit, Estimate]):
     """A locally stationary ARFIMA process.
 
     With u = t/T, and shocks e and measurement errors v of variance 1::
@@ -65,83 +58,6 @@ class Model(Spec):
     def __str__(self) -> str:
         return structure.describe(self)
 
-    def fit(
-        self,
-        y: SeriesLike,
-        draws: int = 1000,
-        chains: int = 4,
-        seed: int | None = None,
-        *,
-        tune: int = 500,
-        target_accept: float = 0.9,
-        cores: int | None = None,
-        progressbar: bool = True,
-        sampler: str = "nutpie",
-        check: bool = True,
-    ) -> Fit:
-        """Sample the posterior, and check that it converged.
-
-        Parameters
-        ----------
-        y : Series, array or list
-            NaN is a gap.
-        draws, tune : int
-            The number of draws that each chain keeps, and that it first spends on tuning.
-        chains : int
-        seed : int, optional
-            On one machine, the same seed gives the same draws on any number of cores. Another
-            processor or release rounds differently, and so gives other draws of the same posterior.
-        target_accept : float
-            Nearer to 1 takes smaller steps, which is the cure for divergences.
-        cores : int, optional
-            The number of chains that run at once. By default, as many as there are cores.
-        progressbar : bool
-        sampler : {"nutpie", "auto", "pymc"}
-            All give the same posterior. The default is NUTS, by nutpie. "auto" is about ten times
-            as fast on most long records: it samples a cheap stand-in, and corrects the draws by the
-            real likelihood. Where that is unsound it falls back on NUTS, and `Fit.sampler` says
-            which ran. "pymc" hands the result of `build` to ``pm.sample``, and is slow to start.
-            `Adaptive` curves have a sampler of their own, and refuse "pymc".
-        check : bool
-            Whether to run `Fit.check`, and warn if the model does not suit the data.
-
-        Warns
-        -----
-        ConvergenceWarning
-            If the draws cannot be trusted. The message says what to try.
-        ModelWarning
-            If the model fails a check. The message says what to try.
-        ApproximationWarning
-            If a `Truncated` likelihood drops over a tenth of the variance at some time.
-        """
-        settings = samplers.Settings(
-            draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept,
-            cores=cores, progressbar=progressbar, sampler=sampler,
-        )  # fmt: skip
-        check, layout = one_of("check", check, (True, False)), Layout(self, as_record(y))
-        report(layout.problems)  # before the wait
-        seed = samplers.new_seed() if settings.seed is None else settings.seed
-        sample = samplers.run(layout, settings, seed)
-        idata = trees.idata(layout, sample, settings.attrs)
-        fit = Fit(Draws.of_vectors(layout, sample.vectors, seed), idata)
-        report([problem for problem in fit.problems if problem not in layout.problems])
-        if check and not fit.check()["passed"].all():
-            warn(fit.verdict, ModelWarning)
-        return fit
-
-    def mle(self, y: SeriesLike) -> Estimate:
-        """Maximise the likelihood, for curves without a smoothness prior. Priors play no part.
-
-        Warns
-        -----
-        ConvergenceWarning
-            If the optimum lies on a bound, or the optimiser fails.
-        """
-        structure.refuse_penalised(self)
-        estimate = Estimate(maximise(Surface(Layout(self, as_record(y), direct=True))))
-        report(estimate.problems)
-        return estimate
-
     def prior_predictive(
         self, y: SeriesLike, draws: int = 500, prob: float = 0.95, seed: int | None = None
     ) -> pd.DataFrame:
@@ -162,7 +78,7 @@ class Model(Spec):
             By quantity ("series", then each estimated curve) and time: median, lower, upper, and
             three of the draws. Its ``plot(ax)`` draws a panel for each quantity.
         """
-        return prior_predictive(Layout(self, as_record(y)), draws, prob, seed)
+        return prior_predictive(Design.of(self, y), draws, prob, seed)
 
     def vary(self, setting: str, values: Iterable[object]) -> dict[str, "Model"]:
         """Return copies of the model that differ in one setting, for `sensitivity_study`.
@@ -182,30 +98,6 @@ class Model(Spec):
         {'d.order=2': Model(d=Smooth()), 'd.order=1': Model(d=Smooth(order=1))}
         """
         return variants.vary(self, setting, values)
-
-    def replace(self, **changes: Any) -> "Model":
-        """Return a copy with some arguments changed.
-
-        Examples
-        --------
-        >>> Model(d=0.2).replace(transform="log")
-        Model(d=0.2, transform='log')
-        """
-        for name in changes:
-            one_of("The argument", name, [field.name for field in fields(self)])
-        return replace(self, **changes)
-
-    def build(self, y: SeriesLike) -> "pm.Model":
-        """Return the model of `y` as a ``pm.Model``, with the variables of `Fit.idata`.
-
-        Its variable "y" holds the observed values, after any transform. With an `Adaptive` curve
-        it serves for densities and predictive draws, but ``pm.sample`` cannot move the jumps.
-        """
-        layout = Layout(self, as_record(y))
-        report(layout.problems)
-        from lsbayes.inference.pymc_model import build  # PyMC takes seconds to import
-
-        return build(layout)
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Model":

@@ -14,7 +14,8 @@ _ours: dict[Any, type["Value"]] = {}
 _theirs: dict[Any, type["Value"]] = {}
 
 
-def _is_ours(cls: type) -> bool:
+def is_ours(cls: type) -> bool:
+    """Tell a class of lsbayes from a user's."""
     return cls.__module__.startswith("lsbayes.")
 
 
@@ -23,7 +24,7 @@ class Value:
     """A frozen dataclass that prints as the call that makes it."""
 
     def __init_subclass__(cls) -> None:
-        (_ours if _is_ours(cls) else _theirs)[cls.__name__] = cls
+        (_ours if is_ours(cls) else _theirs)[cls.__name__] = cls
 
     def set_fields(self, **checked: Any) -> None:
         """Store the checked form of arguments, during construction."""
@@ -50,12 +51,21 @@ class Value:
             if field.metadata != ADDED or getattr(self, field.name) != field.default
         }
         return {"kind": type(self).__name__, **described} | (
-            {} if _is_ours(type(self)) else USERS_OWN
+            {} if is_ours(type(self)) else USERS_OWN
         )
 
     @classmethod
     def _from_fields(cls, content: dict[str, Any]) -> "Value":
         return cls(**content)
+
+
+def share_hooks(cls: type, earlier_names: dict[str, str]) -> None:
+    """Give a class its hooks under their earlier names too, so that `super` works with either."""
+    for pair in earlier_names.items():
+        owner: Any = next((vars(base) for base in cls.__mro__ if vars(base).keys() & pair), {})
+        if len(hooks := [owner[name] for name in pair if name in owner]) == 1:
+            for name in pair:
+                setattr(cls, name, hooks[0])
 
 
 def from_dict(content: Any) -> Any:

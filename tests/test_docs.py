@@ -9,7 +9,8 @@ from unittest.mock import patch
 import pytest
 
 import lsbayes as lsb
-from lsbayes.inference.samplers import SAMPLERS
+from lsbayes.inference.sample import SAMPLERS
+from lsbayes.verbs import Verbs
 from tests import manual
 
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in manual.PAGES.items()}
@@ -22,10 +23,16 @@ def input_gives_its_commented_values(names):
     assert lsb.read_series("site.rwl", combine="mean").tolist() == pytest.approx([1.2, 1, 1])
 
 
-def the_new_curve_and_sampler_recover_the_truth(names):
+def the_recipes_work(names):
     estimate = names["model"].mle(names["y"])
     errors = (estimate.params - [0, 1, 4]) / estimate.stderr
     assert errors.abs().max() < 3
+
+    d = names["logistic_fit"].summary().loc["d[0]"]
+    gaussian = lsb.Model(d=lsb.Constant()).mle(names["heavy"])  # consistent under any law
+    assert d["lower"] < gaussian.params["d[0]"] < d["upper"]
+    assert not names["logistic_fit"].advice
+    assert names["halves"]["advice"].endswith("Try `lsb.Model(mean=lsb.Polynomial(2))`.")
 
     module = SimpleNamespace(run=names["metropolis"])
     with patch.dict(sys.modules, own=module), patch.dict(SAMPLERS, metropolis="own:run"):
@@ -48,7 +55,7 @@ CLAIMS = {
     "panels.md": the_model_passes_its_checks,
     "tutorial.md": the_model_passes_its_checks,
     "input.md": input_gives_its_commented_values,
-    "architecture.md": the_new_curve_and_sampler_recover_the_truth,
+    "architecture.md": the_recipes_work,
     "real-records.md": the_mended_model_passes,
 }
 
@@ -66,8 +73,7 @@ def capped(fit):
 
 @pytest.fixture
 def short_chains(monkeypatch):
-    for kind in (lsb.Model, lsb.Panel):
-        monkeypatch.setattr(kind, "fit", capped(kind.fit))
+    monkeypatch.setattr(Verbs, "fit", capped(Verbs.fit))
 
 
 # Both come of the short chains.

@@ -50,7 +50,7 @@ def _status_of(argv: list[str]) -> int:
         with interruptible():
             return _run(argv)
     except InputError as error:
-        messages.say(f"error: {error}")
+        messages.say("error:", error)
         return 2
     except KeyboardInterrupt:
         messages.say("interrupted")

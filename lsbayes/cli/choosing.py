@@ -5,10 +5,10 @@ from argparse import Namespace
 import pandas as pd
 
 from lsbayes.cli import inputs, messages, report, spelling
-from lsbayes.diagnostics.advice import qualified
+from lsbayes.diagnostics.remedies import as_flags
 from lsbayes.errors import InputError
 from lsbayes.model import Model
-from lsbayes.workflow.suggestion.search import CAVEAT, Suggestion, suggest
+from lsbayes.workflow.suggestion.search import CHOSEN_ON_THE_DATA, Suggestion, suggest
 
 
 def model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
@@ -19,24 +19,20 @@ def model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
     options.suggestion = suggestion = suggest(
         y, options.seed, cores=cores, progressbar=not options.quiet
     )
-    lines = [f"Chosen from {len(suggestion)} candidates: {_flags(suggestion)}"]
+    lines = [f"Chosen from {len(suggestion)} candidates: {as_flags(suggestion.model)}"]
     lines += [*(f"- {reason}" for reason in suggestion.reasons), *suggestion.attrs["notes"]]
     print(messages.printable("\n".join(lines)) + "\n", flush=True)
     return suggestion.model, y
 
 
-def _flags(suggestion: Suggestion) -> str:
-    return messages.reworded(f"`{qualified(repr(suggestion.model))}`")
-
-
-def page(suggestion: Suggestion) -> report.Page:
+def page(suggestion: Suggestion) -> report.Document:
     """Return the part of a report that says how the model was chosen."""
-    page = report.Page()
+    page = report.Document()
     page.heading("How the model was chosen")
     count = len(suggestion)
     page.text(f"It is the best of {count} candidates, which candidates.csv lists. As options:")
-    page.code(_flags(suggestion))
-    notes = [note for note in suggestion.attrs["notes"] if note != CAVEAT]
+    page.code(as_flags(suggestion.model))
+    notes = [note for note in suggestion.attrs["notes"] if note != CHOSEN_ON_THE_DATA]
     for line in (*suggestion.reasons, *notes):
         page.text(line)
     return page

@@ -8,28 +8,27 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
 from lsbayes import datasets
 from lsbayes.checks import fits_in_memory, probability, whole
-from lsbayes.cli import choosing, inputs, messages, panels, results, spelling
+from lsbayes.cli import choosing, inputs, messages, results, sections, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import READING
 from lsbayes.curves import Smooth
-from lsbayes.design.layout import Layout
+from lsbayes.design.design import Design
 from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
 from lsbayes.errors import InputError, held, report
-from lsbayes.inference.samplers import Settings
-from lsbayes.likelihoods import SkewT
+from lsbayes.inference.sample import Settings
+from lsbayes.laws import SkewT
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.loading import load
 from lsbayes.model import Model
-from lsbayes.panel.design.layout import PanelLayout
-from lsbayes.panel.design.sites import as_records
-from lsbayes.panel.results.fit import PanelFit
+from lsbayes.panel import Panel
 from lsbayes.series import as_record
+from lsbayes.text import Text
 from lsbayes.workflow.batch import fit_many
 from lsbayes.workflow.names import file_stems
 
@@ -54,7 +53,9 @@ def demo(options: Namespace) -> int:
 def fit(options: Namespace) -> int:
     """Fit a user's file."""
     if options.panel:
-        return _fit_panel(options)
+        return _fit_and_write(
+            spelling.panel_of(options), inputs.frame(options), options, [options.file]
+        )
     if options.pooling or options.independent:
         raise InputError("--pooling and --independent are about many sites, so they need --panel.")
     if options.auto:  # refuse what can be refused, before the search
@@ -72,26 +73,20 @@ def _model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
 
 
 def _fit_and_write(
-    model: Model, y: pd.Series, options: Namespace, read: list[str], key: str = ""
+    spec: Model | Panel, y: Any, options: Namespace, read: list[str], key: str = ""
 ) -> int:
-    sampler, layout = _sampler(options), Layout(model, as_record(y))
-    horizon, folder = _prepared(layout, 1, options, read)
-    _progress(options, f"fitting {model!r} to {y.count():,} values{_COMPILING}")
-    report(layout.problems)
-    sample = partial(model.fit, layout.record, **sampler, cores=options.cores)
-    fitted = _saved(sample, folder, "fit.nc", options)
-    return _write(fitted, results.files, folder, horizon, options, key)
-
-
-def _fit_panel(options: Namespace) -> int:
-    panel, y, sampler = panels.panel_of(options), inputs.frame(options), _sampler(options)
-    layout = PanelLayout(panel, as_records(y))
-    horizon, folder = _prepared(layout.sites[0], y.shape[1], options, [options.file])
-    _progress(options, f"fitting {panel!r} to {y.shape[1]} sites{_COMPILING}")
-    report(layout.problems)
-    sample = partial(panel.fit, y, **sampler, cores=options.cores)
-    fitted = _saved(sample, folder, "fit.nc", options)
-    return _write(fitted, panels.files, folder, horizon, options)
+    """Try before the sampling all that could be refused after it."""
+    sampler, design = _sampler(options), Design.of(spec, y)
+    horizon = _horizon(options, design.length)
+    cells = horizon * options.draws * options.chains * len(design.sites)
+    fits_in_memory("horizon x draws", cells, "Shorten --horizon.")
+    design.shared.filter(design.length + horizon)
+    folder = Folder(options.out, results.NAMES, ["fit.nc"], read)
+    what = f"{len(design.sites)} sites" if design.is_panel else f"{y.count():,} values"
+    _progress(options, f"fitting {spec!r} to {what}{_COMPILING}")
+    report(design.problems)
+    fitted = _saved(partial(spec.fit, y, **sampler, cores=options.cores), folder, "fit.nc", options)
+    return _write(fitted, folder, horizon, options, key)
 
 
 def _saved(sample: Callable[..., Any], folder: Folder, name: str, options: Namespace) -> Any:
@@ -102,44 +97,24 @@ def _saved(sample: Callable[..., Any], folder: Folder, name: str, options: Names
     _progress(options, f"saved the fit as {folder.path / name}")
     for problem in problems:
         options.warnings(problem.message)
-    if not fitted.check()["passed"].all():
+    if fitted.advice:
         options.warnings(fitted.verdict)
     return fitted
 
 
-def _prepared(
-    layout: Layout, sites: int, options: Namespace, read: list[str]
-) -> tuple[int, Folder]:
-    """Try before the sampling all that could be refused after it."""
-    horizon = _horizon(options, layout.length)
-    cells = horizon * options.draws * options.chains * sites
-    fits_in_memory("horizon x draws", cells, "Shorten --horizon.")
-    layout.filter(layout.length + horizon)
-    return horizon, Folder(options.out, results.NAMES, ["fit.nc"], read)
-
-
-def _write(
-    fitted: Any,
-    files_of: Callable[..., dict[str, bytes]],
-    folder: Folder,
-    horizon: int,
-    options: Namespace,
-    key: str = "",
-) -> int:
+def _write(fitted: Any, folder: Folder, horizon: int, options: Namespace, key: str) -> int:
     _progress(options, "making the tables, the figure and the report")
     try:
         ahead = fitted.forecast(horizon, options.prob, fitted.seed, extrapolate=options.extrapolate)
-        folder.fill(files_of(fitted, ahead, options))
+        folder.fill(results.files(fitted, ahead, options))
     except Exception:
         messages.say(f"only the fit itself could be written, as {folder.path / 'fit.nc'}")
         raise
-    verdict, title = repr(fitted).split("\n")[:2]
-    summary, ends = fitted.summary(options.prob), ahead.table.iloc[sorted({0, horizon - 1})]
-    if isinstance(fitted, PanelFit):
-        summary, ends = panels.headline(summary), ahead.table.iloc[horizon - 1 :: horizon]
-    _show(f"{messages.reworded(verdict)}\n{title}", summary, options.warnings)
-    for name in () if isinstance(fitted, PanelFit) else fitted.jumping:
-        if len(jumps := results.likely_jumps(fitted, name)):
+    summary, steps = sections.headline(fitted.summary(options.prob)), sorted({0, horizon - 1})
+    ends = ahead.table.iloc[slice(horizon - 1, None, horizon) if fitted.panel else steps]
+    _show(f"{messages.line(fitted.verdict)}\n{fitted.title}", summary, options.warnings)
+    for name in fitted.jumping:
+        if len(jumps := sections.likely_jumps(fitted.breaks(name))):
             _show(f"Jumps in {name}", jumps, [], [])
         else:
             print(f"No jump in {name} is likely.\n")
@@ -162,7 +137,7 @@ def forecast(options: Namespace) -> int:
     prediction = fitted.forecast(
         _horizon(options, len(fitted.y)), options.prob, seed, extrapolate=options.extrapolate
     )
-    if not fitted.check()["passed"].all():
+    if fitted.advice:
         options.warnings(fitted.verdict)
     for note in fitted.notes:
         options.warnings(note)
@@ -198,12 +173,11 @@ def sensitivity(options: Namespace) -> int:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")
         fitted = load(inputs.saved_fit(options.file))
-        if isinstance(fitted, PanelFit) and options.vary:
-            raise InputError("--vary refits one series, and this is the fit of a panel.")
-        model, record = cast(Model, fitted.model), getattr(fitted, "record", None)
+        whole = getattr(fitted, "parent", None) or fitted
+        model, record = whole.panel or whole.model, whole.record
     else:
         model, y = _model_and_series(options)
-        problems = Layout(model, record := as_record(y)).problems
+        problems = Design.of(model, record := as_record(y)).problems
         if options.draws * options.chains < FEWEST_DRAWS:
             raise InputError(f"Power-scaling needs at least {FEWEST_DRAWS} draws. Raise --draws.")
     models = {"reference": model}
@@ -221,9 +195,14 @@ def sensitivity(options: Namespace) -> int:
     if options.vary:
         with _cluster(options) as where:
             _progress(options, f"fitting {len(models)} models{_COMPILING}")
-            study = sensitivity_study(record, models, prob=options.prob, **sampler, **where)
-        for label, variant in study.fits.items():
-            folder.keep(saved_as[str(label)], variant)
+            study = sensitivity_study(
+                record,
+                models,
+                prob=options.prob,
+                on_fit=lambda label, variant: folder.keep(saved_as[label], variant),
+                **sampler,
+                **where,
+            )
         folder.fill({"variants.csv": csv(study), "variants.png": png(study.plot())})
         _show("Variants", study.drop(columns="error"), options.warnings, study.attrs["notes"])
         fitted, status = fitted or study.fits.get("reference"), int(len(study.fits) < len(models))
@@ -232,10 +211,10 @@ def sensitivity(options: Namespace) -> int:
         report(problems)
         sample = partial(model.fit, record, **sampler, cores=options.workers)
         fitted = _saved(sample, folder, "reference.nc", options)
-    if fitted is not None:
+    if fitted is not None and not (options.vary and fitted.panel and not fitted.panel.pooling):
         table = fitted.sensitivity(options.prob, fitted.seed)
         folder.fill({"sensitivity.csv": csv(table), "sensitivity.png": png(table.plot())})
-        worst = results.most_sensitive(table)
+        worst = sections.most_sensitive(table)
         _show("Power-scaling, where each is largest", worst, options.warnings, table.attrs["notes"])
     _wrote(folder)
     return status
@@ -246,12 +225,12 @@ def batch(options: Namespace) -> int:
     model, sampler = spelling.model_of(options), _sampler(options)
     read = [file for name in options.files for file in _matches(name)]
     given = inputs.every_series(read, options)
-    unread = {name: str(y) for name, y in given.items() if isinstance(y, InputError)}
+    unread = {name: Text.of(y) for name, y in given.items() if isinstance(y, InputError)}
     if len(unread) == len(given):
         raise InputError(next(iter(unread.values())))
     folder = Folder(options.out, r"(batch|summary|curves)\.csv", ["batch.csv"], read)
     for name, cause in unread.items():
-        options.warnings(f"{name!r} is left out. {cause}")
+        options.warnings(f"{name!r} is left out. " + cause)
 
     series = {name: y for name, y in given.items() if name not in unread}
     with _cluster(options) as where:
@@ -264,7 +243,7 @@ def batch(options: Namespace) -> int:
     for name, stem in file_stems(unsaved).items():
         folder.rescue(f"{stem}.nc", fits[name])
     table = fits.table.reindex(list(given)).fillna({"status": "failed", "message": unread})
-    files = {"batch.csv": csv(table.assign(message=table["message"].map(messages.reworded)))}
+    files = {"batch.csv": csv(table.assign(message=table["message"].map(messages.line)))}
     if fits:
         _progress(options, "making the tables")
         files["summary.csv"] = csv(fits.summary(options.prob))
@@ -331,9 +310,9 @@ def _progress(options: Namespace, text: str) -> None:
 
 def _show(title: str, table: pd.DataFrame, said: list[str], notes: Any = None) -> None:
     """Print a table, and those of its notes that were not warnings already."""
-    notes = map(messages.reworded, table.attrs.get("notes", ()) if notes is None else notes)
+    notes = map(messages.line, table.attrs.get("notes", ()) if notes is None else notes)
     fresh = [note for note in notes if not any(note in warning for warning in said)]
-    lines = [title, results.rounded(table).to_string(), *fresh]
+    lines = [title, sections.rounded(table).to_string(), *fresh]
     sys.stdout.write(messages.printable("\n".join(lines)) + "\n\n")
 
 

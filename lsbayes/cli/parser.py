@@ -55,7 +55,7 @@ def parser() -> argparse.ArgumentParser:
 
     def command(name: str, what: str, *, out: str | None = None) -> Any:
         one = commands.add_parser(name, help=what, description=f"{what[0].upper()}{what[1:]}.")
-        where = "the folder for the results" + f" (default: {out})" * bool(out)
+        where = "the folder for the results" + (f" (default: {out})" if out else "")
         one.add_argument("--out", metavar="DIR", default=out, required=not out, help=where)
         one.add_argument("--quiet", action="store_true", help="show no progress")
         _add(one, "--prob", float, "P", 0.95, "the probability within each band")

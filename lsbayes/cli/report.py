@@ -27,7 +27,7 @@ tbody tr:nth-child(even) { background: #f6f7f8; }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-class Page:
+class Document:
     """A page, built from the top down."""
 
     def __init__(self) -> None:
@@ -73,7 +73,7 @@ class Page:
             f"<tbody>{body}</tbody></table></div>"
         )
 
-    def include(self, other: "Page") -> None:
+    def include(self, other: "Document") -> None:
         """Add all of another page."""
         self._parts += other._parts
 

@@ -8,12 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from lsbayes import curves
+from lsbayes import curves, laws
 from lsbayes.checks import whole
 from lsbayes.errors import InputError
-from lsbayes.likelihoods import Gaussian, Kalman, SkewT, StudentT, Truncated, Whittle
+from lsbayes.likelihoods import Kalman, Truncated, Whittle
 from lsbayes.limits import MAX_ORDER
 from lsbayes.model import Model
+from lsbayes.panel import Panel
+from lsbayes.text import Text
 
 _CURVES = (
     curves.Constant,
@@ -26,8 +28,9 @@ _CURVES = (
     curves.Periodic,
     curves.Piecewise,
 )
-_OTHERS = Kalman, Truncated, Whittle, Gaussian, StudentT, SkewT, curves.Prior
-_KINDS = {kind.__name__.lower(): kind for kind in (*_CURVES, *_OTHERS)} | {"t": StudentT}
+_OTHERS = Kalman, Truncated, Whittle, curves.Prior
+_KINDS = {kind.__name__.lower(): kind for kind in (*_CURVES, *_OTHERS, *laws.LAWS)}
+_KINDS["t"] = laws.StudentT
 _WORDS = {"log": "log", "true": True, "false": False, "none": None}
 PARTS = ("d", "sigma", "mean", "ar", "ma", "likelihood", "transform", "shocks", "noise")
 DEPTH = "depth"
@@ -57,7 +60,19 @@ def model_of(options: Namespace, depth: pd.Series | None = None) -> Model:
     return Model(**parts)
 
 
-def variants(model: Model, text: str) -> dict[str, Model]:
+def panel_of(options: Namespace) -> Panel:
+    """Return the panel of a command's options."""
+    model = model_of(options)
+    pooling = {"d": "partial"} if curves.shapes(model.d) else {}
+    for text in options.pooling or ():
+        name, equals, how = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise InputError(f"--pooling must be as in d=partial, not {text!r:.60}.")
+        pooling[name] = how
+    return Panel(model, pooling, not options.independent)
+
+
+def variants(model: Model | Panel, text: str) -> dict[str, Any]:
     """Return what `Model.vary` makes of text such as ``d.scale=0.1, 1``."""
     with _reading("--vary", text):
         setting, equals, listed = (part.strip() for part in text.partition("="))
@@ -90,7 +105,7 @@ def _reading(flag: str, text: str) -> Iterator[None]:
     except (RecursionError, MemoryError):
         raise InputError(f"{flag} {text!r:.60} is nested too deeply.") from None
     except InputError as error:
-        raise InputError(f"{flag} {text!r:.200}: {error}") from None
+        raise InputError(f"{flag} {text!r:.200}: " + Text.of(error)) from None
 
 
 def _tree(text: str) -> ast.expr:
@@ -131,10 +146,10 @@ def _value(node: ast.expr) -> Any:
 
 
 def _keywords(call: Any) -> dict[str, Any]:
-    found = {keyword.arg: _value(keyword.value) for keyword in call.keywords}
-    if None in found or len(found) < len(call.keywords):
+    keywords = {keyword.arg: _value(keyword.value) for keyword in call.keywords}
+    if None in keywords or len(keywords) < len(call.keywords):
         raise InputError("Give each option once, as name=value.")
-    return found
+    return keywords
 
 
 def _made(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:

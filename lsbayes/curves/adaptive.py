@@ -22,7 +22,7 @@ _MOST_JUMPS = 50
 
 @dataclass(frozen=True, repr=False)
 class Adaptive(Smooth):
-    """A curve that stays calm, and may jump at times that the fit finds. See `Fit.breaks`.
+    """A curve that stays smooth, and may jump at times that the fit finds. See `Fit.breaks`.
 
     It is a stiff `Smooth` curve plus any number of steps, on the same link's scale. In a forecast,
     new jumps come at the rate that was learnt from the record.
@@ -86,11 +86,11 @@ class Adaptive(Smooth):
         rate = self.rate
         if not isinstance(rate, Prior):
             rate = Prior("HalfStudentT", nu=3, sigma=rate)
-        calm = role.scale_prior(
+        smooth = role.scale_prior(
             self.scale, _CALM_MEAN if role.kind == "mean" and not self.scale else 1
         )
         size = normal(0, self._jump_sd(role))
-        return super().list_priors(role) | {"scale": calm, "jump_rate": rate, "jump_size": size}
+        return super().list_priors(role) | {"scale": smooth, "jump_rate": rate, "jump_size": size}
 
     def _jump_sd(self, role: Role) -> float:
         sd = (self.size or (2 if role.kind == "mean" else 1)) * role.sizes.unit

@@ -13,7 +13,7 @@ from lsbayes.curves.role import Role
 from lsbayes.curves.terms import Columns, Term, Times
 from lsbayes.errors import InputError
 from lsbayes.series import TimeAxis
-from lsbayes.values import Value
+from lsbayes.values import Value, share_hooks
 
 # The hooks' names in earlier releases, which users' curves may still define or call.
 _EARLIER_NAMES = {
@@ -43,12 +43,7 @@ class Curve(Value):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        # Each class has its own hook under both names, so that `super` works with either.
-        for pair in _EARLIER_NAMES.items():
-            owner: Any = next((vars(base) for base in cls.__mro__ if vars(base).keys() & pair), {})
-            if len(hooks := [owner[name] for name in pair if name in owner]) == 1:
-                for name in pair:
-                    setattr(cls, name, hooks[0])
+        share_hooks(cls, _EARLIER_NAMES)
 
     def __add__(self, other: Any) -> "Sum":
         if not isinstance(other, Curve):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lsbayes.checks import Array, finite_array
-from lsbayes.errors import InputError, held, note, report
+from lsbayes.errors import InputError, held, report, warn_of_data
 from lsbayes.series import Record, TimeAxis
 from lsbayes.series.align import align, as_times
 from lsbayes.series.containers import Unpacked, unpack
@@ -108,7 +108,7 @@ class Covariate(Value):
         if own is not None and comparable and (shift := _shift(own, axis)):
             if shift < min(len(axis) / 2, _LARGEST_SHIFT):
                 raise self._mismatch(axis, 0, len(axis), what)
-            note(
+            warn_of_data(
                 f"{what} runs from {own.span()}, and the series from {axis.span()}. Their rows "
                 "are matched by position. If that is right, pass an array."
             )

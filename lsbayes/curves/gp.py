@@ -13,6 +13,7 @@ from lsbayes.curves.smooth import checked_scale
 from lsbayes.curves.terms import RandomEffect, Term, Times, level, with_constant
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_COEFFICIENTS
+from lsbayes.text import setting
 
 _MARGIN = 0.5  # between the last usable u and the edge of the box, where the basis vanishes
 
@@ -74,7 +75,9 @@ class GP(Shape):
         if times.u.max() > 1 + self.reach:
             raise InputError(
                 f"{self} reaches {int(self.reach * len(times.axis))} steps past the record. To go "
-                'further, fit with a larger reach, or forecast with extrapolate="hold".'
+                "further, fit with a larger reach, or forecast with "
+                + setting("extrapolate", "hold")
+                + "."
             )
         phase = np.outer(times.u - 0.5 + self._half_width, self._frequencies)
         return np.sin(phase) / math.sqrt(self._half_width)

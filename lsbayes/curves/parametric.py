@@ -61,7 +61,7 @@ class Linear(Shape):
         count = values.shape[1]
         loading = whitening(values, self, centre=self.has_level)
         if self.prior is not None:
-            self.prior._check_size(count + role.sets_level, self)
+            self.prior.check_size(count + role.sets_level, self)
             loading = np.eye(count + 1)[:, 1:]
             priors["level"] = self.prior._select(slice(1))
             priors["effect"] = self.prior._select(slice(role.sets_level, None))
@@ -268,6 +268,7 @@ class Harmonic(Seasonal):
                 (f"cos{f:g}", f"sin{f:g}")[:count],
                 partial(self._wave, f),
                 np.eye(count),
+                amplitude=f"amplitude{f:g}" if self.sine else "",
             )
             for k, f in enumerate(self._frequencies, 1)
         ]

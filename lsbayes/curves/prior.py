@@ -101,30 +101,32 @@ class Prior(Value):
     def _from_fields(cls, content: dict[str, Any]) -> "Prior":
         return cls(content["family"], **dict(content["parameters"]))
 
-    def _standard(self) -> Standard:
+    def standard(self) -> Standard:
+        """Return it in scipy's terms."""
         return _FAMILIES[self.family][1](*(np.asarray(value) for _, value in self.parameters))
 
-    def _scipy(self) -> Any:
+    def to_scipy(self) -> Any:
         """Return the distribution before any cut, which for a half family is the whole."""
-        standard = self._standard()
+        standard = self.standard()
         return getattr(scipy.stats, standard.name)(*standard.shapes, standard.loc, standard.scale)
 
-    def _call(self, method: str, at: Any) -> Array:
-        """Call a method of `_scipy`, without the time that it takes to make."""
-        name, loc, scale, shapes, *_ = self._standard()
+    def evaluate(self, method: str, at: Any) -> Array:
+        """Call a method of `to_scipy`, without the time that it takes to make."""
+        name, loc, scale, shapes, *_ = self.standard()
         return getattr(getattr(scipy.stats, name), method)(at, *shapes, loc, scale)
 
-    def _quantile(self, share: Any, low: Any, high: Any) -> Array:
+    def quantile(self, share: Any, low: Any, high: Any) -> Array:
         """Return quantiles of the prior once it is cut to (low, high)."""
-        first, last = self._call("cdf", low), self._call("cdf", high)
-        return self._call("ppf", first + share * (last - first))
+        first, last = self.evaluate("cdf", low), self.evaluate("cdf", high)
+        return self.evaluate("ppf", first + share * (last - first))
 
-    def _log_mass(self, low: Any, high: Any) -> Array:
-        """Return the log of the share of `_scipy` that lies in (low, high)."""
-        shares = (self._call(tail, high) - self._call(tail, low) for tail in ("cdf", "sf"))
+    def log_mass(self, low: Any, high: Any) -> Array:
+        """Return the log of the share of `to_scipy` that lies in (low, high)."""
+        shares = (self.evaluate(tail, high) - self.evaluate(tail, low) for tail in ("cdf", "sf"))
         return np.log(np.maximum(*map(np.abs, shares)))  # each is accurate in its own tail
 
-    def _check_size(self, size: int, what: object) -> None:
+    def check_size(self, size: int, what: object) -> None:
+        """Refuse lists of parameters that do not have this size."""
         if any(isinstance(value, tuple) and len(value) != size for _, value in self.parameters):
             raise InputError(f"The lists in {self!r} must have {size} value(s) to suit {what}.")
 

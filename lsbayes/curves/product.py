@@ -210,7 +210,7 @@ def _times_columns(term: Term, basis: Factors) -> Term:
     fits_in_memory("A product's basis", term.loading.size * mixing.size, "Use fewer coefficients.")
     name, loading = f"{basis.columns.key}_{term.name}", np.kron(term.loading, mixing).astype(float)
     if not isinstance(term, RandomEffect):
-        return Term(name, basis, loading, term.prior)
+        return Term(name, basis, loading, term.prior, quoted=True)
     frequencies = None if term.frequencies is None else term.frequencies.repeat(mixing.shape[1])
     options: dict[str, Any] = {"frequencies": frequencies, "lengthscale": term.lengthscale}
     return Repeated(name, basis, loading, term.prior, term, mixing, **options)

@@ -102,7 +102,9 @@ class Penalised(Shape):
         for name in filter(priors.__contains__, columns):
             means = columns[name](times).mean(axis=0)
             centring = np.vstack([-means, np.eye(len(means))])
-            terms.append(Term(name, with_constant(columns[name]), centring, priors[name]))
+            terms.append(
+                Term(name, with_constant(columns[name]), centring, priors[name], quoted=True)
+            )
         splines = self._splines(coordinate, len(times.axis))
         walk = Walk.on(splines, times, self.order, priors["scale"], self.shared)
         shrink = self._shrinkage(role)

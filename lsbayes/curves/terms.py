@@ -1,7 +1,7 @@
 """Terms: the pieces, each linear in its coefficients, that a curve is made of."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,11 +28,13 @@ class Times:
     series: Array  # from position 0; one row for each draw while paths are simulated
     covariates: Mapping[Covariate, Array]
     hold: bool = False
+    pause: int = 0  # the number of times after the record at which the curves stand still
 
     @property
     def steps(self) -> NDArray[np.int64]:
         """The positions, stopped at the last fitted one if the curves are held."""
-        return np.minimum(self.positions, len(self.axis) - 1) if self.hold else self.positions
+        held = np.minimum(self.positions, len(self.axis) - 1)
+        return held if self.hold else np.maximum(held, self.positions - self.pause)
 
     @property
     def u(self) -> Array:
@@ -59,6 +61,7 @@ class Term:
     basis: Callable[[Times], Matrix]
     loading: Array
     prior: Prior
+    quoted: bool = field(default=False, kw_only=True)  # whether summaries list its coefficients
 
     @property
     def size(self) -> int:
@@ -93,6 +96,7 @@ class Columns(NamedTuple):
     values: Callable[[Times], Matrix]
     loading: Array  # from independent curves to the columns' coefficients
     spread: float = 1.0  # a typical size of the values
+    amplitude: str = ""  # the name of their length, if they are a cosine and a sine
 
 
 Wiggle = RandomEffect  # the name under which it was first offered to authors of curves

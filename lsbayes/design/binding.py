@@ -55,7 +55,7 @@ def _check_sizes(model: Spec, length: int) -> None:
 
 def _check_cycles(model: Spec, length: int) -> None:
     if isinstance(model.likelihood, Whittle):
-        settled = model.likelihood._settled(length, structure.form(model))
+        settled = model.likelihood.settled(length, structure.form(model))
         for name, curve in curves_of(model).items():
             if name != "mean":
                 settled.check_cycle(name, _shortest_cycle(curve, length))

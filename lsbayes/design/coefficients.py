@@ -18,13 +18,13 @@ def reporting_matrix(pieces: list[Piece]) -> Array:
     # The first row of each loading multiplies a column of ones.
     slopes = block_diagonal([piece.term.loading[1:] for piece in pieces])
     intercept = np.concatenate([piece.term.loading[0] for piece in pieces])
-    return np.vstack([intercept, slopes]) if pieces[0].term.name == "level" else slopes
+    return np.vstack([intercept, slopes]) if pieces[0].is_level else slopes
 
 
 def coefficients(layout: Layout, values: Any, xp: Any = np) -> dict[str, Any]:
     """Return them for each quantity that has any, from arrays or tensors of shape (..., size)."""
-    found = {}
-    for name in (name for name in layout.estimated if name not in layout.law):
+    by_name = {}
+    for name in layout.curve_names:
         pieces = layout.pieces_of(name)
         linear = [piece for piece in pieces if piece.term.name in ("level", "effect")]
         reported = linear and (len(linear) == len(pieces) or linear[-1].term.name == "effect")
@@ -33,6 +33,6 @@ def coefficients(layout: Layout, values: Any, xp: Any = np) -> dict[str, Any]:
             partials and any(map(layout.varies, layout.tied_to(name, "partials")))
         ):
             joined = xp.concatenate([values[piece.name] for piece in linear], axis=-1)
-            found[name] = joined @ reporting_matrix(linear).T
-    constant = {name: found[name] for name in found if not layout.varies(name)}
-    return found | layout.curves(constant, xp)
+            by_name[name] = joined @ reporting_matrix(linear).T
+    constant = {name: by_name[name] for name in by_name if not layout.varies(name)}
+    return by_name | layout.curves(constant, xp)

@@ -1,7 +1,6 @@
-"""A model bound to a series."""
+"""A model bound to the series of one site."""
 
 from collections.abc import Mapping
-from copy import copy
 from types import ModuleType
 from typing import Any
 
@@ -15,25 +14,25 @@ from lsbayes.curves.role import Units
 from lsbayes.curves.terms import Times
 from lsbayes.design import binding, structure
 from lsbayes.design.parameters import Declarations, Piece, Space
-from lsbayes.design.quantities import QUANTITIES
 from lsbayes.design.settled import Settled, fixed_kind
 from lsbayes.design.spec import Spec, curves_of
 from lsbayes.design.transform import Transform
 from lsbayes.errors import ApproximationWarning, DataWarning, InputError, Problem
 from lsbayes.kernels.stability import from_partials, stable_cycles
 from lsbayes.likelihoods import Filter, Objective
-from lsbayes.likelihoods.form import check_period, kind_of
+from lsbayes.likelihoods.base import KALMAN
+from lsbayes.likelihoods.form import check_period
 from lsbayes.series import Record, as_record
 from lsbayes.series.oddities import flat_run
 
 _BLURRED = (
     "Whittle reads d, sigma, ar and ma only at the centres of its blocks, so a covariate must "
-    "change slowly. If it does not, use likelihood=Kalman()."
+    "change slowly. If it does not, use " + KALMAN + "."
 )
 
 
 class Layout(Space):
-    """Everything that inference needs of one model and one series, checked.
+    """The quantities, terms and parameters of a model at one site, checked against its series.
 
     Attributes
     ----------
@@ -59,6 +58,8 @@ class Layout(Space):
         model = binding.bound(model, record, settled)
         self.length, self.form = len(record), structure.form(model)
         self.state_dependent = structure.state_dependent(model)
+        if self.transform.power and not settled.options:  # a saved fit loads whatever its units
+            self.transform.check(record)
         self.y = as_record(Record(self.transformed(record), record.axis)).values.copy()
         self.groups = [
             group._replace(constraint=settled.constraints.get(group.kind, group.constraint))
@@ -66,31 +67,35 @@ class Layout(Space):
         ]
         self.quantities = structure.assign(model, self.groups, _units(self.y), settled.table)
         self.estimated = [name for name, quantity in self.quantities.items() if quantity.free]
-        self.law = [name for name in self.quantities if QUANTITIES[kind_of(name)].scalar]
+        self.law = list(model.shocks.parameters)
         check_period(self.form.period, self.length)
-        self.likelihood = settled.likelihood._settled(self.length, self.form)
+        self.likelihood = settled.likelihood.settled(self.length, self.form)
         self._rejected = [(self.form.at(g.kind), g) for g in self.constrained("rejection")]
 
         curves = curves_of(model)
         drivers = structure.drivers(curves.values())
         covariates = {d: d.aligned(record.axis) for d in drivers if isinstance(d, Covariate)}
         self.times = Times(record.axis, np.arange(self.length), self.y, covariates)
-        blurred = self.likelihood.approximate and structure.drivers((curves | {"mean": 0}).values())
-        self.problems = [Problem(_BLURRED, ApproximationWarning)] * bool(blurred)
-        if note := flat_run(record.values, record.axis):
-            self.problems.append(Problem(note, DataWarning))
+        texts = [flat_run(record.values, record.axis)]
+        texts += [
+            t for c in curves.values() for part in shapes(c) for t in part.problems(self.times)
+        ]
+        self.problems = [
+            Problem(text, DataWarning, "data") for text in dict.fromkeys(texts) if text
+        ]
+        if self.likelihood.approximate and structure.drivers((curves | {"mean": 0}).values()):
+            self.problems.insert(0, Problem(_BLURRED, ApproximationWarning, "blurred"))
 
-        remarks = (
-            r for c in curves.values() for part in shapes(c) for r in part._remarks(self.times)
-        )
-        self.problems += [Problem(remark, DataWarning) for remark in dict.fromkeys(remarks)]
-
-        found = Declarations(self.times, settled.priors, settled.loadings)
+        declared = Declarations(self.times, settled.priors, settled.loadings)
         for quantity in self.quantities.values():
             if quantity.free:
-                found.add(quantity)
-        self.pieces, self.polytopes, self.jumping = found.pieces, found.polytopes, found.jumping
-        self.parameters, self._calm = found.parameters | found.of_jumps, found.parameters
+                declared.add(quantity)
+        self.pieces, self.polytopes, self.jumping = (
+            declared.pieces,
+            declared.polytopes,
+            declared.jumping,
+        )
+        self.parameters = declared.parameters | declared.of_jumps
         if not self.size:
             raise InputError("Every curve is fixed, so there is nothing to estimate. Use loglik.")
 
@@ -101,23 +106,15 @@ class Layout(Space):
         return Settled(
             self.likelihood,
             {
-                n: fixed_kind(n, (r.low, r.high), r.link.name, not r.alone)
+                n: fixed_kind(self.model, n, (r.low, r.high), r.link.name, not r.alone)
                 for n, (r, _) in free.items()
             },
-            {n: [s._options(self.length) for s in shapes(q.curve)] for n, q in free.items()},
+            {n: [s.settled_options(self.length) for s in shapes(q.curve)] for n, q in free.items()},
             {group.kind: group.constraint for group in self.groups},
             {name: p.prior for name, p in self.parameters.items() if p.prior},
             {piece.name: piece.term.loading for piece in self.pieces}
-            | {found.sizes: found.term.loading for found in self.jumping.values()},
+            | {jumps.sizes: jumps.term.loading for jumps in self.jumping.values()},
         )
-
-    def calm(self) -> "Layout":
-        """Return the layout without its jumps at unknown times, whose parameters come last."""
-        other = copy(self)
-        other.parameters, other.jumping = self._calm, {}
-        for cached in ("size", "slices"):
-            vars(other).pop(cached, None)
-        return other
 
     def transformed(self, record: Record) -> Array:
         """Return the values of a record on the model's scale, if the model can take them."""
@@ -131,11 +128,16 @@ class Layout(Space):
 
     def varies(self, name: str) -> bool:
         """Tell whether a quantity's own curve is estimated, and can change with time."""
-        return any(p.term.name != "level" or p.term.size > 1 for p in self.pieces_of(name))
+        return any(not p.is_level or p.term.size > 1 for p in self.pieces_of(name))
 
     def constrained(self, *constraints: str) -> list[structure.Lags]:
         """Return the groups of lags that are kept stable in one of these ways."""
         return [group for group in self.groups if group.constraint in constraints]
+
+    @property
+    def curve_names(self) -> list[str]:
+        """The quantities that are estimated, without the law's parameters."""
+        return [name for name in self.estimated if name not in self.law]
 
     @property
     def rejected(self) -> list[str]:
@@ -156,12 +158,14 @@ class Layout(Space):
 
     def curves(self, totals: Mapping[str, Any], xp: ModuleType = np) -> dict[str, Any]:
         """Take sums of terms, as arrays or tensors, to curves. `kernels.curves` has its twin."""
-        found = {name: self.quantities[name].role.link(total, xp) for name, total in totals.items()}
+        curves = {
+            name: self.quantities[name].role.link(total, xp) for name, total in totals.items()
+        }
         for group in self.constrained("partials"):
-            if found.keys() >= set(group.names):
-                partials = [found[name] for name in group.names]
-                found |= zip(group.names, from_partials(partials, group.sign), strict=True)
-        return found
+            if curves.keys() >= set(group.names):
+                partials = [curves[name] for name in group.names]
+                curves |= zip(group.names, from_partials(partials, group.sign), strict=True)
+        return curves
 
     def stable(self, curves: Array) -> bool:
         """Tell whether a matrix of curves escapes rejection."""
@@ -171,12 +175,13 @@ class Layout(Space):
 
     def filter(self, length: int) -> Filter:
         """Return the filter for this many steps."""
-        return self.likelihood._filter(length, self.form)
+        return self.likelihood.make_filter(length, self.form)
 
-    def objective(self) -> Objective:
-        """Bind the likelihood to the series."""
+    def objective(self, every_time: bool = False) -> Objective:
+        """Bind the likelihood to the series. It may be made to ask for the curves at all times."""
         known_mean = self.fixed(self.times.positions)[self.form.at("mean")]
-        return self.likelihood._objective(self.y, self.form, known_mean, bool(self._rejected))
+        every_time = every_time or bool(self._rejected)
+        return self.likelihood.make_objective(self.y, self.form, known_mean, every_time)
 
 
 def _units(y: Array) -> Units:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +46,7 @@ class Parameter:
     def log_mass(self) -> Array:
         """The log of the share of its prior, taken whole, that lies in its range."""
         assert self.prior is not None
-        return self.prior._log_mass(self.low, self.high)
+        return self.prior.log_mass(self.low, self.high)
 
     def shaped(self, value: Any) -> Array:
         """Spread a number, or a value for each entry, to the shape of one draw."""
@@ -61,8 +60,19 @@ class Piece(NamedTuple):
     part: int
     term: Term
     name: str
+    stem: str  # what the names of further parameters start with
     scale: str | None = None
     lengthscale: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """Those of all its parameters."""
+        return [name for name in (self.name, self.scale, self.lengthscale) if name]
+
+    @property
+    def is_level(self) -> bool:
+        """Whether it is the curve's constant term, or else the whole of a curve of cells."""
+        return self.term.name == "level"
 
     def sd(self, values: Mapping[str, Any]) -> Any:
         """Return what multiplies its coefficients, from arrays or tensors of shape (..., size)."""
@@ -76,11 +86,17 @@ class Piece(NamedTuple):
 class Jumping(NamedTuple):
     """A curve's jumps at unknown times, with the names of their parameters."""
 
+    quantity: str
     part: int
     term: Jumps
     rate: str
     times: str
     sizes: str
+
+    @property
+    def names(self) -> list[str]:
+        """Those of all its parameters."""
+        return [self.rate, self.times, self.sizes]
 
     def positions(self, values: Mapping[str, Array], length: int) -> Array:
         """Return each draw's `Jumps.positions`."""
@@ -90,13 +106,9 @@ class Jumping(NamedTuple):
 class Polytope(NamedTuple):
     """The values that keep a curve in range: normals @ (values - starts) / steps < 1."""
 
+    vector: str  # the name of all its parameters together, which PyMC needs as one variable
     names: list[str]
     normals: Array
-
-    @property
-    def vector(self) -> str:
-        """The name of all its parameters together, which PyMC needs as one variable."""
-        return f"{self.names[0].split('_')[0]}_linear"
 
 
 class Space:
@@ -105,7 +117,7 @@ class Space:
     parameters: dict[str, Parameter]
     pieces: list[Piece]
     polytopes: list[Polytope]
-    jumping: Mapping[str, Jumping] = MappingProxyType({})
+    jumping: dict[str, Jumping]
 
     @cached_property
     def size(self) -> int:
@@ -124,8 +136,12 @@ class Space:
         """The vector of all starting values."""
         return np.hstack([np.broadcast_to(p.start, p.size) for p in self.parameters.values()])
 
+    def split(self, vectors: Array) -> dict[str, Array]:
+        """Name the columns of an array of shape (..., size), as arrays (draws, their size)."""
+        return {name: vectors.reshape(-1, self.size)[:, at] for name, at in self.slices.items()}
 
-def design(pieces: list[Piece], times: Times) -> Array:
+
+def design_matrix(pieces: list[Piece], times: Times) -> Array:
     """Return the matrix that takes these pieces' coefficients to their sum."""
     return np.hstack([times_matrix(p.term.basis(times), p.term.loading) for p in pieces])
 
@@ -146,7 +162,9 @@ class Declarations:
     def add(self, quantity: Quantity) -> None:
         """Declare what an estimated quantity needs."""
         role, parts = quantity.role, enumerate(quantity.parts())
-        terms = [(at, part, term) for at, (part, r) in parts for term in part._terms(r, self.times)]
+        terms = [
+            (at, part, term) for at, (part, r) in parts for term in part.build_terms(r, self.times)
+        ]
         taken: list[str] = []
 
         def named(part: Shape, name: str) -> str:
@@ -154,14 +172,14 @@ class Declarations:
             return taken[-1]
 
         linear = []
-        for at, part, term in sorted(terms, key=lambda found: found[2].name != "level"):
+        for at, part, term in sorted(terms, key=lambda entry: entry[2].name != "level"):
             if isinstance(term, Jumps):
                 names = [named(part, term.name + end) for end in ("rate", "time_z", "size_z")]
-                self._add_jumps(role.name, Jumping(at, term, *names))
+                self._add_jumps(Jumping(role.name, at, term, *names))
                 continue
             if not isinstance(term, RandomEffect):
                 name = named(part, term.name)
-                linear.append(Piece(role.name, at, self._settled(name, term), name))
+                linear.append(Piece(role.name, at, self._settled(name, term), name, name))
                 continue
             scale = self._add_smoothing(named(part, f"{term.name}scale"), term.prior)
             length = None
@@ -171,7 +189,8 @@ class Declarations:
                 )
             name = named(part, f"{term.name}z")
             self.parameters[name] = Parameter(name, term.size)
-            self.pieces.append(Piece(role.name, at, self._settled(name, term), name, scale, length))
+            stem, term = name.removesuffix("_z"), self._settled(name, term)
+            self.pieces.append(Piece(role.name, at, term, name, stem, scale, length))
         if linear:
             self._add_linear(role, linear)
             self.pieces += linear
@@ -182,8 +201,8 @@ class Declarations:
             raise InputError(f"The basis of {name} is not the one that the fit was made with.")
         return replace(term, loading=loading, prior=self.priors.get(name, term.prior))
 
-    def _add_jumps(self, name: str, jumping: Jumping) -> None:
-        _, term, rate, times, sizes = jumping
+    def _add_jumps(self, jumping: Jumping) -> None:
+        name, _, term, rate, times, sizes = jumping
         self.jumping[name] = jumping._replace(term=self._settled(sizes, term))
         self.of_jumps[rate] = smoothing(rate, self.priors.get(rate, term.prior))
         self.of_jumps |= {one: Parameter(one, term.size) for one in (times, sizes)}
@@ -199,7 +218,7 @@ class Declarations:
             cells = replace(cells, start=sizes.start, step=sizes.step)
             self.parameters[first.name] = _cut(cells, role.low, role.high)
             return
-        columns = design(pieces, self.times)
+        columns = design_matrix(pieces, self.times)
         steps = sizes.step / np.sqrt((columns**2).mean(axis=0) * columns.shape[1])
         scaled = columns * steps
         if collinear(triangular_factor(scaled), scaled):
@@ -222,8 +241,8 @@ def smoothing(name: str, prior: Prior) -> Parameter:
 def _cut(parameter: Parameter, low: float, high: float) -> Parameter:
     """Give a parameter the range that both its prior and its quantity allow."""
     assert parameter.prior is not None
-    parameter.prior._check_size(parameter.size, parameter.name)
-    standard = parameter.prior._standard()
+    parameter.prior.check_size(parameter.size, parameter.name)
+    standard = parameter.prior.standard()
     lows, highs = np.maximum(standard.low, low), np.minimum(standard.high, high)
     if np.any(lows >= highs):
         raise InputError(
@@ -237,7 +256,7 @@ def _cut(parameter: Parameter, low: float, high: float) -> Parameter:
 
 def _polytope(role: Role, pieces: list[Piece], scaled: Array, start: Array) -> Polytope:
     priors = [piece.term.prior for piece in pieces]
-    if len({p.family for p in priors}) > 1 or np.isfinite(priors[0]._standard().low).any():
+    if len({p.family for p in priors}) > 1 or np.isfinite(priors[0].standard().low).any():
         raise InputError(
             f"The coefficients of {role.name} need priors of one family, on the whole real line, "
             "such as Normal. The curve is kept in range for you; bounds= narrows that range."
@@ -249,4 +268,4 @@ def _polytope(role: Role, pieces: list[Piece], scaled: Array, start: Array) -> P
     normals = [
         scaled / (limit - start)[:, None] for limit in (role.low, role.high) if math.isfinite(limit)
     ]
-    return Polytope([piece.name for piece in pieces], np.vstack(normals))
+    return Polytope(f"{role.name}_linear", [piece.name for piece in pieces], np.vstack(normals))

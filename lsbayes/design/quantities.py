@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 from lsbayes.curves.prior import Prior
 from lsbayes.curves.role import Sizes, Units, normal
+from lsbayes.laws import LawParameter
 
 type Sizer = Callable[[Units, float, float], Sizes]  # from the data's units and a curve's range
+
+_MARGIN = 0.01  # between an estimate and the values at which a law breaks down
 
 
 class Kind(NamedTuple):
@@ -22,6 +25,23 @@ class Kind(NamedTuple):
     further: tuple[float, float] | None = None  # how far up they may go past that, and the limit
     scalar: bool = False  # a parameter of the shocks' law, which goes by its plain name
     linked: bool = False  # whether every curve acts through the link, with a level of its own
+
+    @property
+    def has_units(self) -> bool:
+        """Whether it is in the data's units, so that each site keeps its own level of it."""
+        return self.widest is None and not self.scalar
+
+    @classmethod
+    def of(cls, parameter: LawParameter) -> "Kind":
+        """Describe a parameter of the shocks' law."""
+        low, high, prior, start, step, information = parameter
+        sizes = partial(_given, Sizes(start, step, prior, 0, 0, information))
+        limits = low + _MARGIN, high - _MARGIN
+        return cls(limits, sizes, "identity", sizes, scalar=True)
+
+
+def _given(sizes: Sizes, *_: object) -> Sizes:
+    return sizes
 
 
 def _location(units: Units, low: float, high: float) -> Sizes:
@@ -49,10 +69,6 @@ def _log_noise(units: Units, low: float, high: float) -> Sizes:
     return Sizes(math.log(0.3 * units.shock), 0.3, normal(math.log(units.sd / 3), 1), 0.5, 1.0, 0.2)
 
 
-def _degrees(units: Units, low: float, high: float) -> Sizes:
-    return Sizes(8.0, 2.0, Prior("Gamma", alpha=2, beta=0.1), 0, 0, 1e-3)  # Juárez and Steel (2010)
-
-
 def _coefficient(units: Units, low: float, high: float) -> Sizes:
     if math.isinf(low):
         return Sizes(0.0, 0.1, normal(0, 1), 0.4, 0.4, 1.0)
@@ -74,6 +90,4 @@ QUANTITIES: Mapping[str, Kind] = {
     "ar": _LAG,
     "ma": _LAG,
     "noise": Kind((0.0, math.inf), _noise, "log", _log_noise),
-    "df": Kind((2.01, math.inf), _degrees, "identity", _degrees, scalar=True),
-    "skew": Kind((-0.99, 0.99), _coefficient, "identity", _coefficient, scalar=True),
 }

@@ -7,12 +7,12 @@ from typing import Any
 
 from lsbayes.checks import Array, one_of
 from lsbayes.curves import Prior, Sum, shapes
-from lsbayes.design.quantities import QUANTITIES, Kind
+from lsbayes.design import structure
+from lsbayes.design.quantities import Kind
 from lsbayes.design.spec import Spec, changed
 from lsbayes.kernels.curves import links
 from lsbayes.likelihoods import Likelihood
 from lsbayes.likelihoods.base import check_likelihood
-from lsbayes.likelihoods.form import kind_of
 from lsbayes.values import from_dict
 
 
@@ -59,22 +59,26 @@ class Settled:
         }
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any], loadings: Mapping[str, Array]) -> "Settled":
+    def from_dict(
+        cls, model: Spec, content: Mapping[str, Any], loadings: Mapping[str, Array]
+    ) -> "Settled":
         """Undo `to_dict`."""
         table, options = {}, {}
         for name, entry in content["quantities"].items():
             low, high = entry["range"]
             limits = -math.inf if low is None else low, math.inf if high is None else high
             link = one_of("A link", entry["link"], links.NAMES)
-            table[name] = fixed_kind(name, limits, link, entry.get("linked", False))
+            table[name] = fixed_kind(model, name, limits, link, entry.get("linked", False))
             options[name] = entry["parts"]
         likelihood = check_likelihood(from_dict(content["likelihood"]))
         priors = {name: from_dict(prior) for name, prior in content["priors"].items()}
         return cls(likelihood, table, options, content["constraints"], priors, loadings)
 
 
-def fixed_kind(name: str, limits: tuple[float, float], link: str, linked: bool) -> Kind:
+def fixed_kind(
+    model: Spec, name: str, limits: tuple[float, float], link: str, linked: bool
+) -> Kind:
     """Return the table's entry for a quantity whose range and link are already chosen."""
-    return QUANTITIES[kind_of(name)]._replace(
+    return structure.kind(model, name)._replace(
         limits=limits, link=link, widest=math.inf, further=None, linked=linked
     )

@@ -10,10 +10,10 @@ from lsbayes.checks import real
 from lsbayes.curves import Constant, Curve, Prior, Sum, shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.errors import InputError
+from lsbayes.laws.base import Gaussian, Law, checked_law
 from lsbayes.likelihoods import Kalman, Likelihood
 from lsbayes.likelihoods.base import check_likelihood
 from lsbayes.likelihoods.form import KINDS, SIGNS, by_name, fixed_curve, lag_list
-from lsbayes.likelihoods.shocks import Gaussian, Shocks, check_shocks
 from lsbayes.values import Value
 
 _LARGEST_POWER = 5
@@ -34,17 +34,17 @@ class Spec(Value):
     likelihood: Likelihood = Kalman()
     transform: str | float | None = None
     noise: Curve | ArrayLike = 0.0
-    shocks: Shocks = Gaussian()
+    shocks: Law = Gaussian()
 
     def __post_init__(self) -> None:
         self.set_fields(**{kind: lag_list(kind, getattr(self, kind)) for kind in SIGNS})
         self.set_fields(**changed(self, _curve_or_fixed))
         check_likelihood(self.likelihood)
-        for name, given in check_shocks(self.shocks)._parameters.items():
+        for name, given in checked_law(self.shocks).given.items():
             if not isinstance(given, float | Prior | None):
                 raise InputError(f"In a Model, {name} must be a number or a Prior, not {given}.")
         if isinstance(self.transform, str) and self.transform != "log":
-            raise InputError(f'transform must be "log" or a Box-Cox λ, not {self.transform!r}.')
+            raise InputError(f'transform must be "log" or a Box-Cox power, not {self.transform!r}.')
         if self.transform not in (None, "log"):
             self.set_fields(
                 transform=real("transform", self.transform, -_LARGEST_POWER, _LARGEST_POWER)
@@ -53,12 +53,12 @@ class Spec(Value):
 
 def by_kind(model: Spec) -> dict[str, Any]:
     """Return each kind of quantity's curve, or its list of curves."""
-    law = model.shocks._parameters.items()
+    law = model.shocks.given.items()
     return _fields(model) | {n: v if isinstance(v, float) else Constant(v) for n, v in law}
 
 
 def _fields(model: Spec) -> dict[str, Any]:
-    return {kind: getattr(model, kind) for kind in KINDS if hasattr(model, kind)}
+    return {kind: getattr(model, kind) for kind in KINDS}
 
 
 def curves_of(model: Spec) -> dict[str, Any]:

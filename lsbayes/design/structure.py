@@ -14,8 +14,8 @@ from lsbayes.design.quantities import QUANTITIES, Kind
 from lsbayes.design.spec import Spec, by_kind, curves_of
 from lsbayes.errors import InputError
 from lsbayes.kernels.curves.links import Link
-from lsbayes.likelihoods.base import check_likelihood
-from lsbayes.likelihoods.form import SIGNS, STATIONARY, Form, check_stable, kind_of
+from lsbayes.likelihoods.base import KALMAN, check_likelihood
+from lsbayes.likelihoods.form import LAGS, SIGNS, STATIONARY, Form, check_stable, kind_of
 from lsbayes.values import brief
 
 type Constraint = Literal["fixed", "range", "partials", "rejection"]
@@ -63,6 +63,12 @@ class Lags(NamedTuple):
         return SIGNS[self.kind]
 
 
+def kind(model: Spec, name: str) -> Kind:
+    """Return how a quantity is modelled, be it a curve or a parameter of the shocks' law."""
+    law = model.shocks.parameters
+    return Kind.of(law[name]) if name in law else QUANTITIES[kind_of(name)]
+
+
 def lags(model: Spec, direct: bool = False) -> list[Lags]:
     """Group the lags. With `direct`, no curve is put on a partial autocorrelation."""
     groups = []
@@ -81,14 +87,14 @@ def assign(
     direct: dict[str, Any] = {g.kind: unlimited for g in groups if g.constraint == "rejection"}
     quantities = {}
     for name, curve in curves_of(model).items():
-        kind = kind_of(name)
-        entry = (table or {}).get(name, QUANTITIES[kind])._replace(**direct.get(kind, {}))
+        family, lag = LAGS.get(name, (name, 0))
+        entry = (table or {}).get(name, kind(model, name))._replace(**direct.get(family, {}))
         low, high = _range(name, entry, curve)
         linked = entry.linked or penalised(curve)
         link = Link.onto(entry.link if linked else "identity", low, high, units.sd)
         sizes = (entry.sizes if link.name == "identity" else entry.linked_sizes)(units, low, high)
         quantities[name] = Quantity(
-            Role(kind, int(name[len(kind) :] or 0), low, high, link, sizes, not entry.linked), curve
+            Role(family, lag, low, high, link, sizes, not entry.linked), curve
         )
     return quantities
 
@@ -96,7 +102,7 @@ def assign(
 def form(model: Spec) -> Form:
     """Describe the model to its likelihood."""
     period = _period(curve for name, curve in curves_of(model).items() if name != "mean")
-    known = Form.of(by_kind(model), period, Curve)
+    known = Form.of(by_kind(model), period, Curve, model.shocks)
     if any(part.bounds and part.bounds[1] > STATIONARY for part in shapes(model.d)):
         known = known._replace(nonstationary=True)
     if not isinstance(model.mean, Curve):
@@ -173,7 +179,7 @@ def check(model: Spec) -> None:
     priors(assign(model, groups, Units()))
     check_likelihood(model.likelihood, whole_form)
     if whole_form.period > 1 or whole_form.nonstationary:
-        model.likelihood._settled(max(whole_form.period, 100), whole_form)  # which may refuse them
+        model.likelihood.settled(max(whole_form.period, 100), whole_form)  # which may refuse them
     white = not whole_form.memory and not any(_active(curves[n]) for g in groups for n in g.names)
     if white and all(any(part.has_level for part in shapes(c)) for c in (model.sigma, model.noise)):
         raise InputError(
@@ -196,18 +202,18 @@ def check(model: Spec) -> None:
         if jumping and model.likelihood.approximate:
             raise InputError(
                 "Whittle reads a series in long blocks, so it cannot place the jumps of Adaptive. "
-                "Use likelihood=Kalman()."
+                "Use " + KALMAN + "."
             )
     if state_dependent(model) and model.likelihood.approximate:
         raise InputError(
             "Whittle cannot take a curve over a lag of the series, which changes at every step. "
-            "Use likelihood=Kalman()."
+            "Use " + KALMAN + "."
         )
 
 
 def variable_name(taken: Any, role: Role, part: Shape, name: str) -> str:
     """Name a variable after its quantity, with a number if an earlier part took that name."""
-    if QUANTITIES[role.kind].scalar:
+    if role.kind not in QUANTITIES:  # a parameter of the law
         return role.name
     if name == "scale" and getattr(part, "shared", False):
         return f"{role.kind}_scale"

@@ -9,6 +9,8 @@ from lsbayes.checks import Array
 from lsbayes.errors import InputError
 from lsbayes.series import Record
 
+_FEWEST_DIGITS = 1e-7  # the least share of the relative spread that a transform must keep
+
 
 class Transform(NamedTuple):
     """z = (y^power - 1) / power, which is log y at 0. A power of None leaves y alone."""
@@ -28,12 +30,22 @@ class Transform(NamedTuple):
             at = int(bad.argmax())
             value, time = record.values[at], record.axis.labels(at, at + 1)[0]
             wanted = "values of 0 or more" if self.power > 0 else "positive values"
-            other = ", take a positive power such as transform=0.5" * bool(value == 0)
+            other = ", take a positive power such as transform=0.5" if value == 0 else ""
             raise InputError(
                 f"The transform needs {wanted}, but the series is {value:g} at {time}. Add a "
                 f"constant{other}, or mark it missing."
             )
         return special.boxcox(record.values, self.power)
+
+    def check(self, record: Record) -> None:
+        """Refuse units in which y^power is lost beside the 1 that is taken from it."""
+        y, z = record.values, self.apply(record)
+        kept, had = (np.nanstd(values) / np.nanmax(np.abs(values)) for values in (z, y))
+        if self.power and kept < _FEWEST_DIGITS * had:
+            raise InputError(
+                f"Values near {np.nanmedian(y):.3g} lose their digits under transform="
+                f"{self.power:g}. Change their units, so that they lie nearer to 1."
+            )
 
     def invert(self, z: Array) -> Array:
         """Return to the data's units. A value that no y gives maps to 0, or to infinity."""

@@ -50,7 +50,7 @@ def portable[M: Spec](model: M, length: int) -> M:
     return with_curves(model, lambda c: c.as_portable(length) if isinstance(c, Shape) else c)
 
 
-def vary[M: Spec](model: M, setting: str, values: Any) -> dict[str, M]:
+def vary[M: Value](model: M, setting: str, values: Any) -> dict[str, M]:
     """Return the model under each value of a setting, by a label that names both."""
     if not isinstance(setting, str):
         raise InputError(f'setting must be a name, such as "d.scale", not {setting!r:.60}.')
@@ -72,10 +72,12 @@ def _shown(value: Any) -> str:
     return brief(tuple(value) if isinstance(value, list) else value)
 
 
-def _set[M: Spec](model: M, setting: str, value: Any) -> M:
+def _set[M: Value](model: M, setting: str, value: Any) -> M:
     name, _, option = setting.partition(".")
     lags = {
-        f"{kind}{at + 1}": (kind, at) for kind in SIGNS for at in range(len(getattr(model, kind)))
+        f"{kind}{at + 1}": (kind, at)
+        for kind in SIGNS
+        for at in range(len(getattr(model, kind, ())))
     }
     one_of("The setting", name, [*(field.name for field in fields(model)), *lags])
     changed: Any

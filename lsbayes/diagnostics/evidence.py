@@ -13,7 +13,8 @@ from lsbayes.series import TimeAxis
 _DRIFT_TERMS = 6  # half-cycles over the record
 _HARMONICS = 3
 _FEWEST_CYCLES = 4
-_OVERSAMPLING, _NEIGHBOURS = 8, 25  # for each Fourier frequency, and of them
+_OVERSAMPLING = 8  # for each Fourier frequency
+_NEIGHBOURS = 25  # Fourier frequencies
 
 
 class Evidence(NamedTuple):
@@ -88,7 +89,10 @@ def cycle(x: Array) -> Evidence:
     count, size = max(1, np.count_nonzero(~np.isnan(x))), fft.next_fast_len(_OVERSAMPLING * len(x))
     power = np.abs(fft.rfft(standardised(x), size)) ** 2 / count
     # A broad hump is correlation, and not a cycle.
-    around = ndimage.median_filter(power[::_OVERSAMPLING], 2 * _NEIGHBOURS + 1) / math.log(2)
+    # SciPy's own padding is wrong for an array that is shorter than half the window.
+    padded = np.pad(power[::_OVERSAMPLING], _NEIGHBOURS, "symmetric")
+    medians = ndimage.median_filter(padded, 2 * _NEIGHBOURS + 1)[_NEIGHBOURS:-_NEIGHBOURS]
+    around = medians / math.log(2)
     height = power / np.maximum(around.repeat(_OVERSAMPLING)[: len(power)], 1)
     height[: _FEWEST_CYCLES * _OVERSAMPLING] = 0
     height[-_OVERSAMPLING:] /= 2  # a wave at the highest frequency has no sine
@@ -102,8 +106,8 @@ def calendar_periods(axis: TimeAxis) -> list[float]:
     times = axis.coordinate
     step = (times[-1] - times[0]) / (len(times) - 1)
     if isinstance(times, pd.DatetimeIndex):
-        found = [pd.Timedelta(days=days) / step for days in (365.25, 7, 1)]
+        periods = [pd.Timedelta(days=days) / step for days in (365.25, 7, 1)]
     else:
-        found = [1 / step] if times.dtype.kind == "f" else []  # decimal years
-    whole = [round(p) if abs(p - round(p)) < 0.02 else round(p, 2) for p in found]
+        periods = [1 / step] if times.dtype.kind == "f" else []  # decimal years
+    whole = [round(p) if abs(p - round(p)) < 0.02 else round(p, 2) for p in periods]
     return [period for period in whole if 2 <= period <= len(axis) / 2]

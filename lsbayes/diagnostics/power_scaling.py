@@ -4,9 +4,8 @@ Raising a factor p of the posterior to the power a reweights each draw by p^(a -
 fitted again. ArviZ smooths the weights, and measures the distance between the two posteriors.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,35 +20,26 @@ from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.priors import log_priors
 from lsbayes.posterior.quality import array_stats, pareto_limit, smoothed_weights
 from lsbayes.posterior.stacking import stacked
+from lsbayes.text import Text
 
 THRESHOLD = 0.05  # the paper's, and ArviZ's
-FINE, CONFLICT, STRONG = "ok", "prior-data conflict", "strong prior"
+FINE = "ok"
+CONFLICT = "prior-data conflict"
+STRONG = "strong prior"
 FEWEST_DRAWS = 100  # for importance sampling
 _NEARBY_POWERS = 0.99, 1.01
 _FORECAST_TIMES = 10
 _BLOCKS = 10  # of consecutive draws, for the Monte Carlo error
+_STUDY = Text("sensitivity_study", "lsbayes sensitivity --vary")
 _UNINFORMED = 0.85  # the posterior's width as a share of the prior's
 
 
-class Factors(NamedTuple):
-    """The logs of the posterior's factors at each draw, and what is watched besides a forecast."""
-
-    priors: dict[str, Array]
-    likelihood: Array
-    curves: list[str]
-    scales: dict[str, tuple[Parameter, Array]]
-
-    @classmethod
-    def of(cls, posterior: Draws) -> "Factors":
-        """Find those of one series."""
-        layout, values = posterior.layout, posterior.values
-        scales = {name: (p, values[name]) for name, p in layout.parameters.items() if p.smoothing}
-        return cls(log_priors(layout, values), log_likelihood(posterior), layout.estimated, scales)
+type _Scales = dict[str, tuple[Parameter, Array]]
 
 
 def sensitivity(
     posterior: Draws,
-    factors_of: Callable[[Draws], Factors],
+    site: int | None,
     *,
     times: int,
     horizon: int,
@@ -58,18 +48,27 @@ def sensitivity(
     seed: int | None,
     X: Any,
 ) -> Table:
-    """Tabulate how the curves, the smoothing scales and the forecast respond to each power."""
+    """Tabulate how the curves, the smoothing scales and the forecast respond to each power.
+
+    They are those of one site, or else those that the sites share.
+    """
     times, horizon = whole("times", times, 2, 1000), whole("horizon", horizon, 0)
     power, prob, seed = real("power", power, 1), probability(prob), random_seed(seed)
     if len(posterior) < FEWEST_DRAWS:
         raise InputError(
             f"Power-scaling needs at least {FEWEST_DRAWS} draws, and the fit has {len(posterior)}."
         )
-    found = factors_of(posterior)
-    targets, notes = _targets(posterior, found, times, horizon, seed, X)
+    design, scales = posterior.design, {}
+    priors: dict[str, Array] = {}
+    for name, terms in log_priors(design, posterior.values).items():
+        owner, local = design.owners.get(name, (None, name))
+        kind = f"sites::{local}" if design.is_panel and owner is not None else local
+        priors[kind] = priors.get(kind, 0) + terms
+        if design.parameters[name].smoothing and owner == site:
+            scales[local] = design.parameters[name], posterior.values[name]
+    targets, notes = _targets(posterior, site, scales, times, horizon, seed, X)
     draws = np.hstack([frame.to_numpy() for frame in targets.values()])
-    priors = found.priors
-    factors = {"prior": np.sum([*priors.values()], axis=0), "likelihood": found.likelihood}
+    factors = {"prior": np.sum([*priors.values()], axis=0), "likelihood": posterior.log_likelihood}
 
     columns = {name: _distance(draws, log_factor) for name, log_factor in factors.items()}
     columns["prior_mcse"], pareto_k = _distance_error(draws, factors["prior"]), {}
@@ -77,11 +76,11 @@ def sensitivity(
         columns[f"{name}_shift"], pareto_k[name] = _shift(draws, log_factor, power, prob)
     columns |= {name: _distance(draws, log_factor) for name, log_factor in priors.items()}
 
-    axis = posterior.record.axis
+    axis = posterior.records[0].axis
     labels = pd.Index([*axis.labels(0, len(axis) + horizon), TIMELESS], object, name=axis.name)
     rows = stacked({name: pd.DataFrame(index=f.columns) for name, f in targets.items()}, labels)
     table = pd.DataFrame(columns, rows.index.remove_unused_levels())
-    table.insert(0, "diagnosis", _diagnoses(table, found))
+    table.insert(0, "diagnosis", _diagnoses(table, scales))
     notes = _findings(table, list(priors)) + notes
 
     limit = pareto_limit(len(posterior))
@@ -89,19 +88,13 @@ def sensitivity(
         notes.append(
             f"The importance weights for the {name} are unreliable (Pareto k is "
             f"{pareto_k[name]:.2f}, above {limit:.2f}), and so is {name}_shift. Take a power "
-            "nearer to 1, or refit with sensitivity_study."
+            "nearer to 1, or refit with " + _STUDY + "."
         )
         warn(notes[-1], ApproximationWarning)
     draw = partial(
         plots.sensitivity.draw_power_scaling, threshold=THRESHOLD, axis=axis.extended(horizon).index
     )
     return Table.of(table, draw, prob=prob, power=power, pareto_k=pareto_k, notes=notes)
-
-
-def log_likelihood(posterior: Draws) -> Array:
-    """Return the log-likelihood that was fitted, at each draw."""
-    objective = posterior.layout.objective()
-    return np.array([objective(curves)[0] for curves in posterior.each(objective.positions)])
 
 
 def spread_positions(length: int, count: int, period: int) -> Any:
@@ -111,41 +104,50 @@ def spread_positions(length: int, count: int, period: int) -> Any:
 
 
 def _targets(
-    posterior: Draws, watched: Factors, times: int, horizon: int, seed: int | None, X: Any
+    posterior: Draws,
+    site: int | None,
+    scales: _Scales,
+    times: int,
+    horizon: int,
+    seed: int | None,
+    X: Any,
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the draws of all that is watched, with a column for each time."""
-    layout, found = posterior.layout, {}
+    view = posterior.shared if site is None else posterior.sites[site]
+    layout, frames = view.layout, {}
     positions = spread_positions(layout.length, times, layout.form.period)
-    curves = posterior.at(positions)
-    for name in watched.curves:
+    curves = view.at(positions)
+    for name in posterior.design.pooled_curves if site is None else layout.estimated:
         if np.ptp(curves[name], axis=1).any():
-            found[name] = pd.DataFrame(curves[name], columns=layout.record.axis.index[positions])
+            frames[name] = pd.DataFrame(curves[name], columns=layout.record.axis.index[positions])
         else:
-            found[name] = pd.DataFrame({TIMELESS: curves[name][:, 0]})
-    found |= {name: pd.DataFrame({TIMELESS: v[:, 0]}) for name, (_, v) in watched.scales.items()}
-    if not horizon:
-        return found, []
+            frames[name] = pd.DataFrame({TIMELESS: curves[name][:, 0]})
+    frames |= {name: pd.DataFrame({TIMELESS: v[:, 0]}) for name, (_, v) in scales.items()}
+    if site is None or not horizon:
+        return frames, []
 
-    posterior, known = posterior.with_covariates(X, horizon), len(posterior.record)
+    posterior, known = posterior.with_covariates(X, horizon), len(view.record)
     if any(len(rows) < known + horizon for rows in posterior.covariates.values()):
-        return found, ["The forecast is left out: it needs the covariate's future values, as X=."]
-    future = paths.future(posterior, *paths.checked_horizon(len(posterior), horizon), seed)
+        return frames, ["The forecast is left out: it needs the covariate's future values, as X=."]
+    future = paths.future(posterior, [site], *paths.checked_horizon(len(posterior), horizon), seed)[
+        0
+    ].values
     steps = spread_positions(horizon, _FORECAST_TIMES, 1)
-    labels = posterior.record.axis.labels(known, known + horizon)[steps]
-    return found | {"forecast": pd.DataFrame(future[:, steps], columns=labels)}, []
+    labels = view.record.axis.labels(known, known + horizon)[steps]
+    return frames | {"forecast": pd.DataFrame(future[:, steps], columns=labels)}, []
 
 
 def _distance(draws: Array, log_factor: Array) -> Array:
     """Return the cumulative Jensen-Shannon distance per doubling of the power, by column."""
-    found, moving = np.zeros(draws.shape[1]), np.ptp(draws, axis=0) > 0
+    distances, moving = np.zeros(draws.shape[1]), np.ptp(draws, axis=0) > 0
     if np.ptp(log_factor) > 0:
         values = draws.T[moving, None]
         weights = [
             np.broadcast_to(smoothed_weights((a - 1) * log_factor)[0], values.shape)
             for a in _NEARBY_POWERS
         ]
-        found[moving] = array_stats().power_scale_sense(values, *weights, *_NEARBY_POWERS)
-    return found
+        distances[moving] = array_stats().power_scale_sense(values, *weights, *_NEARBY_POWERS)
+    return distances
 
 
 def _distance_error(draws: Array, log_factor: Array) -> Array:
@@ -175,14 +177,14 @@ def _shift(draws: Array, log_factor: Array, power: float, prob: float) -> tuple[
     return moves.max(axis=(0, 2)) / sd, max(ks)
 
 
-def _diagnoses(table: pd.DataFrame, watched: Factors) -> Any:
+def _diagnoses(table: pd.DataFrame, scales: _Scales) -> Any:
     by_data = np.where(table["likelihood"] >= THRESHOLD, CONFLICT, STRONG)
     # Among dozens of rows, the sampler's noise alone would lift some over the threshold.
-    found = np.where(table["prior"] - 2 * table["prior_mcse"] >= THRESHOLD, by_data, FINE)
-    for name, scale in watched.scales.items():
-        if found[rows := table.index.get_level_values(0) == name] != FINE:
-            found[rows] = _diagnose_smoothing(*scale)
-    return found
+    diagnoses = np.where(table["prior"] - 2 * table["prior_mcse"] >= THRESHOLD, by_data, FINE)
+    for name, scale in scales.items():
+        if diagnoses[rows := table.index.get_level_values(0) == name] != FINE:
+            diagnoses[rows] = _diagnose_smoothing(*scale)
+    return diagnoses
 
 
 def _diagnose_smoothing(parameter: Parameter, draws: Array) -> str:
@@ -194,7 +196,7 @@ def _diagnose_smoothing(parameter: Parameter, draws: Array) -> str:
     """
     assert parameter.prior is not None
     shares = np.array([0.025, 0.1, 0.9, 0.975])
-    least, low, high, most = parameter.prior._quantile(shares, parameter.low, parameter.high)
+    least, low, high, most = parameter.prior.quantile(shares, parameter.low, parameter.high)
     if not least < np.median(draws) < most:
         return CONFLICT
     return STRONG if np.ptp(np.quantile(draws, shares[1:3])) > _UNINFORMED * (high - low) else FINE
@@ -205,7 +207,7 @@ def _findings(table: pd.DataFrame, priors: list[str]) -> list[str]:
     for name, rows in table.groupby(level=0, sort=False):
         if (flagged := rows[rows["diagnosis"] != FINE]).empty:
             continue
-        where = f" at {len(flagged)} of {len(rows)} times" * (len(rows) > 1)
+        where = f" at {len(flagged)} of {len(rows)} times" if len(rows) > 1 else ""
         kinds = " and ".join(flagged["diagnosis"].unique())
         source = flagged[priors].max().idxmax()
         notes.append(
@@ -216,5 +218,5 @@ def _findings(table: pd.DataFrame, priors: list[str]) -> list[str]:
         return ["No prior is flagged."]
     return [
         *notes,
-        "To see how much that matters, refit under other priors with sensitivity_study.",
+        "To see how much that matters, refit under other priors with " + _STUDY + ".",
     ]

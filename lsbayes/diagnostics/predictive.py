@@ -7,25 +7,25 @@ import pandas as pd
 
 from lsbayes import plots
 from lsbayes.checks import Array, fits_in_memory, probability, random_seed, whole
-from lsbayes.design.layout import Layout
+from lsbayes.design.design import Design
 from lsbayes.explore.moments import autocovariance, trimmed
 from lsbayes.plots.table import Table
 from lsbayes.posterior import bands
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.paths import replicates
-from lsbayes.posterior.priors import prior_draws
+from lsbayes.posterior.priors import prior_vectors
 from lsbayes.posterior.stacking import stacked
 
 _EXAMPLES = 3
 _REPLICATES = 400
 
 
-def prior_predictive(layout: Layout, draws: int, prob: float, seed: int | None) -> Table:
+def prior_predictive(design: Design, draws: int, prob: float, seed: int | None) -> Table:
     """Tabulate the series and the curves that the priors imply."""
-    draws, prob = whole("draws", draws, 10), probability(prob)
+    layout, draws, prob = design.shared, whole("draws", draws, 10), probability(prob)
     fits_in_memory("draws x time", draws * layout.length, "Take fewer draws.")
     rng, index = np.random.default_rng(random_seed(seed)), layout.record.axis.index
-    prior = prior_draws(layout, draws, rng)
+    prior = Draws.of_vectors(design, prior_vectors(design, draws, rng))
 
     def described(values: Array) -> pd.DataFrame:
         # Wide priors have heavy tails, which the mean would follow.
@@ -34,9 +34,10 @@ def prior_predictive(layout: Layout, draws: int, prob: float, seed: int | None) 
         centre = np.median(values, axis=0)
         return pd.DataFrame({"median": centre, "lower": lower, "upper": upper, **examples}, index)
 
-    frames = {"series": described(layout.transform.invert(replicates(prior, rng)))}
-    curves = [name for name in layout.estimated if name not in layout.law]
-    frames |= {name: described(prior.curve(name, 0, layout.length)) for name in curves}
+    frames = {"series": described(layout.transform.invert(replicates(prior, [0], rng)[0].values))}
+    frames |= {
+        name: described(prior.shared.curve(name, 0, layout.length)) for name in layout.curve_names
+    }
     logarithmic = layout.transform.power is not None and layout.transform.power <= 0
     draw = partial(
         plots.checks.draw_prior, observed=layout.record.to_series(), logarithmic=logarithmic
@@ -44,7 +45,7 @@ def prior_predictive(layout: Layout, draws: int, prob: float, seed: int | None) 
     return Table.of(stacked(frames, index), draw, prob=prob)
 
 
-def checked_lags(y: Array, lags: int | None) -> int:
+def _checked_lags(y: Array, lags: int | None) -> int:
     """Return the last lag of an autocorrelation function, by default 10 log10 n."""
     span = len(trimmed(y))
     return (
@@ -54,16 +55,20 @@ def checked_lags(y: Array, lags: int | None) -> int:
     )
 
 
-def acf_check(posterior: Draws, lags: int | None, prob: float, seed: int | None) -> pd.DataFrame:
+def acf_check(
+    draws: Draws, site: int, lags: int | None, prob: float, seed: int | None
+) -> pd.DataFrame:
     """Set the data's autocorrelations against those of replicates with the same gaps."""
-    lags, rng = checked_lags(posterior.y, lags), np.random.default_rng(random_seed(seed))
+    some = draws.subset(np.linspace(0, len(draws) - 1, min(_REPLICATES, len(draws))).astype(int))
+    y = draws.sites[site].y
+    lags, rng = _checked_lags(y, lags), np.random.default_rng(random_seed(seed))
 
     def correlations(series: Array) -> Array:
-        covariance = autocovariance(trimmed(np.where(np.isnan(posterior.y), np.nan, series)), lags)
+        covariance = autocovariance(trimmed(np.where(np.isnan(y), np.nan, series)), lags)
         return covariance[1:] / covariance[0]
 
-    observed = correlations(posterior.y)
-    simulated = np.array([*map(correlations, replicates(posterior.thinned(_REPLICATES), rng))])
+    observed = correlations(y)
+    simulated = np.array([*map(correlations, replicates(some, [site], rng)[0].values)])
     index = pd.RangeIndex(1, lags + 1, name="lag")
     table = pd.DataFrame(bands.pointwise(simulated, prob), index, bands.COLUMNS)
     table.insert(0, "observed", observed)

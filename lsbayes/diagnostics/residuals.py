@@ -8,11 +8,9 @@ import pandas as pd
 from lsbayes import explore, plots
 from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
-from lsbayes.diagnostics.predictive import acf_check, checked_lags
 from lsbayes.explore.moments import trimmed
 from lsbayes.likelihoods.form import SIGNS, kind_of
-from lsbayes.likelihoods.shocks import normal_scores
-from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.site import SiteDraws
 
 _DRAWS = 200  # their average is then within a tenth of a posterior SD
 _FURTHEST = 1000.0  # in SDs, to keep the scores finite
@@ -34,7 +32,7 @@ class Errors(NamedTuple):
         return sum(kind_of(name) in SIGNS for name in self.layout.estimated)
 
 
-def errors_of(draws: Draws) -> Errors:
+def errors_of(draws: SiteDraws) -> Errors:
     """Filter the series under each draw."""
     y, layout = draws.y, draws.layout
     filter_, totals = layout.filter(len(y)), np.zeros((2 + len(layout.quantities), len(y)))
@@ -43,12 +41,12 @@ def errors_of(draws: Draws) -> Errors:
         totals += [mean, np.sqrt(variance), *curves]
     totals /= len(draws)
     z = (y - totals[0]) / totals[1]
-    law = {name: float(np.median(values)) for name, values in draws.law.items()}
-    scores = np.clip(normal_scores(z, **law), -_FURTHEST, _FURTHEST)
+    law = map(np.median, draws.law.values())
+    scores = np.clip(layout.form.law.normal_scores(z, *law), -_FURTHEST, _FURTHEST)
     return Errors(layout, totals[2:], totals[0], totals[1], z, scores)
 
 
-def residuals(draws: Draws) -> pd.DataFrame:
+def residuals(draws: SiteDraws) -> pd.DataFrame:
     """Tabulate the errors, with the SDs of the shocks and of the process."""
     errors, length = errors_of(some := draws.thinned(_DRAWS)), len(draws.y)
     filter_, unseen = some.layout.filter(length), np.full(length, np.nan)
@@ -64,12 +62,12 @@ def residuals(draws: Draws) -> pd.DataFrame:
     return pd.DataFrame(columns, draws.record.axis.index)
 
 
-def plot_diagnostics(draws: Draws, ax: Any, lags: int | None, prob: float, seed: int | None) -> Any:
-    """Draw every check of a fit."""
-    lags, table = checked_lags(draws.y, lags), residuals(draws)
+def plot_diagnostics(draws: SiteDraws, acf: pd.DataFrame, ax: Any, prob: float) -> Any:
+    """Draw every check of a site, given its `acf_check`."""
+    lags, table = len(acf), residuals(draws)
     # However a curve varies, it is its average that takes up the residuals' overall correlation.
     fitted = sum(kind_of(name) in ("d", "ar", "ma") for name in draws.layout.estimated)
     errors = trimmed(table["residual"].to_numpy())
     tested = min(max(lags, fitted + 5), len(errors) - 1)
     tests = explore.ljung_box(errors, lags=tested, fitted=min(fitted, tested - 1), prob=prob)
-    return plots.checks.draw_diagnostics(table, tests, acf_check(draws, lags, prob, seed), prob, ax)
+    return plots.checks.draw_diagnostics(table, tests, acf, prob, ax)

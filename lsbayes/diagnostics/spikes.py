@@ -12,6 +12,7 @@ from scipy import special
 
 from lsbayes.checks import Array
 from lsbayes.diagnostics.residuals import Errors
+from lsbayes.laws import Gaussian
 from lsbayes.likelihoods import Kalman
 
 _LISTED = 0.1  # the number of sound values that may be listed, on average
@@ -21,23 +22,23 @@ _SHOCK_ODDS = 2.0  # the log odds from which surprises are taken for shocks
 _PASSES = 5
 
 
-class Spikes(NamedTuple):
+class Outliers(NamedTuple):
     """Where they are, if there are any, and how many SDs apart the worst value stands."""
 
     positions: NDArray[np.int64]
     worst: float
 
 
-def find(errors: Errors, level: float) -> Spikes:
+def find(errors: Errors, level: float) -> Outliers:
     """List the spikes, unless the law of the shocks explains them at this level of significance."""
     y, count = errors.layout.y.copy(), np.count_nonzero(~np.isnan(errors.layout.y))
-    pull, precision = _left_out(errors, y)
-    apart = pull / np.sqrt(precision)
+    slope, precision = _left_out(errors, y)
+    apart = slope / np.sqrt(precision)
     spread = _spread(apart)
     worst = float(np.nanmax(np.abs(apart)) / spread)
     listed, sure = (-special.stdtrit(count, share / count / 2) for share in (_LISTED, level))
 
-    echo, expected = _echo(errors, pull, precision, listed)
+    echo, expected = _echo(errors, slope, precision, listed)
     beyond_law = worst > sure and np.nanmax(np.abs(errors.scores)) > listed
     if not errors.layout.form.gaussian:
         beyond_law = np.nanmax(np.abs(errors.scores)) > sure
@@ -49,9 +50,9 @@ def find(errors: Errors, level: float) -> Spikes:
             if not peaks.any():
                 break
             y[peaks] = np.nan
-            pull, precision = _left_out(errors, y)
-            spread = _spread(apart := pull / np.sqrt(precision))
-    return Spikes(np.flatnonzero(np.isnan(y) & ~np.isnan(errors.layout.y)), worst)
+            slope, precision = _left_out(errors, y)
+            spread = _spread(apart := slope / np.sqrt(precision))
+    return Outliers(np.flatnonzero(np.isnan(y) & ~np.isnan(errors.layout.y)), worst)
 
 
 def _left_out(errors: Errors, y: Array) -> tuple[Array, Array]:
@@ -60,14 +61,14 @@ def _left_out(errors: Errors, y: Array) -> tuple[Array, Array]:
     Their ratio is a value's distance from what all the others predict. The diagonal comes from the
     gradient in the variance of a little noise.
     """
-    layout, form = errors.layout, errors.layout.form._replace(optional=("noise",))
+    layout, form = errors.layout, errors.layout.form._replace(noise=True, law=Gaussian)
     given = dict(zip(layout.quantities, errors.curves, strict=True))
     noise = given["noise"] = np.hypot(given.get("noise", 0), 1e-6 * given["sigma"])
-    likelihood = layout.likelihood if "noise" in layout.likelihood._takes else Kalman()
+    likelihood = layout.likelihood if "noise" in layout.likelihood.takes else Kalman()
     curves = np.array([given[name] for name in form.names])
-    gradient = likelihood._filter(len(y), form).smooth(y - given["mean"], curves)[0]
-    pull = np.where(np.isnan(y), np.nan, gradient[form.at("mean")])
-    return pull, np.maximum(pull**2 - gradient[form.at("noise")] / noise, np.finfo(float).tiny)
+    gradient = likelihood.make_filter(len(y), form).smooth(y - given["mean"], curves)[0]
+    slope = np.where(np.isnan(y), np.nan, gradient[form.at("mean")])
+    return slope, np.maximum(slope**2 - gradient[form.at("noise")] / noise, np.finfo(float).tiny)
 
 
 def _spread(x: Array) -> float:
@@ -76,12 +77,12 @@ def _spread(x: Array) -> float:
     return float(np.sqrt(np.mean(bulk**2))) or 1.0
 
 
-def _echo(errors: Errors, pull: Array, precision: Array, listed: float) -> tuple[float, float]:
+def _echo(errors: Errors, slope: Array, precision: Array, listed: float) -> tuple[float, float]:
     """Return how far, in SDs, what follows the surprises rejects them, and that for spikes."""
     z, sd = errors.z, errors.sd
     later = np.sqrt(np.maximum(precision * sd**2 - 1, 1e-6))  # what the future adds to the past
     seen = np.flatnonzero(~np.isnan(z))
-    ranks = ((pull * sd - z) / later)[seen].argsort().argsort()
+    ranks = ((slope * sd - z) / later)[seen].argsort().argsort()
     echoes = special.ndtri((ranks + 0.5) / len(seen))  # Gaussian, whatever the law of the shocks
     surprise = (z / _spread(z))[seen]
     expected = np.clip(surprise * later[seen], -_ECHO, _ECHO) * (np.abs(surprise) > listed)

@@ -4,13 +4,15 @@ import numpy as np
 import scipy
 
 from lsbayes.checks import Array
+from lsbayes.errors import ApproximationWarning, Problem
 from lsbayes.explore.moments import lagged_products
 from lsbayes.likelihoods import Truncated
-from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.site import SiteDraws
 from lsbayes.series.lookup import show
 
 LARGE_SHARE = 0.1
-_DRAWS, _TIMES = 25, 11
+_DRAWS = 25
+_TIMES = 11
 _ARMA_LAGS = 4096  # beyond m; enough for a root of up to 0.999
 
 
@@ -29,8 +31,8 @@ def dropped_share(m: int, d: float, ar: Array, ma: Array) -> float:
     return max(0.0, 1 - kept @ kept / (variance * correlations @ lagged_products(arma, len(lags))))
 
 
-def report(draws: Draws, likelihood: Truncated) -> tuple[str, bool]:
-    """Describe the posterior median of the dropped share, and tell whether it is ever large."""
+def problem(draws: SiteDraws, likelihood: Truncated) -> Problem:
+    """Describe the posterior median of the dropped share, as a warning if it is ever large."""
     layout = draws.layout
     positions = np.linspace(0, layout.length - 1, _TIMES).astype(int)
     d, ar, ma = map(layout.form.at, ("d", "ar", "ma"))
@@ -39,10 +41,11 @@ def report(draws: Draws, likelihood: Truncated) -> tuple[str, bool]:
         for curves in draws.thinned(_DRAWS).each(positions)
     ]
     shares = np.median(by_draw, axis=0)
-    note = f"{likelihood!r} drops {shares.mean():.1%} of the variance"
+    text = f"{likelihood!r} drops {shares.mean():.1%} of the variance"
     if np.ptp(shares) > 0.001:
         worst = show(layout.record.axis.index[positions[shares.argmax()]])
-        note += f" on average, and {shares.max():.1%} at {worst}"
-    large = bool(shares.max() > LARGE_SHARE)
-    advice = " That biases the curves and narrows long forecasts: use Kalman(), which drops none."
-    return f"{note}.{advice * large}", large
+        text += f" on average, and {shares.max():.1%} at {worst}"
+    if shares.max() <= LARGE_SHARE:
+        return Problem(f"{text}.", code="truncation")
+    advice = "That biases the curves and narrows long forecasts: use Kalman(), which drops none."
+    return Problem(f"{text}. {advice}", ApproximationWarning, "truncation")

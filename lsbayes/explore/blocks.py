@@ -14,7 +14,7 @@ from lsbayes.series.lookup import show
 
 
 @dataclass(frozen=True)
-class Blocks:
+class Periodograms:
     """Windows of equal length: their values by row, their central times, and which to use."""
 
     values: Array
@@ -41,7 +41,7 @@ def span_text(index: pd.Index, first: int, last: int) -> str:
 
 def blocks_of(
     record: Record, block: int | None, shift: int | None, least: int = MIN_OBSERVED
-) -> Blocks:
+) -> Periodograms:
     """Cut windows of `block` times, `shift` apart, and one more if needed to reach the end.
 
     The defaults are Dahlhaus and Giraitis's n^0.8, and a quarter of that. A window is usable if it
@@ -63,4 +63,4 @@ def blocks_of(
     usable = varies & (np.sum(~np.isnan(values), axis=1) >= needed)
     if not usable.any():
         raise InputError(f"No window of {block:,} times has {needed:,} observed values that vary.")
-    return Blocks(values, record.axis.index[starts + (block - 1) // 2], usable)
+    return Periodograms(values, record.axis.index[starts + (block - 1) // 2], usable)

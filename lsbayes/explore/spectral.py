@@ -174,7 +174,7 @@ def frequency_index(frequency: ArrayLike | None) -> pd.Index:
         return _fourier_frequencies(2 * GRID)
     radians = _vector("frequency", frequency)
     if not len(radians) or np.abs(radians).max() > np.pi + 1e-9:
-        raise InputError("frequency must hold one or more values in radians, from -π to π.")
+        raise InputError("frequency must hold one or more values in radians, from -pi to pi.")
     return pd.Index(radians, name="frequency")
 
 

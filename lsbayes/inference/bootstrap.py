@@ -3,18 +3,19 @@
 import numpy as np
 
 from lsbayes.checks import Array
+from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.inference.mle import DIFFERENCE, Surface
-from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.posterior.draws import Draws
 
 
 def random_weights(surface: Surface, point: Array, count: int, rng: np.random.Generator) -> Array:
     """Maximise sum w[t] log p(y[t] | the past), for weights of mean 1 and variance 1; or NaN."""
-    layout = surface.layout
-    weights = (rng.exponential(size=layout.length) for _ in range(count))
-    objectives = (FilterObjective(layout.filter(layout.length), layout.y, w) for w in weights)
-    optima = (surface.search(point, objective) for objective in objectives)
-    return np.array([found.point if found.succeeded else point * np.nan for found in optima])
+    design, points = surface.design, []
+    for _ in range(count):
+        weighted = JointLikelihood(design, weights=rng.exponential(size=design.length))
+        optimum = surface.of(surface.target.scored_by(weighted)).search(point)
+        points.append(optimum.point if optimum.succeeded else point * np.nan)
+    return np.array(points)
 
 
 def perturbed(surface: Surface, point: Array, count: int, rng: np.random.Generator) -> Array:
@@ -25,10 +26,12 @@ def perturbed(surface: Surface, point: Array, count: int, rng: np.random.Generat
     moves by the least-squares fit of c on ∇m/√F and of (c² - 1)/√2 on ∇log F/√2. That is exact for
     regression and AR coefficients, and right to first order for the rest.
     """
-    layout, steps = surface.layout, DIFFERENCE * np.eye(len(point))
+    layout, steps = surface.design.shared, DIFFERENCE * np.eye(len(point))
     nearby = [surface.parameters(v) for v in (point, *(point + steps), *(point - steps))]
     seen = ~np.isnan(layout.y)
-    moments = np.array(list(Draws.of_vectors(layout, np.array(nearby)).one_step()))[..., seen]
+    moments = np.array([*Draws.of_vectors(surface.design, np.array(nearby)).sites[0].one_step()])[
+        ..., seen
+    ]
     (mean, variance), above, below = moments[0], *np.split(moments[1:], 2)
     slopes = (above - below) / (2 * DIFFERENCE)
     fit = np.linalg.pinv(

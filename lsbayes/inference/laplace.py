@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.design.layout import Layout
-from lsbayes.inference.density import LogPosterior
-from lsbayes.inference.whitening import curvature
+from lsbayes.design.design import Design
+from lsbayes.inference.metric import curvature
+from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import eigh, product
-from lsbayes.kernels.curves.parameters import SLOPE, STANDARD, WORK_ROWS, constrain
+from lsbayes.kernels.curves.parameters import SLOPE, STANDARD, constrain
 from lsbayes.posterior.priors import log_priors, share_allowed
 
 _EVALUATIONS = 400
@@ -31,14 +31,14 @@ class Peak(NamedTuple):
     precision: Array
 
 
-def marginal(layout: Layout, rng: np.random.Generator, near: Peak | None = None) -> Peak:
+def marginal(design: Design, rng: np.random.Generator, near: Peak | None = None) -> Peak:
     """Find the peak and the score. The search starts `near` another model's peak, if that helps.
 
     It then also takes that peak's shape for a first guess at its own, which saves most steps.
     """
-    density, parameters = LogPosterior(layout), layout.parameters.values()
+    density, parameters = Target(design), design.parameters.values()
     sharp = np.hstack([[p.prior is not None and not p.smoothing] * p.size for p in parameters])
-    precision = np.diag(1 + _INFORMATION * np.isfinite(layout.y).sum() * sharp)
+    precision = np.diag(1 + _INFORMATION * np.isfinite(design.shared.y).sum() * sharp)
     names = [(p.name, p.size, k) for p in parameters for k in range(p.size)]
     with np.errstate(all="ignore"):
         start = density.start(rng, 0.05)
@@ -51,15 +51,15 @@ def marginal(layout: Layout, rng: np.random.Generator, near: Peak | None = None)
         peak = density.peak(start, _EVALUATIONS, vectors * values**-0.5)
         values, vectors = curvature(density, peak)
         volume = np.log(2 * np.pi / values).sum() / 2
-        score = density(peak)[0] + volume + _constant(density) - np.log(share_allowed(layout, rng))
+        score = density(peak)[0] + volume + _constant(density) - np.log(share_allowed(design, rng))
     return Peak(score, density.parameters(peak), names, peak, product(vectors * values, vectors.T))
 
 
-def _constant(density: LogPosterior) -> float:
+def _constant(density: Target) -> float:
     """Return what the kernels leave out of the log prior, from a point near the start."""
-    layout, work = density.layout, np.empty((WORK_ROWS, density.size))
+    design, work = density.design, density.workspace()
     kernels = constrain(np.full(density.size, 1e-9), density.priors, work)
-    values = {name: work[None, STANDARD, at] for name, at in layout.slices.items()}
-    gaussians = sum(p.size for p in layout.parameters.values() if p.prior is None)
-    true = np.sum([*log_priors(layout, values).values()]) - gaussians * math.log(2 * math.pi) / 2
+    values = {name: work[None, STANDARD, at] for name, at in design.slices.items()}
+    gaussians = sum(p.size for p in design.parameters.values() if p.prior is None)
+    true = np.sum([*log_priors(design, values).values()]) - gaussians * math.log(2 * math.pi) / 2
     return float(true + np.log(work[SLOPE]).sum() - kernels)

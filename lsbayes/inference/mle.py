@@ -1,26 +1,29 @@
 """The maximum of a parametric model's likelihood, within the curves' ranges."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from copy import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 
 from lsbayes.checks import Array
-from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import design
+from lsbayes.design import correlation
+from lsbayes.design.design import Design
+from lsbayes.design.parameters import design_matrix
 from lsbayes.errors import ConvergenceWarning, InputError, Problem
-from lsbayes.inference import tables
-from lsbayes.inference.density import NO_START, START_ATTEMPTS
-from lsbayes.kernels.algebra import block_diagonal
-from lsbayes.kernels.curves.assembly import assemble, pull_back
-from lsbayes.likelihoods import Objective
+from lsbayes.inference import rivals, tables
+from lsbayes.inference.target import NO_START, START_ATTEMPTS, Target
+from lsbayes.threads import available_cores
 
 DIFFERENCE = 1e-3  # a step for derivatives, in rough standard errors
 _ON_BOUND = 1e-4  # likewise
 _FIRST_FACES = 60  # of each curve's range; any other that the optimum crosses is added after
 _SMALLEST_SCALE = 1e-4  # as a share of its starting value
-_FLAT, _UNFINISHED = 1e-7, 1e-3  # the least curvature, and the most that Newton's step may gain
+_HIGHEST_CORRELATION = 0.99999  # of a partial one
+_FLAT = 1e-7  # the least curvature
+_UNFINISHED = 1e-3  # the most that Newton's step may gain
 _REJECTED = 1e30
 
 
@@ -33,44 +36,76 @@ class Optimum(NamedTuple):
     on_bound: list[str]
 
 
+class _Total(NamedTuple):
+    """A site's sum of terms for one curve, as basis @ (some of the parameters)."""
+
+    columns: Any
+    basis: Array
+    information: float  # roughly, in one value
+
+
 class Surface:
     """The log-likelihood as a function of v, where parameters = start + units @ v.
 
     The units are rough standard errors, so that a quasi-Newton method starts with a good Hessian.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, self.objective = layout, layout.objective()
-        self.start = layout.start
-        self.designs: dict[str, tuple[slice, Array]] = {}
-        self.faces, units = [], []  # each face has an owner, and normals @ v <= slack
-        for name in layout.estimated:
-            role, pieces = layout.quantities[name].role, layout.pieces_of(name)
-            basis, first = design(pieces, layout.times), layout.slices[pieces[0].name].start
-            columns = slice(first, first + basis.shape[1])
-            self.designs[name] = columns, basis
-            units.append(linalg.inv(linalg.cholesky(role.sizes.information * basis.T @ basis)))
-            low = role.low + _SMALLEST_SCALE * role.sizes.start * math.isinf(role.high)
-            for side, limit in ((-1, low), (1, role.high)):
-                if math.isfinite(limit):
-                    normals = np.zeros((len(basis), layout.size))
-                    normals[:, columns] = side * basis @ units[-1]
-                    self.faces.append((name, normals, side * (limit - basis @ self.start[columns])))
-        self.units = block_diagonal(units)
-        self.maps = tables.maps(layout, self.objective.positions, {})
+    def __init__(self, design: Design) -> None:
+        self.design, self.start = design, design.start
+        self.target = Target(design, available_cores())
+        self._totals: dict[tuple[int, str], _Total] = {}
+        pooling, precision = tables.pooling(design).toarray(), np.zeros((design.size, design.size))
+        for at, site in enumerate(design.sites):
+            for name in site.estimated:
+                basis = design_matrix(pieces := site.pieces_of(name), site.times)
+                rows = pooling[at * site.size + site.slices[pieces[0].name].start :][
+                    : basis.shape[1]
+                ]
+                columns, basis = np.flatnonzero(rows.any(axis=0)), basis @ rows[:, rows.any(axis=0)]
+                information = site.quantities[name].role.sizes.information
+                self._totals[at, name] = _Total(columns, basis, information)
+                precision[np.ix_(columns, columns)] += information * basis.T @ basis
+        partials = np.r_[design.slices.get(correlation.NAME, slice(0))]
+        precision[partials, partials] = 4 * design.length
+        self.units = linalg.inv(linalg.cholesky(precision))
+
+        self.faces: list[tuple[str, Array, Array]] = []  # each has an owner: normals @ v <= slack
+        for (at, name), (columns, basis, _) in self._totals.items():
+            role, pooled = design.sites[at].quantities[name].role, name in design.pooled_curves
+            if role.bounded and not (pooled and at):
+                owner = (
+                    f"{name} at {design.names[at]!r}" if design.is_panel and not pooled else name
+                )
+                low = role.low + _SMALLEST_SCALE * role.sizes.start * math.isinf(role.high)
+                changes = np.diff(basis, axis=0, prepend=np.nan).any(axis=1)
+                self._add_faces(owner, columns, basis[changes], low, role.high)
+        if len(partials):
+            low, high = (1 - _HIGHEST_CORRELATION) / 2, (1 + _HIGHEST_CORRELATION) / 2
+            self._add_faces("the correlation", partials, np.eye(len(partials)), low, high)
+
+    def _add_faces(self, owner: str, columns: Any, basis: Array, low: float, high: float) -> None:
+        for side, limit in ((-1, low), (1, high)):
+            if math.isfinite(limit):
+                slack = side * (limit - basis @ self.start[columns])
+                self.faces.append((owner, side * basis @ self.units[columns], slack))
 
     def parameters(self, v: Array) -> Array:
-        """Return the layout's parameters."""
+        """Return the design's parameters."""
         return self.start + self.units @ v
 
-    def __call__(self, v: Array, objective: Objective | None = None) -> tuple[float, Array]:
-        """Return the log-likelihood, NaN where there is none, and its gradient."""
-        curves, gradient = assemble(self.parameters(v), self.maps), np.zeros(len(v))
-        if not self.layout.stable(curves):
-            return math.nan, gradient + math.nan
-        loglik, of_curves = (objective or self.objective)(curves)
-        pull_back(curves, of_curves, self.maps, gradient)
-        return loglik, gradient @ self.units
+    def __call__(self, v: Array) -> tuple[float, Array]:
+        """Return the log-likelihood and its gradient, both NaN where there is none."""
+        with np.errstate(all="ignore"):  # a search may step outside the ranges
+            loglik, gradient = self.target.without_prior(self.parameters(v))
+        return (
+            (loglik, gradient @ self.units) if math.isfinite(loglik) else (math.nan, v * math.nan)
+        )
+
+    def of(self, target: Target) -> "Surface":
+        """Return the surface of another density over the same design."""
+        other = copy(self)
+        other.target = target
+        return other
 
     def information(self, v: Array) -> Array:
         """Return minus the Hessian, by central differences of the exact gradient."""
@@ -78,11 +113,11 @@ class Surface:
         rows = np.array([self(v - step)[1] - self(v + step)[1] for step in steps])
         return (rows + rows.T) / (4 * DIFFERENCE)
 
-    def search(self, v: Array, objective: Objective | None = None) -> Optimum:
+    def search(self, v: Array) -> Optimum:
         """Maximise from v."""
 
         def loss(point: Array) -> tuple[float, Array]:
-            loglik, gradient = self(point, objective)
+            loglik, gradient = self(point)
             usable = math.isfinite(loglik) and np.isfinite(gradient).all()
             return (-loglik, -gradient) if usable else (_REJECTED, np.zeros(len(point)))
 
@@ -96,10 +131,10 @@ class Surface:
                 for rows, (_, normals, slack) in zip(watched, self.faces, strict=True)
             ]
             options = {"ftol": 1e-9, "maxiter": 500}
-            found = optimize.minimize(
+            result = optimize.minimize(
                 loss, v, jac=True, method="SLSQP", constraints=limits, options=options
             )
-            room = [(slack - n @ found.x) / np.abs(n).max() for _, n, slack in self.faces]
+            room = [(slack - n @ result.x) / np.abs(n).max() for _, n, slack in self.faces]
             if inside := all(left.min() > -_ON_BOUND for left in room):
                 break
             watched = [
@@ -109,35 +144,57 @@ class Surface:
         touched = [
             face[0] for face, left in zip(self.faces, room, strict=True) if left.min() < _ON_BOUND
         ]
-        return Optimum(found.x, -found.fun, found.success and inside, list(dict.fromkeys(touched)))
+        return Optimum(
+            result.x, -result.fun, result.success and inside, list(dict.fromkeys(touched))
+        )
 
-    def starts(self) -> list[Array]:
-        """Return points to search from: several if memory, AR and MA terms can mimic each other."""
-        first_lags = [
-            next(name for name in group.names if name in self.designs)
-            for group in self.layout.constrained("range", "rejection")
-        ]
-        rivals = ["d"] * ("d" in self.designs) + first_lags
-        points = [np.zeros(len(self.start))]
-        if len(rivals) > 1:
-            points += [self._moved(name, 0.8) for name in rivals]
+    def best(self) -> Optimum:
+        """Search from several points, if memory, AR and MA terms can mimic each other."""
+        return max(map(self.search, self._starts()), key=lambda optimum: optimum.loglik)
+
+    def _starts(self) -> list[Array]:
+        design, layout = self.design, self.design.shared
+        halves = {n: min(1.0, (q.role.high - q.role.low) / 2) for n, q in layout.quantities.items()}
+        lags = [name for group in layout.groups for name in group.names if name in layout.estimated]
+        mimics = ["d"] if "d" in layout.estimated else []
+        for group in layout.constrained("range", "rejection"):
+            mimics.append(next(name for name in group.names if name in lags))
+        guesses: list[Mapping[str, Any]] = [{}, *rivals.guesses(layout)]
+        if len(mimics) > 1:
+            guesses += [
+                {n: layout.quantities[n].role.sizes.start + 0.8 * halves[n]} for n in mimics
+            ]
+        points = [self._near([guess] * len(design.sites)) for guess in guesses]
+        if len(design.sites) > 1:  # each site may have another peak as its best
+            own = self._near(
+                [Surface(design.alone(at))._at_best() for at in range(len(design.sites))]
+            )
+            points = [own, *points] if design.pooled else [own]
         rng = np.random.default_rng(0)
-        lags = [name for name in self.designs if self.layout.quantities[name].role.lag]
         for attempt in range(START_ATTEMPTS):
             if points := [v for v in points if math.isfinite(self(v)[0])]:
                 return points
             # Fixed lags may be unstable until the free ones move.
-            moves = (self._moved(name, rng.uniform(-2, 2) * min(1, attempt / 50)) for name in lags)
-            points = [sum(moves, 0 * self.start)]
+            guess = {
+                name: rng.uniform(-2, 2) * min(1, attempt / 50) * halves[name] for name in lags
+            }
+            points = [self._near([guess] * len(design.sites))]
         raise InputError(NO_START)
 
-    def _moved(self, name: str, share: float) -> Array:
-        """Return the v that raises one curve by a share of its half-range, taken as 1 at most."""
-        (columns, basis), role = self.designs[name], self.layout.quantities[name].role
-        rise = np.full(len(basis), share * min(1.0, (role.high - role.low) / 2))
-        v = np.zeros(len(self.start))
-        v[columns] = np.linalg.lstsq(basis @ self.units[columns, columns], rise)[0]
-        return v
+    def _at_best(self) -> dict[str, Array]:
+        """Return the curves of a single site at its maximum."""
+        values = self.parameters(self.best().point)
+        return {name: t.basis @ values[t.columns] for (_, name), t in self._totals.items()}
+
+    def _near(self, wanted: list[Any]) -> Array:
+        """Return the v that comes nearest to some curves at each site. Any with a link stay put."""
+        gradient = np.zeros(len(self.start))
+        for (at, name), (columns, basis, information) in self._totals.items():
+            link = self.design.sites[at].quantities[name].role.link
+            if name in wanted[at] and link.name == "identity":
+                rise = wanted[at][name] - basis @ self.start[columns]
+                gradient[columns] += information * rise @ basis
+        return gradient @ self.units
 
 
 class Maximum(NamedTuple):
@@ -152,7 +209,7 @@ class Maximum(NamedTuple):
 
 def maximise(surface: Surface) -> Maximum:
     """Search from each start, and judge the best result."""
-    best = max(map(surface.search, surface.starts()), key=lambda found: found.loglik)
+    best = surface.best()
     information, gradient = surface.information(best.point), surface(best.point)[1]
     curved = np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > _FLAT
     inverse = np.linalg.inv(information) if curved else np.full_like(information, np.nan)
@@ -167,6 +224,6 @@ def maximise(surface: Surface) -> Maximum:
         said.append(f"The optimiser failed: it ended {where}. {advice}")
     elif gradient @ inverse @ gradient > _UNFINISHED:
         said.append(f"The optimiser failed to reach the maximum. {advice}")
-    problems = [Problem(message, ConvergenceWarning) for message in said]
+    problems = [Problem(message, ConvergenceWarning, "optimiser") for message in said]
     cov = surface.units @ inverse @ surface.units.T
     return Maximum(surface, best.point, best.loglik, cov, problems)

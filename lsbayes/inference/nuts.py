@@ -6,28 +6,39 @@ import numpy as np
 import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from lsbayes.design.layout import Layout
-from lsbayes.inference.density import Density, LogPosterior
-from lsbayes.inference.samplers import SHORTEST_FOR_AUTO, STATISTICS, Sample, Settings
+from lsbayes.checks import Array
+from lsbayes.design.likelihood import JointLikelihood
+from lsbayes.inference.metric import Whitened
+from lsbayes.inference.sample import SHORTEST_FOR_AUTO, STATISTICS, Sample, Settings
+from lsbayes.inference.target import Density, Target
 
 _LOW_RANK_SIZE = 250  # with more parameters, tuning has too few draws to learn correlations
-_LOW_RANK = {
-    "adaptation": "low_rank",
-    "mass_matrix_eigval_cutoff": 1.3,
-}  # nutpie's 2 takes more steps
+_LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.3}  # its 2 takes more steps
+_MOST_WHITENED = 1500  # parameters; the cost grows as the cube
 _FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is often ten times as fast.'
 
 
-def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
-    """Run the chains, each in a thread."""
-    suited = layout.length >= SHORTEST_FOR_AUTO and not layout.likelihood.approximate
+def sample(target: Target, settings: Settings, seed: int) -> Sample:
+    """Run the chains, each in a thread. Several sites take their metric from the peak."""
+    design, several = target.design, len(target.design.sites) > 1
+    suited = np.isfinite(design.shared.y).sum() >= SHORTEST_FOR_AUTO
+    suited &= not (several or design.shared.likelihood.approximate)
     if settings.progressbar and settings.sampler == "nutpie" and suited:
         print(_FASTER, file=sys.stderr, flush=True)
-    return run(LogPosterior(layout), settings, seed, low_rank=layout.size <= _LOW_RANK_SIZE)
+    if several and target.size <= _MOST_WHITENED:
+        quick = target.scored_by(JointLikelihood(design, settings.cores or 1))
+        whitened = Whitened(target, np.random.default_rng(seed), quick)
+        points, statistics = _chains(whitened, settings, seed, low_rank=False)
+        points = whitened.coloured(points)
+    else:
+        points, statistics = _chains(target, settings, seed, low_rank=target.size <= _LOW_RANK_SIZE)
+    return Sample(target.parameters(points), statistics, points=points)
 
 
-def run(density: Density, settings: Settings, seed: int, *, low_rank: bool) -> Sample:
-    """Sample any density. With `low_rank`, tuning learns correlations as well as scales."""
+def _chains(
+    density: Density, settings: Settings, seed: int, *, low_rank: bool
+) -> tuple[Array, dict[str, Array]]:
+    """Return the points and their statistics. With `low_rank`, tuning learns correlations too."""
     density.start(np.random.default_rng(seed))  # compile here, and not in each chain's thread
     compiled = from_pyfunc(
         density.size,
@@ -57,4 +68,4 @@ def run(density: Density, settings: Settings, seed: int, *, low_rank: bool) -> S
         running.cancel()
         raise
     statistics = {ours: trace.sample_stats[theirs].values for ours, theirs in STATISTICS.items()}
-    return Sample(density.parameters(trace.posterior["x"].values), statistics)
+    return trace.posterior["x"].values, statistics

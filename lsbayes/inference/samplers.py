@@ -1,90 +1,25 @@
-"""The samplers by name, and the options that they share."""
+"""The samplers by name."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pkgutil import resolve_name
-from types import MappingProxyType
-from typing import NamedTuple
 
-import numpy as np
-
-from lsbayes.checks import Array, fits_in_memory, one_of, probability, random_seed, whole
-from lsbayes.design.layout import Layout
+from lsbayes.checks import fits_in_memory
+from lsbayes.design.design import Design
 from lsbayes.errors import InputError
-from lsbayes.threads import available_cores
+from lsbayes.inference import rivals
+from lsbayes.inference.sample import SAMPLERS, Sample, Settings, new_seed
+from lsbayes.inference.target import Target
 
-# Each is imported only when it is asked for, since PyMC takes seconds.
-SAMPLERS = {
-    "auto": "lsbayes.inference.auto.sampling:sample",
-    "nutpie": "lsbayes.inference.nuts:sample",
-    "pymc": "lsbayes.inference.pymc_model:sample",
-}
 _WITH_JUMPS = "lsbayes.inference.jumps.sampling:sample"  # a gradient cannot add or drop a jump
-# On fewer values d is so uncertain that a stand-in can miss a tail unnoticed, and NUTS is quick.
-SHORTEST_FOR_AUTO = 200
-# ArviZ's names for the statistics of NUTS, and nutpie's.
-STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "lp": "logp",
-    "n_steps": "n_steps",
-    "reached_max_treedepth": "maxdepth_reached",
-    "step_size": "step_size",
-    "tree_depth": "depth",
-}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The options of `Model.fit`, checked."""
-
-    draws: int
-    chains: int
-    seed: int | None
-    tune: int
-    target_accept: float
-    cores: int | None = 1
-    progressbar: bool = False
-    sampler: str = "nutpie"
-
-    def __post_init__(self) -> None:
-        cores = available_cores() if self.cores is None else self.cores
-        for name, least in (("draws", 8), ("chains", 1), ("tune", 10)):
-            object.__setattr__(self, name, whole(name, getattr(self, name), least))
-        object.__setattr__(self, "cores", whole("cores", cores))
-        object.__setattr__(self, "seed", random_seed(self.seed))
-        probability(self.target_accept, "target_accept")
-        one_of("progressbar", self.progressbar, (True, False))
-        one_of("sampler", self.sampler, SAMPLERS)
-
-    @property
-    def attrs(self) -> dict[str, str | float]:
-        """What a fit remembers of them."""
-        options = {name: getattr(self, name) for name in ("sampler", "tune", "target_accept")}
-        return options | {"requested": self.sampler}
-
-
-class Sample(NamedTuple):
-    """What a sampler returns. Every array starts with the dimensions (chains, draws)."""
-
-    vectors: Array  # of all the parameters, as in `Layout.slices`
-    statistics: dict[str, Array]  # "diverging", and any others
-    remarks: Mapping[str, str | float] = MappingProxyType({})  # kept in the posterior's `attrs`
-
-
-def new_seed(source: int | list[int] | np.random.SeedSequence | None = None) -> int:
-    """Return a seed that follows from `source`, or a fresh one."""
-    return int(np.random.default_rng(source).integers(2**63))
-
-
-def run(layout: Layout, settings: Settings, seed: int) -> Sample:
-    """Run the sampler that the settings name."""
-    cells = layout.size * settings.chains * settings.draws
+def run(design: Design, settings: Settings, seed: int) -> Sample:
+    """Run the sampler that the settings name. Cores that no chain needs share out the sites."""
+    cells = design.size * settings.chains * settings.draws
     fits_in_memory("The posterior", cells, "Take fewer draws.")
-    if layout.jumping and settings.sampler == "pymc":
+    if design.jumping and settings.sampler == "pymc":
         raise InputError(
             "PyMC's NUTS cannot move the jumps of Adaptive. Leave sampler at its default."
         )
-    path = _WITH_JUMPS if layout.jumping else SAMPLERS[settings.sampler]
-    sampler: Callable[[Layout, Settings, int], Sample] = resolve_name(path)
-    return sampler(layout, settings, new_seed(seed))
+    sampler = resolve_name(_WITH_JUMPS if design.jumping else SAMPLERS[settings.sampler])
+    target = Target(design, max(1, (settings.cores or 1) // settings.chains))
+    return rivals.sample(sampler, target, settings, new_seed(seed))

@@ -1,4 +1,4 @@
-"""A layout as the tables that `kernels.curves` takes."""
+"""A design as the tables that `kernels.curves` takes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from lsbayes.checks import Array
 from lsbayes.curves.terms import Matrix, RandomEffect, times_matrix
+from lsbayes.design.design import Design
 from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import Parameter, Piece, Space
+from lsbayes.design.parameters import Parameter, Piece
 from lsbayes.kernels import Packed
 from lsbayes.kernels.algebra import eigh, product
 from lsbayes.kernels.curves import parameters as column
@@ -41,13 +43,41 @@ def eigenbasis(piece: Piece, gram: Array) -> Eigenbasis:
     return Eigenbasis(rotation, np.maximum(values, 0))
 
 
-def eigenbases(layout: Layout) -> dict[str, Eigenbasis]:
-    """Do that for each random effect."""
-    return {p.name: eigenbasis(p, information(layout, p)) for p in layout.pieces if p.scale}
+def eigenbases(design: Design) -> dict[str, Eigenbasis]:
+    """Do that for each random effect, given all the sites that inform it."""
+    grams: dict[str, Array] = {}
+    for at, site in enumerate(design.sites):
+        for piece in (p for p in site.pieces if p.scale or p.name in design.departures):
+            factor, source = design.sources(at, piece)[0]
+            grams[source.name] = grams.get(source.name, 0) + factor**2 * information(site, piece)
+    bases = {}
+    for piece in (piece for piece in design.pieces if piece.name in grams):
+        basis = eigenbasis(piece, grams[piece.name])
+        if piece.scale:
+            bases[piece.name] = basis
+        for departure in design.departures.get(piece.name, ()):
+            bases[departure.name] = Eigenbasis(
+                basis.rotation, basis.information / len(design.sites)
+            )
+    return bases
+
+
+def pooling(design: Design) -> sparse.csc_array:
+    """Return `Design.sources` as the matrix that gives the coefficients of each site in turn."""
+    rows, columns, entries = [], [], []
+    for at, site in enumerate(design.sites):
+        for piece in site.pieces:
+            within = np.arange(piece.term.size)
+            for factor, source in design.sources(at, piece):
+                rows.append(at * site.size + site.slices[piece.name].start + within)
+                columns.append(design.slices[source.name].start + within)
+                entries.append(np.full(len(within), factor))
+    shape = len(design.sites) * design.shared.size, design.size_without_jumps
+    return sparse.csc_array((np.hstack(entries), (np.hstack(rows), np.hstack(columns))), shape)
 
 
 def maps(
-    layout: Layout,
+    design: Design,
     positions: NDArray[np.int64],
     bases: Mapping[str, Eigenbasis],
     averages: Matrix | None = None,
@@ -56,29 +86,40 @@ def maps(
 
     With a sparse matrix of `averages`, each of its rows stands for the positions that it weights.
     """
-    times, loadings, columns, count = replace(layout.times, positions=positions), [], [], 0
-    fixed = layout.fixed(positions)
+    fixed = design.shared.fixed(positions)
     if averages is not None:
-        fixed = (averages @ fixed.T).T.copy()
-    for piece in layout.pieces:
-        loading = piece.term.loading
-        if piece.scale:
-            loading = product(loading, bases[piece.name].rotation)
-        loadings.append((count, layout.slices[piece.name].start, loading))
-        first, basis = layout.form.at(piece.quantity) * fixed.shape[1], piece.term.basis(times)
-        columns.append((first, count, basis if averages is None else averages @ basis))
-        count += len(loading)
-    groups = [(layout.form.at(g.kind), g.sign) for g in layout.constrained("partials")]
-    partials = np.array([(rows.start, rows.stop, sign) for rows, sign in groups], np.int64)
-    links = [q.role.link.packed for q in layout.quantities.values()]
-    runs = *as_runs(loadings, layout.size), *as_runs(columns, count)
-    return tuple(Maps(fixed, *runs, np.array(links), partials.reshape(-1, 3)))
+        fixed = (averages @ fixed.T).T
+    loadings, columns, links, partials, count = [], [], [], [], 0
+    for at, site in enumerate(design.sites):
+        times, top = replace(site.times, positions=positions), at * len(fixed)
+        for piece in site.pieces:
+            loading, basis = piece.term.loading, piece.term.basis(times)
+            if piece.scale:
+                loading = product(loading, bases[design.name(at, piece.name)].rotation)
+            loadings.append((count, at * site.size + site.slices[piece.name].start, loading))
+            first = (top + site.form.at(piece.quantity)) * fixed.shape[1]
+            columns.append((first, count, basis if averages is None else averages @ basis))
+            count += len(loading)
+        links += [quantity.role.link.packed for quantity in site.quantities.values()]
+        for group in site.constrained("partials"):
+            rows = site.form.at(group.kind)
+            partials.append((top + rows.start, top + rows.stop, group.sign))
+    matrix = pooling(design)
+    described = Maps(
+        np.ascontiguousarray(np.tile(fixed, (len(design.sites), 1))),
+        *as_runs([(0, 0, matrix)], matrix.shape[1]),
+        *as_runs(loadings, matrix.shape[0]),
+        *as_runs(columns, count),
+        np.array(links),
+        np.array(partials, np.int64).reshape(-1, 3),
+    )
+    return tuple(described)
 
 
-def priors(layout: Space, bases: Mapping[str, Eigenbasis]) -> Packed:
+def priors(design: Design, bases: Mapping[str, Eigenbasis]) -> Packed:
     """Describe the parameters."""
-    table, at = np.vstack([_rows(p) for p in layout.parameters.values()]), layout.slices
-    for piece in layout.pieces:
+    table, at = np.vstack([_rows(p) for p in design.parameters.values()]), design.slices
+    for piece in design.pieces:
         if piece.scale and isinstance(piece.term, RandomEffect):
             rows = table[at[piece.name]]
             rows[:, column.SCALE_AT] = at[piece.scale].start
@@ -88,12 +129,12 @@ def priors(layout: Space, bases: Mapping[str, Eigenbasis]) -> Packed:
             )
             rows[:, column.FREQUENCY] = piece.term.frequencies if piece.lengthscale else 0
     polytopes, entries, offset = [], [np.empty(0)], 0
-    for names, normals in layout.polytopes:
+    for _, names, normals in design.polytopes:
         polytopes.append((at[names[0]].start, normals.shape[1], offset, len(normals)))
         entries.append(normals.T.ravel())
         offset += normals.size
     spans = np.array(polytopes, np.int64).reshape(-1, 4)
-    return tuple(Priors(table, spans, np.concatenate(entries)))
+    return tuple(Priors(table[: design.size_without_jumps], spans, np.concatenate(entries)))
 
 
 def _rows(parameter: Parameter) -> Array:
@@ -101,7 +142,7 @@ def _rows(parameter: Parameter) -> Array:
     if parameter.prior is None:
         rows[:, column.FAMILY] = column.RANDOM_EFFECT
         return rows
-    standard = parameter.prior._standard()
+    standard = parameter.prior.standard()
     rows[:, column.FAMILY] = column.FAMILIES.index(standard.name)
     rows[:, column.LOC], rows[:, column.SCALE] = standard.loc, standard.scale
     for at, shape in enumerate(standard.shapes, column.SHAPE):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array, fits_in_memory
-from lsbayes.errors import InputError, held, note
+from lsbayes.errors import InputError, held, warn_of_data
 from lsbayes.io.companions import are_alike, companions, is_counter
 from lsbayes.io.direction import forward
 from lsbayes.io.headings import has_age_unit, says_ago
@@ -49,7 +49,7 @@ class Contents:
         """Return the mean at each time of all the measurements."""
         series = self._every(list(self.source.averaged) or self.names)
         for name, what in ({} if self.source.cores else companions(series)).items():
-            note(f"{name!r} is taken to be {what}, and is left out of the mean.")
+            warn_of_data(f"{name!r} is taken to be {what}, and is left out of the mean.")
             del series[name]
         return _side_by_side(series).mean(axis=1).rename(self._stem)
 
@@ -76,7 +76,9 @@ class Contents:
         if self._options.step is not None:
             times, _ = forward(samples.index, self.source.unit, self._options.direction)
             if (twice := times.duplicated()).any():
-                note(f"Times repeat, such as {show(times[twice.argmax()])}. All are averaged.")
+                warn_of_data(
+                    f"Times repeat, such as {show(times[twice.argmax()])}. All are averaged."
+                )
             return binned(values, times, Step.of(self._options.step))["value"].rename(name)
         rows, labels = self._placed(samples.index)
         return pd.Series(_taken(values, rows), labels, name=name)
@@ -126,7 +128,7 @@ class Contents:
 
 def leave_out(name: str, fault: InputError) -> None:
     """Warn that one of a site's cores cannot be used."""
-    note(f"{name!r} is left out. {fault.cause if isinstance(fault, Refusal) else fault}")
+    warn_of_data(f"{name!r} is left out. {fault.cause if isinstance(fault, Refusal) else fault}")
 
 
 def _taken(values: Array, rows: Array) -> Array:
@@ -160,7 +162,7 @@ def _side_by_side(series: Mapping[str, pd.Series]) -> pd.DataFrame:
         own = places[times.get_indexer(y.index)]
         table[own, at] = y
         if own[-1] - own[0] >= len(own):
-            note(
+            warn_of_data(
                 f"{name!r} has a longer step than other series, so it has gaps between its values."
             )
     return pd.DataFrame(table, axis.index, list(series))

@@ -1,9 +1,8 @@
 """Word a refusal. An option is offered only after it has been tried, and gave a sound series."""
 
-import json
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from lsbayes.errors import InputError, held
 from lsbayes.io.numbers import missing_codes
 from lsbayes.io.options import Options
 from lsbayes.series.refusals import Refusal
+from lsbayes.text import Text, joined, setting
 
 Attempt = Callable[[Options], Iterable[pd.Series]]
 
@@ -28,17 +28,19 @@ class OutOfTrials(Exception):
 def explain(error: InputError, options: Options, attempt: Attempt) -> str:
     """Return the cause of a refusal, and those of its hints that work."""
     if not isinstance(error, Refusal):
-        return str(error)
+        return Text.of(error)
     trials = _Trials(attempt)
     clauses = trials.offers(error, options, _MOST_OPTIONS, avoid=_FORGIVING)
     if not clauses and trials.avoided:
         trials.faults.clear()
         clauses = trials.offers(error, options, _MOST_OPTIONS, avoid=())
     if clauses:
-        offer = ", or ".join(clauses)
-        return f"{error.cause} {offer[0].upper()}{offer[1:]}."
+        offer = joined(clauses, ", or ")
+        return error.cause + Text(
+            *(f" {words[0].upper()}{words[1:]}." for words in (offer, offer.flags))
+        )
     further = [fault for fault in trials.faults if fault != error.cause]
-    return f"{error.cause} No option was found to help: {further[0]}" if further else error.cause
+    return error.cause + " No option was found to help: " + further[0] if further else error.cause
 
 
 class _Trials:
@@ -49,7 +51,7 @@ class _Trials:
 
     def offers(
         self, refusal: Refusal, options: Options, depth: int, avoid: tuple[str, ...]
-    ) -> list[str]:
+    ) -> list[Text]:
         """Return the clauses of the hints that work."""
         clauses, first = [], depth == _MOST_OPTIONS
         for wording, option, values in refusal.hints:
@@ -61,7 +63,8 @@ class _Trials:
                 given: Any = [*getattr(options, option), *value] if adds else value
                 changed = replace(options, **{option: given})
                 if changed != options and self._works(changed, depth - 1, avoid):
-                    clauses.append(wording.format(f"{option}={_spelled(given)}"))
+                    before, _, after = wording.partition("{}")
+                    clauses.append(before + _spelled(option, given) + after)
                     break
             if clauses and not first:  # one way on is enough
                 break
@@ -76,7 +79,7 @@ class _Trials:
                 return True
             self.faults.append(refusal.cause)
         except InputError as error:
-            self.faults.append(str(error))
+            self.faults.append(Text.of(error))
         except OutOfTrials:
             pass
         return False
@@ -90,11 +93,16 @@ def is_sound(y: pd.Series) -> bool:
     return y.index.dtype.kind not in "iuf" or not np.array_equal(abs(seen), abs(seen.index))
 
 
-def _spelled(value: Any) -> str:
-    """Write a value as it would be typed. A list is of words or codes."""
+def _spelled(option: str, value: Any) -> Text:
+    """Write an option as it would be typed. In a list of codes, numbers need no quotation marks."""
     if not isinstance(value, list):
-        return json.dumps(value, ensure_ascii=False)
-    codes = [
-        code if missing_codes([code]) and "," not in code else _spelled(code) for code in value
-    ]
-    return codes[0] if len(codes) == 1 else f"[{', '.join(codes)}]"
+        return setting(option, value)
+    codes = [_Number(c) if missing_codes([c]) and "," not in c else c for c in value]
+    return setting(option, codes[0] if len(codes) == 1 else codes)
+
+
+class _Number(NamedTuple):
+    digits: str
+
+    def __repr__(self) -> str:
+        return self.digits

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.series.dates import Where
 from lsbayes.series.oddities import is_among, likely_codes
 from lsbayes.series.refusals import Hint, Refusal
@@ -66,7 +66,7 @@ def _without_flags(cells: list[str], where: Where) -> list[str]:
         return cells
     first = next(iter(flagged))
     marks = " ".join(dict.fromkeys(flag[2] or flag[3] for flag in flagged.values()))
-    note(
+    warn_of_data(
         f"Values flagged {marks} are used like any other: {len(flagged):,} in all, from "
         f"{cells[first]!r} in {where(first)}."
     )

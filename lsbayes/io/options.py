@@ -8,6 +8,7 @@ from typing import Any
 from lsbayes.checks import one_of, whole
 from lsbayes.errors import InputError
 from lsbayes.series.steps import Step
+from lsbayes.text import option, setting
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -38,20 +39,26 @@ class Options:
         self.time = None if self.time is None else _listed(self.time)
         self.missing = [] if self.missing is None else _listed(self.missing)
         self.zero = [] if self.zero is None else _listed(self.zero)
-        one_of("decimal", self.decimal, (".", ",", None))
-        one_of("date_order", self.date_order, ("dmy", "mdy", "ymd", None))
-        one_of("direction", self.direction, ("forward", "backward", None))
-        if one_of("combine", self.combine, ("mean", None)) and self.column is not None:
-            raise InputError('Pass either column or combine="mean", not both.')
+        one_of(option("decimal"), self.decimal, (".", ",", None))
+        one_of(option("date_order"), self.date_order, ("dmy", "mdy", "ymd", None))
+        one_of(option("direction"), self.direction, ("forward", "backward", None))
+        if one_of(option("combine"), self.combine, ("mean", None)) and self.column is not None:
+            raise InputError(
+                "Pass either "
+                + option("column")
+                + " or "
+                + setting("combine", "mean")
+                + ", not both."
+            )
         if self.step is not None:
             Step.of(self.step)
         if self.table is not None:
-            whole("table", self.table)
-        whole("skip_rows", self.skip_rows, 0)
+            whole(option("table"), self.table)
+        whole(option("skip_rows"), self.skip_rows, 0)
         if self.first_year is not None:
-            whole("first_year", self.first_year, 0, 9999)
+            whole(option("first_year"), self.first_year, 0, 9999)
         if self.max_gap is not None:
-            whole("max_gap", self.max_gap, 0)
+            whole(option("max_gap"), self.max_gap, 0)
         if self.delimiter is not None:
             self.delimiter = _DELIMITERS.get(str(self.delimiter), str(self.delimiter))
             if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
@@ -72,7 +79,7 @@ def _listed(value: Any) -> list[str]:
     return [str(each).strip() for each in (value if isinstance(value, list | tuple) else [value])]
 
 
-def choose(option: str, wanted: str | int, names: list[str], counted: int | None = None) -> int:
+def choose(name: str, wanted: str | int, names: list[str], counted: int | None = None) -> int:
     """Return the place of `wanted` in `names`: by name, in any letter case, or counting from 1.
 
     A number reaches only the first `counted` names.
@@ -83,7 +90,7 @@ def choose(option: str, wanted: str | int, names: list[str], counted: int | None
             return places[0]
     if text.isdecimal() and 1 <= int(text) <= (counted or len(names)):
         return int(text) - 1
-    raise InputError(f'{option}="{text}" is not in the file, which has {listing(names)}.')
+    raise InputError(setting(name, text) + f" is not in the file, which has {listing(names)}.")
 
 
 def _loosely(name: str) -> str:

@@ -9,12 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from lsbayes.errors import InputError, held, note, warn
+from lsbayes.errors import InputError, held, report, warn_of_data
 from lsbayes.io import text
 from lsbayes.io.assemble import Contents, leave_out
 from lsbayes.io.hints import OutOfTrials, explain
 from lsbayes.io.options import Options
 from lsbayes.io.recognise import open_source
+from lsbayes.text import Text, setting
 
 _MOST_READINGS = 40  # of one file, in trying hints
 _KEPT_READINGS = 4
@@ -194,7 +195,7 @@ def read_table(
                 leave_out(name, fault)
             elif given is checked:  # and not a trial of some hint
                 why = explain(fault, replace(given, column=name), lambda o: [file.one(o)])
-                refused[name] = InputError(f"{path}: {why}")
+                refused[name] = InputError(f"{path}: " + why)
         return series
 
     return file.answer(each, checked, dict.values)
@@ -216,7 +217,7 @@ class _File:
         try:
             self._content, self._name = text.load(Path(path).expanduser())
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{path}: " + Text.of(error)) from None
         self._path, self._every, self._guessed, self._readings = path, every, False, 0
         self._kept: list[tuple[Options, Contents]] = []
 
@@ -226,15 +227,15 @@ class _File:
         options: Options,
         series: Callable[[T], Iterable[pd.Series]],
     ) -> T:
-        """Return what `read` gives, and warn once of each note; or refuse, with hints that work."""
+        """Return what `read` gives, warning once of each problem; or refuse, with working hints."""
         try:
-            with held() as notes:
+            with held() as problems:
                 result = read(options)
         except InputError as error:
             why = explain(error, options, lambda changed: series(read(changed)))
-            raise InputError(f"{self._path}: {why}") from error.__cause__
-        for problem in dict.fromkeys(notes):
-            warn(*problem)
+            raise InputError(f"{self._path}: " + why) from error.__cause__
+        for problem in dict.fromkeys(problems):
+            report([problem])
         return result
 
     def contents(self, options: Options) -> Contents:
@@ -269,8 +270,10 @@ class _File:
     def checked(self, y: pd.Series) -> pd.Series:
         """Point out a name that may be in the wrong code page."""
         if self._guessed and not str(y.name).isascii():
-            note(
+            warn_of_data(
                 f"The file is not UTF-8, so the name {y.name!r} was read as Western European text. "
-                'If it looks wrong, pass its code page, such as encoding="cp1251".'
+                "If it looks wrong, pass its code page, such as "
+                + setting("encoding", "cp1251")
+                + "."
             )
         return y

@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from lsbayes.errors import InputError, held, note
+from lsbayes.errors import InputError, held, warn_of_data
 from lsbayes.io import text
 from lsbayes.io.formats import (
     archive,
@@ -23,9 +23,10 @@ from lsbayes.io.source import Source, stacked_tables
 from lsbayes.io.tables import across, long, margins, months, stacked, wide
 from lsbayes.io.tables.grid import Page
 from lsbayes.io.tables.locate import find_grid
-from lsbayes.io.tables.table import Table
+from lsbayes.io.tables.table import TextTable
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.text import setting
 
 # Formats that are told by their lines, and are not tables.
 _TEXT_FORMATS = (ghcn, heidelberg, chronology, ring_widths)
@@ -39,7 +40,7 @@ def open_source(content: bytes, file: Path, options: Options, every: bool) -> tu
     if netcdf.recognise(content):
         return netcdf.read(content, options), False
     if parquet.recognise(content):
-        return _layout(Table.of(parquet.read(content), options), file.stem), False
+        return _layout(TextTable.of(parquet.read(content), options), file.stem), False
     parts = archive.parts(content) if archive.recognise(content) else {}
     if lipd.recognise(parts):
         return lipd.read(parts, options, file.stem), False
@@ -56,7 +57,7 @@ def open_source(content: bytes, file: Path, options: Options, every: bool) -> tu
     return _tables(page, options, file.stem, every), guessed
 
 
-def _layout(table: Table, stem: str) -> Source:
+def _layout(table: TextTable, stem: str) -> Source:
     if keys := long.recognise(table):
         return long.read(table, keys, _layout)
     if calendar := months.recognise(table):
@@ -65,12 +66,12 @@ def _layout(table: Table, stem: str) -> Source:
 
 
 def _single(page: Page, options: Options, stem: str) -> Source:
-    return _layout(Table.of(find_grid(page), options), stem)
+    return _layout(TextTable.of(find_grid(page), options), stem)
 
 
 def _tables(page: Page, options: Options, stem: str, every: bool) -> Source:
     if options.time is None and options.table in (None, 1) and (grid := across.turned(page)):
-        return _layout(Table.of(grid, options), stem)
+        return _layout(TextTable.of(grid, options), stem)
     parts, certain = stacked.recognise(page)
     numbers = [str(k + 1) for k in range(len(parts))]
     if options.table is not None:
@@ -78,8 +79,12 @@ def _tables(page: Page, options: Options, stem: str, every: bool) -> Source:
     if len(parts) == 1 or (not certain and _reads_as_one(page, options)):
         grid = find_grid(page)
         if grid.lines[0] > parts[0].rows[-1][0] and stacked.size(parts[0]) >= MIN_OBSERVED:
-            note(f"Another table stands above line {grid.lines[0]}. For that, pass table=1.")
-        return _layout(Table.of(grid, options), stem)
+            warn_of_data(
+                f"Another table stands above line {grid.lines[0]}. For that, pass "
+                + setting("table", 1)
+                + "."
+            )
+        return _layout(TextTable.of(grid, options), stem)
 
     if every:
         return stacked_tables([partial(_single, part, options, stem) for part in parts], stem)
@@ -88,9 +93,12 @@ def _tables(page: Page, options: Options, stem: str, every: bool) -> Source:
     if sizes[0] < MIN_OBSERVED <= max(sizes):
         longest = Hint("pass {} for the longest", "table", [sizes.index(max(sizes)) + 1])
         raise Refusal(f"{cause}, and the first has only {sizes[0]} rows.", longest)
-    note(
-        f"{cause}. The first is read, which ends at line {parts[0].rows[-1][0]}. Pass table=2 for "
-        "the second, or table=1 to stop this warning."
+    warn_of_data(
+        f"{cause}. The first is read, which ends at line {parts[0].rows[-1][0]}. Pass "
+        + setting("table", 2)
+        + " for the second, or "
+        + setting("table", 1)
+        + " to stop this warning."
     )
     return _single(parts[0], options, stem)
 
@@ -99,7 +107,7 @@ def _reads_as_one(page: Page, options: Options) -> bool:
     """Say whether blocks of rows continue one another, or are the sites of one table."""
     with held():
         try:
-            table = Table.of(find_grid(page), options)
+            table = TextTable.of(find_grid(page), options)
         except InputError:
             return False
         return table.index.is_unique or bool(long.recognise(table))

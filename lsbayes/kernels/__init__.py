@@ -23,14 +23,14 @@ type Packed = tuple[Any, ...]
 class Rows(NamedTuple):
     """What the matrix of curves holds from `FIRST_LAG` on: p AR and then q MA coefficients.
 
-    After them come any of the optional quantities. Each field gives its row, or 0 for none.
+    After them come the noise, if there is any, and the parameters of the shocks' law.
     """
 
     p: int
     q: int
-    noise: int = 0
-    df: int = 0
-    skew: int = 0
+    noise: int = 0  # its row, or 0 for none
+    law: int = 0  # its slot in `kernels.laws`
+    law_row: int = 0  # that of its first parameter; each is read at the first time
 
 
 @cache

@@ -15,16 +15,18 @@ type Whole = NDArray[np.int64]
 
 
 @kernel
-def with_steps(totals: Array, rows: Whole, positions: Whole, sizes: Array) -> Array:
-    """Return a copy of a matrix of totals, with each step added to its row."""
+def with_steps(totals: Array, units: Array, sets: Whole, positions: Whole, sizes: Array) -> Array:
+    """Return a matrix of totals with each step added to its rows, times its set's `units`."""
     out, length = totals.copy(), totals.shape[1]
-    for k in range(len(rows)):
-        row, after = out[rows[k]], sizes[k] * positions[k] / length
-        before, later = after - sizes[k], row[positions[k] :]
-        for t in range(positions[k]):
-            row[t] += before
-        for t in range(len(later)):
-            later[t] += after
+    for k in range(len(sets)):
+        for i in range(len(out)):
+            if units[sets[k], i]:
+                size, row, later = units[sets[k], i] * sizes[k], out[i], out[i, positions[k] :]
+                after = size * positions[k] / length
+                for t in range(positions[k]):
+                    row[t] += after - size
+                for t in range(len(later)):
+                    later[t] += after
     return out
 
 
@@ -64,7 +66,7 @@ def inverse_factor(matrix: Array) -> Array:
 
 @kernel
 def scan(
-    cross: Array, whitener: Array, gradient: Array, pull: Array, own: Array, least: float
+    cross: Array, whitener: Array, gradient: Array, slope: Array, own: Array, least: float
 ) -> tuple[Array, Array, Array, float]:
     """Judge a new step at each position, while other terms give way to it, under a quadratic.
 
@@ -76,7 +78,7 @@ def scan(
         The `inverse_factor` of those terms' precision.
     gradient : array of shape (terms,)
         Of the log posterior, in those terms.
-    pull, own : array of shape (T,)
+    slope, own : array of shape (T,)
         The gradient in each step's size, and the information about it alone.
     least : float
         The prior precision of a size.
@@ -89,8 +91,8 @@ def scan(
         The Bayes factor for that step, divided by exp(shift). At position 0 it is 0.
     shift : float
     """
-    length = len(pull)
-    mean, precision, odds, row = pull.copy(), own.copy(), np.empty(length), np.empty(length)
+    length = len(slope)
+    mean, precision, odds, row = slope.copy(), own.copy(), np.empty(length), np.empty(length)
     for i in range(len(cross)):
         known = 0.0
         for t in range(length):

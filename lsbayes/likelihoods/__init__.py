@@ -1,9 +1,9 @@
-"""The three likelihoods, their PyTensor Ops, and the PyMC distribution."""
+"""The three likelihoods, for one site and for correlated sites."""
 
+from lsbayes.laws import Gaussian, SkewT, StudentT
 from lsbayes.likelihoods.base import Filter, Likelihood, Objective
 from lsbayes.likelihoods.form import Form
 from lsbayes.likelihoods.functions import loglik, simulate
-from lsbayes.likelihoods.shocks import Gaussian, SkewT, StudentT
 from lsbayes.likelihoods.state_space import Kalman, Truncated
 from lsbayes.likelihoods.whittle import Whittle
 

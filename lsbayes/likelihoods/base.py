@@ -12,14 +12,24 @@ from numpy.typing import NDArray
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
 from lsbayes.kernels import MEAN, Packed
-from lsbayes.kernels.innovations import log_terms
+from lsbayes.kernels.filters.innovations import log_terms
+from lsbayes.laws import Gaussian
 from lsbayes.likelihoods.form import Form
-from lsbayes.values import Value
+from lsbayes.text import Text
+from lsbayes.values import Value, share_hooks
 
 NOTHING = np.empty(0)
+KALMAN = Text("likelihood=Kalman()", '--likelihood "Kalman()"')
+_EARLIER_NAMES = {
+    "settled": "_settled",
+    "make_filter": "_filter",
+    "make_objective": "_objective",
+    "takes": "_takes",
+    "from_rest": "_from_rest",
+}
 _EXTRAS = {
     "noise": "noise",
-    "df": "shocks other than Gaussian()",
+    "shocks": "shocks other than Gaussian()",
     "nonstationary": "a d that can reach 0.5",
 }
 
@@ -36,7 +46,7 @@ class Objective(Protocol):
 
 @dataclass(frozen=True)
 class Filter:
-    """A state-space kernel with its fixed arguments. `y` has NaN for gaps; see `kernels`."""
+    """A state-space kernel with its fixed arguments, `Form.rows` first. `y` has NaN for gaps."""
 
     kernel: Callable[..., tuple[float, Array, Array]]
     arguments: tuple[Any, ...]
@@ -66,7 +76,7 @@ class Filter:
     def signal(self, y: Array, curves: Array, shocks: Array, errors: Array) -> Array:
         """Draw the series without its noise in the same way. `errors` are unit Gaussians."""
         quiet, noise = curves.copy(), np.zeros(len(y))
-        if "noise" in self.form.optional:
+        if self.form.noise:
             noise, quiet[self.form.at("noise")] = curves[self.form.at("noise")], 0
         free = self.extend(NOTHING, quiet, shocks)
         gradient, moments = self.smooth(residual := y - free - noise * errors, curves)
@@ -76,9 +86,10 @@ class Filter:
         """Return the Gaussian gradient and moments of a series of mean 0, under the covariance."""
         centred = curves.copy()
         centred[MEAN] = 0
+        arguments = self.arguments
         if not self.form.gaussian:
-            centred[self.form.at("df")] = np.inf
-        return self.kernel(residual, centred, np.ones(len(residual)), NOTHING, *self.arguments)[1:]
+            arguments = self.form._replace(law=Gaussian).rows, *arguments[1:]
+        return self.kernel(residual, centred, np.ones(len(residual)), NOTHING, *arguments)[1:]
 
     @cached_property
     def rows(self) -> Packed:
@@ -104,30 +115,41 @@ class Likelihood(Value, ABC):
     """A way to score curves against data."""
 
     approximate: ClassVar[bool] = False
-    _takes: ClassVar[tuple[str, ...]] = ()  # of the keys of `_EXTRAS`
+    takes: ClassVar[tuple[str, ...]] = ()  # of the keys of `_EXTRAS`, and "correlated"
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "df" in vars(cls).get("_takes", ()):  # as "shocks" was first called
+            cls.takes = *vars(cls)["_takes"], "shocks"
+        share_hooks(cls, _EARLIER_NAMES)
 
     @abstractmethod
-    def _settled(self, length: int, form: Form) -> Self:
+    def settled(self, length: int, form: Form) -> Self:
         """Check the options against a series and a model, and fill in those left open."""
 
     @abstractmethod
-    def _filter(self, length: int, form: Form) -> Filter:
+    def make_filter(self, length: int, form: Form) -> Filter:
         """Return the filter that forecasts, fills gaps and gives residuals."""
 
-    def _objective(self, y: Array, form: Form, known_mean: Array, every_time: bool) -> Objective:
+    def make_objective(
+        self, y: Array, form: Form, known_mean: Array, every_time: bool
+    ) -> Objective:
         """Bind to `y`. With `every_time`, ask for the curves at all times, needed or not."""
-        return FilterObjective(self._filter(len(y), form), y)
+        return FilterObjective(self.make_filter(len(y), form), y)
 
     @property
-    def _from_rest(self) -> bool:
+    def from_rest(self) -> bool:
         """Whether, once settled, it starts the process from rest."""
         return False
+
+    _settled, _filter, _objective = settled, make_filter, make_objective
 
     def _refuse_periodic(self, form: Form, reason: str) -> None:
         if form.period > 1:
             raise InputError(
-                f"{type(self).__name__} cannot take periodic d, sigma, ar or ma: {reason}. "
-                "Use likelihood=Kalman(). A periodic mean is fine."
+                f"{type(self).__name__} cannot take periodic d, sigma, ar or ma: {reason}. Use "
+                + KALMAN
+                + ". A periodic mean is fine."
             )
 
 
@@ -137,8 +159,13 @@ def check_likelihood(likelihood: Any, form: Form | None = None) -> Likelihood:
         raise InputError(
             f"likelihood must be Kalman(), Truncated(m) or Whittle(), not {likelihood!r}."
         )
-    for extra in (*form.optional, *["nonstationary"] * form.nonstationary) if form else ():
-        if extra in _EXTRAS and extra not in likelihood._takes:
+    needs = (
+        {"noise": form.noise, "shocks": not form.gaussian, "nonstationary": form.nonstationary}
+        if form
+        else {}
+    )
+    for extra, needed in needs.items():
+        if needed and extra not in likelihood.takes:
             name = type(likelihood).__name__
-            raise InputError(f"{name} cannot take {_EXTRAS[extra]}. Use likelihood=Kalman().")
+            raise InputError(f"{name} cannot take {_EXTRAS[extra]}. Use " + KALMAN + ".")
     return likelihood

@@ -11,23 +11,23 @@ import pandas as pd
 from lsbayes.checks import Array, finite_array, whole
 from lsbayes.curves.covariate import Covariate
 from lsbayes.errors import InputError
-from lsbayes.kernels import Packed, Rows
+from lsbayes.kernels import FIRST_LAG, Packed, Rows, laws
 from lsbayes.kernels.stability import is_stable
+from lsbayes.laws.base import Gaussian, Law, known
 from lsbayes.limits import MAX_ORDER
 from lsbayes.series import Record, TimeAxis
 from lsbayes.series.containers import unpack
 
-OPTIONAL = ("noise", "df", "skew")  # these have a row only in a model that has them
-KINDS = ("mean", "d", "sigma", "ar", "ma", *OPTIONAL)  # in the order of the rows
+# In the order of the rows. Noise has one only in a model with noise. The law's parameters follow.
+KINDS = ("mean", "d", "sigma", "ar", "ma", "noise")
 SIGNS = {"ar": 1, "ma": -1}  # the kinds with a row for each lag; see `kernels.stability`
+LAGS = {f"{kind}{k}": (kind, k) for kind in SIGNS for k in range(1, MAX_ORDER + 1)}
 STATIONARY = 0.5  # a d below this has an equilibrium
 # Open intervals, but noise may be 0.
 DOMAINS = {
     "d": (-0.5, 1.5),
     "sigma": (0.0, math.inf),
     "noise": (-math.ulp(0), math.inf),
-    "df": (2.0, math.inf),
-    "skew": (-1.0, 1.0),
 }
 
 
@@ -39,33 +39,41 @@ class Form(NamedTuple):
     memory: bool  # False when d is fixed at 0
     period: int = 1  # of the cycle in the curves other than the mean
     mean: Literal["known", "constant", "curve"] = "known"
-    optional: tuple[str, ...] = ()
+    noise: bool = False
     nonstationary: bool = False  # whether d can reach 1/2
+    law: type[Law] = Gaussian
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], period: int, unknown: type) -> "Form":
+    def of(cls, given: Mapping[str, Any], period: int, unknown: type, shocks: Law) -> "Form":
         """Describe curves that are given by kind. Those of the type `unknown` are not fixed."""
         d, present = given["d"], by_name(given)
         memory = isinstance(d, unknown) or bool(np.any(d))
         high = not isinstance(d, unknown) and bool(np.max(d) >= STATIONARY)
-        optional = tuple(kind for kind in OPTIONAL if kind in present)
-        return cls(len(given["ar"]), len(given["ma"]), memory, period, "known", optional, high)
+        orders = len(given["ar"]), len(given["ma"])
+        return cls(*orders, memory, period, "known", "noise" in present, high, type(shocks))
 
     @property
     def names(self) -> list[str]:
         """The name of each row."""
-        given = {kind: 1.0 for kind in KINDS if kind in self.optional or kind not in OPTIONAL}
+        given = dict.fromkeys([*KINDS, *self.law.parameters], 1.0) | {"noise": 1.0 * self.noise}
         return list(by_name(given | {"ar": [0] * self.p, "ma": [0] * self.q}))
+
+    @property
+    def law_rows(self) -> slice:
+        """The rows of the law's parameters."""
+        return slice(FIRST_LAG + self.p + self.q + self.noise, None)
 
     @property
     def rows(self) -> Packed:
         """The same, as the kernels take it."""
-        return tuple(Rows(self.p, self.q, **{kind: self.at(kind) for kind in self.optional}))
+        noise = self.at("noise") if self.noise else 0
+        slot = 0 if self.gaussian else laws.slot_of(self.law.kernel)
+        return tuple(Rows(self.p, self.q, noise, slot, self.law_rows.start))
 
     @property
     def gaussian(self) -> bool:
         """Whether the shocks are."""
-        return "df" not in self.optional
+        return self.law.kernel is None
 
     def at(self, kind: str) -> Any:
         """Return the row of a quantity, or the slice of rows of all the AR or MA terms."""
@@ -77,14 +85,16 @@ class Form(NamedTuple):
 
 def kind_of(name: str) -> str:
     """Return "ar" for "ar2", and "d" for "d"."""
-    return name.rstrip("0123456789")
+    return LAGS[name][0] if name in LAGS else name
 
 
 def by_name(given: Mapping[str, Any]) -> dict[str, Any]:
     """Give each lag an entry of its own, and put all in the order of the rows."""
     named: dict[str, Any] = {}
     silent = isinstance(given.get("noise"), Real) and given["noise"] == 0
-    for kind in (kind for kind in KINDS if kind in given and not (silent and kind == "noise")):
+    for kind in dict.fromkeys([*KINDS, *given]):
+        if kind not in given or (silent and kind == "noise"):
+            continue
         lags = enumerate(given[kind], 1) if kind in SIGNS else [("", given[kind])]
         named |= {f"{kind}{lag}": curve for lag, curve in lags}
     return named
@@ -168,22 +178,24 @@ def check_period(period: Any, length: int) -> int:
     return int(period)
 
 
-def checked_curves(series: Record | int, period: int, **given: Any) -> tuple[Array, Form]:
+def checked_curves(
+    series: Record | int, period: int, shocks: Law = Gaussian(), **given: Any
+) -> tuple[Array, Form]:
     """Check curves that are known, and stack them as the kernels take them.
 
     They are matched with a series; or, given only its length, with each other.
     """
     length = series if isinstance(series, int) else len(series)
     period = check_period(period, length)
-    given |= {kind: lag_list(kind, given[kind]) for kind in SIGNS}
-    known = {name: fixed_curve(name, values) for name, values in by_name(given).items()}
-    record = _stand_in(known.values(), length) if isinstance(series, int) else series
+    given |= {kind: lag_list(kind, given[kind]) for kind in SIGNS} | known(shocks)
+    fixed = {name: fixed_curve(name, values) for name, values in by_name(given).items()}
+    record = _stand_in(fixed.values(), length) if isinstance(series, int) else series
     rows = {
         name: np.full(length, curve) if isinstance(curve, float) else matched(name, curve, record)
-        for name, curve in known.items()
+        for name, curve in fixed.items()
     }
     curves = np.array([row[:length] for row in rows.values()])
-    form = Form.of(given | {"d": rows["d"][:length]}, period, type(None))
+    form = Form.of(given | {"d": rows["d"][:length]}, period, type(None), shocks)
     for kind in SIGNS:
         check_stable(kind, curves[form.at(kind)], period)
     return curves, form

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array, random_seed, whole
 from lsbayes.kernels import MEAN
+from lsbayes.laws import Gaussian, Law
 from lsbayes.likelihoods.base import NOTHING, Likelihood, check_likelihood
 from lsbayes.likelihoods.form import checked_curves
-from lsbayes.likelihoods.shocks import Gaussian, Shocks, draw, known
 from lsbayes.likelihoods.state_space import Kalman
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.record import SeriesLike, as_record
@@ -28,7 +28,7 @@ def loglik(
     *,
     period: int = 1,
     noise: ArrayLike = 0.0,
-    shocks: Shocks = Gaussian(),
+    shocks: Law = Gaussian(),
 ) -> float:
     """Return the log-likelihood of a series under known curves.
 
@@ -57,9 +57,9 @@ def loglik(
     """
     record = as_record(y, min_observed=1, allow_constant=True)
     curves, form = checked_curves(
-        record, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, **known(shocks)
+        record, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, shocks=shocks
     )
-    objective = check_likelihood(likelihood, form)._objective(
+    objective = check_likelihood(likelihood, form).make_objective(
         record.values, form, curves[MEAN], True
     )
     return float(objective(curves)[0])
@@ -77,7 +77,7 @@ def simulate(
     likelihood: Likelihood = DEFAULT_LIKELIHOOD,
     period: int = 1,
     noise: ArrayLike = 0.0,
-    shocks: Shocks = Gaussian(),
+    shocks: Law = Gaussian(),
 ) -> Array:
     """Draw a series of `n` values. It starts in equilibrium, or from rest if d reaches 1/2.
 
@@ -91,7 +91,7 @@ def simulate(
     """
     n = whole("n", n, 1, MAX_LENGTH)
     curves, form = checked_curves(
-        n, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, **known(shocks)
+        n, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, shocks=shocks
     )
-    errors = draw(np.random.default_rng(random_seed(seed)), n, **known(shocks))
-    return check_likelihood(likelihood, form)._filter(n, form).extend(NOTHING, curves, errors)
+    errors = shocks.draw(np.random.default_rng(random_seed(seed)), n, *shocks.given.values())
+    return check_likelihood(likelihood, form).make_filter(n, form).extend(NOTHING, curves, errors)

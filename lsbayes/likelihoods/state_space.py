@@ -5,10 +5,11 @@ from typing import ClassVar, Literal, Self
 
 from lsbayes.checks import fits_in_memory, one_of, whole
 from lsbayes.errors import InputError
-from lsbayes.kernels import fractional, recursive, started, tail, truncated
+from lsbayes.kernels.filters import fractional, recursive, started, tail, truncated
 from lsbayes.kernels.simd import LANES
 from lsbayes.likelihoods.base import Filter, Form, Likelihood
 from lsbayes.limits import MAX_LENGTH, MAX_TRUNCATION
+from lsbayes.text import Text, flag
 
 _SHORTEST_SPAN = 2**15  # the tail's states fill one vector up to here, so less would save nothing
 
@@ -35,7 +36,7 @@ class Kalman(Likelihood):
         default it is "rest" if d can reach 1/2, where there is no equilibrium.
     """
 
-    _takes: ClassVar[tuple[str, ...]] = ("noise", "df", "nonstationary", "correlated")
+    takes: ClassVar[tuple[str, ...]] = ("noise", "shocks", "nonstationary", "correlated")
 
     _: KW_ONLY
     span: int | None = None
@@ -43,26 +44,31 @@ class Kalman(Likelihood):
 
     def __post_init__(self) -> None:
         if self.span is not None:
-            self._set(span=whole("span", self.span, _SHORTEST_SPAN, 100 * MAX_LENGTH))
+            self.set_fields(span=whole("span", self.span, _SHORTEST_SPAN, 100 * MAX_LENGTH))
         one_of("start", self.start, ("equilibrium", "rest", None))
 
     @property
-    def _from_rest(self) -> bool:
+    def from_rest(self) -> bool:
+        """Whether it starts the process from rest."""
         return self.start == "rest"
 
-    def _settled(self, length: int, form: Form) -> Self:
+    def settled(self, length: int, form: Form) -> Self:
+        """Check the options, and fill in those left open."""
         if form.nonstationary and self.start == "equilibrium":
             raise InputError('A d that can reach 0.5 has no equilibrium. Use Kalman(start="rest").')
         if form.memory and self.span and length > self.span:
+            wider = f"Kalman(span={length})"
             raise InputError(
                 f"{length:,} steps, forecasts included, are more than the span of {self.span:,} "
-                f"for which long memory was set up. Fit with likelihood=Kalman(span={length})."
+                f"for which long memory was set up. Fit with "
+                + Text(f"likelihood={wider}.", flag("likelihood", wider) + ".")
             )
         start = self.start or ("rest" if form.nonstationary else "equilibrium")
         return replace(self, span=self.span or span_for(length), start=start)
 
-    def _filter(self, length: int, form: Form) -> Filter:
-        if (settled := self._settled(length, form))._from_rest:
+    def make_filter(self, length: int, form: Form) -> Filter:
+        """Return the filter."""
+        if (settled := self.settled(length, form)).from_rest:
             return Filter(recursive.run, (form.rows, 0, *started.tabulate(settled.span)), form)
         poles, table = tail.tabulate(settled.span if form.memory else 0)
         if len(poles) == LANES and form.p == form.q == 0:
@@ -83,17 +89,18 @@ class Truncated(Likelihood):
         The last lag kept.
     """
 
-    _takes: ClassVar[tuple[str, ...]] = ("noise", "df", "correlated")
+    takes: ClassVar[tuple[str, ...]] = ("noise", "shocks", "correlated")
 
     m: int = 80
 
     def __post_init__(self) -> None:
-        self._set(m=whole("m", self.m, 1, MAX_TRUNCATION))
+        self.set_fields(m=whole("m", self.m, 1, MAX_TRUNCATION))
 
     def __repr__(self) -> str:
         return f"Truncated({self.m})"
 
-    def _settled(self, length: int, form: Form) -> Self:
+    def settled(self, length: int, form: Form) -> Self:
+        """Check the options, and fill in those left open."""
         self._refuse_periodic(
             form, "it freezes the weights at each time, as if seasons changed slowly"
         )
@@ -101,5 +108,6 @@ class Truncated(Likelihood):
         fits_in_memory(f"The filter for {self!r}", cells, "Use Kalman(), or a lower m.")
         return self
 
-    def _filter(self, length: int, form: Form) -> Filter:
-        return Filter(truncated.run, (form.rows, self._settled(length, form).m), form)
+    def make_filter(self, length: int, form: Form) -> Filter:
+        """Return the filter."""
+        return Filter(truncated.run, (form.rows, self.settled(length, form).m), form)

@@ -12,7 +12,15 @@ from scipy import fft
 from lsbayes.checks import Array, fits_in_memory, one_of, whole
 from lsbayes.errors import ApproximationWarning, InputError, warn
 from lsbayes.kernels import MEAN, whittle
-from lsbayes.likelihoods.base import NOTHING, Filter, Form, Likelihood, Objective, check_likelihood
+from lsbayes.likelihoods.base import (
+    KALMAN,
+    NOTHING,
+    Filter,
+    Form,
+    Likelihood,
+    Objective,
+    check_likelihood,
+)
 from lsbayes.likelihoods.form import checked_curves
 from lsbayes.likelihoods.state_space import Kalman, span_for
 from lsbayes.series.record import SeriesLike, as_record
@@ -43,7 +51,7 @@ class Whittle(Likelihood):
     """
 
     approximate: ClassVar[bool] = True
-    _takes: ClassVar[tuple[str, ...]] = ("noise",)
+    takes: ClassVar[tuple[str, ...]] = ("noise",)
 
     block: int | None = None
     shift: int | None = None
@@ -86,14 +94,17 @@ class Whittle(Likelihood):
         """Refuse a cycle of so many steps that the blocks, once settled, would average away."""
         block, shift = cast(int, self.block), cast(int, self.shift)
         facts = f"{name} has a cycle of {steps:.4g} steps, and Whittle's blocks of {block}"
-        advice = "Use likelihood=Kalman(), or blocks under half as long as the cycle."
+        advice = "Use " + KALMAN + ", or blocks under half as long as the cycle."
         # Under the taper, a cycle of one block keeps 2/3 of its swing, and one of two keeps 9/10.
         if steps < max(block, 2 * shift):
-            raise InputError(f"{facts} average it away. {advice} A cycle in the mean is fine.")
+            raise InputError(
+                f"{facts} average it away. " + advice + " A cycle in the mean is fine."
+            )
         if steps < 2 * block:
-            warn(f"{facts} will understate its swing. {advice}", ApproximationWarning)
+            warn(f"{facts} will understate its swing. " + advice, ApproximationWarning)
 
-    def _settled(self, length: int, form: Form) -> Self:
+    def settled(self, length: int, form: Form) -> Self:
+        """Check the options, and fill in those left open."""
         self._refuse_periodic(form, "a block's periodogram averages over the seasons")
         block = self.block or min(length, max(2 * _SHORTEST_BLOCK, 2 * round(length**0.7 / 2)))
         if not _SHORTEST_BLOCK <= block <= length:
@@ -106,10 +117,14 @@ class Whittle(Likelihood):
         fits_in_memory("The table of Whittle's blocks", 4 * cells, "Use a longer shift.")
         return settled
 
-    def _filter(self, length: int, form: Form) -> Filter:
-        return Kalman(span=span_for(length))._filter(length, form)
+    def make_filter(self, length: int, form: Form) -> Filter:
+        """Return the filter."""
+        return Kalman(span=span_for(length)).make_filter(length, form)
 
-    def _objective(self, y: Array, form: Form, known_mean: Array, every_time: bool) -> Objective:
+    def make_objective(
+        self, y: Array, form: Form, known_mean: Array, every_time: bool
+    ) -> Objective:
+        """Bind to the series."""
         return WhittleObjective(Blocks(self, y, form), y, known_mean, every_time)
 
 
@@ -117,7 +132,7 @@ class Blocks:
     """Everything about the blocks that depends only on where the gaps are."""
 
     def __init__(self, likelihood: Whittle, y: Array, form: Form) -> None:
-        settled, length = likelihood._settled(len(y), form), len(y)
+        settled, length = likelihood.settled(len(y), form), len(y)
         self.form, self.seen, self.size = form, ~np.isnan(y), cast(int, settled.block)
         starts = np.arange(0, length - self.size + 1, settled.shift)
         if settled.to_end:
@@ -130,7 +145,7 @@ class Blocks:
         unbroken = (bell**2).sum()
         usable = ((tapers > 0).sum(axis=1) >= 4) & ((tapers**2).sum(axis=1) > unbroken / 20)
         if not usable.any():
-            raise InputError("Every Whittle block is almost all gaps. Use likelihood=Kalman().")
+            raise InputError("Every Whittle block is almost all gaps. Use " + KALMAN + ".")
         # The block that reaches the end counts only as far as it moves on from the one before.
         weight = np.r_[1.0, np.diff(starts) / settled.shift][usable]
         starts, tapers = starts[usable], tapers[usable]

@@ -160,6 +160,9 @@ def draw_verdicts(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """List the checks of a model, with those that failed marked."""
     ax = panel(ax)
     for at, (passed, statistic) in enumerate(zip(table["passed"], table["statistic"], strict=True)):
+        if pd.isna(passed):
+            ax.text(0.05, at, "could not be made", va="center")
+            continue
         ax.plot(0, at, "o" if passed else "X", color=GREEN if passed else ORANGE, ms=9)
         ax.text(0.05, at, f"{'passed' if passed else 'failed'} ({statistic:.2f})", va="center")
     ax.set_yticks(range(len(table)), table.index)

@@ -1,6 +1,5 @@
 """Figures of a fit: curves, predictions, intervals and spectra."""
 
-import re
 from itertools import pairwise
 from typing import Any
 
@@ -169,9 +168,13 @@ def draw_prediction(
     return ax
 
 
-def draw_intervals(table: pd.DataFrame, prob: float, ax: Axes | None = None) -> Axes:
-    """Draw each row's mean and interval. Rows in the same units share an inset of `ax`."""
-    groups = [rows for _, rows in table.groupby(table.index.map(_units), sort=False)]
+def draw_intervals(
+    table: pd.DataFrame, prob: float, units: pd.Series, ax: Axes | None = None
+) -> Axes:
+    """Draw each row's mean and interval. Rows in the same `units` share an inset of `ax`."""
+    if isinstance(table.index, pd.MultiIndex):  # keep each parameter's sites together
+        table = table.iloc[np.argsort(table.index.codes[1], kind="stable")]
+    groups = [rows for _, rows in table.groupby(units, sort=False)]
     total = top = len(table) + _RULER_ROWS * len(groups)
     ax = panels(ax, 1, height=_ROW_INCHES * total - 0.4)[0]
     ax.set(xticks=[], yticks=[], frame_on=False)
@@ -183,28 +186,27 @@ def draw_intervals(table: pd.DataFrame, prob: float, ax: Axes | None = None) -> 
     return ax
 
 
-def _units(row: str) -> str:
-    """Return "ar" for "ar1[0]" and "ar2(1871)", and "ar_" for "ar1_scale", on the link's scale."""
-    return re.sub(r"^([a-z]+)\d*(_?).*", r"\1\2", row)
-
-
 def _draw_rows(ax: Axes, rows: pd.DataFrame) -> None:
     at = np.arange(len(rows))
     ax.hlines(at, rows["lower"], rows["upper"], color=BLUE)
     ax.plot(rows["mean"], at, "o", color=BLUE, ms=4)
     if rows["lower"].min() < 0 < rows["upper"].max():
         ax.axvline(0, color=GREY, ls="--", lw=0.8, zorder=0)
-    ax.set_yticks(at, map(plain, rows.index))
+    labels = rows.index
+    if isinstance(labels, pd.MultiIndex):
+        labels = pd.Index([f"{name}, {site}" for site, name in labels])
+    ax.set_yticks(at, map(plain, labels))
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.tick_params("x", labelsize="small")
     ax.tick_params("y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
 
 
-def draw_estimates(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def draw_estimates(table: pd.DataFrame, units: pd.Series, ax: Axes | None = None) -> Axes:
     """Draw each estimate with its 95% confidence interval."""
     mean, reach = table["estimate"], 1.96 * table["stderr"]
-    ax = draw_intervals(table.assign(mean=mean, lower=mean - reach, upper=mean + reach), 0.95, ax)
+    intervals = table.assign(mean=mean, lower=mean - reach, upper=mean + reach)
+    ax = draw_intervals(intervals, 0.95, units, ax)
     ax.set_xlabel("estimate and 95% confidence interval")
     return ax
 

@@ -1,7 +1,7 @@
 """Figures of a panel: the sites side by side."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lsbayes.plots.fits import draw_curve
+from lsbayes.plots.scores import draw_backtest
 from lsbayes.plots.style import (
     GREEN,
     GREY,
@@ -106,6 +107,43 @@ def draw_predictions(sites: Mapping[Hashable, Any], history: int | None, ax: Any
     return np.array(axes)
 
 
+def draw_each(
+    tables: Mapping[Hashable, Any], _: pd.DataFrame, ax: Any = None, **options: Any
+) -> Any:
+    """Draw each site's own table, in place of the one that joins them."""
+    axes = _multiples(len(tables), False, ax, False)
+    for at, (one, (site, table)) in enumerate(zip(axes, tables.items(), strict=True)):
+        table.plot(one, **options)
+        one.set_title(plain(site), fontsize="small", loc="left", pad=3)
+        if at and (key := one.get_legend()):
+            key.remove()
+    if ax is None:  # the small axes have no room for a label each
+        axes[0].figure.supylabel(axes[0].get_ylabel(), fontsize="medium")
+        for one in axes:
+            one.set_ylabel("")
+    return np.array(axes)
+
+
+def draw_backtests(
+    table: pd.DataFrame,
+    ax: Any = None,
+    *,
+    forecasts: pd.DataFrame,
+    observed: Mapping[Hashable, pd.Series],
+    kind: str = "scores",
+) -> Any:
+    """Do as `scores.draw_backtest`. A panel has a small figure of forecasts for each site."""
+    if None in observed or kind != "forecasts":
+        y = observed.get(None, pd.Series())
+        return draw_backtest(table, ax, forecasts=forecasts, observed=y, kind=kind)
+    axes = _multiples(len(observed), False, ax, False)
+    for one, (site, y) in zip(axes, observed.items(), strict=True):
+        own = forecasts.xs(site, level="site")
+        draw_backtest(table, one, forecasts=own, observed=y, kind=kind).get_legend().remove()
+        _small(one, site, y.index)
+    return np.array(axes)
+
+
 def draw_correlation(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw a matrix of correlations."""
     count, labels = len(table), [plain(name) for name in table.index]
@@ -129,7 +167,7 @@ def draw_verdicts(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     sites, checks = (table.index.unique(level) for level in (0, 1))
     ax = panels(ax, 1, height=0.8 + 0.25 * len(sites))[0]
     for passed, marker, colour in ((True, "o", GREEN), (False, "X", ORANGE)):
-        rows = table.index[table["passed"] == passed]
+        rows = table.index[(table["passed"] == passed).fillna(False)]
         x, y = (
             checks.get_indexer(rows.get_level_values(1)),
             sites.get_indexer(rows.get_level_values(0)),
@@ -148,11 +186,3 @@ def draw_verdicts(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.tick_params(length=0)
     legend(ax)
     return ax
-
-
-def draw_rows(table: pd.DataFrame, draw: Callable[..., Axes], ax: Axes | None = None) -> Axes:
-    """Draw a summary by site and parameter, with each parameter's sites together."""
-    order = np.argsort(table.index.codes[1], kind="stable")
-    return draw(
-        table.set_axis([f"{name}, {site}" for site, name in table.index]).iloc[order], ax=ax
-    )

@@ -41,7 +41,8 @@ class Table(pd.DataFrame):
         if len(self) == 1 and isinstance(self.index[0], str):  # a statement, such as a change
             options += ["display.max_colwidth", None]
         with pd.option_context(*options):
-            return "\n".join([super().__repr__(), *self.attrs.get("notes", ())])
+            text = "\n".join([super().__repr__(), *self.attrs.get("notes", ())])
+        return text.replace("−", "-")  # the label of a change has it, and cp1252 does not
 
     def _repr_html_(self) -> str:
         from html import escape

@@ -6,20 +6,20 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
-from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.site import SiteDraws
 
 COLUMNS = ["probability", "earliest", "latest", "size"]
 _LISTED = 0.05  # the least probability
 _TRIES_PER_JUMP = 4
 
 
-def drawn(draws: Draws, name: str) -> NDArray[np.int64]:
+def drawn(draws: SiteDraws, name: str) -> NDArray[np.int64]:
     """Return the positions of each draw's jumps, with T for those after the record."""
     layout = draws.layout
     if name not in layout.jumping:
         raise InputError(
             f"{name} has no jumps to find in this model. Fit it with Adaptive()"
-            + f", or ask for {' or '.join(layout.jumping)}" * bool(layout.jumping)
+            + (f", or ask for {' or '.join(layout.jumping)}" if layout.jumping else "")
             + "."
         )
     positions = layout.jumping[name].positions(draws.values, layout.length)
@@ -33,7 +33,7 @@ def by_time(positions: NDArray[np.int64], length: int) -> Array:
     return np.bincount(distinct, minlength=length + 1)[:length] / len(positions)
 
 
-def breaks(draws: Draws, name: str) -> pd.DataFrame:
+def breaks(draws: SiteDraws, name: str) -> pd.DataFrame:
     """Gather the jumps into windows of time that do not overlap, and describe each."""
     layout, positions = draws.layout, drawn(draws, name)
     length, index, rows = layout.length, layout.record.axis.index, {}
@@ -71,7 +71,7 @@ def _window(
 
 
 def _size(
-    draws: Draws, name: str, positions: NDArray[np.int64], inside: NDArray[np.bool_]
+    draws: SiteDraws, name: str, positions: NDArray[np.int64], inside: NDArray[np.bool_]
 ) -> float:
     """Return the mean net change at the jumps in a window, over the draws that have any."""
     first, last = int(positions[inside].min()), int(positions[inside].max())

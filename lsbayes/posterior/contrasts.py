@@ -11,14 +11,14 @@ from lsbayes.design import seasons
 from lsbayes.design.layout import Layout
 from lsbayes.errors import InputError, ModelWarning, warn
 from lsbayes.posterior import bands, effects
-from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.site import SiteDraws
 from lsbayes.series.lookup import show
 
 _OUT_OF_SEASON = 0.1  # the share of a seasonal wave that may be left in a difference
 
 
 def difference(
-    posterior: Draws, name: str, start: Any, end: Any, effect: str | None = None
+    posterior: SiteDraws, name: str, start: Any, end: Any, effect: str | None = None
 ) -> tuple[Array, str]:
     """Return the draws of a curve's average over `end` less that over `start`, and their name."""
     layout, index = posterior.layout, posterior.record.axis.index
@@ -72,7 +72,7 @@ def described(draws: Array, label: str, prob: float) -> pd.DataFrame:
     return table.assign(p_positive=(draws > 0).mean())
 
 
-def share_above(posterior: Draws, name: str, level: float) -> pd.DataFrame:
+def share_above(posterior: SiteDraws, name: str, level: float) -> pd.DataFrame:
     """Return the share of draws in which a curve exceeds `level`, at each time."""
     chunks = bands.in_chunks(
         partial(posterior.curve, name), len(posterior), 0, len(posterior.record)
@@ -81,7 +81,7 @@ def share_above(posterior: Draws, name: str, level: float) -> pd.DataFrame:
     return pd.DataFrame({"probability": shares}, posterior.record.axis.index)
 
 
-def _span(posterior: Draws, what: str, given: Any, default: int) -> tuple[int, int]:
+def _span(posterior: SiteDraws, what: str, given: Any, default: int) -> tuple[int, int]:
     """Return the first and last position of a time, or of a pair of times."""
     if given is None:
         return default, default
@@ -94,7 +94,7 @@ def _span(posterior: Draws, what: str, given: Any, default: int) -> tuple[int, i
     return first, last
 
 
-def _locate(posterior: Draws, time: Any, last: bool) -> int:
+def _locate(posterior: SiteDraws, time: Any, last: bool) -> int:
     # Rescaled time counts the fitted record, whatever was appended to it.
     rescaled = isinstance(time, float | np.floating) and 0 <= time <= 1
     record = posterior.layout.record if rescaled else posterior.record

@@ -1,29 +1,24 @@
-"""Many values of a model's parameters, and the curves and paths that follow from each."""
+"""Many values of a design's parameters, and each site's view of them."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from lsbayes.checks import Array, fits_in_memory
+from lsbayes.checks import Array
 from lsbayes.curves.covariate import Covariate, continued
-from lsbayes.curves.terms import Noise, RandomEffect, Times, dense
-from lsbayes.design.layout import Layout
+from lsbayes.design import correlation
+from lsbayes.design.design import Design
+from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.design.parameters import Piece
-from lsbayes.kernels.stability import is_stable
+from lsbayes.design.sites import about
+from lsbayes.likelihoods.correlated import Correlated
+from lsbayes.posterior.site import SiteDraws, own_steps
 from lsbayes.series.record import Record, SeriesLike
-from lsbayes.threads import in_threads
 
 type Covariates = SeriesLike | tuple[SeriesLike, ...] | None
-
-_CHUNK = 2**15  # numbers of one curve that are evaluated at a time
-_THREADED = 400  # on a shorter series, threads would only wait for Python's lock
-_DENSE_COLUMNS = 100  # up to here, a dense product is faster than a sparse one
-
-type Evaluator = Callable[[slice], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,34 +28,32 @@ class Draws:
     Attributes
     ----------
     values : dict
-        An array of shape (draws, size) for each of the layout's parameters.
+        An array of shape (draws, size) for each of the design's parameters.
     seed : int
         Fixes how each draw's curves go on past u = 1, whatever is asked of them.
-    record, covariates
-        The fitted data, and any that were appended.
-    steps : dict
-        For any piece whose steps past u = 1 are tied to those of other sites, their source.
+    records, covariates
+        The fitted data of each site, and any that were appended.
     """
 
-    layout: Layout
+    design: Design
     values: Mapping[str, Array]
     seed: int
-    record: Record
+    chains: int
+    records: list[Record]
     covariates: Mapping[Covariate, Array]
-    chains: int = 1
-    steps: Mapping[str, Noise] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, layout: Layout, values: Any, seed: int) -> "Draws":
+    def of(cls, design: Design, values: Any, seed: int = 0, chains: int = 1) -> "Draws":
         """Take each parameter from `values`, whose leading dimensions count the draws."""
-        parameters = layout.parameters.items()
+        parameters = design.parameters.items()
         flat = {name: np.asarray(values[name]).reshape(-1, p.size) for name, p in parameters}
-        return cls(layout, flat, seed, layout.record, layout.times.covariates)
+        records = [site.record for site in design.sites]
+        return cls(design, flat, seed, chains, records, design.sites[0].times.covariates)
 
     @classmethod
-    def of_vectors(cls, layout: Layout, vectors: Array, seed: int = 0) -> "Draws":
+    def of_vectors(cls, design: Design, vectors: Array, seed: int = 0, chains: int = 1) -> "Draws":
         """Take the parameters from the columns of one array."""
-        return cls.of(layout, {name: vectors[..., at] for name, at in layout.slices.items()}, seed)
+        return cls.of(design, design.split(vectors), seed, chains)
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -71,194 +64,109 @@ class Draws:
         return np.hstack([*self.values.values()])
 
     def subset(self, which: Any) -> "Draws":
-        """Keep some draws. Past u = 1 their curves go on differently, under the same law."""
-        values = {name: rows[which] for name, rows in self.values.items()}
-        return replace(self, values=values, chains=1, steps={})
+        """Keep some draws, or repeat them. Past u = 1 their curves go on differently."""
+        return replace(self, values={name: v[which] for name, v in self.values.items()}, chains=1)
 
-    def thinned(self, count: int) -> "Draws":
-        """Keep at most `count` evenly spaced draws."""
-        return self.subset(np.linspace(0, len(self) - 1, min(count, len(self))).astype(int))
+    @cached_property
+    def sites(self) -> list[SiteDraws]:
+        """Each site's view. Past u = 1 its pooled curves go on in step with the others'."""
+        views, design = [], self.design
+        for at, (layout, record) in enumerate(zip(design.sites, self.records, strict=True)):
+            values = design.site_values(at, self.values)
+            steps = {
+                piece.name: partial(self._steps, at, piece, values[piece.scale])
+                for piece in design.pooled.values()
+                if piece.scale
+            }
+            data = record, self.covariates
+            views.append(SiteDraws(layout, values, self.seed + at, *data, self.chains, steps))
+        return views
 
-    def appended(self, new: Any, future_x: Any = None) -> "Draws":
+    @cached_property
+    def shared(self) -> SiteDraws:
+        """The view of the shared curves."""
+        if len(self.records) == 1:
+            return self.sites[0]
+        layout, values = self.design.shared, self.design.shared_values(self.values)
+        record = layout.record
+        if more := len(self.records[0]) - len(record):
+            record = record.extended(np.zeros(more))
+        return SiteDraws(layout, values, self.seed, record, self.covariates, self.chains)
+
+    def _steps(self, site: int, piece: Piece, scale: Array, count: int) -> Array:
+        steps = (
+            factor * self.values[str(p.scale)] * own_steps(self.seed, p.name, len(self))(count)
+            for factor, p in self.design.sources(site, piece)
+        )
+        return sum(steps) / scale
+
+    def correlation(self, at: int) -> Array:
+        """Return the correlation matrix of one draw."""
+        if self.design.correlation:
+            return self.design.correlation.matrix(self.values[correlation.NAME][at])
+        return np.eye(len(self.records))
+
+    @cached_property
+    def mean_correlation(self) -> Array:
+        """Its average over the draws."""
+        return np.asarray(sum(map(self.correlation, range(len(self))))) / len(self)
+
+    @property
+    def fitted(self) -> "Draws":
+        """The draws without any data that were appended."""
+        return replace(self, records=[site.record for site in self.design.sites])
+
+    def later(self, new: Mapping[int, Any], future_x: Covariates) -> list[Record]:
+        """Return the records with new values at some sites, by number, and gaps at the rest."""
+        records = list(self.records)
+        for at, values in new.items():
+            with about(self.design.names[at]):
+                records[at] = records[at].extended(values, future_x)
+        length = max(map(len, records))
+        for at, (site, record) in enumerate(zip(self.design.sites, records, strict=True)):
+            with about(self.design.names[at]):
+                if len(record) < length:
+                    records[at] = record.extended(np.full(length - len(record), np.nan))
+                site.transformed(records[at])
+        return records
+
+    def appended(self, new: Mapping[int, Any], future_x: Covariates = None) -> "Draws":
         """Add later values of the series."""
-        record = self.record.extended(new, future_x)
-        self.layout.transformed(record)
-        grown = self.with_covariates(future_x, len(record) - len(self.record))
-        grown = replace(grown, record=record)
-        grown.evaluator(grown.times([len(record) - 1], hold=True))  # fails if a covariate is short
+        records = self.later(new, future_x)
+        grown = self.with_covariates(future_x, len(records[0]) - len(self.records[0]))
+        first = (grown := replace(grown, records=records)).sites[0]
+        first.evaluator(first.times([len(records[0]) - 1], hold=True))  # a covariate may be short
         return grown
 
-    def with_covariates(self, future_x: Any, count: int) -> "Draws":
+    def with_covariates(self, future_x: Covariates, count: int) -> "Draws":
         """Take the covariates' rows for the next `count` times from the user's `X`."""
         if future_x is None:
             return self
-        covariates = continued(self.covariates, future_x, self.record.axis, count)
+        covariates = continued(self.covariates, future_x, self.records[0].axis, count)
         return replace(self, covariates=covariates)
-
-    @cached_property
-    def y(self) -> Array:
-        """The series after any transform."""
-        return self.layout.transformed(self.record)
-
-    def times(self, positions: Any, hold: bool = False) -> Times:
-        """Describe some positions to the curves."""
-        return Times(self.layout.record.axis, np.asarray(positions), self.y, self.covariates, hold)
-
-    def curve(self, name: str, start: int, stop: int, hold: bool = False) -> Array:
-        """Return all draws of one curve, as (draws, times)."""
-        last_fitted = self.layout.length - 1  # known to be valid, should a later value not be
-        first = min(start, last_fitted) if self.may_leave_range else start
-        names = self.layout.tied_to(name, "partials", "rejection")
-        chunks = self._chunks(self.times(np.arange(first, stop), hold), names)
-        return np.concatenate([chunk[:, names.index(name), start - first :] for chunk in chunks])
-
-    def at(self, positions: Any) -> dict[str, Array]:
-        """Return all draws of every curve at a few positions, as (draws, positions)."""
-        curves = self.evaluator(self.times(positions))(slice(None))
-        return dict(zip(self.layout.quantities, curves.swapaxes(0, 1), strict=True))
-
-    @cached_property
-    def law(self) -> dict[str, Array]:
-        """Each draw's parameters of the shocks' law."""
-        curves = self.at([0]) if self.layout.law else {}
-        return {name: curves[name][:, 0] for name in self.layout.law}
-
-    def each(self, positions: Any, hold: bool = False) -> Iterator[Array]:
-        """Yield each draw's matrix of curves, at some positions or at all before one."""
-        positions = positions if np.ndim(positions) else np.arange(positions)
-        for chunk in self._chunks(self.times(positions, hold)):
-            yield from chunk
-
-    def for_each(self, work: Callable[[int, Array], None], stop: int, hold: bool = False) -> None:
-        """Do some work on each draw's number and its curves up to `stop`, on all cores."""
-        evaluate, size = self.evaluator(self.times(np.arange(stop), hold)), max(1, _CHUNK // stop)
-
-        def chunk(first: int) -> None:
-            for at, curves in enumerate(evaluate(slice(first, first + size)), first):
-                work(at, curves)
-
-        in_threads(chunk, range(0, len(self), size), None if stop >= _THREADED else 1)
-
-    def _chunks(self, times: Times, names: list[str] | None = None) -> Iterator[Array]:
-        evaluate, size = self.evaluator(times, names), max(1, _CHUNK // len(times.positions))
-        return (evaluate(slice(at, at + size)) for at in range(0, len(self), size))
-
-    def evaluator(
-        self, times: Times, names: list[str] | None = None, in_range: bool = True
-    ) -> Evaluator:
-        """Return a function from a slice of the draws to their curves, as (draws, names, times).
-
-        With `in_range`, a curve that leaves its range after u = 1 keeps its last valid value.
-        """
-        layout, names = self.layout, names or list(self.layout.quantities)
-        fixed = dict(zip(layout.quantities, layout.fixed(times.positions), strict=True))
-        sums = {n: self.total(n, times) for n in names if n in layout.estimated}
-
-        def evaluate(which: slice) -> Array:
-            out = np.empty((len(range(len(self))[which]), len(names), len(times.positions)))
-            curves = fixed | layout.curves({name: total(which) for name, total in sums.items()})
-            rows = dict(zip(names, out.swapaxes(0, 1), strict=True))
-            for name, row in rows.items():
-                row[:] = curves[name]
-            if in_range and times.positions[-1] >= layout.length and self.may_leave_range:
-                start = max(0, layout.length - 1 - times.positions[0])
-                self._keep_in_range({name: row[:, start:] for name, row in rows.items()})
-            return out
-
-        return evaluate
-
-    def total(self, name: str, times: Times, part: int | None = None) -> Evaluator:
-        """Return a function from a slice of the draws to a curve's sum of terms, or a part's."""
-        pieces = [piece for piece in self.layout.pieces_of(name) if part in (None, piece.part)]
-        calm, jumping = self.sum_of(pieces, times), self.layout.jumping.get(name)
-        if jumping is None or part not in (None, jumping.part):
-            return calm
-        positions = jumping.positions(self.values, self.layout.length)
-        sizes = self.values[jumping.sizes]
-        return lambda which: calm(which) + jumping.term.total(positions[which], sizes[which], times)
-
-    def sum_of(self, pieces: list[Piece], times: Times) -> Evaluator:
-        """Do the same for any pieces."""
-        bases = [piece.term.basis(times) for piece in pieces]
-        weights = [self._weights(p, basis.shape[1]) for p, basis in zip(pieces, bases, strict=True)]
-        if times.series.ndim > 1:  # one time, at which each draw has its own past
-            total = np.sum([(dense(b) * w).sum(1) for b, w in zip(bases, weights, strict=True)], 0)
-            return lambda which: total[which, None]
-        joined = np.hstack(weights)
-        if joined.shape[1] > _DENSE_COLUMNS:
-            basis = sparse.hstack([sparse.csr_array(b) for b in bases], format="csr")
-            return lambda which: (basis @ joined[which].T).T
-        columns = np.hstack([dense(b) for b in bases]).T
-        return lambda which: np.dot(joined[which], columns)
-
-    def _weights(self, piece: Piece, count: int) -> Array:
-        """Return each draw's weights on the first `count` columns of a piece's basis."""
-        weights, term = self._fitted_weights[piece.name], piece.term
-        if count == weights.shape[1]:
-            return weights
-        assert isinstance(term, RandomEffect) and piece.scale is not None
-        noise = self.steps.get(piece.name) or own_steps(self.seed, piece.name, len(self))
-        return term.continued(weights, self.values[piece.scale], count, noise)
-
-    @cached_property
-    def _fitted_weights(self) -> dict[str, Array]:
-        values, pieces = self.values, self.layout.pieces
-        return {p.name: (values[p.name] * p.sd(values)) @ p.term.loading.T for p in pieces}
-
-    @property
-    def may_leave_range(self) -> bool:
-        """Whether nothing but the fitted record holds some curve in range."""
-        rejected = self.layout.constrained("rejection")
-        return any(group.period == 1 for group in rejected) or bool(self.layout.polytopes)
-
-    def _keep_in_range(self, future: dict[str, Array]) -> None:
-        for name, values in future.items():
-            role = self.layout.quantities[name].role
-            if name in self.layout.estimated and role.bounded:
-                _repeat_last_valid([values], (role.low < values) & (values < role.high))
-        for group in self.layout.constrained("rejection"):
-            if group.period == 1 and group.names[0] in future:
-                members = [future[name] for name in group.names]
-                _repeat_last_valid(members, is_stable(np.array(members), group.sign))
 
     def in_range(self) -> Any:
         """Tell which draws keep every curve in range, and stable, over the fitted record."""
-        layout, valid = self.layout, np.ones(len(self), dtype=bool)
-        for names, normals in layout.polytopes:
-            chosen = [layout.parameters[name] for name in names]
-            moves = np.hstack([(self.values[p.name] - p.start) / p.step for p in chosen])
-            valid &= [(normals @ move).max() < 1 for move in moves]
-        if layout.constrained("rejection"):
-            valid &= [*map(layout.stable, self.each(layout.length))]
-        return valid
-
-    def one_step(self) -> Iterator[tuple[Array, Array]]:
-        """Yield each draw's one-step predictions of `y`, and their variances."""
-        filter_ = self.layout.filter(len(self.y))
-        return (filter_.predict(self.y, curves) for curves in self.each(len(self.y)))
+        return np.all([site.in_range() for site in self.sites], axis=0)
 
     def log_terms(self, start: int = 0) -> Array:
-        """Return log p(y[t] | earlier values) in the data's units, as (draws, times from `start`).
+        """Return `SiteDraws.log_terms` by site, with even shares of the sites' dependence."""
+        if not self.design.correlation:
+            return np.array([site.log_terms(start) for site in self.sites])
+        y = np.array([site.y for site in self.sites])
+        joint = Correlated(y, self.design.shared.filter(y.shape[1]))
+        each = enumerate(zip(*(site.each(y.shape[1]) for site in self.sites), strict=True))
+        terms = [
+            joint.terms(np.array(curves), self.correlation(at))[:, start:] for at, curves in each
+        ]
+        jacobians = [self.design.sites[0].transform.log_jacobian(r.values) for r in self.records]
+        return np.stack(terms, axis=1) + np.array(jacobians)[:, None, start:]
 
-        A gap gives NaN. These go through the filter, also for a Whittle fit.
-        """
-        fits_in_memory("draws x time", len(self) * (len(self.y) - start), "Take fewer draws.")
-        filter_, terms = self.layout.filter(len(self.y)), np.empty((len(self), len(self.y) - start))
-
-        def score(at: int, curves: Array) -> None:
-            terms[at] = filter_.terms(self.y, curves)[start:]
-
-        self.for_each(score, len(self.y))
-        return terms + self.layout.transform.log_jacobian(self.record.values)[start:]
-
-
-def own_steps(seed: int, name: str, count: int) -> Noise:
-    """Return the source of a piece's steps past u = 1, for `count` draws."""
-    # Time comes first, so that a longer future starts with the same steps.
-    return lambda n: np.random.default_rng([seed, *name.encode()]).standard_normal((n, count)).T
-
-
-def _repeat_last_valid(curves: list[Array], valid: Any) -> None:
-    source = np.maximum.accumulate(np.where(valid, np.arange(valid.shape[1]), 0), axis=1)
-    for values in curves:
-        values[:] = np.take_along_axis(values, source, axis=1)
+    @cached_property
+    def log_likelihood(self) -> Array:
+        """The log-likelihood that was fitted, at each draw."""
+        likelihood = JointLikelihood(self.design)
+        each = zip(
+            self.vectors, *(site.each(likelihood.positions) for site in self.sites), strict=True
+        )
+        return np.array([likelihood.value(np.vstack(curves), values) for values, *curves in each])

@@ -1,5 +1,6 @@
 """Draws as xarray's arrays, labelled by the series' own times."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,3 +56,12 @@ def labelled_draws(draws: Array, index: pd.Index, chains: int, name: str | None)
         times, kind = Labels._simple_new(index.to_numpy(object), "time"), LabelledDraws
     coords = {"chain": np.arange(chains), "draw": np.arange(count), "time": times}
     return kind(draws.reshape(chains, count, len(index)), coords, tuple(coords), name)
+
+
+def by_site_and_time(
+    draws: Mapping[Hashable, Array], index: pd.Index, chains: int, name: str | None = None
+) -> xr.DataArray:
+    """Label such an array for each site by chain, draw, site and time."""
+    sites = [labelled_draws(own, index, chains, name) for own in draws.values()]
+    coords = dict(sites[0].coords) | {"site": pd.Index(list(draws))}
+    return type(sites[0])(np.stack(sites, axis=2), coords, ("chain", "draw", "site", "time"), name)

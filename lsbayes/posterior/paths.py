@@ -1,20 +1,53 @@
-"""Joint draws of values that were not observed: the future, and gaps."""
+"""Joint draws of values that were not observed, on the model's scale.
 
-from collections.abc import Iterator
+Each function returns the paths of some sites, by number. A site's paths are the same whichever
+others are asked for.
+"""
+
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from lsbayes.checks import Array, fits_in_memory, one_of, random_seed, whole
 from lsbayes.errors import ApproximationWarning, warn
 from lsbayes.likelihoods import Truncated
 from lsbayes.likelihoods.base import NOTHING
-from lsbayes.likelihoods.shocks import draw
 from lsbayes.limits import MAX_LENGTH
+from lsbayes.posterior.conditioning import conditioned
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.site import SiteDraws
+from lsbayes.text import setting
 
 _OUT_OF_RANGE = 0.05  # the share of draws above which the user is told
-_CHECKED_DRAWS, _CHECKED_TIMES = 200, 50
+_CHECKED_DRAWS = 200
+_CHECKED_TIMES = 50
+_RECENT = 200  # the gaps, and the times, in which the other sites still bear on a forecast
+HOLD = setting("extrapolate", "hold")
+
+
+class Paths(NamedTuple):
+    """One site's paths, as (draws, times), with the draws that they came from."""
+
+    draws: SiteDraws
+    positions: NDArray[np.int64]
+    values: Array
+    filled: Array | None = None  # each draw's own version of the last values before a future
+
+    @property
+    def index(self) -> pd.Index:
+        """The times."""
+        axis = self.draws.record.axis
+        if len(self.positions) and np.ptp(self.positions) + 1 == len(self.positions):
+            return axis.labels(self.positions[0], self.positions[-1] + 1)
+        return axis.index[self.positions]
+
+    def past(self, at: int) -> Array:
+        """Return the series from which one path goes on."""
+        y = self.draws.y
+        return y if self.filled is None else np.r_[y[: -self.filled.shape[1]], self.filled[at]]
 
 
 def checked_horizon(count: int, horizon: int, extrapolate: str = "prior") -> tuple[int, bool]:
@@ -24,31 +57,134 @@ def checked_horizon(count: int, horizon: int, extrapolate: str = "prior") -> tup
     return horizon, one_of("extrapolate", extrapolate, ("prior", "hold")) == "hold"
 
 
-def future(draws: Draws, horizon: int, hold: bool, seed: int | None) -> Array:
-    """Draw one path for each draw of the parameters, as (draws, horizon), on the model's scale."""
-    # Time comes first, so that a longer forecast starts with the same steps.
-    shocks = draw(np.random.default_rng(random_seed(seed)), (horizon, len(draws)), **draws.law).T
-    return extended(draws, shocks, hold)
+def future(
+    draws: Draws, sites: list[int], horizon: int, hold: bool, seed: int | None
+) -> list[Paths]:
+    """Draw one path for each draw of the parameters."""
+    y, rng = np.array([site.y for site in draws.sites]), np.random.default_rng(random_seed(seed))
+    draws.design.shared.filter(y.shape[1] + horizon)  # which may refuse so many steps
+    recent = np.isnan(y).sum(axis=0)[::-1][:_RECENT].cumsum()
+    first = y.shape[1] - int((recent <= max(_RECENT, len(y))).sum())
+    wanted = np.isnan(y) & (np.arange(y.shape[1]) >= first)
+    filling, shocking = rng.spawn(2) if len(y) > 1 else (rng, rng)
+    draws, filled = _completed(draws, wanted, first, filling)
+    shocks = _shocks(draws, sites, horizon, shocking)
+    ahead = y.shape[1] + np.arange(horizon)
+    starts = (
+        Paths(draws.sites[at], ahead, own, filled[at])
+        for at, own in zip(sites, shocks, strict=True)
+    )
+    return [start._replace(values=_extended(start, hold)) for start in starts]
 
 
-def extended(draws: Draws, shocks: Array, hold: bool, filled: Array | None = None) -> Array:
-    """Do the same from given shocks. `filled` has each draw's own version of the last values."""
-    y, stop = draws.y, len(draws.y) + shocks.shape[1]
-    filter_ = draws.layout.filter(stop)
+def gaps(draws: Draws, sites: list[int], seed: int | None) -> list[Paths]:
+    """Draw the gaps given all the data."""
+    rng = np.random.default_rng(random_seed(seed))
+    wanted = np.isnan([site.y for site in draws.sites])
+    fits_in_memory("gaps x draws", int(wanted.sum()) * len(draws), "Take fewer draws.")
+    if draws.design.correlation and wanted.any():
+        filled = conditioned(draws, wanted, rng)[1]
+        return [Paths(draws.sites[at], np.flatnonzero(wanted[at]), filled[at]) for at in sites]
+    paths, rngs = [], _by_site(draws, rng)
+    for at in sites:
+        site, values = draws.sites[at], np.empty((len(draws), wanted[at].sum()))
+        filter_ = site.layout.filter(len(site.y))
+        for k, curves in enumerate(site.each(len(site.y)) if values.size else ()):
+            values[k] = filter_.fill(site.y, curves, _shocks_of(site, k, rngs[at]))
+        paths.append(Paths(site, np.flatnonzero(wanted[at]), values))
+    return paths
+
+
+def signal(draws: Draws, sites: list[int], seed: int | None) -> list[Paths]:
+    """Draw the series without their noise."""
+    rng, length = np.random.default_rng(random_seed(seed)), len(draws.records[0])
+    fits_in_memory("draws x time", length * len(draws) * len(sites), "Take fewer draws.")
+    chosen, filled = _completed(draws, np.isnan([site.y for site in draws.sites]), 0, rng)
+    paths, rngs, filter_ = [], _by_site(draws, rng), draws.design.shared.filter(length)
+    for at in sites:
+        own = Paths(draws.sites[at], np.arange(length), np.empty((len(draws), length)), filled[at])
+        for k, curves in enumerate(chosen.sites[at].each(length)):
+            shocks, errors = _shocks_of(chosen.sites[at], k, rngs[at]), rngs[at].normal(size=length)
+            own.values[k] = filter_.signal(own.past(k), curves, shocks, errors)
+        paths.append(own)
+    return paths
+
+
+def replicates(draws: Draws, sites: list[int], rng: np.random.Generator) -> list[Paths]:
+    """Draw a series as long as the record from each draw."""
+    length = len(draws.records[0])
+    fits_in_memory("draws x time", len(draws) * length * len(sites), "Use a shorter series.")
+    paths, filter_ = [], draws.design.shared.filter(length)
+    for at, shocks in zip(sites, _shocks(draws, sites, length, rng), strict=True):
+        site, series = draws.sites[at], shocks.copy()
+        if site.layout.state_dependent:
+            # The curves need a past to follow, so every series starts from the first real value.
+            start = replace(site, record=site.record.head(1))
+            series[:, 0], series[:, 1:] = site.y[0], _step_by_step(start, shocks[:, 1:], False)
+        else:
+            for row, curves in zip(series, site.each(length), strict=True):
+                row[:] = filter_.extend(NOTHING, curves, row)
+        paths.append(Paths(site, np.arange(length), series))
+    return paths
+
+
+def _by_site(draws: Draws, rng: np.random.Generator) -> list[np.random.Generator]:
+    return [rng] if len(draws.records) == 1 else rng.spawn(len(draws.records))
+
+
+def _completed(
+    draws: Draws, wanted: Any, first: int, rng: np.random.Generator
+) -> tuple[Draws, list[Any]]:
+    """Let correlated sites fill each other's gaps. Return the draws used, and y from `first` on."""
+    if not (draws.design.correlation and wanted.any()):
+        return draws, [None] * len(wanted)
+    which, values = conditioned(draws, wanted, rng)
+    filled = [np.tile(site.y[first:], (len(draws), 1)) for site in draws.sites]
+    for rows, places, own in zip(filled, wanted, values, strict=True):
+        rows[:, places[first:]] = own
+    return replace(draws.subset(which), chains=draws.chains), filled
+
+
+def _shocks(draws: Draws, sites: list[int], count: int, rng: np.random.Generator) -> list[Array]:
+    """Draw some sites' standardised errors, each as (draws, count)."""
+    if not draws.design.correlation:
+        rngs = _by_site(draws, rng)
+        return [draws.sites[at].shocks(rngs[at], count) for at in sites]
+    law, scores = (
+        draws.design.form.law,
+        rng.standard_normal((count, len(draws), len(draws.records))),
+    )
+    for k in range(len(draws)):
+        scores[:, k] = scores[:, k] @ np.linalg.cholesky(draws.correlation(k)).T
+    if not law.elliptical:
+        return [law.from_scores(scores[..., at], *draws.sites[at].law.values()).T for at in sites]
+    df = draws.sites[0].law[str(law.tail_index)]
+    mixing = np.sqrt((df - 2) / rng.spawn(1)[0].chisquare(df, scores.shape[:2]))
+    return [(mixing * scores[..., at]).T for at in sites]
+
+
+def _shocks_of(site: SiteDraws, k: int, rng: np.random.Generator) -> Array:
+    """Draw a standardised error for every time, under one draw."""
+    return site.layout.form.law.draw(rng, len(site.y), *(values[k] for values in site.law.values()))
+
+
+def _extended(shocks: Paths, hold: bool) -> Array:
+    """Turn standardised errors into the values that follow the record."""
+    draws, paths = shocks.draws, shocks.values.copy()
+    stop = len(draws.y) + paths.shape[1]
     if draws.layout.state_dependent:
-        return _step_by_step(draws, shocks, hold)
+        return _step_by_step(draws, paths, hold)
     _warn_if_out_of_range(draws, stop, hold)
-    paths = shocks.copy()
+    filter_ = draws.layout.filter(stop)
 
     def extend(at: int, curves: Array) -> None:
-        past = y if filled is None else np.r_[y[: len(y) - filled.shape[1]], filled[at]]
-        paths[at] = filter_.extend(past, curves, paths[at])
+        paths[at] = filter_.extend(shocks.past(at), curves, paths[at])
 
     draws.for_each(extend, stop, hold)
     return paths
 
 
-def _step_by_step(draws: Draws, shocks: Array, hold: bool) -> Array:
+def _step_by_step(draws: SiteDraws, shocks: Array, hold: bool) -> Array:
     """Simulate curves that follow the series: each value must be drawn before the next curves."""
     known, stop = len(draws.y), len(draws.y) + shocks.shape[1]
     rows = len(draws.layout.quantities)
@@ -57,9 +193,7 @@ def _step_by_step(draws: Draws, shocks: Array, hold: bool) -> Array:
     curves = np.pad([*draws.each(known, hold)], [(0, 0), (0, 0), (0, stop - known)])
     series = np.tile(np.pad(draws.y, (0, stop - known)), (len(draws), 1))
     recursive = not isinstance(draws.layout.likelihood, Truncated)
-    pure_ar = (
-        recursive and form.period == 1 and not (form.memory or form.q or "noise" in form.optional)
-    )
+    pure_ar = recursive and form.period == 1 and not (form.memory or form.q or form.noise)
     for t in range(known, stop):
         times = replace(draws.times([t], hold), series=series)
         curves[:, :, t] = draws.evaluator(times)(slice(None))[..., 0]
@@ -71,7 +205,7 @@ def _step_by_step(draws: Draws, shocks: Array, hold: bool) -> Array:
     return series[:, known:]
 
 
-def _warn_if_out_of_range(draws: Draws, stop: int, hold: bool) -> None:
+def _warn_if_out_of_range(draws: SiteDraws, stop: int, hold: bool) -> None:
     if hold or not draws.may_leave_range:
         return
     some = draws.thinned(_CHECKED_DRAWS)
@@ -82,49 +216,7 @@ def _warn_if_out_of_range(draws: Draws, stop: int, hold: bool) -> None:
         warn(
             f"In {shares.max():.0%} of the draws, {some.layout.form.names[shares.argmax()]} leaves "
             "its range before the forecast ends, and is stopped at the edge. Consider "
-            'extrapolate="hold".',
+            + HOLD
+            + ".",
             ApproximationWarning,
         )
-
-
-def gaps(draws: Draws, seed: int | None) -> Array:
-    """Draw the gaps given all the data, as (draws, gaps), on the model's scale."""
-    y, rng = draws.y, np.random.default_rng(random_seed(seed))
-    count = int(np.isnan(y).sum())
-    fits_in_memory("gaps x draws", count * len(draws), "Take fewer draws.")
-    filled, filter_ = np.empty((len(draws), count)), draws.layout.filter(len(y))
-    if count:
-        for row, (curves, shocks) in zip(filled, _with_shocks(draws, rng), strict=True):
-            row[:] = filter_.fill(y, curves, shocks)
-    return filled
-
-
-def signal(draws: Draws, seed: int | None) -> Array:
-    """Draw the series without its noise, as (draws, times), on the model's scale."""
-    y, rng = draws.y, np.random.default_rng(random_seed(seed))
-    fits_in_memory("draws x time", len(y) * len(draws), "Take fewer draws.")
-    found, filter_ = np.empty((len(draws), len(y))), draws.layout.filter(len(y))
-    for row, (curves, shocks) in zip(found, _with_shocks(draws, rng), strict=True):
-        row[:] = filter_.signal(y, curves, shocks, rng.standard_normal(len(y)))
-    return found
-
-
-def _with_shocks(draws: Draws, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
-    """Yield each draw's curves, and a standardised error for every time."""
-    for at, curves in enumerate(draws.each(len(draws.y))):
-        yield curves, draw(rng, len(draws.y), **{name: v[at] for name, v in draws.law.items()})
-
-
-def replicates(draws: Draws, rng: np.random.Generator) -> Array:
-    """Draw a series as long as the record from each draw, on the model's scale."""
-    length = len(draws.y)
-    fits_in_memory("draws x time", len(draws) * length, "Use a shorter series.")
-    if draws.layout.state_dependent:
-        # The curves need a past to follow, so every series starts from the first real value.
-        start = replace(draws, record=draws.record.head(1))
-        rest = future(start, length - 1, False, int(rng.integers(2**63)))
-        return np.c_[np.full(len(rest), draws.y[0]), rest]
-    filter_, series = draws.layout.filter(length), np.empty((len(draws), length))
-    for row, (curves, shocks) in zip(series, _with_shocks(draws, rng), strict=True):
-        row[:] = filter_.extend(NOTHING, curves, shocks)
-    return series

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from lsbayes import plots
-from lsbayes.checks import Array, whole
+from lsbayes.checks import whole
+from lsbayes.design import seasons
 from lsbayes.design.layout import Layout
-from lsbayes.errors import ApproximationWarning, warn
+from lsbayes.errors import ApproximationWarning, Problem, warn
 from lsbayes.plots.table import Axes
-from lsbayes.posterior import bands, paths
-from lsbayes.posterior.draws import Draws
+from lsbayes.posterior import bands
 from lsbayes.posterior.labels import labelled_draws
+from lsbayes.posterior.paths import HOLD, Paths
+from lsbayes.posterior.site import SiteDraws
 from lsbayes.series.lookup import show
-
-_ROUNDING = 1e-9  # a value that is known exactly has no width, and an SD of this order
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,71 +72,49 @@ class Prediction:
         return table
 
 
-def remarks(layout: Layout) -> list[str]:
+def problems(layout: Layout) -> list[Problem]:
     """Say so if values in the data's units have no mean."""
     power = layout.transform.power
     if layout.form.gaussian or power is None or power >= 1:
         return []
-    return [
+    text = (
         "Under heavy-tailed shocks and this transform, a predicted value may have no mean or sd. "
         "Trust the quantiles: lower, upper and the median."
-    ]
-
-
-def _swamped(usual_band: Array) -> NDArray[np.bool_]:
-    """Tell where an SD exceeds the width of the 95% band, of which a Gaussian's is a quarter."""
-    _, sd, lower, upper = usual_band.T
-    with np.errstate(invalid="ignore"):
-        return ~np.isfinite(sd) | (sd > upper - lower + _ROUNDING * (np.abs(upper) + 1))
-
-
-def _warn_of_wild_paths(posterior: Draws, times: pd.Index) -> None:
-    cure = (
-        "where there are no data: make it stiffer, as in Smooth(order=1), or in a panel pool it"
-        if times[0] in posterior.record.axis.index
-        else 'after the data: try extrapolate="hold"'
     )
-    warn(
+    return [Problem(text, code="no mean")]
+
+
+def _warn_of_wild_paths(draws: SiteDraws, times: pd.Index) -> None:
+    layout = draws.layout
+    text = (
         f"A few huge paths swamp the mean and sd at {len(times)} time(s), first at "
-        f"{show(times[0])}. Read the band, which may be very wide too, and the median of .draws. "
-        f"The usual cause is a curve that drifts far {cure}."
-        + " A larger Box-Cox λ also helps."
-        * (posterior.layout.transform.power is not None),
-        ApproximationWarning,
+        f"{show(times[0])}. Read the band, which may be very wide too, and the median of .draws."
     )
+    if any(layout.varies(name) and not seasons.repeats(layout, name) for name in layout.estimated):
+        text += " The usual cause is a curve that drifts far "
+        if times[0] in draws.record.axis.index:
+            text += "where there are no data: make it stiffer, as in Smooth(order=1), or pool it."
+        else:
+            text += "after the data: try " + HOLD + "."
+    elif not layout.form.gaussian:
+        text += " They come of the shocks' heavy tails."
+    if layout.transform.power is not None:
+        text += " A larger Box-Cox power makes them milder."
+    warn(text, ApproximationWarning)
 
 
-def forecast(
-    posterior: Draws, horizon: int, hold: bool, prob: float, seed: int | None, kind: str
-) -> Prediction:
-    """Draw the future. `kind` names the band."""
-    index = posterior.record.axis.labels(len(posterior.y), len(posterior.y) + horizon)
-    return predicted(posterior, paths.future(posterior, horizon, hold, seed), index, prob, kind)
-
-
-def filled(posterior: Draws, prob: float, seed: int | None, kind: str) -> Prediction:
-    """Draw the gaps."""
-    index = posterior.record.axis.index[np.isnan(posterior.y)]
-    return predicted(posterior, paths.gaps(posterior, seed), index, prob, kind)
-
-
-def signal(posterior: Draws, prob: float, seed: int | None, kind: str) -> Prediction:
-    """Draw the series without its noise."""
-    return predicted(
-        posterior, paths.signal(posterior, seed), posterior.record.axis.index, prob, kind
-    )
-
-
-def predicted(
-    posterior: Draws, values: Array, index: pd.Index, prob: float, kind: str
-) -> Prediction:
-    """Summarise paths on the model's scale, in the data's units."""
-    draws = posterior.layout.transform.invert(values)
-    band = bands.pointwise(draws, prob)
-    if (wild := _swamped(band if prob == 0.95 else bands.pointwise(draws, 0.95))).any():
+def predicted(paths: Paths, prob: float, kind: str) -> Prediction:
+    """Summarise paths on the model's scale, in the data's units. `kind` names the band."""
+    posterior, draws = paths.draws, paths.draws.layout.transform.invert(paths.values)
+    band, index = bands.pointwise(draws, prob), paths.index
+    # A Gaussian's SD is a quarter of its 95% band. Paths that are nearly all 0 have no band at all.
+    _, sd, lower, upper = (band if prob == 0.95 else bands.pointwise(draws, 0.95)).T
+    with np.errstate(invalid="ignore"):
+        wild = ~(sd <= np.maximum(upper - lower, np.nanstd(posterior.record.values)))
+    if (wild := wild | np.isinf(sd)).any():
         _warn_of_wild_paths(posterior, index[wild])
     table = pd.DataFrame(band, index, bands.COLUMNS)
-    if notes := remarks(posterior.layout):
+    if notes := [problem.message for problem in problems(posterior.layout)]:
         table["median"] = np.median(draws, axis=0)
     approximate = posterior.layout.likelihood.approximate
     table.attrs.update(prob=prob, approximate=approximate, notes=notes, swamped=bool(wild.any()))
@@ -146,5 +123,5 @@ def predicted(
         labelled_draws(draws, index, posterior.chains, posterior.record.name),
         prob,
         posterior.record.to_series(),
-        f"{kind} band" + " (approximate)" * approximate,
+        f"{kind} band (approximate)" if approximate else f"{kind} band",
     )

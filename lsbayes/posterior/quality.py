@@ -14,8 +14,8 @@ def array_stats() -> Any:
     return import_module("arviz_stats.base").array_stats
 
 
-def mixing(draws: Array) -> pd.DataFrame:
-    """Return ArviZ's bulk ESS and R-hat for each column of an array (chains, draws, columns)."""
+def mixing(draws: Array, tails: bool = False) -> pd.DataFrame:
+    """Return ArviZ's ESS and R-hat for each column of an array (chains, draws, columns)."""
     values = np.moveaxis(draws, 2, 0)
     halves = (
         values[..., : values.shape[2] // 2 * 2].reshape(len(values), 2, -1)
@@ -23,9 +23,10 @@ def mixing(draws: Array) -> pd.DataFrame:
         else values
     )
     with np.errstate(all="ignore"):  # a chain that never moved
-        return pd.DataFrame(
-            {"ess_bulk": array_stats().ess(values), "r_hat": array_stats().rhat(halves)}
-        )
+        columns = {"ess_bulk": array_stats().ess(values), "r_hat": array_stats().rhat(halves)}
+        if tails:
+            columns["ess_tail"] = array_stats().ess(values, method="tail", prob=0.05)
+    return pd.DataFrame(columns)
 
 
 def pareto_limit(draws: int) -> float:

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from lsbayes.checks import Array
-from lsbayes.kernels.innovations import log_terms
-from lsbayes.posterior import bands, paths
-from lsbayes.posterior.draws import Draws
+from lsbayes.kernels.filters.innovations import log_terms
+from lsbayes.posterior import bands
+from lsbayes.posterior.paths import Paths
 from lsbayes.series import Record
 
 
@@ -23,11 +23,12 @@ def crps(draws: Array, observed: Array) -> Array:
     return np.where(np.isinf(errors).any(axis=0), np.inf, score)
 
 
-def log_score(draws: Draws, future: Array, hold: bool, later: Record) -> Array:
+def log_score(future: Paths, hold: bool, later: Record) -> Array:
     """Return the log predictive density of each later value on its own, in the data's units.
 
     It is a mixture of each draw's own law, so it needs no density estimate from the paths.
     """
+    draws = future.draws
     known, transform = len(draws.y), draws.layout.transform
     z, jacobian = transform.apply(later)[known:], transform.log_jacobian(later.values)[known:]
     filter_ = draws.layout.filter(len(later))
@@ -38,39 +39,30 @@ def log_score(draws: Draws, future: Array, hold: bool, later: Record) -> Array:
             curves,
             filter_.rows,
         )
-        for series, curves in _conditions(draws, future, hold)
+        for series, curves in _conditions(future, hold)
     ]
     return special.logsumexp(terms, axis=0) - np.log(len(terms)) + jacobian
 
 
-def scored(
-    draws: Draws, later: Record, prob: float, seed: int | None, extrapolate: str
-) -> pd.DataFrame:
-    """Forecast the values that `later` adds to the record, and score each."""
-    observed = later.values[len(draws.y) :]
-    horizon, hold = paths.checked_horizon(len(draws), len(observed), extrapolate)
-    future = paths.future(draws, horizon, hold, seed)
-    values = draws.layout.transform.invert(future)
-    table = pd.DataFrame(bands.pointwise(values, prob), later.axis.index[-horizon:], bands.COLUMNS)
+def scored(future: Paths, hold: bool, later: Record, prob: float) -> pd.DataFrame:
+    """Score a forecast of the values that `later` adds to the record."""
+    horizon, values = future.values.shape[1], future.draws.layout.transform.invert(future.values)
+    observed = later.values[-horizon:]
+    table = pd.DataFrame(bands.pointwise(values, prob), future.index, bands.COLUMNS)
     table.insert(0, "observed", observed)
-    return table.assign(
-        crps=crps(values, observed), log_score=log_score(draws, future, hold, later)
-    )
+    return table.assign(crps=crps(values, observed), log_score=log_score(future, hold, later))
 
 
-def _conditions(draws: Draws, future: Array, hold: bool) -> Iterator[tuple[Array, Array]]:
+def _conditions(future: Paths, hold: bool) -> Iterator[tuple[Array, Array]]:
     """Yield for each draw a series and curves, given which the law of each later value is known."""
-    stop = len(draws.y) + future.shape[1]
-    if draws.layout.form.gaussian and not draws.layout.state_dependent:
-        unseen = np.r_[draws.y, np.full(future.shape[1], np.nan)]
-        yield from ((unseen, curves) for curves in draws.each(stop, hold))
+    draws, stop = future.draws, len(future.draws.y) + future.values.shape[1]
+    if draws.layout.state_dependent:  # curves that follow the series are known only along a path
+        times = draws.times(np.arange(stop), hold)
+        for at, path in enumerate(future.values):
+            series = np.r_[draws.y, path]
+            yield series, draws.evaluator(replace(times, series=series))(slice(at, at + 1))[0]
         return
-    if not draws.layout.state_dependent:  # other laws hold for one step at a time
-        pairs = zip(future, draws.each(stop, hold), strict=True)
-        yield from ((np.r_[draws.y, path], curves) for path, curves in pairs)
-        return
-    # Curves that follow the series are known only along a path.
-    times = draws.times(np.arange(stop), hold)
-    for at, path in enumerate(future):
-        series = np.r_[draws.y, path]
-        yield series, draws.evaluator(replace(times, series=series))(slice(at, at + 1))[0]
+    # A law other than the Gaussian holds for one step at a time.
+    paths = np.nan * future.values if draws.layout.form.gaussian else future.values
+    for at, curves in enumerate(draws.each(stop, hold)):
+        yield np.r_[future.past(at), paths[at]], curves

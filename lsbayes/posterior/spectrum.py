@@ -9,12 +9,12 @@ from lsbayes.checks import finite_array, fits_in_memory, whole
 from lsbayes.errors import InputError
 from lsbayes.kernels.spectra import spectral_density
 from lsbayes.posterior import bands
-from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.site import SiteDraws
 
 _DRAWS = 1000
 
 
-def spectrum(posterior: Draws, times: Any, frequencies: Any, prob: float) -> pd.DataFrame:
+def spectrum(posterior: SiteDraws, times: Any, frequencies: Any, prob: float) -> pd.DataFrame:
     """Summarise f(u, λ) on a grid; see `Fit.spectrum`."""
     layout, axis = posterior.layout, posterior.layout.record.axis
     if any(group.period > 1 for group in layout.groups) or layout.state_dependent:
@@ -32,7 +32,7 @@ def spectrum(posterior: Draws, times: Any, frequencies: Any, prob: float) -> pd.
     else:
         radians = np.linspace(0, np.pi, whole("frequencies", frequencies) + 1)[1:]
     if not (len(positions) and len(radians) and radians[0] > 0 and radians[-1] <= np.pi):
-        raise InputError("A spectrum needs a time, and frequencies above 0 and up to π.")
+        raise InputError("A spectrum needs a time, and frequencies above 0 and up to pi.")
     fits_in_memory(
         "The spectrum", max(_DRAWS, len(positions)) * len(radians), "Use a coarser grid."
     )

@@ -1,61 +1,88 @@
-"""What fits and estimates have in common."""
+"""What all results have in common: fits and estimates, of a series, a panel or one of its sites."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from lsbayes import plots
-from lsbayes.checks import one_of
+from lsbayes.checks import one_of, probability
 from lsbayes.curves import Product, shapes
-from lsbayes.design.layout import Layout
+from lsbayes.design.sites import about
 from lsbayes.design.spec import Spec
-from lsbayes.diagnostics import misfit
-from lsbayes.errors import ConvergenceWarning, Problem
+from lsbayes.diagnostics import misfit, residuals
+from lsbayes.diagnostics.checks import CHECKS, Check
+from lsbayes.errors import ConvergenceWarning, InputError, Problem
 from lsbayes.plots.table import Table
-from lsbayes.posterior.prediction import remarks
-from lsbayes.series import Record
+from lsbayes.posterior import paths, prediction
+from lsbayes.posterior.draws import Covariates, Draws
+from lsbayes.posterior.panel_prediction import joined
+from lsbayes.posterior.prediction import Prediction
+from lsbayes.posterior.site import SiteDraws
+from lsbayes.posterior.stacking import by_site
 
-FELL_BACK = "The fast sampler fell back on NUTS"
-_APPROXIMATE = "The Whittle likelihood was used, so these results are approximate."
-
-
-def remarks_on(layout: Layout) -> list[str]:
-    """Return what should be said of any result under this layout."""
-    return [_APPROXIMATE] * layout.likelihood.approximate + remarks(layout)
-
-
-def caveats(notes: list[str]) -> list[str]:
-    """Keep the notes that bear on a table of results."""
-    return [note for note in notes if not note.startswith(FELL_BACK)]
+FALLBACK = "fallback"  # the code of the one problem that does not bear on the results
+_APPROXIMATE = Problem(
+    "The Whittle likelihood was used, so these results are approximate.", code="approximate"
+)
 
 
-class Result(ABC):
-    """A model that has met a series."""
+class Inferred(Protocol):
+    """The outcome of inference. A panel's result and those of its sites share one."""
 
-    def __init__(self, layout: Layout, record: Record) -> None:
-        self._layout, self._record = layout, record
+    @property
+    def draws(self) -> Draws:
+        """The values of the parameters."""
+
+    @property
+    def problems(self) -> list[Problem]:
+        """What can be said against them."""
+
+    @property
+    def report(self) -> misfit.Report:
+        """The checks of the fitted record."""
+
+
+class Result[S: Inferred]:
+    """A view of one site of a design, or with `at` None of all its sites."""
+
+    def __init__(self, state: S, at: int | None) -> None:
+        self._state, self._at, self._design = state, at, state.draws.design
+        self._layout = self._design.shared if at is None else self._design.sites[at]
+        self._sites = list(range(len(self._design.sites))) if at is None else [at]
 
     @property
     def model(self) -> Spec:
-        """The `Model` that was fitted."""
-        return self._layout.model
+        """The `Model` that was fitted, which in a panel is that of each site."""
+        return self._design.model
 
     @property
-    def record(self) -> Record:
-        """The data as they were checked, with their time axis."""
-        return self._record
+    def panel(self) -> Any:
+        """The `Panel` that was fitted, or None for a plain series."""
+        return self._design.spec if self._design.is_panel else None
 
     @property
-    def y(self) -> pd.Series:
-        """A copy of the data, with any that were appended."""
-        return self.record.to_series()
+    def site(self) -> Hashable:
+        """The name of this site of a panel, or else None."""
+        return None if self._at is None else self._design.names[self._at]
+
+    @property
+    def record(self) -> Any:
+        """The data as they were checked, with their time axis. For a panel, a dict by site."""
+        records = self._draws.records
+        return self._by_name(records) if self._at is None else records[self._at]
+
+    @property
+    def y(self) -> Any:
+        """A copy of the data, with any that were appended. A panel has a column for each site."""
+        return self._like_y([self._draws.records[at].to_series() for at in self._sites])
 
     @property
     def estimated(self) -> list[str]:
         """The names of the curves that are not fixed."""
-        return [name for name in self._layout.estimated if name not in self._layout.law]
+        return self._layout.curve_names
 
     @property
     def varying(self) -> list[str]:
@@ -74,9 +101,9 @@ class Result(ABC):
         return list(self._layout.jumping)
 
     @property
-    @abstractmethod
     def problems(self) -> list[Problem]:
-        """Each reason for a warning, as its `message` and `category`."""
+        """Each reason for a warning, with its `message` and `category`. A site has its panel's."""
+        return [problem for problem in self._problems if problem.category]
 
     @property
     def converged(self) -> bool:
@@ -85,21 +112,36 @@ class Result(ABC):
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of the results should be told: the `problems`, and lesser remarks."""
-        return self._remarks() + [problem.message for problem in self.problems]
+        """What a reader of the results should be told: lesser matters, and then the `problems`."""
+        return [problem.message for problem in self._problems]
 
     @property
     def verdict(self) -> str:
         """The outcome of `check` in words, with the first thing to try if it failed."""
-        return self._checked.verdict
+        return self._report.verdict
 
-    def check(self) -> pd.DataFrame:
-        """Test whether the model suits the data. A true model fails in under 5% of series.
+    @property
+    def advice(self) -> list[Problem]:
+        """The failures of `check`, in the order in which to mend them.
+
+        Each has the check's name as its `code`, its `site`, its `message`, and any `remedy`. The
+        `spec` of that is the model or the panel to try.
+        """
+        return list(self._report.problems)
+
+    def check(self, *, extra: Sequence[Check] = ()) -> pd.DataFrame:
+        """Test whether the model suits the data. A true model fails in under 5% of records.
+
+        Parameters
+        ----------
+        extra : list of Check, optional
+            Checks of your own, as further rows.
 
         Returns
         -------
         DataFrame
-            The columns passed, statistic and advice, which ends in code to try next. The rows:
+            The columns passed, statistic and advice, which ends in code to try next. If a check
+            could not be made, passed is missing. The rows:
 
             - memory: d presses on a bound. The statistic is its most extreme value.
             - tails, skew: the residuals do not follow the law of the shocks. Their excess kurtosis
@@ -108,26 +150,102 @@ class Result(ABC):
             - correlation, season: the residuals are correlated, or have a cycle. A correlation.
             - scale: their spread drifts or clusters. The strength of that, 0 for none.
             - ties: a run or a mass of equal values. The share of the commonest value.
-        """
-        report = self._checked
-        notes = [report.verdict, *(f"{n}: {report.rows[n].advice}" for n in report.failed[1:])]
-        return Table.of(report.table, plots.checks.draw_verdicts, notes=notes)
 
-    def spikes(self) -> pd.Index:
-        """Return the times of the values that fail the row "spikes" of `check`."""
-        return self._layout.record.axis.index[self._checked.spikes]
+            A panel has those for each site, and three more for the site "(all)":
+
+            - pooling: a site's memory departs from one that is pooled completely. By how much.
+            - together: residuals are correlated across sites beyond the model. The excess.
+            - lead: one site's residuals foretell another's. That correlation.
+        """
+        report = self._report
+        if extra:
+            report = self._in_view(misfit.check(self._draws.fitted, [*CHECKS, *extra]))
+        if self._at is None:
+            return Table.of(report.table(True), plots.sites.draw_verdicts, notes=[report.verdict])
+        notes = [report.verdict, *(f"{p.code}: " + p.message for p in report.problems[1:])]
+        return Table.of(report.table(False), plots.checks.draw_verdicts, notes=notes)
+
+    def spikes(self) -> Any:
+        """Return the times of the values that fail the row "spikes" of `check`.
+
+        A panel marks them with True in a table like `y`.
+        """
+        rows = [row for (_, check), row in self._report.rows.items() if check.name == "spikes"]
+        if self._at is not None:
+            return self._design.axis.index[rows[0].positions]
+        index = self._draws.records[0].axis.index
+        marks = [np.isin(np.arange(len(index)), row.positions) for row in rows]
+        return self._like_y([pd.Series(own, index) for own in marks])
 
     @property
-    @abstractmethod
-    def _checked(self) -> misfit.Report:
-        """The checks of the fitted record."""
+    def _draws(self) -> Draws:
+        return self._state.draws
 
-    def _remarks(self) -> list[str]:
-        return remarks_on(self._layout)
+    @property
+    def _problems(self) -> list[Problem]:
+        problems = [_APPROXIMATE] if self._layout.likelihood.approximate else []
+        problems += prediction.problems(self._design.sites[0])
+        problems += self._design.problems + self._state.problems
+        return sorted(problems, key=lambda problem: problem.category is not None)
 
-    def _name(self, name: str) -> str:
-        return one_of("The curve's name", name, self._layout.quantities)
+    @property
+    def _report(self) -> misfit.Report:
+        return self._in_view(self._state.report)
+
+    def _in_view(self, report: misfit.Report) -> misfit.Report:
+        return report if self.site is None else report.of_site(self.site)
+
+    def _view(self, name: str, draws: Draws | None = None) -> SiteDraws:
+        """Return the draws that hold a curve: the site's, or for a panel the shared ones."""
+        draws = draws or self._draws
+        if self._at is not None:
+            one_of("The curve's name", name, self._layout.quantities)
+            return draws.sites[self._at]
+        if name not in (pooled := self._design.pooled_curves):
+            raise InputError(
+                f"The sites share no curve {name!r}; they share {', '.join(pooled) or 'none'}. For "
+                f"one site's, use fit[{self._design.names[0]!r}], or fit again with pooling=."
+            )
+        return draws.shared
+
+    def _by_name[T](self, items: Sequence[T]) -> dict[Hashable, T]:
+        return {self._design.names[at]: item for at, item in zip(self._sites, items, strict=True)}
+
+    def _like_y(self, series: list[pd.Series]) -> Any:
+        return pd.DataFrame(self._by_name(series)) if self._at is None else series[0]
 
     def _table(self, frame: pd.DataFrame, draw: Callable[..., Any], **attrs: Any) -> Table:
+        notes = [problem.message for problem in self._problems if problem.code != FALLBACK]
         approximate = self._layout.likelihood.approximate
-        return Table.of(frame, draw, approximate=approximate, notes=caveats(self.notes), **attrs)
+        return Table.of(frame, draw, approximate=approximate, notes=notes, **attrs)
+
+    def _tables(self, frames: list[pd.DataFrame], draw: Callable[..., Any], **attrs: Any) -> Table:
+        """Return the site's table, or for a panel those of all the sites as one."""
+        tables = [self._table(frame, draw, **attrs) for frame in frames]
+        if self._at is not None:
+            return tables[0]
+        draw_each = partial(plots.sites.draw_each, self._by_name(tables))
+        return self._table(by_site(self._by_name(frames)), draw_each, **attrs)
+
+    def _residuals(self, table: bool) -> Any:
+        frames = [residuals.residuals(self._draws.sites[at]) for at in self._sites]
+        if one_of("table", table, (True, False)):
+            return self._tables(frames, plots.checks.draw_residuals, prob=0.95)
+        return self._like_y([frame["residual"] for frame in frames])
+
+    def _future(
+        self, draws: Draws, horizon: int, seed: int | None, extrapolate: str, future_x: Covariates
+    ) -> list[paths.Paths]:
+        horizon, hold = paths.checked_horizon(len(draws) * len(self._sites), horizon, extrapolate)
+        draws = draws.with_covariates(future_x, horizon)
+        return paths.future(draws, self._sites, horizon, hold, seed)
+
+    def _predictions(self, drawn: list[paths.Paths], prob: float, kind: str) -> list[Prediction]:
+        predictions = []
+        for name, own in self._by_name(drawn).items():
+            with about(name if self._at is None else None):
+                predictions.append(prediction.predicted(own, probability(prob), kind))
+        return predictions
+
+    def _joined(self, predictions: list[Prediction]) -> Any:
+        return joined(self._by_name(predictions)) if self._at is None else predictions[0]

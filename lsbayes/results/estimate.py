@@ -1,7 +1,8 @@
 """Maximum likelihood."""
 
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,84 +16,128 @@ from lsbayes.diagnostics import misfit
 from lsbayes.errors import ConvergenceWarning, InputError, Problem, warn
 from lsbayes.inference import bootstrap, fisher
 from lsbayes.inference.mle import Maximum
-from lsbayes.kernels.algebra import block_diagonal
-from lsbayes.posterior import bands, paths, prediction
+from lsbayes.likelihoods.form import kind_of
+from lsbayes.posterior import bands, paths
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.prediction import Prediction
+from lsbayes.posterior.stacking import nested
 from lsbayes.results.base import Result
+from lsbayes.results.sites import Sites
 
 _BOOTSTRAPS = {"weights": bootstrap.random_weights, "perturb": bootstrap.perturbed}
 
 
-class Estimate(Result):
-    """The maximum of a parametric model's likelihood. `Model.mle` makes one.
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """The state of an estimate."""
 
-    Attributes
-    ----------
-    params, stderr : Series
-        The coefficients, named "d[0]", "d[1]", "sigma[0]", "ar1[0]", ..., "df", and their standard
-        errors from the observed information.
-    cov : DataFrame
-        The inverse of that information.
-    loglik, aic : float
-        In the units of the data. Whittle's compare only between fits with the same blocks.
-    """
+    maximum: Maximum
 
-    def __init__(self, maximum: Maximum) -> None:
-        surface, layout = maximum.surface, maximum.surface.layout
-        super().__init__(layout, layout.record)
-        self._maximum, self._values = maximum, surface.parameters(maximum.point)
-        maps = {name: reporting_matrix(layout.pieces_of(name)) for name in layout.estimated}
-        names = [
-            name if name in layout.law else f"{name}[{k}]"
-            for name, matrix in maps.items()
-            for k in range(len(matrix))
-        ]
-        self._report = block_diagonal(list(maps.values()))
-        self.params = pd.Series(self._report @ self._values, names, name="estimate")
-        self.cov = pd.DataFrame(self._report @ maximum.cov @ self._report.T, names, names)
-        self.stderr = pd.Series(np.sqrt(np.diag(self.cov)), names, name="stderr")
-        jacobian = np.nansum(layout.transform.log_jacobian(self.record.values))
-        self.loglik = float(maximum.loglik + jacobian)
-        self.aic = 2 * len(names) - 2 * self.loglik
+    @cached_property
+    def draws(self) -> Draws:
+        """The estimate, as one draw."""
+        surface = self.maximum.surface
+        return Draws.of_vectors(surface.design, surface.parameters(self.maximum.point))
+
+    @cached_property
+    def slopes(self) -> Draws:
+        """Unit vectors as draws, so that each site's view is the linear map to its values."""
+        return Draws.of_vectors(self.draws.design, np.eye(self.draws.design.size))
 
     @property
     def problems(self) -> list[Problem]:
-        """Each reason for a warning, such as an optimum on a bound."""
-        return self._layout.problems + self._maximum.problems
+        """What can be said against it."""
+        return self.maximum.problems
+
+    @cached_property
+    def report(self) -> misfit.Report:
+        """The checks."""
+        return misfit.check(self.draws)
+
+
+class Estimated(Result[Estimation]):
+    """What `Estimate` and `PanelEstimate` share, which is nearly all."""
+
+    def __init__(self, state: Estimation, at: int | None) -> None:
+        super().__init__(state, at)
+        design, maximum = self._design, state.maximum
+        maps = [self._reporting(site) for site in self._sites]
+        names = [
+            name if name in self._layout.law else f"{name}[{k}]"
+            for name, rows in maps[0].items()
+            for k in range(len(rows))
+        ]
+        index = pd.Index(names)
+        if at is None:
+            sites = [site for site in design.names for _ in names]
+            index = nested(sites, pd.Index(names * len(maps), name="parameter"), "site")
+        kinds = [kind_of(name) for name, rows in maps[0].items() for _ in rows]
+        self._units = pd.Series(kinds * len(maps), index)
+        self._reported = np.vstack([rows for by_name in maps for rows in by_name.values()])
+        self.params = pd.Series(self._reported @ state.draws.vectors[0], index, name="estimate")
+        self.cov = pd.DataFrame(self._reported @ maximum.cov @ self._reported.T, index, index)
+        self.stderr = pd.Series(np.sqrt(np.diag(self.cov)), index, name="stderr")
+        loglik, count = maximum.loglik, design.size
+        if len(self._sites) < len(design.sites):
+            objective = self._layout.objective()
+            loglik = objective(next(state.draws.sites[self._sites[0]].each(objective.positions)))[0]
+            count = len(names)
+        layouts = (design.sites[site] for site in self._sites)
+        jacobian = sum(np.nansum(s.transform.log_jacobian(s.record.values)) for s in layouts)
+        self.loglik = float(loglik + jacobian)
+        self.aic = 2 * count - 2 * self.loglik
+
+    def _reporting(self, site: int) -> dict[str, Array]:
+        """Return the map from the design's parameters to each quantity's coefficients."""
+        layout, slopes, maps = self._design.sites[site], self._state.slopes.sites[site].values, {}
+        for name in layout.estimated:
+            pieces = layout.pieces_of(name)
+            maps[name] = reporting_matrix(pieces) @ np.vstack([slopes[p.name].T for p in pieces])
+        return maps
 
     def __repr__(self) -> str:
-        heading = (
-            f"Estimate of {self.model!r}: log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}"
-        )
+        spec = self.panel if self._at is None else self.model
+        heading = f"Estimate of {spec!r}: log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}"
         return f"{self.verdict}\n{heading}\n{self.summary()!r}"
 
     def summary(self) -> pd.DataFrame:
         """Tabulate estimate, stderr, t, p_value and asymptotic_sd.
 
         The last is the papers' standard deviation, from the Fisher matrix Γ at the observed times.
-        It is NaN for what Γ leaves out: the mean, seasonal dynamics, noise and heavy tails.
+        It is NaN for what Γ leaves out: the mean, seasonal dynamics, noise, heavy tails and other
+        sites.
         """
-        t = self.params / self.stderr
-        sd = fisher.asymptotic_sd(self._maximum.surface, self._curves, self._report)
+        t, sd = self.params / self.stderr, np.full(len(self.params), np.nan)
         frame = pd.concat([self.params, self.stderr], axis=1)
-        frame = frame.assign(t=t, p_value=2 * special.ndtr(-t.abs()), asymptotic_sd=sd)
-        return self._table(frame, plots.fits.draw_estimates)
+        frame = frame.assign(t=t, p_value=2 * special.ndtr(-t.abs()))
+        draw = partial(plots.fits.draw_estimates, units=self._units)
+        if self._at is None:
+            return self._table(frame, draw)
+        if len(self._design.sites) == 1:
+            curves = next(self._draws.sites[0].each(self._design.length))
+            sd = fisher.asymptotic_sd(self._state.maximum.surface, curves, self._reported)
+        return self._table(frame.assign(asymptotic_sd=sd), draw)
 
     def curve(self, name: str, prob: float = 0.95) -> pd.DataFrame:
         """Return a curve as `Fit.curve` does, with a pointwise confidence band."""
-        centre = self._curves[self._layout.form.at(self._name(name))]
-        columns, basis = self._maximum.surface.designs.get(name, (slice(0), centre[:, None][:, :0]))
-        sd = np.sqrt(np.sum(basis @ self._maximum.cov[columns, columns] * basis, axis=1))
-        frame = bands.normal(centre, sd, self.record.axis.index, probability(prob))
-        frame.attrs["repeats"] = seasons.repeats(self._layout, name)
+        draws, layout, index = self._view(name), self._layout, self._design.axis.index
+        total, sd = draws.curve(name, 0, layout.length)[0], np.zeros(layout.length)
+        if name in layout.estimated:
+            total = draws.total(name, layout.times)(slice(None))[0]
+            slopes = self._view(name, self._state.slopes).total(name, layout.times)(slice(None))
+            sd = np.sqrt(np.sum(self._state.maximum.cov @ slopes * slopes, axis=0))
+        frame = bands.normal(total, sd, index, probability(prob))
+        if (link := layout.quantities[name].role.link).name == "log":  # a pooled sigma or noise
+            frame = link(frame).assign(sd=link(total) * sd)
+        frame.attrs["repeats"] = seasons.repeats(layout, name)
         return self._table(frame, plots.fits.draw_curve, name=name, prob=prob, kind="confidence")
 
-    def residuals(self) -> pd.Series:
-        """Return the standardised one-step residuals, with NaN at gaps."""
-        mean, variance = next(self._copies(1).one_step())
-        values = (self._layout.y - mean) / np.sqrt(variance)
-        return pd.Series(values, self._layout.record.axis.index, name="residual")
+    def residuals(self, *, table: bool = False) -> Any:
+        """Return the standardised one-step residuals, with NaN at gaps.
+
+        With `table`, return all the columns of `Fit.residuals`.
+        """
+        return self._residuals(table)
 
     def forecast(
         self,
@@ -103,37 +148,29 @@ class Estimate(Result):
         extrapolate: str = "prior",
         X: Covariates = None,
         draws: int = 1000,
-    ) -> Prediction:
+    ) -> Any:
         """Forecast as if the estimate were the truth, which gives bands that are too narrow.
 
         The arguments are those of `Fit.forecast`, and the number of paths to draw. The table is
-        exact, unless the shocks, a transform or a curve over a lag make the law non-Gaussian.
+        exact, unless the shocks, a transform, a curve over a lag or correlated sites forbid it.
         """
-        layout, copies = self._layout, self._copies(whole("draws", draws, 2))
-        horizon, hold = paths.checked_horizon(draws, horizon, extrapolate)
-        copies, stop = copies.with_covariates(X, horizon), layout.length + horizon
-        found = prediction.forecast(copies, horizon, hold, probability(prob), seed, "plug-in")
-        if layout.state_dependent or layout.transform.power is not None or layout.law:
-            return found
-        unseen, curves = np.full(horizon, np.nan), next(copies.thinned(1).each(stop, hold))
-        mean, variance = layout.filter(stop).predict(np.r_[layout.y, unseen], curves)
-        table = bands.normal(mean[-horizon:], variance[-horizon:] ** 0.5, found.table.index, prob)
-        table.attrs.update(found.table.attrs)
-        return replace(found, table=table)
+        future = self._future(self._copies(draws), horizon, seed, extrapolate, X)
+        predictions, layout = self._predictions(future, prob, "plug-in"), self._design.sites[0]
+        gaussian = layout.form.gaussian and layout.transform.power is None
+        if gaussian and not (layout.state_dependent or self._design.correlation):
+            pairs = zip(predictions, future, strict=True)
+            predictions = [_exact(one, own, extrapolate == "hold") for one, own in pairs]
+        return self._joined(predictions)
 
-    def fill_gaps(
-        self, prob: float = 0.95, seed: int | None = None, *, draws: int = 1000
-    ) -> Prediction:
+    def fill_gaps(self, prob: float = 0.95, seed: int | None = None, *, draws: int = 1000) -> Any:
         """Draw the missing values as if the estimate were the truth."""
-        copies = self._copies(whole("draws", draws, 2))
-        return prediction.filled(copies, probability(prob), seed, "plug-in")
+        gaps = paths.gaps(self._copies(draws), self._sites, seed)
+        return self._joined(self._predictions(gaps, prob, "plug-in"))
 
-    def signal(
-        self, prob: float = 0.95, seed: int | None = None, *, draws: int = 1000
-    ) -> Prediction:
+    def signal(self, prob: float = 0.95, seed: int | None = None, *, draws: int = 1000) -> Any:
         """Draw the series without its noise, as if the estimate were the truth."""
-        copies = self._copies(whole("draws", draws, 2))
-        return prediction.signal(copies, probability(prob), seed, "plug-in")
+        signal = paths.signal(self._copies(draws), self._sites, seed)
+        return self._joined(self._predictions(signal, prob, "plug-in"))
 
     def bootstrap(
         self, replicates: int = 200, seed: int | None = None, *, method: str = "weights"
@@ -147,7 +184,8 @@ class Estimate(Result):
         method : {"weights", "perturb"}
             Give the likelihood's terms random weights, or add a resampled residual to each value in
             its regression on the observed past. The second is linearised, so it is much faster, and
-            it ignores the curves' ranges.
+            it ignores the curves' ranges. It is for one series; the sites of a panel share the
+            weight of each time.
 
         Returns
         -------
@@ -157,25 +195,71 @@ class Estimate(Result):
         run = _BOOTSTRAPS[one_of("method", method, _BOOTSTRAPS)]
         if self._layout.likelihood.approximate:
             raise InputError("A bootstrap needs a term for each time. Use Kalman() or Truncated().")
-        if method == "perturb" and self._layout.law:
+        if method == "perturb" and not self._layout.form.gaussian:
             raise InputError('method="perturb" assumes Gaussian() shocks. Use method="weights".')
+        if method == "perturb" and len(self._design.sites) > 1:
+            raise InputError('method="perturb" is for one series. For a panel, use "weights".')
         rng = np.random.default_rng(random_seed(seed))
-        surface, point = self._maximum.surface, self._maximum.point
+        surface, point = self._state.maximum.surface, self._state.maximum.point
         points = run(surface, point, whole("replicates", replicates), rng)
         if failed := np.isnan(points[:, 0]).sum():
             message = f"The optimiser failed in {failed} of {replicates} replicates, which are NaN."
             warn(message, ConvergenceWarning)
-        rows = [self._report @ surface.parameters(point) for point in points]
+        rows = [self._reported @ surface.parameters(point) for point in points]
         return pd.DataFrame(rows, columns=self.params.index).rename_axis("replicate")
 
     def _copies(self, count: int) -> Draws:
-        values = np.broadcast_to(self._values, (count, len(self._values)))
-        return Draws.of_vectors(self._layout, values)
+        return self._draws.subset(np.zeros(whole("draws", count, 2), int))
 
-    @cached_property
-    def _checked(self) -> misfit.Report:
-        return misfit.check(self._copies(1), parametric=True)
 
-    @cached_property
-    def _curves(self) -> Array:
-        return next(self._copies(1).each(self._layout.length))
+class Estimate(Estimated):
+    """The maximum of a parametric model's likelihood. `Model.mle` makes one.
+
+    Attributes
+    ----------
+    params, stderr : Series
+        The coefficients, named "d[0]", "d[1]", "sigma[0]", "ar1[0]", ..., "df", and their standard
+        errors from the observed information. Those of a pooled sigma or noise are of its log.
+    cov : DataFrame
+        The inverse of that information.
+    loglik, aic : float
+        In the units of the data. Whittle's compare only between fits with the same blocks. For one
+        site of a panel, they are of that site alone.
+    """
+
+    @property
+    def parent(self) -> "PanelEstimate | None":
+        """The estimate of the panel of which this is a site, if it is one."""
+        return PanelEstimate(self._state, None) if self.panel else None
+
+
+class PanelEstimate(Sites[Estimate], Estimated):
+    """The maximum of a panel's likelihood. `Panel.mle` makes one.
+
+    ``estimate[site]`` is an `Estimate`. The methods are the same, and answer as a `PanelFit`'s do.
+
+    Attributes
+    ----------
+    params, stderr, cov
+        By site and coefficient.
+    loglik, aic : float
+        Of all the sites together, in the units of the data.
+    """
+
+    _site_type = Estimate
+
+
+def estimate_of(maximum: Maximum) -> Any:
+    """Return the `Estimate` of a series, or the `PanelEstimate` of a panel."""
+    state = Estimation(maximum)
+    return PanelEstimate(state, None) if maximum.surface.design.is_panel else Estimate(state, 0)
+
+
+def _exact(prediction: Prediction, future: paths.Paths, hold: bool) -> Prediction:
+    """Put the filter's own means and variances in the table of a Gaussian forecast."""
+    draws, ahead = future.draws.thinned(1), future.positions
+    curves, y = next(draws.each(ahead[-1] + 1, hold)), np.r_[draws.y, np.nan * ahead]
+    mean, variance = draws.layout.filter(len(y)).predict(y, curves)
+    table = bands.normal(mean[ahead], np.sqrt(variance[ahead]), future.index, prediction.prob)
+    table.attrs.update(prediction.table.attrs)
+    return replace(prediction, table=table)

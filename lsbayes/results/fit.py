@@ -1,43 +1,73 @@
 """The result of sampling."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from lsbayes import plots
 from lsbayes.atomic import as_path, write_files
 from lsbayes.checks import probability, random_seed, whole
 from lsbayes.curves import Prior
-from lsbayes.design.layout import Layout
+from lsbayes.design import seasons
+from lsbayes.design.design import Design, records_of
 from lsbayes.design.variants import portable
 from lsbayes.errors import InputError
-from lsbayes.posterior import paths, prediction, scoring
+from lsbayes.plots.table import Axes
+from lsbayes.posterior import paths, scoring
 from lsbayes.posterior.draws import Covariates, Draws
-from lsbayes.posterior.labels import labelled_draws
+from lsbayes.posterior.labels import by_site_and_time, labelled_draws
 from lsbayes.posterior.prediction import Prediction
+from lsbayes.posterior.stacking import by_site
 from lsbayes.results import netcdf, trees
 from lsbayes.results.fit_checks import FitChecks
 from lsbayes.results.fit_curves import FitCurves
+from lsbayes.results.posterior import Posterior
+from lsbayes.results.sites import Sites
 from lsbayes.results.summary import summary
 from lsbayes.series.axis import Time
-from lsbayes.series.record import SeriesLike, as_record
+from lsbayes.series.containers import by_name
+from lsbayes.series.record import as_record
 
 
-class Fit(FitCurves, FitChecks):
-    """The posterior of a model given a series. `Model.fit` and `load` make one.
+class Sampled(FitCurves, FitChecks):
+    """What `Fit` and `PanelFit` share, which is nearly all."""
 
-    It keeps draws of the coefficients, and evaluates curves from them on demand.
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws of the parameters and the sampler's statistics, named as in `Model.build`.
 
-    Attributes
-    ----------
-    idata : xarray.DataTree
-        The draws of the parameters and the sampler's statistics. If you thin it, the fit follows.
-    """
+        If you thin it, the fit follows.
+        """
+        if self.site is None:
+            return self._state.idata
+        known, at = self._state.assessed.site_trees, self._sites[0]
+        if at not in known:
+            known[at] = trees.of_site(self._draws, at, self._state.idata)
+        return known[at]
+
+    @idata.setter
+    def idata(self, tree: xr.DataTree) -> None:
+        if self.site is None:
+            self._state.idata = tree
+        else:  # the same draws of the whole panel, for this site only
+            kept = {dim: tree["posterior"][dim].values for dim in ("chain", "draw")}
+            self._state = Posterior(self._draws, self._state.idata.sel(kept))
+
+    @property
+    def sampler(self) -> str:
+        """What made the draws: "nutpie" or "pymc", which are both NUTS, "stand-in" or "gibbs".
+
+        A model with an `Adaptive` curve runs "gibbs": NUTS, in turn with moves of the jumps.
+        Under ``sampler="auto"`` it is "stand-in", or "nutpie" with the reason among the `notes`.
+        """
+        return str(self._state.idata["posterior"].attrs.get("sampler", "nutpie"))
 
     @property
     def seed(self) -> int:
@@ -46,19 +76,39 @@ class Fit(FitCurves, FitChecks):
 
     @property
     def priors(self) -> dict[str, Prior]:
-        """Each prior as it was used, in the units of the data."""
-        return {name: p.prior for name, p in self._layout.parameters.items() if p.prior}
+        """Each prior as it was used, in the units of the data.
+
+        In a panel, those of the first site start with "site0::". A site lists the shared ones and
+        its own.
+        """
+        priors = {}
+        for name, parameter in self._design.parameters.items():
+            owner, local = self._design.owners.get(name, (self._at, name))
+            if parameter.prior and self._at in (None, owner):
+                priors[name if self._at is None else local] = parameter.prior
+        return priors
 
     @property
     def appended(self) -> int:
         """The number of values that were appended after the fit."""
-        return len(self.record) - self._layout.length
+        return len(self._draws.records[0]) - self._design.length
+
+    @property
+    def title(self) -> str:
+        """What was fitted to what, in a line."""
+        chains, record = self._draws.chains, self._draws.records[self._sites[0]]
+        spec, what = self.model, record.name or "the series"
+        if self._at is None:
+            spec, what = self.panel, f"{len(self._sites)} sites"
+        size = f"{chains} x {len(self._draws) // chains} draws"
+        return f"Fit of {spec!r} to {what}, {record.axis.span()}: {size}"
 
     def __repr__(self) -> str:
-        chains, record = self._draws.chains, self.record
-        what = f"{record.name or 'the series'}, {record.axis.span()}"
-        size = f"{chains} x {len(self._draws) // chains} draws"
-        return "\n".join([self.verdict, f"Fit of {self.model!r} to {what}: {size}", *self.notes])
+        return "\n".join([self.verdict, self.title, *self.notes])
+
+    def mixing(self) -> pd.DataFrame:
+        """Tabulate ess_bulk, r_hat and ess_tail for all that `converged` watches."""
+        return self._state.assessed.mixing.copy()
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Tabulate the main results, with the sampler's diagnostics.
@@ -69,9 +119,13 @@ class Fit(FitCurves, FitChecks):
             The columns mean, sd, lower, upper, ess_bulk and r_hat. A row such as "d[1]" is a
             coefficient, and "d(1871)" is a curve at that time. The others, such as "d_slope" and
             "d_scale", belong to a smoothness prior, and are on its link's scale.
+
+            A panel has those by site, after the site "(shared)" for its shared curves. There a row
+            such as "d_level_spread" is how far the sites depart from them.
         """
-        table = summary(self._draws, probability(prob))
-        return self._table(table, partial(plots.fits.draw_intervals, prob=prob), prob=prob)
+        table = summary(self._draws, self._at, prob := probability(prob))
+        draw = partial(plots.fits.draw_intervals, prob=prob, units=table.pop("units"))
+        return self._table(table, draw, prob=prob)
 
     def forecast(
         self,
@@ -81,8 +135,11 @@ class Fit(FitCurves, FitChecks):
         *,
         extrapolate: str = "prior",
         X: Covariates = None,
-    ) -> Prediction:
+    ) -> Any:
         """Draw the future, with the uncertainty of the shocks, the state and the curves.
+
+        The sites of a panel go on together from the last time of their table, also one that ended
+        earlier. ``prediction[site]`` is then one site's.
 
         Parameters
         ----------
@@ -96,35 +153,45 @@ class Fit(FitCurves, FitChecks):
         X : array, Series or DataFrame, optional
             The covariate's next `horizon` rows. For several covariates, a tuple of them.
         """
-        horizon, hold = paths.checked_horizon(len(self._draws), horizon, extrapolate)
-        draws = self._draws.with_covariates(X, horizon)
-        return prediction.forecast(draws, horizon, hold, probability(prob), seed, "predictive")
+        future = self._future(self._draws, horizon, seed, extrapolate, X)
+        return self._joined(self._predictions(future, prob, "predictive"))
 
-    def fill_gaps(self, prob: float = 0.95, seed: int | None = None) -> Prediction:
-        """Draw the missing values jointly, given the data on both sides."""
-        return prediction.filled(self._draws, probability(prob), seed, "predictive")
+    def fill_gaps(self, prob: float = 0.95, seed: int | None = None) -> Any:
+        """Draw the missing values jointly, given the data on both sides.
 
-    def signal(self, prob: float = 0.95, seed: int | None = None) -> Prediction:
+        Other sites help only if they are `correlated`. Then the paths share up to 400 draws of the
+        parameters, since each draw costs a pass of the filter for each gap.
+        """
+        gaps = paths.gaps(self._draws, self._sites, seed)
+        return self._joined(self._predictions(gaps, prob, "predictive"))
+
+    def signal(self, prob: float = 0.95, seed: int | None = None) -> Any:
         """Draw the series without its measurement noise, at every time, given all the data."""
-        return prediction.signal(self._draws, probability(prob), seed, "credible")
+        signal = paths.signal(self._draws, self._sites, seed)
+        return self._joined(self._predictions(signal, prob, "credible"))
 
-    def append(self, new_values: SeriesLike, *, X: Covariates = None) -> "Fit":
+    def append(self, new_values: Any, *, X: Covariates = None) -> Self:
         """Return a fit whose forecasts start after `new_values`, and are conditioned on them.
 
-        The parameters keep their posterior, and the new times lie at u > 1. Fit again once the new
-        data could teach something about the curves.
+        The parameters keep their posterior. Curves with a smoothness prior keep their last value
+        over the new times, but for the mean's straight trend, and go on from there. Fit again once
+        the new data could teach something about the curves.
 
         Parameters
         ----------
         new_values : float, list, array or Series
+            For a panel, a table or a dict by site. The sites that get no values get gaps.
         X : optional
             The covariate at the new times, as in `forecast`.
         """
-        return Fit(self._draws.appended(new_values, X), self.idata)
+        return type(self)(
+            Posterior(self._draws.appended(self._by_number(new_values), X), self._state.idata),
+            self._at,
+        )
 
     def score(
         self,
-        new_values: SeriesLike,
+        new_values: Any,
         prob: float = 0.95,
         seed: int | None = None,
         *,
@@ -136,19 +203,22 @@ class Fit(FitCurves, FitChecks):
         Returns
         -------
         DataFrame
-            By time: observed; the forecast's mean, sd, lower and upper; its crps, where lower is
-            better; and its log_score, where higher is.
+            By time, and for a panel by site: observed; the forecast's mean, sd, lower and upper;
+            its crps, where lower is better; and its log_score, where higher is.
         """
-        later = self.record.extended(new_values, X)
-        draws = self._draws.with_covariates(X, len(later) - len(self.record))
-        return scoring.scored(draws, later, probability(prob), seed, extrapolate)
+        later, draws = self._draws.later(self._by_number(new_values), X), self._draws
+        future = self._future(draws, len(later[0]) - len(draws.records[0]), seed, extrapolate, X)
+        tables = [
+            scoring.scored(own, extrapolate == "hold", later[at], probability(prob))
+            for at, own in zip(self._sites, future, strict=True)
+        ]
+        return by_site(self._by_name(tables)) if self._at is None else tables[0]
 
-    def log_likelihood(
-        self, y: SeriesLike | None = None, start: Time | None = None
-    ) -> xr.DataArray:
+    def log_likelihood(self, y: Any | None = None, start: Time | None = None) -> xr.DataArray:
         """Return the log density of each value given those before it, as (chain, draw, time).
 
         It is in the data's units, is NaN at gaps, and comes from the filter even under `Whittle`.
+        A panel's has the dimension site too. Its sum over them is their joint density.
 
         Parameters
         ----------
@@ -157,14 +227,23 @@ class Fit(FitCurves, FitChecks):
         start : time, optional
             The first time to return.
         """
-        record = self.record if y is None else as_record(y)
-        if record.axis.head(1) != self.record.axis.head(1):
-            raise InputError(
-                f"y must start and step as the data do, from {self.record.axis.span()}."
-            )
-        first = 0 if start is None else record.axis.locate(start)
-        terms = replace(self._draws, record=record).log_terms(first)
-        return labelled_draws(terms, record.axis.index[first:], self._draws.chains, "y")
+        draws, records = self._draws, list(self._draws.records)
+        if y is not None:
+            given = records_of(self.panel, y) if self._at is None else {self.site: as_record(y)}
+            if {*given} != {*self._by_name(self._sites)}:
+                raise InputError("y must have the sites of the panel, and no others.")
+            for name, at in self._by_name(self._sites).items():
+                records[at] = given[name]
+        axis = records[self._sites[0]].axis
+        if axis.head(1) != self._design.axis.head(1):
+            span = draws.records[0].axis.span()
+            raise InputError(f"y must start and step as the data do, from {span}.")
+        first, draws = 0 if start is None else axis.locate(start), replace(draws, records=records)
+        if self._at is None:
+            terms = self._by_name(list(draws.log_terms(first)))
+            return by_site_and_time(terms, axis.index[first:], draws.chains, "y")
+        own = draws.sites[self._at].log_terms(first)
+        return labelled_draws(own, axis.index[first:], draws.chains, "y")
 
     def to_arviz(self, seed: int | None = None, *, thin: int = 1) -> xr.DataTree:
         """Return a tree for ArviZ: `idata`, the curves, and all that its checks need.
@@ -186,18 +265,20 @@ class Fit(FitCurves, FitChecks):
             The groups posterior, with each estimated curve; sample_stats; log_prior, for each of
             `priors`; and at the observed times of the fit, in the data's units, log_likelihood,
             posterior_predictive and observed_data. A period is labelled by its start, and a time
-            with a zone is in UTC.
+            with a zone is in UTC. A panel's last three groups lie along "value", site after site.
         """
         rng, every = (
             np.random.default_rng(random_seed(seed)),
             slice(None, None, whole("thin", thin)),
         )
-        fitted = replace(self._draws, record=self._layout.record)
-        thinned = Fit(fitted, self.idata.isel(draw=every))
-        return trees.for_arviz(thinned._draws, thinned.idata, rng)
+        state = Posterior(self._draws.fitted, self._state.idata.isel(draw=every))
+        return trees.for_arviz(state.draws, self._at, type(self)(state, self._at).idata, rng)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the data, the model and the draws to one netCDF file, which `load` reads."""
+        """Write the data, the model and the draws to one netCDF file, which `load` reads.
+
+        The file of a site holds its whole panel.
+        """
         write_files({as_path("path", path): self.to_bytes()})
 
     def to_bytes(self) -> bytes:
@@ -208,18 +289,108 @@ class Fit(FitCurves, FitChecks):
         return restore, (self._saved(),)
 
     def _saved(self) -> netcdf.Saved:
-        layout, covariates = self._layout, [*self._draws.covariates.values()]
-        model = portable(self.model, layout.length)
-        data = self.record, layout.length, covariates
-        return netcdf.Saved(model, layout.settled, *data, self.seed, self.idata)
+        design, draws = self._design, self._draws
+        spec = portable(self.model, design.length)
+        return netcdf.Saved(
+            spec=replace(self.panel, model=spec) if self.panel else spec,
+            settled=design.settled,
+            records=dict(zip(design.names, draws.records, strict=True)),
+            fitted=design.length,
+            covariates=[*draws.covariates.values()],
+            seed=self.seed,
+            idata=self._state.idata,
+            site=self.site,
+        )
+
+    def _by_number(self, new_values: Any) -> dict[int, Any]:
+        if self._at is not None:
+            return {self._at: new_values}
+        if not (columns := by_name(new_values)):
+            raise InputError(
+                "A panel takes its new values as a table with a column for each site, or a dict."
+            )
+        known = {str(name): name for name in self._design.names}
+        return {self._design.locate(known.get(str(name), name)): y for name, y in columns}
 
 
-def restore(saved: netcdf.Saved) -> Fit:
+class Fit(Sampled):
+    """The posterior of a model given a series. `Model.fit` and `load` make one.
+
+    It keeps draws of the coefficients, and evaluates curves from them on demand. One site of a
+    `PanelFit` is a `Fit` too, whose forecasts and gaps draw on the other sites.
+    """
+
+    @property
+    def parent(self) -> "PanelFit | None":
+        """The fit of the panel of which this is a site, if it is one."""
+        return PanelFit(self._state, None) if self.panel else None
+
+    def plot(
+        self,
+        ax: Sequence[Axes] | None = None,
+        *,
+        curves: Sequence[str] | None = None,
+        prob: float = 0.95,
+        simultaneous: bool = False,
+        forecast: Prediction | None = None,
+    ) -> NDArray[np.object_]:
+        """Draw the data with their mean, and below them each curve with its band.
+
+        Parameters
+        ----------
+        ax : list of matplotlib axes, optional
+            One for the data, and one for each curve.
+        curves : list of str, optional
+            By default, all that are estimated.
+        prob, simultaneous
+            As in `curve`.
+        forecast : Prediction, optional
+            Drawn after the data.
+
+        Returns
+        -------
+        array of matplotlib axes
+        """
+        if curves is None:
+            curves = [name for name in self.estimated if name != "mean"]
+        names = [curves] if isinstance(curves, str) else curves
+        tables = {name: self.curve(name, prob, simultaneous=simultaneous) for name in names}
+        centre = self.curve("mean", prob, simultaneous=simultaneous)[["mean", "lower", "upper"]]
+        centre = centre.apply(lambda column: self._layout.transform.invert(column.to_numpy()))
+        transformed = self.model.transform is not None
+        centre.attrs["seasonal"] = bool(seasons.cycles(self._layout, "mean"))
+        ahead = None if forecast is None else forecast._drawn
+        return plots.fits.draw_fit(self.y, centre, tables, ahead, transformed, ax)
+
+
+class PanelFit(Sites[Fit], Sampled):
+    """The posterior of a panel given its sites. `Panel.fit` and `load` make one.
+
+    ``fit[site]`` is a `Fit`. A `PanelFit` has the same methods. Those about a curve answer for the
+    one that the sites share, and those about the data answer for all the sites.
+    """
+
+    _site_type = Fit
+
+
+def fit_of(draws: Draws, idata: xr.DataTree) -> Any:
+    """Return the `Fit` of a series, or the `PanelFit` of a panel."""
+    state = Posterior(draws, idata)
+    return PanelFit(state, None) if draws.design.is_panel else Fit(state, 0)
+
+
+def restore(saved: netcdf.Saved) -> Any:
     """Rebuild a fit."""
-    layout = Layout(saved.model, saved.record.head(saved.fitted), settled=saved.settled)
-    if fault := trees.fault(layout, saved.idata):
+    fitted = {name: record.head(saved.fitted) for name, record in saved.records.items()}
+    design = Design(saved.spec, fitted, settled=saved.settled)
+    if fault := trees.fault(design, saved.idata):
         raise netcdf.damaged(fault)
-    covariates = dict(zip(layout.times.covariates, saved.covariates, strict=True))
-    draws = Draws.of(layout, saved.idata["posterior"], saved.seed)
-    draws = replace(draws, record=saved.record, covariates=covariates)
-    return Fit(draws, trees.completed(layout, saved.idata))
+    draws = Draws.of(design, saved.idata["posterior"], saved.seed)
+    if saved.covariates:  # a panel's file need not have them
+        draws = replace(
+            draws, covariates=dict(zip(draws.covariates, saved.covariates, strict=True))
+        )
+    fit = fit_of(
+        replace(draws, records=[*saved.records.values()]), trees.completed(design, saved.idata)
+    )
+    return fit if saved.site is None else fit[saved.site]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,23 @@ from lsbayes.checks import probability
 from lsbayes.diagnostics import power_scaling, predictive, residuals
 from lsbayes.errors import InputError
 from lsbayes.plots.table import Axes
-from lsbayes.posterior.draws import Covariates, Draws
-from lsbayes.results.sampled import Sampled
+from lsbayes.posterior.draws import Covariates
+from lsbayes.results.base import Result
+from lsbayes.results.posterior import Posterior
 from lsbayes.results.trees import SITE
 
 
-class FitChecks(Sampled):
-    """The methods of `Fit` that ask whether to believe it."""
+class FitChecks(Result[Posterior]):
+    """The methods of a fit that ask whether to believe it. A panel answers for each site."""
 
-    def residuals(self) -> pd.DataFrame:
+    def residuals(self, *, table: bool = True) -> Any:
         """Return the standardised one-step errors, which are white noise if the model holds.
+
+        Parameters
+        ----------
+        table : bool
+            If False, return the residuals alone, in the shape of `y`. An `Estimate` gives both
+            forms too.
 
         Returns
         -------
@@ -33,7 +41,7 @@ class FitChecks(Sampled):
             Its ``plot(ax)`` draws the residuals, with
             ``kind="sd"`` the three SDs, and with ``kind="qq"`` a normal QQ plot.
         """
-        return self._table(residuals.residuals(self._draws), plots.checks.draw_residuals, prob=0.95)
+        return self._residuals(table)
 
     def check_acf(
         self, lags: int | None = None, prob: float = 0.95, seed: int | None = None
@@ -56,8 +64,9 @@ class FitChecks(Sampled):
             them above the data's, which is near 0 or 1 where the model fails.
             Its ``plot(ax)`` draws it.
         """
-        table = predictive.acf_check(self._draws, lags, prob := probability(prob), seed)
-        return self._table(table, partial(plots.checks.draw_acf_check, prob=prob), prob=prob)
+        prob = probability(prob)
+        tables = [predictive.acf_check(self._draws, at, lags, prob, seed) for at in self._sites]
+        return self._tables(tables, partial(plots.checks.draw_acf_check, prob=prob), prob=prob)
 
     def plot_diagnostics(
         self,
@@ -67,7 +76,7 @@ class FitChecks(Sampled):
         prob: float = 0.95,
         seed: int | None = None,
     ) -> NDArray[np.object_]:
-        """Draw six checks of the fit.
+        """Draw six checks of the fit, or a figure of them for each site.
 
         They are the `residuals`; the prediction SD between σ(u) and the process SD; the residuals'
         autocorrelations, Ljung-Box p values and normal QQ plot; and `check_acf`. The test loses a
@@ -76,6 +85,7 @@ class FitChecks(Sampled):
         Parameters
         ----------
         ax : six matplotlib axes, optional
+            For a panel, a list of six for each site.
         lags, prob, seed
             As in `check_acf`.
 
@@ -83,7 +93,14 @@ class FitChecks(Sampled):
         -------
         array of matplotlib axes
         """
-        return residuals.plot_diagnostics(self._draws, ax, lags, probability(prob), seed)
+        draws, prob, drawn = self._draws, probability(prob), []
+        given: Any = ax if self._at is None and ax is not None else [ax] * len(self._sites)
+        for at, axes in zip(self._sites, given, strict=True):
+            acf = predictive.acf_check(draws, at, lags, prob, seed)
+            drawn.append(residuals.plot_diagnostics(draws.sites[at], acf, axes, prob))
+            if self._at is None and ax is None:
+                drawn[-1].flat[0].figure.suptitle(plots.style.plain(self._design.names[at]))
+        return np.array(drawn) if self._at is None else drawn[0]
 
     def sensitivity(
         self,
@@ -99,6 +116,9 @@ class FitChecks(Sampled):
 
         Each prior in `priors`, and the likelihood, is raised to a power by reweighting the draws
         (Kallioinen and others, 2024). That sees only small changes; `sensitivity_study` makes any.
+
+        A panel watches its shared curves, and leaves forecasts to its sites. The sites' own priors
+        of one kind are scaled together, under a name such as "sites::sigma_level".
 
         Parameters
         ----------
@@ -136,9 +156,13 @@ class FitChecks(Sampled):
         ApproximationWarning
             If the importance weights are unreliable. ``attrs["pareto_k"]`` has their diagnostic.
         """
+        if self._at is None:
+            self._view(next(iter(self._design.pooled_curves), "at all"))
+        elif not self.panel and SITE in self._state.idata["posterior"].attrs:
+            raise InputError("This site was saved without its panel, so fit the panel again.")
         table = power_scaling.sensitivity(
             self._draws,
-            self._factors,
+            self._at,
             times=times,
             horizon=horizon,
             power=power,
@@ -148,10 +172,3 @@ class FitChecks(Sampled):
         )
         table.attrs["notes"] += self.notes
         return table
-
-    def _factors(self, draws: Draws) -> power_scaling.Factors:
-        if SITE in self.idata["posterior"].attrs:
-            raise InputError(
-                "This fit is one site of a panel. For its sensitivity, load the panel."
-            )
-        return power_scaling.Factors.of(draws)

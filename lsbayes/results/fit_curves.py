@@ -2,34 +2,40 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from lsbayes import plots
 from lsbayes.checks import Array, fits_in_memory, one_of, probability, real, whole
 from lsbayes.curves import shapes
 from lsbayes.design import seasons
 from lsbayes.errors import InputError
-from lsbayes.plots.table import Axes, Table
+from lsbayes.plots.table import Table
 from lsbayes.posterior import bands, breaks, contrasts, effects
 from lsbayes.posterior.labels import labelled_draws
 from lsbayes.posterior.paths import checked_horizon
-from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.spectrum import spectrum
-from lsbayes.results.sampled import Sampled
+from lsbayes.posterior.stacking import by_site
+from lsbayes.results.base import Result
+from lsbayes.results.posterior import Posterior
 from lsbayes.series.axis import Time
 
 type Period = Time | tuple[Time, Time] | None
 
 
-class FitCurves(Sampled):
-    """The methods of `Fit` that describe the curves."""
+class FitCurves(Result[Posterior]):
+    """The methods of a fit that describe its curves. For a panel, those are the shared ones."""
 
     def curve(self, name: str, prob: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
         """Return a curve with its credible band.
+
+        A panel's shared curve is the sites' average, on the link's scale. Each site keeps its own
+        level of mean, sigma and noise. So a shared sigma or noise is a factor on that level, and a
+        shared mean is a departure from it, in SDs of the site.
 
         Parameters
         ----------
@@ -46,20 +52,21 @@ class FitCurves(Sampled):
             cycles of a curve that only repeats.
         """
         one_of("simultaneous", simultaneous, (True, False))
-        table = self._band(name, partial(self._draws.curve, self._name(name)), prob, simultaneous)
+        table = self._band(name, partial(self._view(name).curve, name), prob, simultaneous)
         table.attrs["repeats"] = seasons.repeats(self._layout, name)
         return table
 
     def curve_draws(self, name: str, times: Sequence[Time] | None = None) -> xr.DataArray:
         """Return every draw of a curve, at all times or at some, as (chain, draw, time)."""
-        draws, axis = self._draws, self.record.axis
+        draws = self._view(name)
+        axis = draws.record.axis
         if times is not None:
             positions = np.array([axis.locate(time) for time in times], dtype=int)
-            found = draws.at(positions)[self._name(name)]
-            return labelled_draws(found, axis.index[positions], draws.chains, name)
+            values = draws.at(positions)[name]
+            return labelled_draws(values, axis.index[positions], draws.chains, name)
         fits_in_memory("draws x time", len(draws) * len(axis), "Use curve(), which keeps less.")
-        found = draws.curve(self._name(name), 0, len(axis))
-        return labelled_draws(found, axis.index, draws.chains, name)
+        values = draws.curve(name, 0, len(axis))
+        return labelled_draws(values, axis.index, draws.chains, name)
 
     def components(self, name: str = "mean", prob: float = 0.95) -> dict[str, pd.DataFrame]:
         """Split a sum of curves, such as trend plus season, into its parts.
@@ -70,8 +77,8 @@ class FitCurves(Sampled):
             A table like that of `curve` for each part, keyed by its class, such as "Smooth".
             One part carries the level. Under a link, the parts add up on the link's scale.
         """
-        draws, found = self._draws, {}
-        if not (parts := shapes(self._layout.quantities[self._name(name)].curve)):
+        draws, tables = self._view(name), {}
+        if not (parts := shapes(self._layout.quantities[name].curve)):
             raise InputError(f"{name} is fixed, so it has no components.")
 
         def total(part: int, start: int, stop: int) -> Array:
@@ -79,11 +86,11 @@ class FitCurves(Sampled):
 
         for at, part in enumerate(parts):
             kind = type(part).__name__
-            label = f"{kind} {at + 1}" if kind in found else kind
+            label = f"{kind} {at + 1}" if kind in tables else kind
             if any(piece.part == at for piece in self._layout.pieces_of(name)):
-                found[label] = self._band(f"{name}: {label}", partial(total, at), prob)
-                found[label].attrs["repeats"] = seasons.repeat_of(part)
-        return found
+                tables[label] = self._band(f"{name}: {label}", partial(total, at), prob)
+                tables[label].attrs["repeats"] = seasons.repeat_of(part)
+        return tables
 
     def effects(
         self,
@@ -124,11 +131,11 @@ class FitCurves(Sampled):
             if one_of("amplitudes", amplitudes, (True, False))
             else effects.effects
         )
-        if not (found := find(self._draws, self._name(name), hold)):
+        if not (spans := find(self._view(name), name, hold)):
             raise InputError(f"{name} has no Harmonic in a product, so it has no amplitudes.")
         return {
             label: self._band(f"effect on {name}: {label}", draws, prob, simultaneous, horizon)
-            for label, draws in found.items()
+            for label, draws in spans.items()
         }
 
     def breaks(self, name: str) -> pd.DataFrame:
@@ -145,15 +152,24 @@ class FitCurves(Sampled):
             - size: the mean rise of the curve if it jumps there, in the curve's own units.
 
             Its ``plot(ax)`` draws the curve, above the probability of a jump at each time.
+            A panel lists each site's, unless the curve is pooled completely.
         """
-        draws, layout = self._draws, self._layout
-        table = breaks.breaks(draws, self._name(name))
-        shares = breaks.by_time(breaks.drawn(draws, name), layout.length)
-        by_time = pd.Series(shares, layout.record.axis.index)
-        table = self._table(
-            table, partial(plots.fits.draw_breaks, curve=self.curve(name), by_time=by_time)
-        )
-        table.attrs["notes"] += [f"No jump in {name} is likely."] * table.empty
+        if self._at is None and self._design.panel.how(name) != "complete":
+            whole: Any = self
+            table = by_site({site: whole[site].breaks(name) for site in whole})
+            table = self._table(table, lambda _, ax=None: whole.plot(ax, curve=name))
+        else:
+            draws = self._view(name)
+            shares = breaks.by_time(breaks.drawn(draws, name), self._design.length)
+            drawn = {
+                "curve": self.curve(name),
+                "by_time": pd.Series(shares, self._design.axis.index),
+            }
+            table = self._table(
+                breaks.breaks(draws, name), partial(plots.fits.draw_breaks, **drawn)
+            )
+        if table.empty:
+            table.attrs["notes"].append(f"No jump in {name} is likely.")
         return table
 
     def change(
@@ -190,7 +206,7 @@ class FitCurves(Sampled):
             If a seasonal curve cannot drift, or if `start` and `end` fall in different seasons.
         """
         prob = probability(prob)
-        draws, label = contrasts.difference(self._draws, self._name(name), start, end, effect)
+        draws, label = contrasts.difference(self._view(name), name, start, end, effect)
         table = contrasts.described(draws, label, prob)
         return self._table(table, partial(plots.checks.draw_change, draws=draws), prob=prob)
 
@@ -202,7 +218,7 @@ class FitCurves(Sampled):
         DataFrame
             By time: probability. Its ``plot(ax)`` draws it.
         """
-        table = contrasts.share_above(self._draws, self._name(name), real("level", level))
+        table = contrasts.share_above(self._view(name), name, real("level", level))
         statement = f"{name}(u) > {float(level):g}"
         return self._table(table, partial(plots.checks.draw_probability, statement=statement))
 
@@ -224,51 +240,16 @@ class FitCurves(Sampled):
         DataFrame
             By time and frequency: mean, sd, lower, upper and median, from up to 1000 draws. Its
             ``plot(ax)`` draws bands for up to six times, and otherwise a heat map of the median.
+            A panel gives each site's.
         """
-        table = spectrum(self._draws, times, frequencies, probability(prob))
-        return self._table(table, partial(plots.fits.draw_spectrum, prob=prob), prob=prob)
-
-    def plot(
-        self,
-        ax: Sequence[Axes] | None = None,
-        *,
-        curves: Sequence[str] | None = None,
-        prob: float = 0.95,
-        simultaneous: bool = False,
-        forecast: Prediction | None = None,
-    ) -> NDArray[np.object_]:
-        """Draw the data with their mean, and below them each curve with its band.
-
-        Parameters
-        ----------
-        ax : list of matplotlib axes, optional
-            One for the data, and one for each curve.
-        curves : list of str, optional
-            By default, all that are estimated.
-        prob, simultaneous
-            As in `curve`.
-        forecast : Prediction, optional
-            Drawn after the data.
-
-        Returns
-        -------
-        array of matplotlib axes
-        """
-        if curves is None:
-            curves = [name for name in self.estimated if name != "mean"]
-        names = [curves] if isinstance(curves, str) else curves
-        tables = {name: self.curve(name, prob, simultaneous=simultaneous) for name in names}
-        centre = self.curve("mean", prob, simultaneous=simultaneous)[["mean", "lower", "upper"]]
-        centre = centre.apply(lambda column: self._layout.transform.invert(column.to_numpy()))
-        transformed = self.model.transform is not None
-        centre.attrs["seasonal"] = bool(seasons.cycles(self._layout, "mean"))
-        ahead = None if forecast is None else forecast._drawn
-        return plots.fits.draw_fit(self.y, centre, tables, ahead, transformed, ax)
+        sites, prob = self._draws.sites, probability(prob)
+        tables = [spectrum(sites[at], times, frequencies, prob) for at in self._sites]
+        return self._tables(tables, partial(plots.fits.draw_spectrum, prob=prob), prob=prob)
 
     def _band(
         self, name: str, draws: bands.Span, prob: float, simultaneous: bool = False, more: int = 0
     ) -> Table:
-        prob, index = probability(prob), self.record.axis.extended(more).index
+        prob, index = probability(prob), self._draws.records[0].axis.extended(more).index
         frame = bands.band(draws, len(self._draws), index, prob, simultaneous)
         frame.attrs.update(name=name, simultaneous=simultaneous)
         return self._table(frame, plots.fits.draw_curve, prob=prob)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from io import BytesIO
 from typing import Any, BinaryIO, NamedTuple, cast
@@ -12,15 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from xarray.backends import H5NetCDFStore
-from xarray.backends.locks import HDF5_LOCK
 
 from lsbayes import __version__
 from lsbayes.checks import Array, fits_in_memory, one_of, whole
+from lsbayes.design.design import SettledDesign
+from lsbayes.design.panel import PanelSpec
 from lsbayes.design.settled import Settled
 from lsbayes.design.spec import Spec
 from lsbayes.errors import InputError
+from lsbayes.interrupts import interruptible
 from lsbayes.results import migration
 from lsbayes.series import Record, TimeAxis
+from lsbayes.text import Text
 from lsbayes.values import from_dict
 
 FORMAT = 2
@@ -38,32 +41,50 @@ class DamagedError(InputError):
 
 
 class Saved(NamedTuple):
-    """All that makes a fit. The model was fitted to the first `fitted` values of `record`."""
+    """All that makes a fit. It saw the first `fitted` values of each record."""
 
-    model: Spec
-    settled: Settled
-    record: Record
+    spec: Spec | PanelSpec
+    settled: SettledDesign
+    records: Mapping[Hashable, Record]
     fitted: int
     covariates: list[Array]
     seed: int
     idata: xr.DataTree
+    site: Hashable = None  # if it is the fit of one site of a panel
 
 
 def to_bytes(saved: Saved) -> bytes:
     """Return the content of a saved fit."""
-    return sealed(saved.idata, {"": state_of(saved)})
+    settled, records = saved.settled, list(saved.records.values())
+    if not isinstance(saved.spec, PanelSpec):
+        return _sealed(saved.idata, {"": _state(saved, saved.spec, settled.shared, records[0])})
+    described = {
+        # A release that cannot append to a panel must refuse one, and not misread it.
+        "kind": "panel" if saved.fitted == len(records[0]) else "appended panel",
+        "panel": saved.spec.to_dict(),
+        "sites": list(saved.records),
+        "site": saved.site,
+        "priors": {name: prior.to_dict() for name, prior in settled.priors.items()},
+        "rank": settled.rank,
+        "seed": saved.seed,
+    }
+    states = {"": xr.Dataset(attrs=_as_json(described))}
+    states["shared"] = _state(saved, saved.spec.model, settled.shared, records[0])
+    for at, site in enumerate(zip(settled.sites, records, strict=True)):
+        states[f"site{at}"] = _state(saved._replace(covariates=[]), saved.spec.model, *site)
+    return _sealed(saved.idata, states)
 
 
-def sealed(idata: xr.DataTree, states: Mapping[str, xr.Dataset]) -> bytes:
+def _sealed(idata: xr.DataTree, states: Mapping[str, xr.Dataset]) -> bytes:
     """Write a tree, and our own group with any below it."""
     groups = {node.path: _storable(node.to_dataset(inherit=False)) for node in idata.subtree}
     groups["/"].attrs.update(lsbayes_format=FORMAT, lsbayes_version=__version__)
     groups |= {f"/{GROUP}/{name}".rstrip("/"): state for name, state in states.items()}
-    # In memory, since HDF5 copes badly with a full disk and with the locks of a shared one. With
-    # a lock of our own, since xarray would ask a live Dask cluster for one.
+    # In memory, since HDF5 copes badly with a full disk and with the locks of a shared one. h5py
+    # has its own lock, and xarray would ask a live Dask cluster for another.
     buffer = BytesIO()
     try:
-        with closing(H5NetCDFStore.open(buffer, "w", lock=HDF5_LOCK)) as root:
+        with closing(H5NetCDFStore.open(buffer, "w", lock=False)) as root:
             for path, group in groups.items():
                 group.dump_to_store(root if path == "/" else root.get_child_store(path))
     except (TypeError, ValueError, NotImplementedError) as error:
@@ -74,33 +95,33 @@ def sealed(idata: xr.DataTree, states: Mapping[str, xr.Dataset]) -> bytes:
     return b"".join([content, _SEAL, hashlib.sha256(content).hexdigest().encode()])
 
 
-def state_of(saved: Saved) -> xr.Dataset:
+def _state(saved: Saved, model: Spec, settled: Settled, record: Record) -> xr.Dataset:
     """Describe a model and its series."""
-    arrays: dict[str, Any] = {"y": ("time", saved.record.values)}
-    loadings = saved.settled.loadings  # in one array, since each array takes long to read
+    arrays: dict[str, Any] = {"y": ("time", record.values)}
+    loadings = settled.loadings  # in one array, since each array takes long to read
     arrays["loadings"] = "entry", np.concatenate([matrix.ravel() for matrix in loadings.values()])
     for k, rows in enumerate(saved.covariates):
         arrays[f"covariate_{k}"] = ((f"covariate_{k}_row", f"covariate_{k}_column"), rows)
     described = {
         "kind": "fit",
-        "model": saved.model.to_dict(),
-        **saved.settled.to_dict(),
+        "model": model.to_dict(),
+        **settled.to_dict(),
         "loadings": {name: matrix.shape for name, matrix in loadings.items()},
-        "axis": saved.record.axis.to_dict(),
-        "name": saved.record.name,
+        "axis": record.axis.to_dict(),
+        "name": record.name,
         "fitted": saved.fitted,
         "seed": saved.seed,
     }
-    return xr.Dataset(arrays, attrs=as_json(described))
+    return xr.Dataset(arrays, attrs=_as_json(described))
 
 
-def as_json(described: Mapping[str, Any]) -> dict[str, str]:
+def _as_json(described: Mapping[str, Any]) -> dict[str, str]:
     """Turn each value into an attribute."""
     return {key: json.dumps(value, default=_plain) for key, value in described.items()}
 
 
-def from_json(state: xr.DataTree) -> dict[str, Any]:
-    """Undo `as_json`."""
+def _from_json(state: xr.DataTree) -> dict[str, Any]:
+    """Undo `_as_json`."""
     return {str(key): json.loads(text) for key, text in state.attrs.items()}
 
 
@@ -147,7 +168,10 @@ def _check_bytes(stream: BinaryIO) -> None:
     elif size < len(_HDF5) and _HDF5.startswith(start):
         raise damaged("it is empty, or nearly so")
     elif start != _HDF5:
-        raise InputError(f"{_NOT_A_FIT}: it is not netCDF-4. A series is read by read_series.")
+        raise InputError(
+            f"{_NOT_A_FIT}: it is not netCDF-4. A series is "
+            + Text("read by read_series.", "fitted by lsbayes fit.")
+        )
     stream.seek(0)
 
 
@@ -174,30 +198,53 @@ def read(stream: BinaryIO) -> xr.DataTree:
         return tree.load()
 
 
-def unpack(tree: xr.DataTree, model_of: Callable[[Any], Spec], group: str = GROUP) -> Saved:
-    """Undo `to_bytes`, or read one of a panel's groups."""
-    state = cast(xr.DataTree, tree[group])
-    stated = from_json(state)
-    if np.ravel(tree.attrs["lsbayes_format"])[0] == 1:
-        model = model_of(migration.marked(stated["model"]))
+def unpack(tree: xr.DataTree) -> Saved:
+    """Undo `to_bytes`."""
+    stated = _from_json(cast(xr.DataTree, tree[GROUP]))
+    kind = one_of(
+        "The kind of result", stated.get("kind", "fit"), ["fit", "panel", "appended panel"]
+    )
+    first = tree[GROUP if kind == "fit" else f"{GROUP}/shared"]
+    model, shared, record = _unpacked(tree, first.path)
+    count = sum(str(key).startswith("covariate_") for key in first.data_vars)
+    covariates = [np.asarray(first[f"covariate_{k}"]) for k in range(count)]
+    data = (
+        json.loads(first.attrs["fitted"]),
+        covariates,
+        whole("seed", stated["seed"], 0),
+        _draws_of(tree),
+    )
+    if kind == "fit":
+        return Saved(model, SettledDesign([shared], shared, {}, None), {None: record}, *data)
+    sites = {name: _unpacked(tree, f"{GROUP}/site{at}") for at, name in enumerate(stated["sites"])}
+    priors = {name: from_dict(prior) for name, prior in stated["priors"].items()}
+    settled = SettledDesign([own for _, own, _ in sites.values()], shared, priors, stated["rank"])
+    records = {name: record for name, (*_, record) in sites.items()}
+    return Saved(from_dict(stated["panel"]), settled, records, *data, stated.get("site"))
+
+
+def _unpacked(tree: xr.DataTree, group: str) -> tuple[Spec, Settled, Record]:
+    """Undo `_state`."""
+    stated = _from_json(state := cast(xr.DataTree, tree[group]))
+    first_format = np.ravel(tree.attrs["lsbayes_format"])[0] == 1
+    model = from_dict(migration.marked(stated["model"]) if first_format else stated["model"])
+    if not isinstance(model, Spec):
+        raise InputError(f"This does not describe a model: {stated['model']!r:.100}.")
+    if first_format:
         likelihood = from_dict(migration.marked(stated["likelihood"]))
         settled = migration.settled(model, stated["fitted"], likelihood)
     else:
-        one_of("The kind of result", stated["kind"], ["fit"])
         loadings, entries = {}, np.asarray(state["loadings"])
         for name, (rows, columns) in stated["loadings"].items():
             first, entries = np.split(entries, [rows * columns])
             loadings[name] = first.reshape(rows, columns)
-        model, settled = model_of(stated["model"]), Settled.from_dict(stated, loadings)
-    record = Record(np.asarray(state["y"]), TimeAxis.from_dict(stated["axis"]), stated["name"])
-    count = sum(str(key).startswith("covariate_") for key in state.data_vars)
-    data = record, stated["fitted"], [np.asarray(state[f"covariate_{k}"]) for k in range(count)]
-    idata = draws_of(tree) if group == GROUP else xr.DataTree()
-    return Saved(model, settled, *data, whole("seed", stated["seed"], 0), idata)
+        settled = Settled.from_dict(model, stated, loadings)
+    axis = TimeAxis.from_dict(stated["axis"])
+    return model, settled, Record(np.asarray(state["y"]), axis, stated["name"])
 
 
-def draws_of(tree: xr.DataTree) -> xr.DataTree:
-    """Return a file's tree without what `sealed` added."""
+def _draws_of(tree: xr.DataTree) -> xr.DataTree:
+    """Return a file's tree without what `_sealed` added."""
     theirs = (node for node in tree.subtree if not f"{node.path}/".startswith(f"/{GROUP}/"))
     groups = {node.path: node.to_dataset(inherit=False).drop_encoding() for node in theirs}
     groups["/"].attrs = {
@@ -215,7 +262,8 @@ def damaged(cause: str) -> DamagedError:
 def damage(cause: str) -> Iterator[None]:
     """Turn the many errors of a broken file into one."""
     try:
-        yield
+        with interruptible():
+            yield
     except (DamagedError, MemoryError, Warning):
         raise
     except InputError as error:  # such as a kind of curve from a later release

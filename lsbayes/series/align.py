@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series import calendars
 from lsbayes.series.axis import TimeAxis
@@ -140,7 +140,7 @@ def _in_order(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:
     if index.is_monotonic_increasing:
         return values, index
     fault = "ran newest first" if index.is_monotonic_decreasing else "were out of order"
-    note(f"The times {fault}, and have been sorted oldest first.")
+    warn_of_data(f"The times {fault}, and have been sorted oldest first.")
     order = index.argsort()
     return values[order], index[order]
 
@@ -178,9 +178,9 @@ def _spread(values: Array, places: Ticks, axis: TimeAxis, offset: int) -> Array:
     first = offset + int((places != np.arange(len(places))).argmax())
     label = show(axis.labels(first, first + 1)[0])
     if skipped == 1:
-        note(f"The time {label} is skipped, and is treated as a gap.")
+        warn_of_data(f"The time {label} is skipped, and is treated as a gap.")
     else:
-        note(f"{skipped:,} skipped times are treated as gaps; the first is {label}.")
+        warn_of_data(f"{skipped:,} skipped times are treated as gaps; the first is {label}.")
     spread = np.full(len(values) + skipped, np.nan)
     spread[places] = values
     return spread

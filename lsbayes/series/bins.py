@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.series.align import as_times
 from lsbayes.series.lookup import show
@@ -63,7 +63,9 @@ def regrid(y: pd.Series, step: float | str | dt.timedelta) -> pd.DataFrame:
     if np.isinf(values).any():
         raise InputError(f"The series is infinite at {show(y.index[np.isinf(values).argmax()])}.")
     if (codes := likely_codes(values)).any():
-        note(f"{values[codes][0]:g} is averaged as a value. If it marks a gap, make it NaN first.")
+        warn_of_data(
+            f"{values[codes][0]:g} is averaged as a value. If it marks a gap, make it NaN first."
+        )
     return binned(values, y.index, width)
 
 
@@ -84,6 +86,8 @@ def binned(values: Array, index: pd.Index, step: Step) -> pd.DataFrame:
     count = np.bincount(bins - first)
     mean = np.bincount(bins - first, values[seen]) / np.where(count, count, np.nan)
     if 2 * (empty := int((count == 0).sum())) > length:
-        note(f"{empty:,} of the {length:,} bins are empty. A longer step would leave fewer gaps.")
+        warn_of_data(
+            f"{empty:,} of the {length:,} bins are empty. A longer step would leave fewer gaps."
+        )
     labels = step.starts(first + np.arange(length, dtype=np.int64), times)
     return pd.DataFrame({"value": mean, "count": count}, labels.rename(index.name))

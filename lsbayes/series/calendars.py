@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.series.dates import from_fields
 
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(-?\d+)-(\d+)(.*)", re.IGNORECASE)
@@ -70,7 +70,7 @@ def from_dates(dates: Any, slack: float = 1.0, *, daily: bool = False) -> pd.Ind
     if monthly:
         return _month_starts(12 * years + months - 1)
     length = _MODEL_YEARS[calendar]
-    note(
+    warn_of_data(
         f"Every year of the calendar {calendar!r} has {length} days, unlike real years, so the "
         "times are given as decimal years."
     )
@@ -93,7 +93,7 @@ def _real_dates(
         real = np.array([date.toordinal() - _EPOCH for date in dates]).astype("M8[D]")
         if (moved := real != named).any():
             at = int(moved.argmax())
-            note(
+            warn_of_data(
                 "Days of the Julian calendar are given their Gregorian dates, so that none is "
                 f"added or lost: {dates[at].strftime('%Y-%m-%d')} becomes {real[at]}."
             )

@@ -105,8 +105,8 @@ class Record:
         _check_length(len(self) + len(values))
         joined = np.concatenate([self.values, values])
         record = Record(joined, self.axis.extended(len(values)), self.name)
-        if note := codes(joined, record.axis, len(self)):
-            warn(note, DataWarning)
+        if text := codes(joined, record.axis, len(self)):
+            warn(text, DataWarning)
         return as_record(record, min_observed=0, allow_constant=True)
 
 
@@ -152,8 +152,8 @@ def as_record(
         values, axis = align(values, index)
         record = Record(values, axis, name, "sorted" if _only_sorted(index, values) else "labels")
     _check_values(values, min_observed, allow_constant)
-    if note := codes(values, record.axis):
-        warn(note, DataWarning)
+    if text := codes(values, record.axis):
+        warn(text, DataWarning)
     return record
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from lsbayes.errors import InputError
+from lsbayes.text import joined
 
 
 class Hint(NamedTuple):
@@ -21,5 +22,5 @@ class Refusal(InputError):
     """
 
     def __init__(self, cause: str, *hints: Hint, advice: str = "") -> None:
-        super().__init__(f"{cause} {advice}".rstrip())
+        super().__init__(joined([cause, advice]) if advice else cause)
         self.cause, self.hints = cause, hints

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.series import scales
 from lsbayes.series.lookup import show
 from lsbayes.series.scales import Scale, Ticks
@@ -159,5 +159,5 @@ def _loosely_mid_month(index: pd.DatetimeIndex) -> Spacing | None:
     ticks = scale.ticks(index)
     if (np.diff(ticks) == 0).any() or (spacing := _read(scale.labels(ticks), scale)).offenders.size:
         return None
-    note("The dates lie near the middle of their months; each is labelled the 15th.")
+    warn_of_data("The dates lie near the middle of their months; each is labelled the 15th.")
     return spacing

@@ -18,6 +18,7 @@ from lsbayes.limits import MIN_OBSERVED
 from lsbayes.series.dates import MONTHS, month_name
 from lsbayes.series.refusals import Hint, Refusal
 from lsbayes.series.scales import MONDAY, Ticks
+from lsbayes.text import option
 
 _SECOND = 10**6  # microseconds
 _DAY = 86_400 * _SECOND
@@ -65,7 +66,7 @@ class Step(NamedTuple):
         if isinstance(step, str) and re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", step):
             step = float(pd.to_numeric(step, errors="coerce"))
         if isinstance(step, Real) and not isinstance(step, np.timedelta64):
-            size = real("step", step, 0, 1e18)
+            size = real(option("step"), step, 0, 1e18)
             return cls("number", int(size) if size.is_integer() else size)
         if isinstance(step, dt.timedelta | np.timedelta64):
             count = pd.Timedelta(step) / pd.Timedelta(microseconds=1)
@@ -77,8 +78,8 @@ class Step(NamedTuple):
         duration = re.fullmatch(r"\s*([1-9]\d{0,4})?\s*(\w+)\s*", step if type(step) is str else "")
         if not duration or duration[2] not in _UNITS:
             raise InputError(
-                'step must be a positive number or a duration such as "1 month", "7 days", '
-                f'"6 hours" or "water year", not {step!r:.40}.'
+                option("step") + ' must be a positive number or a duration such as "1 month", '
+                f'"7 days", "6 hours" or "water year", not {step!r:.40}.'
             )
         kind, size = _UNITS[duration[2]]
         return cls(kind, size * int(duration[1] or 1))

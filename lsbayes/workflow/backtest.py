@@ -11,16 +11,19 @@ import pandas as pd
 
 from lsbayes.checks import one_of, probability, whole
 from lsbayes.design import variants
-from lsbayes.design.layout import Layout
+from lsbayes.design.design import Design, Records, records_of
 from lsbayes.errors import ConvergenceWarning, InputError, held, warn
-from lsbayes.inference.samplers import Settings
+from lsbayes.inference.sample import Settings
+from lsbayes.interrupts import interruptible
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.model import Model
-from lsbayes.plots.scores import draw_backtest
+from lsbayes.panel import Panel
+from lsbayes.plots.sites import draw_backtests
 from lsbayes.plots.table import Table
 from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
-from lsbayes.series.record import Record, SeriesLike, as_record
+from lsbayes.series.record import Record
+from lsbayes.text import joined
 from lsbayes.workflow import refits
 from lsbayes.workflow.parallel import Client, run_each
 
@@ -41,9 +44,10 @@ class _Plan(NamedTuple):
     settings: Settings
 
 
+@interruptible()
 def backtest(
-    model: Model,
-    y: SeriesLike,
+    model: Model | Panel,
+    y: Any,
     horizon: int = 10,
     origins: int | Sequence[Time] | None = None,
     *,
@@ -66,8 +70,9 @@ def backtest(
 
     Parameters
     ----------
-    model : Model
+    model : Model or Panel
     y : Series, array or list
+        For a panel, a table with a column for each site.
     horizon : int
     origins : int or list, optional
         A number of origins, evenly spaced from the middle of the series to the last that leaves a
@@ -90,15 +95,23 @@ def backtest(
         units. Its ``plot(ax)`` draws the four, and with ``kind="forecasts"`` the bands among the
         data. Its ``forecasts`` is a table of each, by origin and horizon.
 
+        A panel's scores are averages over its sites, and its ``forecasts`` are by site too. If the
+        sites' units differ, rank panels by log_score, whose differences have no units.
+
     Warns
     -----
     ConvergenceWarning
         If some fits failed or mixed badly. If all fail, the first error is raised.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a Model, not {model!r:.60}. For a fit, pass fit.model.")
-    record = as_record(y)
-    Layout(model, record)  # refuses at once what no origin could fit
+    if not isinstance(model, Model | Panel):
+        raise InputError(
+            f"model must be a Model or a Panel, not {model!r:.60}. For a fit, pass fit.model."
+        )
+    records = records_of(model, y)
+    record = min(
+        records.values(), key=lambda one: -np.isnan(one.values).argmin()
+    )  # the last to start
+    Design(model, records)  # refuses at once what no origin could fit
     plan = _Plan(
         whole("horizon", horizon, 1, max(1, len(record) - MIN_OBSERVED)),
         probability(prob),
@@ -116,32 +129,42 @@ def backtest(
     for group in batched(
         _lengths(record, origins, plan.horizon), whole("refit_every", refit_every)
     ):
-        head = variants.portable(variants.head(model, record.axis, group[0]), group[0])
-        jobs[group] = head, record, group, plan
+        jobs[group] = (
+            refits.with_model(model, partial(_head, record, group[0])),
+            records,
+            group,
+            plan,
+        )
     outcomes = dict.fromkeys(jobs) | dict(run_each(_run, jobs, workers=workers, client=client))
-    done = {group: found for group, found in outcomes.items() if isinstance(found, tuple)}
+    done = {group: outcome for group, outcome in outcomes.items() if isinstance(outcome, tuple)}
     if not done:
         raise cast(Exception, next(iter(outcomes.values())))
 
     index = record.axis.index
-    blocks = {index[at]: rows for found, _ in done.values() for at, rows in found.items()}
-    forecasts = pd.concat(blocks, names=["origin", "horizon"])
+    blocks = {index[at]: rows for outcome, _ in done.values() for at, rows in outcome.items()}
+    forecasts = pd.concat(blocks, names=["origin"])
     count = sum(map(len, done))
     notes = [f"{count} origin(s), {len(done)} fit(s), and a {100 * plan.prob:g}% band."]
     troubles = [
-        f"The fit at {show(index[group[0] - 1])} failed, and is left out. {refits.described(error)}"
+        f"The fit at {show(index[group[0] - 1])} failed, and is left out. "
+        + refits.described(error)
         for group, error in outcomes.items()
         if isinstance(error, Exception)
     ]
     if poor := sum(poor for _, poor in done.values()):
         troubles.append(refits.poor_fits_note(poor, len(done)))
     if troubles:
-        warn(" ".join(troubles), ConvergenceWarning)
-    draw = partial(draw_backtest, forecasts=forecasts, observed=record.to_series())
+        warn(joined(troubles), ConvergenceWarning)
+    observed = {name: record.to_series() for name, record in records.items()}
+    draw = partial(draw_backtests, forecasts=forecasts, observed=observed)
     attrs = {"prob": plan.prob, "seed": plan.settings.seed, "notes": notes + troubles}
     result = cast(Backtest, Backtest.of(_by_horizon(forecasts, plan.horizon), draw, **attrs))
     result.forecasts = forecasts
     return result
+
+
+def _head(record: Record, count: int, model: Model) -> Model:
+    return variants.portable(variants.head(model, record.axis, count), count)
 
 
 def _lengths(record: Record, origins: Any, horizon: int) -> list[int]:
@@ -153,40 +176,46 @@ def _lengths(record: Record, origins: Any, horizon: int) -> list[int]:
         count = (
             min(_DEFAULT_ORIGINS, room) if origins is None else whole("origins", origins, 1, room)
         )
-        found = np.linspace(last, last - room + 1, count).round().astype(int).tolist()
+        lengths = np.linspace(last, last - room + 1, count).round().astype(int).tolist()
     elif pd.api.types.is_list_like(origins):
-        found = [record.axis.locate(time, last=True) + 1 for time in origins]
+        lengths = [record.axis.locate(time, last=True) + 1 for time in origins]
     else:
         raise InputError(f"origins must be a count or a list of times, not {origins!r:.60}.")
-    if not found or len(set(found)) < len(found):
+    if not lengths or len(set(lengths)) < len(lengths):
         raise InputError("origins must list one or more times, all different.")
-    if max(found) == length:
+    if max(lengths) == length:
         raise InputError("An origin lies at the end of the series, which leaves nothing to score.")
-    if (seen := np.isfinite(record.values[: min(found)]).sum()) < MIN_OBSERVED:
+    if (seen := np.isfinite(record.values[: min(lengths)]).sum()) < MIN_OBSERVED:
         raise InputError(
-            f"The first origin, {show(record.axis.index[min(found) - 1])}, has {seen} observed "
+            f"The first origin, {show(record.axis.index[min(lengths) - 1])}, has {seen} observed "
             f"values up to it, and a fit needs {MIN_OBSERVED}. List later origins."
         )
-    return sorted(found)
+    return sorted(lengths)
 
 
 def _run(
-    model: Model, record: Record, lengths: tuple[int, ...], plan: _Plan
+    model: Model | Panel, records: Records, lengths: tuple[int, ...], plan: _Plan
 ) -> tuple[dict[int, pd.DataFrame], bool]:
     """Fit at the first origin, and forecast from each. Also tell whether the fit mixed badly."""
-    fit = refits.fit_quietly(
-        model, record.head(lengths[0]), refits.keyed(plan.settings, lengths[0])
-    )
-    blocks = {}
+    past = {name: record.head(lengths[0]) for name, record in records.items()}
+    fit, blocks = refits.fit_quietly(model, past, refits.keyed(plan.settings, lengths[0])), {}
+
+    def values(start: int, stop: int) -> Any:
+        part = {name: record.values[start:stop] for name, record in records.items()}
+        return part if fit.panel else part[None]
+
     for known in lengths:
-        start = fit.append(record.values[lengths[0] : known]) if known > lengths[0] else fit
+        origin = fit.append(values(lengths[0], known)) if known > lengths[0] else fit
         observed, seed = (
-            record.values[known:][: plan.horizon],
+            values(known, known + plan.horizon),
             refits.keyed(plan.settings, known, 1).seed,
         )
         with held():  # the scores show what a poor extrapolation costs
-            table = start.score(observed, plan.prob, seed, extrapolate=plan.extrapolate)
-        blocks[known - 1] = table.reset_index(names="time").rename(lambda row: row + 1)
+            table = origin.score(observed, plan.prob, seed, extrapolate=plan.extrapolate)
+        steps = np.resize(np.arange(1, len(table) // len(records) + 1), len(table))
+        levels = ["site", "time"] if fit.panel else ["time"]
+        table = table.reset_index(names=levels).assign(horizon=steps)
+        blocks[known - 1] = table.set_index([*levels[:-1], "horizon"])
     return blocks, refits.mixed_badly(fit)
 
 

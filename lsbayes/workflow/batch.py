@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from lsbayes.atomic import writable_folder
@@ -22,7 +23,7 @@ from lsbayes.errors import (
     held,
     warn,
 )
-from lsbayes.inference.samplers import Settings, new_seed
+from lsbayes.inference.sample import Settings, new_seed
 from lsbayes.interrupts import interruptible, postponed
 from lsbayes.io.options import listing
 from lsbayes.loading import load
@@ -31,9 +32,12 @@ from lsbayes.results.fit import Fit
 from lsbayes.results.netcdf import DamagedError
 from lsbayes.series.containers import by_name
 from lsbayes.series.record import Record, SeriesLike, as_record
+from lsbayes.text import Text, joined
 from lsbayes.workflow import refits
 from lsbayes.workflow.names import digest, file_stems
 from lsbayes.workflow.parallel import Client, run_each, worker_count
+
+_TABLE = Text("The batch's table", "batch.csv")
 
 
 class Outcome(NamedTuple):
@@ -45,15 +49,19 @@ class Outcome(NamedTuple):
     message: str = ""
     approximation: str = ""  # what is wrong with the likelihood, if anything
     verdict: str = ""  # "passed", or the rows of `Fit.check` that failed
+    unfit: bool = False
 
     @classmethod
     def of(cls, status: str, fit: Fit, file: Path | None) -> "Outcome":
         """Describe a series that has a fit."""
         poor = " ".join(p.message for p in fit.problems if p.category is ApproximationWarning)
-        failed = ", ".join(fit.check().query("not passed").index)
-        message = " ".join([fit.verdict, *fit.notes] if failed else fit.notes)
-        verdict = f"failed {failed}" if failed else "passed"
-        return cls(status, file or fit, fit.converged, message, poor, verdict)
+        passed = fit.check()["passed"]
+        message = joined([fit.verdict, *fit.notes] if fit.advice else fit.notes)
+        failed = tuple(passed.index[~passed.fillna(True)])
+        verdict = (
+            f"failed {', '.join(failed)}" if failed else "unchecked" if fit.advice else "passed"
+        )
+        return cls(status, file or fit, fit.converged, message, poor, verdict, bool(failed))
 
     @classmethod
     def failed(cls, error: Exception) -> "Outcome":
@@ -104,8 +112,8 @@ class Batch(Mapping[Any, Fit]):
     def table(self) -> pd.DataFrame:
         """By series: status ("fitted", "reused" or "failed"), converged, file, message and verdict.
 
-        The verdict is "passed", or names the rows of `Fit.check` that failed. The message then
-        starts with what to try.
+        The verdict is "passed", or names the rows of `Fit.check` that failed. It is "unchecked" if
+        some could not be made. The message then starts with what to try.
         """
         rows = [
             (o.status, o.converged, o.result.name if isinstance(o.result, Path) else "", o.message)
@@ -113,6 +121,9 @@ class Batch(Mapping[Any, Fit]):
         ]
         index = pd.Index(list(self._outcomes), name="series", tupleize_cols=False)
         table = pd.DataFrame(rows, index, ["status", "converged", "file", "message"])
+        table["message"] = np.array(
+            [outcome.message for outcome in self._outcomes.values()], object
+        )
         table["verdict"] = [outcome.verdict for outcome in self._outcomes.values()]
         return table.astype({"converged": "boolean"})
 
@@ -196,7 +207,7 @@ def fit_many(
 
     outcomes: dict[Any, Outcome] = {}
 
-    def note(name: Hashable, outcome: Outcome) -> None:
+    def warn_of_data(name: Hashable, outcome: Outcome) -> None:
         outcomes[name] = outcome
         if progressbar:
             cause = f": {outcome.message}" if outcome.status == "failed" else ""
@@ -209,14 +220,14 @@ def fit_many(
         try:
             record, file = _named_record(y, str(name)), files.get(str(name))
             if file and (earlier := _reusable(file, model, record, own)):
-                note(name, Outcome.of("reused", earlier, file))
+                warn_of_data(name, Outcome.of("reused", earlier, file))
             else:
-                jobs[name] = model, record, own
+                jobs[name] = model, {None: record}, own
         except InputError as error:
-            note(name, Outcome.failed(error))
+            warn_of_data(name, Outcome.failed(error))
     with closing(run_each(refits.fit_quietly, jobs, workers=workers, client=client)) as running:
         for name, result in running:
-            note(name, _kept(result, files.get(str(name))))
+            warn_of_data(name, _kept(result, files.get(str(name))))
 
     batch = Batch({name: outcomes[name] for name in given})
     _warn({str(name): outcomes[name] for name in given})
@@ -245,8 +256,8 @@ def _named_record(y: Any, name: str) -> Record:
     """Check a series, and say which one any warning is about."""
     with held() as problems:
         record = as_record(y)
-    for message, category in problems:
-        warn(f"{name!r}: {message}", category)
+    for problem in problems:
+        warn(f"{name!r}: " + problem.message, problem.category or DataWarning)
     return replace(record, name=name)
 
 
@@ -261,7 +272,7 @@ def _reusable(file: Path, model: Model, record: Record, settings: Settings) -> F
         return None
     except InputError as error:
         raise InputError(f"{error} {advice}") from error
-    if not isinstance(fit, Fit) or fit.record.name != record.name:
+    if not isinstance(fit, Fit) or fit.panel or fit.record.name != record.name:
         raise InputError(f"{file} holds a fit of another series. {advice}")
     posterior = fit.idata["posterior"]
     same = (
@@ -291,27 +302,29 @@ def _kept(result: Fit | Exception, file: Path | None) -> Outcome:
 def _warn(outcomes: dict[str, Outcome]) -> None:
     if failed := [name for name, outcome in outcomes.items() if outcome.status == "failed"]:
         warn(
-            f"{len(failed)} of {len(outcomes)} series failed: {listing(failed, 5)}. The batch's "
-            f"table gives each cause. The first: {outcomes[failed[0]].message}",
+            f"{len(failed)} of {len(outcomes)} series failed: {listing(failed, 5)}. "
+            + _TABLE
+            + " gives each cause. The first: "
+            + outcomes[failed[0]].message,
             DataWarning,
         )
-    if unfit := [
-        name for name, outcome in outcomes.items() if outcome.verdict.startswith("failed")
-    ]:
+    if unfit := [name for name, outcome in outcomes.items() if outcome.unfit]:
         warn(
             f"The model does not fit {len(unfit)} of {len(outcomes)} series: {listing(unfit, 5)}. "
-            "The batch's table says what to try for each.",
+            + _TABLE
+            + " says what to try for each.",
             ModelWarning,
         )
     if inexact := [name for name, outcome in outcomes.items() if outcome.approximation]:
         warn(
-            f"The likelihood is a poor approximation for {listing(inexact, 5)}. The batch's table "
-            f"says why. The first: {outcomes[inexact[0]].approximation}",
+            f"The likelihood is a poor approximation for {listing(inexact, 5)}. "
+            + _TABLE
+            + f" says why. The first: {outcomes[inexact[0]].approximation}",
             ApproximationWarning,
         )
     if doubtful := [name for name, outcome in outcomes.items() if outcome.converged is False]:
         warn(
             f"The draws of {len(doubtful)} of {len(outcomes)} series cannot be trusted: "
-            f"{listing(doubtful, 5)}. The batch's table says what to try for each.",
+            f"{listing(doubtful, 5)}. " + _TABLE + " says what to try for each.",
             ConvergenceWarning,
         )

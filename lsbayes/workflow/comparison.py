@@ -13,13 +13,14 @@ from arviz_stats.utils import ELPDData
 from lsbayes.checks import Array, fits_in_memory, one_of
 from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
 from lsbayes.errors import ConvergenceWarning, InputError, warn
+from lsbayes.interrupts import interruptible
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.plots.scores import draw_comparison
 from lsbayes.plots.table import Table
-from lsbayes.results.fit import Fit
-from lsbayes.series import Record
+from lsbayes.results.fit import Fit, PanelFit
 from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
+from lsbayes.text import Text
 from lsbayes.workflow import refits
 from lsbayes.workflow.future import Scores, leave_future_out
 from lsbayes.workflow.parallel import Client, run_each
@@ -34,8 +35,9 @@ class Comparison(Table):
     pointwise: pd.DataFrame
 
 
+@interruptible()
 def compare(
-    fits: Mapping[Any, Fit],
+    fits: Mapping[Any, Fit | PanelFit],
     *,
     start: Time | None = None,
     exact: bool = False,
@@ -48,12 +50,15 @@ def compare(
     workers: int | None = None,
     client: Client = None,
 ) -> Comparison:
-    """Rank fits of one series by leave-future-out cross-validation.
+    """Rank fits of the same data by leave-future-out cross-validation.
 
     The score is elpd = sum over t of log p(y[t] | y[:t]), where the parameters too know only y[:t].
     Each model is fitted to the values before `start`, carried forward by importance sampling, and
     fitted again whenever the weights fail (Bürkner, Gabry and Vehtari, 2020). Scores are in the
     data's own units, and go through the filter, so transforms and likelihoods may differ.
+
+    Panels are scored by the joint density of their sites, which tells whether pooling helps. One
+    site of a panel can be set against a fit of that series alone.
 
     Parameters
     ----------
@@ -81,8 +86,8 @@ def compare(
     ConvergenceWarning
         If some of the refits mixed badly.
     """
-    given = refits.labelled("fits", fits, Fit)
-    record, exact = _common_record(given), one_of("exact", exact, (True, False))
+    given = refits.labelled("fits", fits, Fit, PanelFit)
+    y, exact = _common_data(given), one_of("exact", exact, (True, False))
     settings = refits.shared_settings(
         draws=draws,
         chains=chains,
@@ -91,34 +96,43 @@ def compare(
         target_accept=target_accept,
         sampler=sampler,
     )
-    scored, count = _scored_positions(record, start), settings.draws * settings.chains
+    scored, count = (
+        _scored_positions(next(iter(given.values())), start),
+        settings.draws * settings.chains,
+    )
     if count < FEWEST_DRAWS:
         raise InputError(f"draws x chains must be at least {FEWEST_DRAWS}, not {count}.")
-    fits_in_memory("draws x scored times", count * (len(record) - scored[0]), "Start later.")
+    fits_in_memory("draws x scored times", count * y.iloc[scored[0] :].size, "Start later.")
 
     jobs = {label: (fit, int(scored[0]), exact, settings) for label, fit in given.items()}
-    found: dict[Hashable, Scores] = {}
+    scored_by: dict[Hashable, Scores] = {}
     for label, outcome in run_each(leave_future_out, jobs, workers=workers, client=client):
         if isinstance(outcome, InputError):
-            raise InputError(f"{label!r} cannot be scored. {outcome}") from outcome
+            raise InputError(f"{label!r} cannot be scored. " + Text.of(outcome)) from outcome
         if isinstance(outcome, Exception):
             raise outcome
-        found[label] = outcome
+        scored_by[label] = outcome
 
     labels = pd.Index(list(given), name="model", tupleize_cols=False)
-    scores = [found[label] for label in given]
+    scores = [scored_by[label] for label in given]
     ranked = arviz_stats.compare(
         {str(k): _elpd(s.pointwise, count) for k, s in enumerate(scores)}, round_to="none"
     )
     order = ranked.index.astype(int)
     table = ranked[["elpd", "se", "elpd_diff", "dse", "weight"]].set_axis(labels[order])
     table["refits"] = [scores[k].fits for k in order]
-    times = record.axis.index[scored]
+    times = y.index[scored]
     pointwise = pd.DataFrame(np.transpose([scores[k].pointwise for k in order]), times, table.index)
 
-    notes = [f"{len(times)} values are scored, from {show(times[0])} on.", _verdict(table)]
-    for label in (label for label in given if found[label].poor):
-        notes.append(f"{label!r}: {refits.poor_fits_note(found[label].poor, found[label].fits)}")
+    unit = "values" if y.shape[1] == 1 else "times"
+    notes = [
+        f"{len(times)} {unit} are scored, from {show(times[0])} on.",
+        _verdict(table),
+    ]
+    for label in (label for label in given if scored_by[label].poor):
+        notes.append(
+            f"{label!r}: " + refits.poor_fits_note(scored_by[label].poor, scored_by[label].fits)
+        )
         warn(notes[-1], ConvergenceWarning)
     draw = partial(draw_comparison, pointwise=pointwise)
     result = cast(Comparison, Comparison.of(table, draw, seed=settings.seed, notes=notes))
@@ -136,26 +150,35 @@ def _elpd(scores: Array, draws: int) -> ELPDData:
     return ELPDData(elpd=scores.sum(), se=se, elpd_i=xr.DataArray(scores), **size, **unused)
 
 
-def _common_record(fits: dict[Hashable, Fit]) -> Record:
-    (first, record), *others = ((label, fit.record) for label, fit in fits.items())
+def _common_data(fits: dict[Hashable, Any]) -> pd.DataFrame:
+    (first, y), *others = ((label, pd.DataFrame(fit.y)) for label, fit in fits.items())
     for label, other in others:
-        if not other.axis.index.equals(record.axis.index):
-            cause = f"one runs from {record.axis.span()}, and the other from {other.axis.span()}"
-        elif not np.array_equal(other.values, record.values, equal_nan=True):
-            same = np.isclose(other.values, record.values, rtol=0, atol=0, equal_nan=True)
+        if y.shape[1] > 1 and {*other} == {*y}:
+            other = other[y.columns]
+        if other.shape[1] != y.shape[1] or (y.shape[1] > 1 and {*other} != {*y}):
+            cause = "their sites differ"
+        elif not other.index.equals(y.index):
+            spans = (f"{show(table.index[0])} to {show(table.index[-1])}" for table in (y, other))
+            cause = "one runs from {}, and the other from {}".format(*spans)
+        elif not (same := np.isclose(other, y, rtol=0, atol=0, equal_nan=True).all(axis=1)).all():
             cause = (
-                f"they first differ at {show(record.axis.index[same.argmin()])}. To compare a "
+                f"they first differ at {show(y.index[same.argmin()])}. To compare a "
                 "model of the logarithms, give it the same series and transform='log'"
             )
         else:
             continue
         raise InputError(f"{first!r} and {label!r} are fits of different data: {cause}.")
-    return record
+    return y
 
 
-def _scored_positions(record: Record, start: Any) -> Any:
-    seen = np.flatnonzero(~np.isnan(record.values))
-    before = len(seen) // 2 if start is None else (seen < record.axis.locate(start)).sum()
+def _scored_positions(fit: Any, start: Any) -> Any:
+    observed = pd.DataFrame(fit.y).notna()
+    seen = np.flatnonzero(observed.any(axis=1))
+    if start is not None:
+        record = fit[fit.sites[0]].record if isinstance(fit, PanelFit) else fit.record
+        before = (seen < record.axis.locate(start)).sum()
+    elif (before := len(seen) // 2) >= MIN_OBSERVED:  # a site that starts late must be fitted too
+        before = max(before, (observed.cumsum().min(axis=1).iloc[seen] < MIN_OBSERVED).sum() + 1)
     if before < MIN_OBSERVED or len(seen) - before < 2:
         raise InputError(
             f"start must leave at least {MIN_OBSERVED} observed values to fit and 2 to score, but "

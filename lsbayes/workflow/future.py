@@ -1,59 +1,77 @@
-"""Leave-future-out scores of one model (Bürkner, Gabry and Vehtari, 2020)."""
+"""Leave-future-out scores of one model (Bürkner, Gabry and Vehtari, 2020).
+
+A panel is scored by the joint density of its sites at each time. One site is scored by its own, but
+its whole panel is fitted again.
+"""
 
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from lsbayes.checks import Array
 from lsbayes.design import structure, variants
-from lsbayes.inference.samplers import Settings
+from lsbayes.design.design import Records
+from lsbayes.inference.sample import Settings
 from lsbayes.model import Model
+from lsbayes.panel import Panel
 from lsbayes.posterior.quality import pareto_limit, smoothed_weights
-from lsbayes.results.fit import Fit
-from lsbayes.series import Record
 from lsbayes.workflow import refits
 
 
 class Scores(NamedTuple):
-    """The score of each observed value, the number of fits, and how many of them mixed badly."""
+    """The score of each observed time, the number of fits, and how many of them mixed badly."""
 
     pointwise: Array
     fits: int
     poor: int
 
 
-def leave_future_out(fit: Fit, first: int, exact: bool, settings: Settings) -> Scores:
-    """Score each observed value from position `first` on, given only those before it."""
-    model, record = cast(Model, fit.model), fit.record
+def leave_future_out(fit: Any, first: int, exact: bool, settings: Settings) -> Scores:
+    """Score each observed time from position `first` on, given only those before it."""
+    whole = getattr(fit, "parent", None) or fit
+    spec = fit.panel or fit.model
+    records: Records = whole.record if fit.panel else {None: fit.record}
+    axis = next(iter(records.values())).axis
     if fit.appended:
-        model = variants.lengthened(
-            model, record.axis.head(len(record) - fit.appended), fit.appended
-        )
-    waiting = first + np.flatnonzero(~np.isnan(record.values[first:]))
+        fitted = axis.head(len(axis) - fit.appended)
+        spec = refits.with_model(spec, lambda m: variants.lengthened(m, fitted, fit.appended))
+    waiting = first + np.flatnonzero(
+        fit.y.notna().to_numpy().reshape(len(axis), -1).any(axis=1)[first:]
+    )
     scores, poor = [], []
     while len(waiting):
-        refit = _refit(model, record, int(waiting[0]), settings)
+        refit = _refit(spec, records, known := int(waiting[0]), settings)
         poor.append(refits.mixed_badly(refit))
-        terms = refit.log_likelihood(record, record.axis.index[waiting[0]]).values
-        terms = terms.reshape(-1, terms.shape[2]).T[waiting - waiting[0]]
-        log_ratios = np.zeros(terms.shape[1])
-        # Reweight the draws by each new value in turn, for as long as the weights hold.
-        for term in terms[: 1 if exact else None]:
-            weights, k = smoothed_weights(log_ratios)
+        own = joint = _terms(refit, whole.record, axis.index[known])
+        if fit.site is not None:
+            own = _terms(refit[fit.site], fit.record, axis.index[known])
+        # Reweight the draws by each new time in turn, for as long as the weights hold.
+        log_ratios = np.vstack([np.zeros(joint.shape[1]), joint.cumsum(axis=0)])
+        for at in (waiting - known)[: 1 if exact else None]:
+            weights, k = smoothed_weights(log_ratios[at])
             if k > pareto_limit(len(weights)):
                 break
-            scores.append(logsumexp(term, b=weights))
-            log_ratios, waiting = log_ratios + term, waiting[1:]
+            scores.append(logsumexp(own[at], b=weights))
+            waiting = waiting[1:]
     return Scores(np.array(scores), len(poor), sum(poor))
 
 
-def _refit(model: Model, record: Record, known: int, settings: Settings) -> Fit:
-    if structure.state_dependent(model):  # it takes no gaps, so the future must be cut off
-        model, past = variants.head(model, record.axis, known), record.head(known)
+def _terms(fit: Any, y: Any, start: Any) -> Array:
+    """Return the log density of all that was observed at each time, as (times, draws)."""
+    terms = fit.log_likelihood(y, start)
+    chains, draws, *_, times = terms.shape
+    return np.nansum(terms.values.reshape(chains * draws, -1, times), axis=1).T
+
+
+def _refit(spec: Model | Panel, records: Records, known: int, settings: Settings) -> Any:
+    axis = next(iter(records.values())).axis
+    if structure.state_dependent(spec.model if isinstance(spec, Panel) else spec):
+        # It takes no gaps, so the future must be cut off.
+        spec = refits.with_model(spec, lambda model: variants.head(model, axis, known))
+        past = {name: record.head(known) for name, record in records.items()}
     else:  # masking keeps T, and so every time's u
-        past = replace(
-            record, values=np.where(np.arange(len(record)) < known, record.values, np.nan)
-        )
-    return refits.fit_quietly(model, past, refits.keyed(settings, known))
+        mask = np.where(np.arange(len(axis)) < known, 0, np.nan)
+        past = {name: replace(r, values=r.values + mask) for name, r in records.items()}
+    return refits.fit_quietly(spec, past, refits.keyed(settings, known))

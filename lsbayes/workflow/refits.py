@@ -1,19 +1,22 @@
 """What the analyses that fit many times have in common."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from lsbayes.design.design import Records
 from lsbayes.errors import InputError, held
-from lsbayes.inference.samplers import Settings, new_seed
+from lsbayes.inference.sample import Settings, new_seed
 from lsbayes.model import Model
-from lsbayes.results.fit import Fit
-from lsbayes.series import Record
+from lsbayes.panel import Panel
+from lsbayes.results.fit import Sampled
+from lsbayes.text import Text, option
 
 # A score averages over the posterior, so it needs less of the sampler than a band's ends do.
-_MAX_R_HAT, _MAX_DIVERGENT = 1.1, 0.02
+_MAX_R_HAT = 1.1
+_MAX_DIVERGENT = 0.02
 
 
 def shared_settings(**options: Any) -> Settings:
@@ -27,13 +30,19 @@ def keyed(settings: Settings, *key: int) -> Settings:
     return replace(settings, seed=new_seed(np.random.SeedSequence(settings.seed, spawn_key=key)))
 
 
-def fit_quietly(model: Model, record: Record, settings: Settings) -> Fit:
+def fit_quietly(spec: Model | Panel, records: Records, settings: Settings) -> Any:
     """Fit without the warnings, which the caller sums up from the fits' problems."""
     with held():
-        return model.fit(record, **asdict(settings), check=False)
+        y = records if isinstance(spec, Panel) else records[None]
+        return spec.fit(y, **asdict(settings), check=False)
 
 
-def mixed_badly(fit: Fit) -> bool:
+def with_model(spec: Model | Panel, change: Callable[[Any], Any]) -> Any:
+    """Change a model, within its panel if it has one."""
+    return spec.replace(model=change(spec.model)) if isinstance(spec, Panel) else change(spec)
+
+
+def mixed_badly(fit: Sampled) -> bool:
     """Tell whether a fit is too poor even for a score."""
     diverging = float(np.mean(np.asarray(fit.idata["sample_stats"]["diverging"])))
     return not (fit.mixing()["r_hat"] <= _MAX_R_HAT).all() or diverging > _MAX_DIVERGENT
@@ -43,23 +52,35 @@ def poor_fits_note(poor: int, total: int) -> str:
     """Say how many fits `mixed_badly`."""
     return (
         f"{poor} of {total} fits mixed badly (R-hat above {_MAX_R_HAT}, or over "
-        f"{_MAX_DIVERGENT:.0%} of steps diverged). Raise draws, tune or target_accept."
+        f"{_MAX_DIVERGENT:.0%} of steps diverged). Raise "
+        + option("draws")
+        + ", "
+        + option("tune")
+        + " or "
+        + option("target_accept")
+        + "."
     )
 
 
-def labelled[T](name: str, given: Any, kind: type[T]) -> dict[Hashable, T]:
+def labelled(name: str, given: Any, *kinds: type) -> dict[Hashable, Any]:
     """Check a mapping from labels to at least two models, or two fits."""
     if not isinstance(given, Mapping) or len(given) < 2:
         raise InputError(
-            f"{name} must be a dict of two or more, as {{label: {kind.__name__.lower()}}}, "
+            f"{name} must be a dict of two or more, as {{label: {kinds[0].__name__.lower()}}}, "
             f"not {given!r:.60}."
         )
     for label, member in given.items():
-        if not isinstance(member, kind):
-            raise InputError(f"{name}[{label!r}] must be a {kind.__name__}, not {member!r:.60}.")
+        if not isinstance(member, kinds):
+            wanted = " or a ".join(kind.__name__ for kind in kinds)
+            raise InputError(f"{name}[{label!r}] must be a {wanted}, not {member!r:.60}.")
+        if type(member) is not type(next(iter(given.values()))):
+            raise InputError(
+                f"{name} mixes panels with single series. For sites that share nothing, use "
+                "Panel(model)."
+            )
     return dict(given)
 
 
 def described(error: Exception) -> str:
     """Put a failure in a line."""
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Text.of(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -1,8 +1,9 @@
 """Sensitivity by refitting."""
 
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import closing
 from functools import partial
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -10,23 +11,24 @@ from arviz_stats.base import array_stats
 
 from lsbayes.checks import Array, one_of, probability
 from lsbayes.design import structure
-from lsbayes.design.quantities import QUANTITIES
+from lsbayes.design.design import records_of
 from lsbayes.design.transform import Transform
 from lsbayes.design.variants import portable
 from lsbayes.diagnostics.power_scaling import spread_positions
 from lsbayes.errors import ConvergenceWarning, InputError, warn
 from lsbayes.interrupts import interruptible
-from lsbayes.likelihoods.form import kind_of
 from lsbayes.model import Model
+from lsbayes.panel import Panel
 from lsbayes.plots.sensitivity import draw_variants
 from lsbayes.plots.table import Table
-from lsbayes.results.fit import Fit
-from lsbayes.series.record import SeriesLike, as_record
+from lsbayes.results.fit import PanelFit
+from lsbayes.text import Text, joined
 from lsbayes.workflow import refits
 from lsbayes.workflow.parallel import Client, run_each
 
 LARGE_SHIFT = 0.5  # posterior SDs, beyond twice the Monte Carlo error
 _TIMES = 41
+_DRAWN = 4  # of the sites' curves, if they share none
 _COLUMNS = ["shift", "mcse", "time", "sd_ratio", "sensitive", "claim", "converged", "error"]
 
 
@@ -34,14 +36,15 @@ class Study(Table):
     """The result of `sensitivity_study`. Its `fits` holds each fit that succeeded, by label."""
 
     _metadata: ClassVar[list[str]] = ["_draw", "fits"]
-    fits: dict[Hashable, Fit]
+    fits: dict[Hashable, Any]
 
 
+@interruptible()
 def sensitivity_study(
-    y: SeriesLike,
-    models: Mapping[Any, Model],
+    y: Any,
+    models: Mapping[Any, Model | Panel],
     *,
-    claim: Callable[[Fit], Any] | None = None,
+    claim: Callable[[Any], Any] | None = None,
     prob: float = 0.95,
     draws: int = 1000,
     chains: int = 4,
@@ -51,14 +54,16 @@ def sensitivity_study(
     sampler: str = "nutpie",
     workers: int | None = None,
     client: Client = None,
+    on_fit: Callable[[Any, Any], object] | None = None,
 ) -> Study:
     """Fit several variants of a model, and measure how far each moves the curves.
 
     Parameters
     ----------
     y : Series, array or list
+        For panels, a table with a column for each site.
     models : dict
-        ``{label: model}``, as from `Model.vary`. The first is the reference.
+        ``{label: model}``, as from `Model.vary`, or panels. The first is the reference.
     claim : callable, optional
         Takes a fit, and tells whether your statement holds in it.
     prob : float
@@ -68,11 +73,14 @@ def sensitivity_study(
         `workers` or `client`.
     workers, client
         As in `fit_many`.
+    on_fit : callable, optional
+        Called with each label and fit as that fit ends, so that you can save it.
 
     Returns
     -------
     DataFrame
-        By variant, and by each curve that the reference estimates:
+        By variant, and by each curve that the reference estimates. A panel has its shared curves,
+        and then each site's, as "d at 'a'":
 
         - shift, mcse, time: the largest change of the posterior mean along the curve, in SDs of
           the reference's posterior; its Monte Carlo error; and where it lies;
@@ -87,8 +95,9 @@ def sensitivity_study(
     ConvergenceWarning
         If some variants failed or did not converge. If all fail, the first error is raised.
     """
-    record, prob = as_record(y), probability(prob)
-    variants = refits.labelled("models", models, Model)
+    variants, prob = refits.labelled("models", models, Model, Panel), probability(prob)
+    records = records_of(next(iter(variants.values())), y)
+    portably = partial(portable, length=len(next(iter(records.values()))))
     settings = refits.shared_settings(
         draws=draws,
         chains=chains,
@@ -99,24 +108,34 @@ def sensitivity_study(
     )
     if claim is not None and not callable(claim):
         raise InputError(f"claim must be a function that takes a fit, not {claim!r:.60}.")
+    if on_fit is not None and not callable(on_fit):
+        raise InputError(f"on_fit must be a function of a label and a fit, not {on_fit!r:.60}.")
 
     outcomes: dict[Hashable, Any] = dict.fromkeys(variants)
     jobs = {}
     for at, (label, model) in enumerate(variants.items()):
         try:
             with interruptible():
-                jobs[label] = portable(model, len(record)), record, refits.keyed(settings, at)
+                jobs[label] = (
+                    refits.with_model(model, portably),
+                    records,
+                    refits.keyed(settings, at),
+                )
         except Exception as error:  # it calls the user's own functions
             outcomes[label] = error
-    outcomes.update(run_each(refits.fit_quietly, jobs, workers=workers, client=client))
-    fits = {label: fit for label, fit in outcomes.items() if isinstance(fit, Fit)}
+    with closing(run_each(refits.fit_quietly, jobs, workers=workers, client=client)) as running:
+        for label, outcome in running:
+            outcomes[label] = outcome
+            if on_fit and not isinstance(outcome, Exception):
+                on_fit(label, outcome)
+    fits = {label: fit for label, fit in outcomes.items() if not isinstance(fit, Exception)}
     if not fits:
         raise next(iter(outcomes.values()))
 
     table, notes = _tabulate(outcomes, fits, claim)
     troubles = _troubles(outcomes, fits)
     if troubles:
-        warn(" ".join(troubles), ConvergenceWarning)
+        warn(joined(troubles), ConvergenceWarning)
     draw = partial(_draw, fits=fits)
     study = cast(
         Study, Study.of(table, draw, prob=prob, seed=settings.seed, notes=notes + troubles)
@@ -125,18 +144,37 @@ def sensitivity_study(
     return study
 
 
-def _names(fit: Fit) -> list[str]:
-    return structure.form(fit.model).names
+class _Curve(NamedTuple):
+    """A curve of a series, of one site, or that the sites share."""
+
+    name: str
+    site: Hashable = None
+
+    def holder(self, fit: Any) -> Any:
+        """Return what answers for it."""
+        return fit if self.site is None else fit[self.site]
+
+    def comparable(self, fit: Any, reference: Any) -> bool:
+        """Tell whether a fit has the curve, in the units of the reference."""
+        shared = isinstance(fit, PanelFit) and self.site is None
+        same_units = Transform.named(fit.model.transform) == Transform.named(
+            reference.model.transform
+        )
+        known = self.name in (fit.pooled if shared else structure.form(fit.model).names)
+        return known and (same_units or structure.kind(fit.model, self.name).widest is not None)
 
 
-def _comparable(name: str, fit: Fit, reference: Fit) -> bool:
-    same_units = Transform.named(fit.model.transform) == Transform.named(reference.model.transform)
-    return name in _names(fit) and (same_units or QUANTITIES[kind_of(name)].widest is not None)
+def _curves(fit: Any, names: list[str]) -> dict[str, _Curve]:
+    """Label the curves with these names."""
+    if not isinstance(fit, PanelFit):
+        return {name: _Curve(name) for name in names}
+    shared = {name: _Curve(name) for name in names if name in fit.pooled}
+    return shared | {f"{name} at {site!r}": _Curve(name, site) for name in names for site in fit}
 
 
-def _moments(fit: Fit, name: str, times: pd.Index) -> Array:
+def _moments(fit: Any, curve: _Curve, times: pd.Index) -> Array:
     """Return a curve's mean, SD and the mean's Monte Carlo error, as (3, times)."""
-    draws = fit.curve_draws(name, times).values.transpose(2, 0, 1)
+    draws = curve.holder(fit).curve_draws(curve.name, times).values.transpose(2, 0, 1)
     error, moving = np.zeros(len(draws)), np.ptp(draws, axis=(1, 2)) > 0
     sd = draws.std(axis=(1, 2)) * moving
     if moving.any():
@@ -159,7 +197,7 @@ def _shift(reference: Array, variant: Array, times: pd.Index) -> dict[str, Any]:
     }
 
 
-def _verdict(claim: Callable[[Fit], Any], fit: Fit) -> dict[str, Any]:
+def _verdict(claim: Callable[[Any], Any], fit: Any) -> dict[str, Any]:
     try:
         with interruptible():
             answer = np.asarray(claim(fit))
@@ -171,13 +209,13 @@ def _verdict(claim: Callable[[Fit], Any], fit: Fit) -> dict[str, Any]:
 
 
 def _tabulate(
-    outcomes: dict[Hashable, Any], fits: dict[Hashable, Fit], claim: Callable[[Fit], Any] | None
+    outcomes: dict[Hashable, Any], fits: dict[Hashable, Any], claim: Callable[[Any], Any] | None
 ) -> tuple[pd.DataFrame, list[str]]:
     first, reference = next(iter(fits.items()))
     period = max(structure.form(fit.model).period for fit in fits.values())
-    positions = spread_positions(len(reference.record), _TIMES, period)
-    times, names = reference.y.index[positions], reference.estimated
-    base = {name: _moments(reference, name, times) for name in names}
+    positions = spread_positions(len(reference.y), _TIMES, period)
+    times, names = reference.y.index[positions], _curves(reference, reference.estimated)
+    base = {name: _moments(reference, curve, times) for name, curve in names.items()}
     rows: list[dict[str, Any]] = []
     notes = [f"Shifts are in posterior SDs of {first!r}."]
     for label, fit in outcomes.items():
@@ -187,23 +225,23 @@ def _tabulate(
         shared = {"converged": fit.converged} | (_verdict(claim, fit) if claim else {})
         if "error" in shared:
             notes.append(f"{label!r}: {shared['error']}")
-        for name in names:
-            comparable = _comparable(name, fit, reference)
-            shift = _shift(base[name], _moments(fit, name, times), times) if comparable else {}
+        for name, curve in names.items():
+            comparable = curve.comparable(fit, reference)
+            shift = _shift(base[name], _moments(fit, curve, times), times) if comparable else {}
             rows.append(shared | shift | ({"mcse": 0.0} if fit is reference else {}))
-        if not fit.check()["passed"].all():
-            notes.append(f"{label!r}: {fit.verdict}")
+        if fit.advice:
+            notes.append(f"{label!r}: " + fit.verdict)
         rough = [p.message for p in fit.problems if p.category is ConvergenceWarning]
-        notes += [f"{label!r}: {note}" for note in fit.notes if note not in rough]
+        notes += [f"{label!r}: " + note for note in fit.notes if note not in rough]
 
     # Codes in order keep pandas from taking the index for unsorted.
-    levels = [pd.Index(list(outcomes), tupleize_cols=False), names]
+    levels = [pd.Index(list(outcomes), tupleize_cols=False), list(names)]
     codes = np.divmod(np.arange(len(rows)), len(names))
     index = pd.MultiIndex(levels, codes, names=["variant", "quantity"])
     kinds = dict.fromkeys(["shift", "mcse", "sd_ratio"], "float")
     kinds |= dict.fromkeys(["sensitive", "claim", "converged"], "boolean")
     table = pd.DataFrame(rows, index, _COLUMNS, dtype=object).astype(kinds).fillna({"error": ""})
-    return table.drop(columns=["claim"] * (claim is None)), notes + _findings(table)
+    return table.drop(columns=[] if claim else ["claim"]), notes + _findings(table)
 
 
 def _findings(table: pd.DataFrame) -> list[str]:
@@ -220,23 +258,36 @@ def _findings(table: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _troubles(outcomes: dict[Hashable, Any], fits: dict[Hashable, Fit]) -> list[str]:
-    found = [f"{k!r} failed. {refits.described(e)}" for k, e in outcomes.items() if k not in fits]
+def _troubles(outcomes: dict[Hashable, Any], fits: dict[Hashable, Any]) -> list[str]:
+    troubles = [
+        f"{k!r} failed. " + refits.described(e) for k, e in outcomes.items() if k not in fits
+    ]
     if rough := [repr(label) for label, fit in fits.items() if not fit.converged]:
-        found.append(f"These did not converge: {', '.join(rough)}. See .fits[label].notes.")
-    return found
+        troubles.append(
+            f"These did not converge: {', '.join(rough)}." + Text(" See .fits[label].notes.", "")
+        )
+    return troubles
 
 
-def _draw(table: Table, ax: Any = None, *, fits: dict[Hashable, Fit], curves: Any = None) -> Any:
+def _draw(table: Table, ax: Any = None, *, fits: dict[Hashable, Any], curves: Any = None) -> Any:
     reference, prob = next(iter(fits.values())), table.attrs["prob"]
+    names = structure.form(reference.model).names
+    known = _curves(reference, names)
     if curves is None:
         varying = {name for fit in fits.values() for name in fit.varying}
-        curves = [name for name in _names(reference) if name in varying] or reference.estimated
+        shown = _curves(
+            reference, [name for name in names if name in varying] or reference.estimated
+        )
+        curves = [label for label, curve in shown.items() if curve.site is None] or [*shown][
+            :_DRAWN
+        ]
     bands = {}
     for name in [curves] if isinstance(curves, str) else curves:
-        one_of("The curve's name", name, _names(reference))
-        shown = {k: fit for k, fit in fits.items() if _comparable(name, fit, reference)}
-        bands[name] = {label: fit.curve(name, prob) for label, fit in shown.items()}
+        curve = known[one_of("The curve's name", name, known)]
+        have = {label: fit for label, fit in fits.items() if curve.comparable(fit, reference)}
+        bands[name] = {
+            label: curve.holder(fit).curve(curve.name, prob) for label, fit in have.items()
+        }
     if not bands:
         raise InputError("curves must name at least one curve.")
     return draw_variants(bands, prob, ax)

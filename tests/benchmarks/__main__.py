@@ -19,12 +19,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import lsbayes as lsb
-from lsbayes.design.layout import Layout
-from lsbayes.inference.density import LogPosterior
-from lsbayes.panel.design.layout import PanelLayout
-from lsbayes.panel.design.sites import as_records
-from lsbayes.panel.inference.density import PanelPosterior
-from lsbayes.series import as_record
+from lsbayes.design.design import Design
+from lsbayes.inference.target import Target
 from tests.benchmarks import peers
 from tests.benchmarks.processes import smooth
 from tests.studies.runner import reference, series
@@ -59,8 +55,7 @@ def at_a_point(density):
 
 
 def gradient(length, **options):
-    layout = Layout(smooth().replace(**options), as_record(example(length)[0]))
-    return at_a_point(LogPosterior(layout))
+    return at_a_point(Target(Design.of(smooth().replace(**options), example(length)[0])))
 
 
 def gradient_time(length, **options):
@@ -129,8 +124,8 @@ def growth():
 def panels():
     for count in (2, 8, 20, 50):
         sites = pd.DataFrame({k: lsb.simulate(1024, d=0.3, seed=k) for k in range(count)})
-        layout = PanelLayout(lsb.Panel(smooth(), {"d": "partial"}, True), as_records(sites))
-        calls = (at_a_point(PanelPosterior(layout, cores)) for cores in (1, 2))
+        design = Design.of(lsb.Panel(smooth(), {"d": "partial"}, True), sites)
+        calls = (at_a_point(Target(design, cores)) for cores in (1, 2))
         single, *times = in_turn(gradient(1024), *calls)
         for cores, taken in enumerate(times, 1):
             share = f"{taken / single / count:.2f} times as many single ones"

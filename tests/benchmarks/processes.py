@@ -32,14 +32,14 @@ def until_sampling(kind):
     }
     model, rng, calls, found = smooth(**options[kind]), np.random.default_rng(), [], {}
     start = time.perf_counter()
-    from lsbayes.inference.density import LogPosterior
+    from lsbayes.inference.target import Target
 
-    def recorded(self, x, density=LogPosterior.__call__):
+    def recorded(self, x, density=Target.__call__):
         if threading.current_thread() is not threading.main_thread():
             calls.append(time.perf_counter())
         return density(self, x)
 
-    LogPosterior.__call__ = recorded
+    Target.__call__ = recorded
     for name in ("first", "second"):
         model.fit(rng.normal(size=rng.integers(1500, 2500)), **QUICK)
         found[name], start = calls[0] - start, time.perf_counter()

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import lsbayes as lsb
-from lsbayes.cli import results
+from lsbayes.cli import sections
 from tests.cli.conftest import ODD_NAME, QUICK, SIMPLE, contents, run, write_table
 
 
@@ -121,7 +121,7 @@ def test_a_flagged_time_is_shown_before_one_that_only_responds_more():
     index = pd.MultiIndex.from_product([["d", "sigma"], [1901, 1902]])
     diagnosis = ["ok", "strong prior", "ok", "ok"]
     table = pd.DataFrame({"diagnosis": diagnosis, "prior": [3, 0.1, 0.02, 0.01]}, index)
-    shown = results.most_sensitive(table.assign(likelihood=0, prior_shift=0))
+    shown = sections.most_sensitive(table.assign(likelihood=0, prior_shift=0))
     assert list(shown.index) == [("d", 1902), ("sigma", 1901)]
 
 

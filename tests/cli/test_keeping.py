@@ -11,6 +11,7 @@ import pytest
 import lsbayes as lsb
 from lsbayes.cli import messages, results
 from lsbayes.inference import samplers
+from lsbayes.results.posterior import Assessed
 from tests.cli.conftest import QUICK, SIMPLE, contents, run, write_table
 from tests.windows import hold_open
 
@@ -68,8 +69,7 @@ def fill_disk(monkeypatch, is_full):
 )
 def test_the_fit_is_saved_before_it_is_checked(name, tmp_path, monkeypatch):
     command, saved = COMMANDS[name]
-    for kind in (lsb.Fit, lsb.PanelFit):
-        monkeypatch.setattr(kind, "check", ctrl_c)
+    monkeypatch.setattr(Assessed, "report", property(ctrl_c))
     assert run(*command).status == 130
     assert list(contents(tmp_path / "out")) == [saved]
     assert lsb.load(tmp_path / "out" / saved).idata["posterior"].sizes["draw"] == 50
@@ -129,6 +129,12 @@ def test_one_that_is_opened_during_the_fit_costs_neither_the_fit_nor_the_old_res
     assert kept.name in said.err
     assert lsb.load(kept).y.name == "flow"
     assert contents(out) == before | {kept.name: kept.read_bytes()}
+
+
+def test_each_variant_is_saved_as_it_ends(tmp_path, monkeypatch):
+    after_sampling(monkeypatch, lambda: monkeypatch.setattr(samplers, "run", ctrl_c))
+    assert run(*COMMANDS["sensitivity"][0], "--vary", "d=0.45", "--workers", 1).status == 130
+    assert list(contents(tmp_path / "out")) == ["reference.nc"]
 
 
 def test_sensitivity_leaves_the_results_of_fit_alone(out):

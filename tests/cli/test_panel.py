@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 import lsbayes as lsb
-from lsbayes.cli.messages import reworded
+from lsbayes.cli.messages import line
+from lsbayes.diagnostics.remedies import Gaps, Refit
 from tests.cli.conftest import ODD_NAME, QUICK, SIMPLE, run
 from tests.panel.cases import network
 
@@ -30,10 +31,8 @@ def test_a_panel_is_fitted_reported_and_used_again(file, tmp_path):
     again = run("forecast", tmp_path)
     assert again.out == (tmp_path / "forecast.csv").read_text("utf-8")
     assert run("sensitivity", tmp_path, "--out", tmp_path / "priors").status == 0
-    assert (
-        "fit of a panel"
-        in run("sensitivity", tmp_path, "--vary", "d=0", "--out", tmp_path / "no").err
-    )
+    varied = run("sensitivity", tmp_path, "--vary", "d.scale=0.1,1", "--out", tmp_path / "varied")
+    assert varied.status == 0, varied.err
 
 
 def test_its_advice_is_given_as_options(file, tmp_path):
@@ -51,13 +50,15 @@ def test_its_advice_is_given_as_options(file, tmp_path):
     )
     assert said.status == 0 and "Try dropping --independent." in said.out
     assert not (tmp_path / "correlation.csv").exists()
-    for code, options in {
-        "replace(pooling={'d': 'partial'})": "--pooling d=partial",
-        "replace(model=lsb.Model(d=lsb.Smooth()))": '--d "Smooth()" --sigma constant',
-        "replace(model=fit.model.replace(shocks=lsb.StudentT()))": 'adding --shocks "StudentT()"',
-        "fit(fit.y.mask(fit.spikes()))": "blanking the times in spikes.csv",
+    plain = lsb.Panel(lsb.Model())
+    with_array = lsb.Panel(lsb.Model(mean=lsb.Regression(range(60))))
+    for options, refit in {
+        "--pooling d=partial": Refit(plain, panel_changes={"pooling": {"d": "partial"}}),
+        '--d "Smooth()" --sigma constant': Refit(plain, {"d": lsb.Smooth()}),
+        'adding --shocks "StudentT()"': Refit(with_array, {"shocks": lsb.StudentT()}),
+        "blanking the times in spikes.csv": Refit(plain, gaps=Gaps("spikes", site="a")),
     }.items():
-        assert reworded(f"Try `fit.panel.{code}`.") == f"Try {options}."
+        assert line("Try " + refit.text + ".") == f"Try {options}."
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,7 @@ def test_its_advice_is_given_as_options(file, tmp_path):
         (["--pooling", "d=partial"], "need --panel"),
         (["--panel", "--pooling", "partial"], "as in d=partial"),
         (["--panel", "--column", "a"], "drop --column"),
-        (["--panel", "--shocks", "skewt"], "or --independent"),
+        (["--panel", "--likelihood", "whittle"], "or --independent"),
         (["--panel", "--sampler", "stan"], "--sampler must be one of"),
     ],
 )

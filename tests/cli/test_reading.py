@@ -50,7 +50,7 @@ def test_a_hint_can_be_pasted_into_a_shell(tmp_path, code):
     flow.to_csv(file)
     with pytest.raises(lsb.InputError) as refusal:
         read(file, "--missing 'no, reading'")
-    flags = messages.reworded(refusal.value).partition("ass ")[2].removesuffix(" if it is.")
+    flags = messages.line(refusal.value).partition("ass ")[2].removesuffix(" if it is.")
     assert np.flatnonzero(read(file, flags.rstrip(".")).isna()).tolist() == [3, 5]
 
 

@@ -3,9 +3,11 @@ import shlex
 import pytest
 
 import lsbayes as lsb
-from lsbayes.cli.messages import reworded
+from lsbayes.cli.messages import line
 from lsbayes.cli.parser import parser
 from lsbayes.cli.spelling import model_of, variants
+from lsbayes.diagnostics.remedies import Gaps, Refit
+from lsbayes.likelihoods.base import KALMAN
 
 
 def model(text):
@@ -33,16 +35,18 @@ def test_options_give_the_model_that_python_would(text, parts):
 
 
 def test_advice_is_put_as_options_and_a_model_is_left_as_it_is():
-    assert reworded("Use likelihood=Kalman().") == 'Use --likelihood "Kalman()".'
+    assert line("Use " + KALMAN + ".") == 'Use --likelihood "Kalman()".'
     shown = repr(model("--likelihood whittle --transform log"))
-    assert reworded(shown) == shown
+    assert line(shown) == shown
 
 
 def test_the_advice_of_a_check_is_put_as_the_options_that_give_its_model():
-    code = "lsb.Model(ar=[lsb.Constant()] * 3, transform='log', shocks=lsb.SkewT())"
-    assert model(reworded(f"`{code}`")) == eval(code)
-    heaps = "`fit.model.fit(fit.y.mask(fit.y.isin([0.0, 64.0])))`"
-    assert reworded(heaps) == "--missing 0.0 --missing 64.0"
+    changes = {"ar": [lsb.Constant()] * 3, "transform": "log", "shocks": lsb.SkewT()}
+    advice = Refit(lsb.Model(), changes).text
+    assert model(line(advice)) == eval(advice.strip("`")) == lsb.Model(**changes)
+    heaps = Refit(lsb.Model(), gaps=Gaps("values", (0.0, 64.0))).text
+    assert heaps == "`fit.model.fit(fit.y.mask(fit.y.isin([0.0, 64.0])))`"
+    assert line(heaps) == "--missing 0.0 --missing 64.0"
 
 
 def test_variants_are_those_of_vary():

@@ -5,9 +5,8 @@ from pytensor.compile import Mode
 
 import lsbayes as lsb
 from lsbayes import Prior
-from lsbayes.design.layout import Layout
-from lsbayes.inference.density import LogPosterior
-from lsbayes.series import as_record
+from lsbayes.design.design import Design
+from lsbayes.inference.target import Target
 
 FAMILIES = {
     "Normal": {"mu": 0.3, "sigma": 2},
@@ -29,7 +28,7 @@ FAMILIES = {
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_samplers_prior_is_pymcs(family):
     y, prior = lsb.simulate(20, seed=1), Prior(family, **FAMILIES[family])
-    density = LogPosterior(Layout(lsb.Model(sigma=lsb.Constant(prior), mean=0), as_record(y)))
+    density = Target(Design.of(lsb.Model(sigma=lsb.Constant(prior), mean=0), y))
     x = np.array([[-1.0], [0.2], [1.1]])
     sigma = density.parameters(x)[:, 0]
     slope = (density.parameters(x + 1e-6) - density.parameters(x - 1e-6))[:, 0] / 2e-6
@@ -40,7 +39,7 @@ def test_the_samplers_prior_is_pymcs(family):
         mode=Mode("py", None)
     )
     assert np.ptp(ours - theirs) < 1e-6
-    assert np.ptp(prior._scipy().logpdf(sigma) - theirs) < 1e-6
+    assert np.ptp(prior.to_scipy().logpdf(sigma) - theirs) < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 import lsbayes as lsb
 from lsbayes.curves.walk import b_splines
 from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import design
+from lsbayes.design.parameters import design_matrix
 from lsbayes.series import as_record
 
 Y = as_record(lsb.simulate(120, seed=1))
@@ -15,7 +15,7 @@ U = np.arange(1, 121) / 120
 def wiggles(**curves):
     """Return each wiggle's design, which takes unit Gaussians to a curve of scale 1."""
     layout = Layout(lsb.Model(**curves), Y)
-    return [design([piece], layout.times) for piece in layout.pieces if piece.scale]
+    return [design_matrix([piece], layout.times) for piece in layout.pieces if piece.scale]
 
 
 @pytest.mark.parametrize("degree", [1, 3])
@@ -73,7 +73,7 @@ def test_a_gp_refuses_to_forecast_past_its_reach():
     layout = Layout(lsb.Model(d=lsb.GP(reach=0.1)), Y)
     times = layout.times.__class__(Y.axis, np.arange(140), Y.values, {})
     with pytest.raises(lsb.InputError, match="reaches 12 steps"):
-        design(layout.pieces_of("d"), times)
+        design_matrix(layout.pieces_of("d"), times)
 
 
 def test_a_curve_prints_as_python():
@@ -86,6 +86,6 @@ def test_a_curve_prints_as_python():
 def test_a_jump_lands_on_its_marked_time(shape, mark):
     record = as_record(pd.Series(Y.values, range(1901, 2021)))
     layout = Layout(lsb.Model(mean=shape(jumps=[mark])), record)
-    (jump,) = design([p for p in layout.pieces if p.name == "mean_jump"], layout.times).T
+    (jump,) = design_matrix([p for p in layout.pieces if p.name == "mean_jump"], layout.times).T
     steps = pd.Series(jump, record.axis.index).diff().dropna()
     assert steps[steps.abs() > 1e-12].to_dict() == {1950: pytest.approx(1)}

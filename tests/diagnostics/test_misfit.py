@@ -9,7 +9,7 @@ from scipy import stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model
-from lsbayes.cli.messages import reworded
+from lsbayes.cli.messages import line
 from lsbayes.diagnostics import spikes
 from lsbayes.diagnostics.residuals import errors_of
 from lsbayes.limits import MIN_OBSERVED
@@ -23,7 +23,10 @@ ROWS = ["memory", "tails", "skew", "spikes", "correlation", "season", "scale", "
 MONTHS = pd.period_range("1901-04", periods=1000, freq="M")
 WAVE = np.cos(2 * np.pi * np.arange(1000) / 12)
 CASES = MISFITS | {
-    "dry river": (lambda seed: np.maximum(lsb.simulate(1000, d=0.2, mean=1, seed=seed), 0), "ties"),
+    "filled with one value": (
+        lambda seed: np.where(np.arange(1000) % 7, lsb.simulate(1000, d=0.2, seed=seed), 0.25),
+        "ties",
+    ),
     "frozen gauge": (
         lambda seed: lsb.simulate(1000, seed=seed).repeat([1, 1, 15, 1] * 2 + [1] * 992)[:1000],
         "ties",
@@ -58,6 +61,13 @@ def test_the_right_row_fails_and_its_advice_helps(misfit):
     assert table.at[row, "passed"]
 
 
+def test_the_zeros_of_a_dry_river_fail_and_are_not_to_be_made_gaps():
+    fit = Model(d=Constant()).mle(np.maximum(lsb.simulate(1000, d=0.2, mean=1, seed=1), 0))
+    passed, _, advice = fit.check().loc["ties"]
+    assert not passed and "do not make them gaps" in advice and "`" not in advice
+    assert repr(fit).startswith("The model does not fit")
+
+
 def test_a_true_model_seldom_fails():
     samples = (lsb.simulate(150, d=0.2, seed=seed) for seed in range(100))
     failed = [not Model(d=Constant()).mle(y).check()["passed"].all() for y in samples]
@@ -78,7 +88,7 @@ def test_spikes_are_listed_and_large_shocks_are_not(shocks):
 
 def test_a_value_left_out_is_judged_by_the_inverse_covariance():
     y = series(ar=[0.6]).mask(lambda y: y.index == 1950)
-    errors = errors_of(Model(ar=[0.6], sigma=1.0).mle(y)._copies(1))
+    errors = errors_of(Model(ar=[0.6], sigma=1.0).mle(y)._draws.shared)
     seen, ones = y.notna().to_numpy(), np.ones(len(y))
     inverse = np.linalg.inv(dense.recursive_covariance(0 * ones, ones, [0.6 * ones])[seen][:, seen])
     pull, precision = spikes._left_out(errors, y.to_numpy())
@@ -129,19 +139,21 @@ def test_awkward_series_get_a_verdict(y, model):
     assert np.isfinite(fitted(model, y, draws=10, tune=30).check()["statistic"]).all()
 
 
-def test_checks_that_break_down_fail_and_leave_the_fit(monkeypatch):
+def test_checks_that_break_down_neither_pass_nor_fail_and_leave_the_fit(monkeypatch):
     monkeypatch.setattr(spikes, "find", lambda *_: 1 / 0)
-    with pytest.warns(lsb.ModelWarning, match="broke down"):
+    with pytest.warns(lsb.ModelWarning, match="spikes could not be made"):
         fit = Model().fit(series(), **QUICK, progressbar=False)
-    assert fit.check().index.tolist() == ROWS
-    assert not fit.check()["passed"].any()
+    passed = fit.check()["passed"]
+    assert passed.index.tolist() == ROWS
+    assert passed.at["spikes"] is pd.NA and passed.dropna().all()
+    assert "passed all" not in fit.verdict
 
 
 @pytest.mark.filterwarnings("ignore::lsbayes.ConvergenceWarning", "ignore::lsbayes.DataWarning")
 @pytest.mark.parametrize("row", ["spikes", "ties"])
 def test_advice_to_make_gaps_drops_the_curves_that_take_none(row):
     y = lsb.simulate(300, ar=[0.7], seed=3)
-    y[slice(100, 101) if row == "spikes" else slice(100, 130)] = 12 * (row == "spikes")
+    y[slice(100, 101) if row == "spikes" else slice(100, 130)] = 12 if row == "spikes" else 0.5
     lagged = lsb.Smooth(over=1, knots=4)
     model = lsb.Model(ar=[lagged], sigma=lsb.Polynomial(1), mean=lsb.Smooth() + lagged)
     fit = model.fit(y, 20, 1, seed=1, tune=60, progressbar=False, check=False)
@@ -149,4 +161,5 @@ def test_advice_to_make_gaps_drops_the_curves_that_take_none(row):
     model, gappy = advised(advice.split("`")[1], fit)
     assert model == lsb.Model(ar=[lsb.Constant()], sigma=lsb.Polynomial(1), mean=lsb.Smooth())
     assert np.isnan(gappy[100])
-    assert "`" not in reworded(advice) and "Drop the curve" in advice
+    (problem,) = (problem for problem in fit.advice if problem.code == row)
+    assert "`" not in line(problem.message) and "Drop the curve" in advice

@@ -105,7 +105,7 @@ def test_the_likelihood_that_is_scaled_is_the_dense_one():
     fit = Model(d=d, mean=0.0, sigma=1.0).fit(y, draws=8, **QUICK)
     curves = fit.curve_draws("d").values[0]
     expected = [dense.loglik(y, dense.fractional_covariance(d, np.ones(60))) for d in curves]
-    np.testing.assert_allclose(power_scaling.log_likelihood(fit._draws), expected, atol=0.02)
+    np.testing.assert_allclose(fit._draws.log_likelihood, expected, atol=0.02)
     with pytest.raises(lsb.InputError, match="at least 100 draws"):
         fit.sensitivity()
 

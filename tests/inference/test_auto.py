@@ -7,10 +7,9 @@ from scipy import stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Smooth
-from lsbayes.design.layout import Layout
+from lsbayes.design.design import Design
 from lsbayes.inference.auto.stand_in import Probes, StandIn
-from lsbayes.inference.density import LogPosterior
-from lsbayes.series import as_record
+from lsbayes.inference.target import Target
 from tests import dense_reference as dense
 from tests.cases import MODELS, series_for
 from tests.quick import QUICK, ROUGH, fitted
@@ -38,7 +37,7 @@ def fit():
 
 @pytest.mark.parametrize("name", FILTERED)
 def test_the_stand_in_matches_the_posterior_where_it_was_fitted(name):
-    real = LogPosterior(Layout(MODELS[name], as_record(series_for(name))))
+    real = Target(Design.of(MODELS[name], series_for(name)))
     rng, stand_in = np.random.default_rng(1), StandIn(real)
     x = real.start(rng, 0.3)
     probes = Probes.of(real, x + 1e-4 * rng.normal(size=(2 * real.size + 10, real.size)))
@@ -76,7 +75,7 @@ def test_the_weights_undo_an_error_in_the_stand_in_and_the_ess_pays_for_it(
 
     def tilted(*arguments):  # moves the stand-in's mean by `error` SDs
         found = regress(*arguments)
-        return found._replace(pull=found.pull + error / sd, ceiling=50.0)
+        return found._replace(slope=found.slope + error / sd, ceiling=50.0)
 
     monkeypatch.setattr(StandIn, "_quadratic", tilted)
     found = auto(Model(d=Constant(), sigma=1, mean=0), y, draws=2500)
@@ -92,7 +91,9 @@ def test_the_weights_undo_an_error_in_the_stand_in_and_the_ess_pays_for_it(
 @pytest.mark.slow
 def test_its_bands_are_those_of_nuts(shocks):
     model, y = SMOOTH.replace(shocks=type(shocks)()), drifting(shocks=shocks)
-    ours, nuts = auto(model, y), model.fit(y, 2000, 2, seed=1, progressbar=False, check=False)
+    # With fewer draws, chance alone moves the ends of the mean's band by nearly the tolerance.
+    ours = auto(model, y, draws=4000)
+    nuts = model.fit(y, 8000, 2, seed=1, progressbar=False, check=False)
     assert (ours.sampler, nuts.sampler) == ("stand-in", "nutpie")
     for name in ("d", "sigma", "mean"):
         gaps = (ours.curve(name) - nuts.curve(name))[["lower", "upper"]].abs()

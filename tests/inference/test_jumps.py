@@ -8,13 +8,13 @@ from scipy import integrate, special, stats
 
 import lsbayes as lsb
 from lsbayes import Adaptive, Constant, Model, Prior
-from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import design
+from lsbayes.design.design import Design
+from lsbayes.design.parameters import design_matrix
 from lsbayes.inference.jumps.density import JumpPosterior, Steps
+from lsbayes.inference.target import Target
 from lsbayes.posterior import breaks
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.quality import mixing
-from lsbayes.series import as_record
 from tests.quick import ROUGH
 
 pytestmark = pytest.mark.filterwarnings(ROUGH, "ignore:.*uses all")
@@ -43,7 +43,7 @@ def assert_matches(fit, name, log_likelihoods):
         return [len(jumps) == 0, len(jumps) == 1, len(jumps) == 2, *quarters]
 
     expected = exact @ np.array([*map(events, CONFIGURATIONS)])
-    drawn = 1.0 * np.array([events(row[row < T]) for row in breaks.drawn(fit._draws, name)])
+    drawn = 1.0 * np.array([events(row[row < T]) for row in breaks.drawn(fit._draws.shared, name)])
     ess = mixing(drawn[None])["ess_bulk"].to_numpy()
     assert ess.min() > 300
     assert (
@@ -62,7 +62,7 @@ def test_jumps_in_the_mean_have_the_exact_posterior_with_a_wiggle_correlation_an
     fit = sampled(Model(mean=Adaptive(most=MOST, scale=1, size=1.5), ar=[0.4], sigma=1), y)
 
     seen, sd = ~np.isnan(y), np.nanstd(y)
-    wiggle = design([p for p in fit._layout.pieces if p.scale], fit._layout.times)
+    wiggle = design_matrix([p for p in fit._layout.pieces if p.scale], fit._layout.times)
     rest = 0.4 ** np.abs(np.arange(T) - np.arange(T)[:, None]) / (1 - 0.4**2) + (2.5 * sd) ** 2
     scales = stats.halfnorm.ppf((np.arange(30) + 0.5) / 30, scale=sd)[:, None, None]
     centred, found = y[seen] - np.nanmean(y), []
@@ -91,16 +91,16 @@ def test_jumps_in_sigma_have_the_exact_posterior():
 
 def test_the_density_its_gradient_and_the_stored_draws_describe_the_same_curves():
     model = Model(d=Adaptive(), mean=Adaptive() + lsb.Periodic(4), ar=[Adaptive(), Constant()])
-    layout = Layout(model, as_record(lsb.simulate(60, d=0.2, seed=1)))
-    posterior, rng = JumpPosterior(layout), np.random.default_rng(1)
-    steps = Steps().plus(0, [3, 59], [0.5, -1.0]).plus(1, [30], [0.4]).plus(3, [7, 7], [0.2, 0.1])
-    state = posterior(posterior.calm.start(rng, 0.3), steps)
+    design = Design.of(model, lsb.simulate(60, d=0.2, seed=1))
+    posterior, rng = JumpPosterior(Target(design)), np.random.default_rng(1)
+    steps = Steps().plus(0, [3, 59], [0.5, -1.0]).plus(1, [30], [0.4]).plus(2, [7, 7], [0.2, 0.1])
+    state = posterior(posterior.target.start(rng, 0.3), steps)
 
     nudges = 1e-6 * np.eye(len(state.point))
     values = [[posterior.moved(state, state.point + s * n).value for s in (1, -1)] for n in nudges]
     assert state.gradient == pytest.approx(-np.diff(values)[:, 0] / 2e-6, rel=1e-4, abs=1e-5)
-    stored = Draws.of_vectors(layout, posterior.parameters(state.x, steps, rng))
-    assert next(stored.each(60)) == pytest.approx(posterior.curves(state))
+    stored = Draws.of_vectors(design, posterior.parameters(state.x, steps, rng))
+    assert next(stored.shared.each(60)) == pytest.approx(posterior.curves(state)[0])
 
 
 def test_the_draws_do_not_depend_on_the_cores(monkeypatch):

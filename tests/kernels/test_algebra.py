@@ -44,13 +44,12 @@ fit = lsb.Model(d=lsb.Constant()).fit(y, 100, 2, 1, tune=150, cores=1, progressb
 print(fit.curve("d")["mean"].iloc[0])
 
 # Large enough for BLAS to use its threads.
-from lsbayes.inference.density import LogPosterior
-from lsbayes.design.layout import Layout
-from lsbayes.series import as_record
+from lsbayes.inference.target import Target
+from lsbayes.design.design import Design
 
 curves = {"mean": lsb.Regression(x) + lsb.GP(), "d": lsb.Polynomial(3)}
 curves |= {"sigma": lsb.Smooth(knots=300)}
-density = LogPosterior(Layout(lsb.Model(**curves, likelihood=lsb.Whittle()), as_record(long)))
+density = Target(Design.of(lsb.Model(**curves, likelihood=lsb.Whittle()), long))
 point = density.start(rng)
 print(density(point)[0], *density(point)[1], *density.parameters(np.tile(point, (999, 1)))[-1])
 """

@@ -5,18 +5,17 @@ import pytensor.tensor as pt
 import pytest
 from pytensor.compile import Mode
 
-from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import design
+from lsbayes.design.design import Design
+from lsbayes.design.parameters import design_matrix
 from lsbayes.inference import tables
 from lsbayes.kernels.curves import assembly, parameters, polytope
-from lsbayes.series import as_record
 from tests.cases import MODELS, series_for
 
 
 def twins(layout, bases, x, ordinary, xp):
     """Take the sampler's x to the curves, given the parameters that need no twin."""
     values = {name: ordinary[at] for name, at in layout.slices.items()}
-    for names, normals in layout.polytopes:
+    for _, names, normals in layout.polytopes:
         first = layout.slices[names[0]].start
         squeezed = polytope.squeezed(x[first : first + normals.shape[1]], normals, xp)[0]
         for name in names:
@@ -29,19 +28,19 @@ def twins(layout, bases, x, ordinary, xp):
             shrink = parameters.shrinkage(information, piece.sd(values))
             values[piece.name] = xp.dot(rotation, shrink * x[layout.slices[piece.name]])
         coefficients = values[piece.name] * piece.sd(values)
-        totals[piece.quantity] += xp.dot(design([piece], layout.times), coefficients)
+        totals[piece.quantity] += xp.dot(design_matrix([piece], layout.times), coefficients)
     return xp.stack([*layout.curves(totals, xp).values()])
 
 
 @pytest.mark.parametrize("xp", [np, pt], ids=["numpy", "pytensor"])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_path_from_the_samplers_vector_to_the_curves_agrees(name, xp):
-    layout = Layout(MODELS[name], as_record(series_for(name)))
-    bases = tables.eigenbases(layout)
+    design = Design.of(MODELS[name], series_for(name))
+    layout, bases = design.shared, tables.eigenbases(design)
     x = np.random.default_rng(1).uniform(-3, 3, layout.size)
     work = np.empty((parameters.WORK_ROWS, layout.size))
-    maps = tables.maps(layout, layout.times.positions, bases)
-    compiled = assembly.forward(x, work, tables.priors(layout, bases), maps)[1]
+    maps = tables.maps(design, layout.times.positions, bases)
+    compiled = assembly.forward(x, work, tables.priors(design, bases), maps)[1]
 
     found = twins(layout, bases, x if xp is np else pt.as_tensor(x), work[parameters.VALUE], xp)
     found = found if xp is np else found.eval(mode=Mode("py", None))

@@ -65,7 +65,7 @@ def cases(memory=None, lengths=(2, 70), missing=(0.0, 0.1, 0.5)):
 def implied_covariance(likelihood, curves, form):
     """The covariance of the filter's own model, from its response to each shock."""
     length = curves.shape[1]
-    filter_ = likelihood._filter(length, form)
+    filter_ = likelihood.make_filter(length, form)
     centred = np.vstack([np.zeros(length), curves[1:]])
     root = np.array([filter_.extend(np.empty(0), centred, shock) for shock in np.eye(length)])
     return root.T @ root

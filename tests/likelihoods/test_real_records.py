@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import lsbayes as lsb
-from lsbayes.likelihoods import shocks
 from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.likelihoods.form import checked_curves
 from tests import dense_reference as dense
@@ -62,7 +61,7 @@ def test_value_and_gradient(name, law, orders, missing, noisy):
     assert found == pytest.approx(expected, abs=0.03 if approximate else 1e-8)
 
     curves, form = checked_curves(60, 1, **given, **parameters)
-    filter_, rng = likelihood._filter(60, form), np.random.default_rng(1)
+    filter_, rng = likelihood.make_filter(60, form), np.random.default_rng(1)
     weights = rng.uniform(0.5, 2, 60)
     value, gradient = FilterObjective(filter_, y, weights)(curves)
     assert value == pytest.approx(np.nansum(weights * filter_.terms(y, curves)))
@@ -80,9 +79,9 @@ def test_the_skewed_t_is_that_of_arch(df, skew):
     found = [lsb.loglik([value], shocks=lsb.SkewT(**law)) for value in z]
     assert_allclose(found, logpdf(law)(z), rtol=0, atol=1e-10)
     theirs = pytest.importorskip("arch.univariate").SkewStudent().cdf(z, [df, skew])
-    assert_allclose(stats.norm.cdf(shocks.normal_scores(z, **law)), theirs, atol=1e-10)
+    assert_allclose(stats.norm.cdf(lsb.SkewT.normal_scores(z, df, skew)), theirs, atol=1e-10)
     drawn = lsb.simulate(20_000, shocks=lsb.SkewT(**law), seed=1)
-    assert stats.kstest(shocks.normal_scores(drawn, **law), "norm").pvalue > 1e-3
+    assert stats.kstest(lsb.SkewT.normal_scores(drawn, df, skew), "norm").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("gaps", [[], [5, 6, 40]])
@@ -135,7 +134,7 @@ def test_a_constant_d_near_one_half_keeps_its_likelihood(d):
 def test_the_signal_and_the_gaps_have_the_conditional_moments(name, law):
     y, given, signal, covariance = example(name, {"p": 1, "q": 1, "memory": True}, 0.2, True)
     curves, form = checked_curves(60, 1, **given, **LAWS[law])
-    filter_, zero, seen = LIKELIHOODS[name]._filter(60, form), np.zeros(60), ~np.isnan(y)
+    filter_, zero, seen = LIKELIHOODS[name].make_filter(60, form), np.zeros(60), ~np.isnan(y)
     gain = np.linalg.solve(covariance[seen][:, seen], signal[seen]).T
     centre = filter_.signal(y, curves, zero, zero)
     assert_allclose(centre, given["mean"] + gain @ (y - given["mean"])[seen], atol=0.01)

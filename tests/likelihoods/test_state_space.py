@@ -31,7 +31,7 @@ def test_truncated_equals_the_dense_likelihood(case, likelihood):
 def test_truncated_is_exact_at_the_edges_of_its_tiles(length, m):
     case, likelihood = make_case(m, length, p=1, q=1), lsb.Truncated(m)
     curves, form = case.stacked()
-    value, gradient = FilterObjective(likelihood._filter(length, form), case.y)(curves)
+    value, gradient = FilterObjective(likelihood.make_filter(length, form), case.y)(curves)
 
     def expected(at):
         covariance = dense.truncated_covariance(at[1], at[2], m, [at[3]], [at[4]])
@@ -56,7 +56,7 @@ def test_truncated_equals_lsts(reference_data):
         curves = {"d": line.get("d", 0.0), "sigma": line["sigma"], "mean": 0.0, **lags}
         likelihood = lsb.Truncated(case["m"])
         stacked, form = checked_curves(len(y), period=1, **curves)
-        mean, variance = likelihood._filter(len(y), form).predict(y, stacked)
+        mean, variance = likelihood.make_filter(len(y), form).predict(y, stacked)
         assert_allclose(mean, case["fitted"], atol=1e-8, rtol=0)
         assert_allclose(variance, case["delta"], rtol=1e-8)
         value = lsb.loglik(y, **curves, likelihood=likelihood)
@@ -136,7 +136,7 @@ def test_the_tail_keeps_its_bound_with_arma_terms(case):
 def test_kalman_is_finite_at_the_edge_of_the_range(d, ar):
     y = make_case(0, length=2048).y
     curves, form = checked_curves(2048, 1, d=d, sigma=1.0, ar=ar, ma=(), mean=0.0)
-    value, gradient = FilterObjective(lsb.Kalman()._filter(2048, form), y)(curves)
+    value, gradient = FilterObjective(lsb.Kalman().make_filter(2048, form), y)(curves)
     assert np.isfinite(value)
     assert np.isfinite(gradient).all()
 
@@ -154,7 +154,7 @@ def test_weighted_gradients_equal_finite_differences(case, likelihood, period):
     curves, form = case.stacked(period if isinstance(likelihood, lsb.Kalman) else 1)
     rng = np.random.default_rng(0)
     weights = rng.uniform(0, 2, len(case.y))
-    objective = FilterObjective(likelihood._filter(len(case.y), form), case.y, weights)
+    objective = FilterObjective(likelihood.make_filter(len(case.y), form), case.y, weights)
     gradient = objective(curves)[1]
     for row in range(len(curves)):
         step = np.zeros_like(curves)
@@ -170,7 +170,7 @@ def test_filled_gaps_and_forecasts_have_the_conditional_law(case, likelihood):
     y = np.r_[1.0, case.y[1:-horizon], np.full(horizon, np.nan)]
     mean, covariance = dense.conditional(y - curves[0], case.covariance(likelihood))
     mean += curves[0, np.isnan(y)]
-    filter_ = likelihood._filter(length, form)
+    filter_ = likelihood.make_filter(length, form)
     tolerance = 5e-3 if form.memory and isinstance(likelihood, lsb.Kalman) else 1e-7
 
     def check(draw, count, mean, covariance):

@@ -41,7 +41,7 @@ def test_one_untapered_block_is_the_classical_whittle_likelihood():
 def test_gradients_equal_finite_differences(case, likelihood, mean):
     curves, form = case.stacked()
     known = curves[0] if mean == "known" else np.zeros(len(case.y))
-    objective = likelihood._objective(case.y, form._replace(mean=mean), known, False)
+    objective = likelihood.make_objective(case.y, form._replace(mean=mean), known, False)
     curves = np.ascontiguousarray(curves[:, objective.positions])
     gradient, rng = objective(curves)[1], np.random.default_rng(0)
     for row in range(len(curves)):

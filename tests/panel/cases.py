@@ -5,8 +5,6 @@ import pandas as pd
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Panel, Periodic, Polynomial, Smooth
-from lsbayes.panel.design.layout import PanelLayout
-from lsbayes.panel.design.sites import as_records
 from tests import dense_reference as dense
 
 CORRELATION = np.array([[1, 0.8, 0.3], [0.8, 1, 0.5], [0.3, 0.5, 1]])
@@ -22,10 +20,6 @@ def network(length=60, d=0.25, seed=1, correlation=CORRELATION, gaps=True):
     if gaps:
         y.iloc[:8, 1] = y.iloc[-3:, 2] = y.iloc[20:24, 0] = y.iloc[22] = np.nan
     return y
-
-
-def layout_of(panel, y):
-    return PanelLayout(panel, as_records(y))
 
 
 FEW = Smooth(knots=4)

@@ -8,33 +8,36 @@ from scipy import stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Panel
-from lsbayes.kernels import coupling
-from lsbayes.panel.design.correlation import Correlation
-from lsbayes.panel.inference.density import PanelPosterior
-from lsbayes.panel.inference.likelihood import Joint
-from lsbayes.panel.results.draws import PanelDraws
+from lsbayes.design.correlation import Correlation
+from lsbayes.design.design import Design
+from lsbayes.inference.target import Target
+from lsbayes.kernels.laws import coupling
+from lsbayes.likelihoods.correlated import Correlated
+from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.priors import log_priors
 from tests import dense_reference as dense
-from tests.panel.cases import CORRELATION, LEVELS, PANELS, UNITS, layout_of, network
+from tests.panel.cases import CORRELATION, LEVELS, PANELS, UNITS, network
 
 
 @pytest.mark.parametrize("start", ["equilibrium", "rest"])
 def test_the_likelihood_is_the_dense_one(start):
     y, u = network(400), np.linspace(0, 1, 400)
     model = Model(d=Constant(), likelihood=lsb.Kalman(start=start))
-    joint = Joint(layout_of(Panel(model, correlated=True), y))
-    curves = [
-        np.array([0 * u + m, 0.1 * k + 0.2 * u, s * (1 + u)])
-        for k, (m, s) in enumerate(zip(LEVELS, UNITS, strict=True))
-    ]
+    design = Design.of(Panel(model, correlated=True), y)
+    joint = Correlated(y.to_numpy().T.copy(), design.shared.filter(400))
+    curves = np.array(
+        [
+            np.array([0 * u + m, 0.1 * k + 0.2 * u, s * (1 + u)])
+            for k, (m, s) in enumerate(zip(LEVELS, UNITS, strict=True))
+        ]
+    )
     covariance = dense.fractional_covariance if start == "equilibrium" else dense.started_covariance
     expected = dense.panel_loglik(
         (y - LEVELS).to_numpy().T, [covariance(*c[1:]) for c in curves], CORRELATION
     )
-    assert joint(curves, CORRELATION).loglik == pytest.approx(expected, abs=0.01 * 3)
-    assert joint.value(curves, CORRELATION) == pytest.approx(
-        joint(curves, CORRELATION).loglik, rel=1e-12
-    )
+    loglik = joint(curves, CORRELATION)[0]
+    assert loglik == pytest.approx(expected, abs=0.01 * 3)
+    assert np.nansum(joint.terms(curves, CORRELATION)) == pytest.approx(loglik, rel=1e-12)
 
 
 @pytest.mark.parametrize("df", [np.inf, 4.5])
@@ -53,26 +56,22 @@ def test_each_times_term_is_scipys_on_the_sites_observed(df):
 
 @pytest.mark.parametrize("name", PANELS)
 def test_the_gradient_is_that_of_the_priors_and_of_each_sites_own_curves(name):
-    layout = layout_of(PANELS[name], network())
-    density, rng = PanelPosterior(layout), np.random.default_rng(2)
+    design = Design.of(PANELS[name], network())
+    density, rng = Target(design), np.random.default_rng(2)
     x = density.start(rng, 0.4)
     slopes = [(density(x + h)[0] - density(x - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(x))]
     assert_allclose(density(x)[1], slopes, rtol=1e-5, atol=1e-5)
 
     # The same by another road: each site's own parameters, scipy's priors, a numerical Jacobian.
     def by_hand(x):
-        values = layout.split(density.parameters(x))
-        draws, joint = PanelDraws(layout, values, 0), Joint(layout)
-        curves = [
-            next(s.each(o.positions)) for s, o in zip(draws.sites, joint.objectives, strict=True)
-        ]
-        loglik = joint.value(curves, draws.correlation(0) if layout.correlation else None)
-        effects = sum((values[n] ** 2).sum() for n, p in layout.parameters.items() if not p.prior)
+        values = design.split(density.parameters(x))
+        loglik = Draws.of(design, values).log_likelihood.item()
+        effects = sum((values[n] ** 2).sum() for n, p in design.parameters.items() if not p.prior)
         steps = 1e-6 * np.eye(len(x))
         jacobian = np.linalg.slogdet(density.parameters(x + steps) - density.parameters(x - steps))[
             1
         ]
-        return loglik + sum(log_priors(layout, values).values()).item() - effects / 2 + jacobian
+        return loglik + sum(log_priors(design, values).values()).item() - effects / 2 + jacobian
 
     other = density.start(rng, 0.4)
     assert density(x)[0] - density(other)[0] == pytest.approx(by_hand(x) - by_hand(other), abs=1e-5)
@@ -80,10 +79,10 @@ def test_the_gradient_is_that_of_the_priors_and_of_each_sites_own_curves(name):
 
 def test_the_cores_do_not_change_a_bit():
     y = pd.DataFrame({k: lsb.simulate(2000, d=0.2, seed=k) for k in range(5)})
-    layout = layout_of(PANELS["partial"], y)
-    one, three = PanelPosterior(layout), PanelPosterior(layout, 3)
+    design = Design.of(PANELS["partial"], y)
+    one, three = Target(design), Target(design, 3)
     x = one.start(np.random.default_rng(1))
-    assert len(three._joint._parts) == 3
+    assert len(three.likelihood._correlated._team.shares) == 3
     assert one(x)[0] == three(x)[0] and (one(x)[1] == three(x)[1]).all()
 
 
@@ -91,7 +90,7 @@ def test_every_correlation_matrix_is_equally_likely_at_first():
     correlation, rng = Correlation(5, None), np.random.default_rng(1)
     shares = rng.random((3000, correlation.parameter.size))
     matrices = np.array(
-        [*map(correlation.matrix, correlation.parameter.prior._quantile(shares, 0, 1))]
+        [*map(correlation.matrix, correlation.parameter.prior.quantile(shares, 0, 1))]
     )
     for i, j in [(1, 0), (4, 3)]:  # under LKJ(1), each is Beta(k/2, k/2) on (-1, 1)
         assert stats.kstest(matrices[:, i, j], stats.beta(2.5, 2.5, -1, 2).cdf).pvalue > 0.01

@@ -7,10 +7,11 @@ from scipy import stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Panel, Smooth
-from lsbayes.panel.inference.density import PanelPosterior
-from lsbayes.panel.results.draws import PanelDraws
+from lsbayes.design.design import Design
+from lsbayes.inference.target import Target
+from lsbayes.posterior.draws import Draws
 from tests import dense_reference as dense
-from tests.panel.cases import layout_of, network
+from tests.panel.cases import network
 
 DRAWS, AHEAD = 6000, 4
 
@@ -72,9 +73,9 @@ def test_correlated_t_shocks_keep_each_sites_law():
 
 @pytest.mark.parametrize("pooling", ["partial", "complete"])
 def test_the_shared_curve_is_the_sites_average_in_the_future_too(pooling):
-    layout = layout_of(Panel(Model(d=Smooth(), sigma=Smooth()), {"d": pooling}), network())
-    points = np.random.default_rng(1).normal(size=(5, layout.size)) / 3
-    draws = PanelDraws(layout, layout.split(PanelPosterior(layout).parameters(points)), 7)
+    design = Design.of(Panel(Model(d=Smooth(), sigma=Smooth()), {"d": pooling}), network())
+    points = np.random.default_rng(1).normal(size=(5, design.size)) / 3
+    draws = Draws.of_vectors(design, Target(design).parameters(points), 7)
     shared, *sites = (
         np.arctanh(one.curve("d", 0, 75) / 0.499) for one in [draws.shared, *draws.sites]
     )

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Panel, Smooth
-from lsbayes.panel.design.sites import as_records
-from lsbayes.panel.inference.density import PanelPosterior
-from tests.panel.cases import layout_of, network
+from lsbayes.design.design import Design
+from lsbayes.design.sites import as_records
+from lsbayes.inference.target import Target
+from tests.panel.cases import network
 from tests.quick import ROUGH
 
 MEMORY, Y = Model(d=Constant()), network(120, gaps=False)
@@ -29,7 +30,6 @@ YEARS = pd.Series(lsb.simulate(20, seed=2), pd.date_range("1901", periods=20, fr
         ((MEMORY, {"sigma": "complete"}), "nothing to pool"),
         ((Model(ar=[Smooth(over=1)]), {"ar": "complete"}), "follows a lag"),
         ((Model(d=Constant(lsb.Prior("Beta", alpha=2, beta=2))), {"d": "partial"}), "its link"),
-        ((Model(shocks=lsb.SkewT()), None, True), "SkewT shocks have no joint form"),
         ((Model(shocks=lsb.StudentT()), {"df": "none"}, True), "share one df"),
         ((Model(shocks=lsb.StudentT()), {"df": "partial"}), '"none" or "complete"'),
         ((Model(likelihood=lsb.Whittle()), None, True), "Whittle has no one-step errors"),
@@ -44,7 +44,6 @@ def test_a_panel_that_makes_no_sense(arguments, cause):
     ("sites", "cause"),
     [
         (Y["a"], "takes a DataFrame"),
-        (Y[["a"]], "from 2 to"),
         (Y[["a", "b", "a"]], "Two sites have the name 'a'"),
         (Y.assign(d=np.nan), "Site 'd': .*no observations"),
         (Y.assign(d="x"), "Site 'd': .*numeric"),
@@ -89,7 +88,6 @@ def test_series_of_different_spans_are_lined_up():
 def test_mle_names_what_it_cannot_pool():
     for panel, cause in [
         (Panel(MEMORY, {"d": "partial"}), "Partial pooling"),
-        (Panel(Model(sigma=lsb.Polynomial(1)), {"sigma": "complete"}), "cannot pool sigma"),
         (Panel(Model(d=Smooth())), "smoothness prior"),
     ]:
         with pytest.raises(lsb.InputError, match=cause):
@@ -102,8 +100,6 @@ def test_a_sites_units_change_nothing_else():
         {"mean": "partial", "sigma": "complete"},
         True,
     )
-    first, second = (
-        PanelPosterior(layout_of(panel, y)) for y in (Y, Y.assign(b=Y["b"] * 1e4 - 3e6))
-    )
+    first, second = (Target(Design.of(panel, y)) for y in (Y, Y.assign(b=Y["b"] * 1e4 - 3e6)))
     x = first.start(np.random.default_rng(1))
     assert_allclose(first(x)[1], second(x)[1], rtol=1e-6, atol=1e-6)

@@ -50,8 +50,7 @@ def test_a_site_answers_as_a_fit_does(fit, tmp_path):
     site.save(tmp_path / "site.nc")
     alone = lsb.load(tmp_path / "site.nc")
     assert alone.curve("d").equals(site.curve("d"))
-    with pytest.raises(lsb.InputError, match="one site of a panel"):
-        alone.sensitivity()
+    assert alone.sensitivity(seed=1).equals(site.sensitivity(seed=1))
 
 
 def test_a_tight_prior_on_the_shared_curve_is_flagged(fit):
@@ -82,8 +81,8 @@ def test_a_saved_panel_gives_the_same_answers(name, tmp_path, monkeypatch):
     fit = PANELS[name].fit(y, **QUICK | {"draws": 20, "tune": 30})
     fit.save(tmp_path / "fit.nc")
     expected = fit.summary(), fit.forecast(20, seed=1).table, fit.fill_gaps(seed=1).table
-    monkeypatch.setattr("lsbayes.panel.design.correlation._MOST_AT_FULL_RANK", 1)  # a later default
-    monkeypatch.setattr("lsbayes.panel.design.correlation._LOW_RANK", 2)
+    monkeypatch.setattr("lsbayes.design.correlation._MOST_AT_FULL_RANK", 1)  # a later default
+    monkeypatch.setattr("lsbayes.design.correlation._LOW_RANK", 2)
     for back in (lsb.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
         assert (back.panel, back.sites, back.priors) == (fit.panel, ["a/b", 2, "ü"], fit.priors)
         found = back.summary(), back.forecast(20, seed=1).table, back.fill_gaps(seed=1).table

@@ -3,20 +3,20 @@ import pandas as pd
 import pytest
 
 import lsbayes as lsb
-from lsbayes.design.layout import Layout
-from lsbayes.panel.design.sites import about
+from lsbayes.design.design import Design
+from lsbayes.design.sites import about
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.paths import Paths
 from lsbayes.posterior.prediction import predicted
-from lsbayes.series import as_record
 
 YEARS = pd.Index([1971, 1972, 1973])
 
 
 def prediction(paths, years=YEARS, **options):
     model = lsb.Model(sigma=1.0, transform="log", **options)
-    layout = Layout(model, as_record(lsb.datasets.nile()))
-    draws = Draws.of_vectors(layout, np.zeros((len(paths), 1)))
-    return predicted(draws, paths, years, 0.5, "predictive")
+    design = Design.of(model, lsb.datasets.nile())
+    draws = Draws.of_vectors(design, np.zeros((len(paths), design.size)))
+    return predicted(Paths(draws.shared, years.to_numpy() - 1871, paths), 0.5, "predictive")
 
 
 def log_flows():
@@ -43,8 +43,11 @@ def test_the_cure_for_huge_paths_is_one_that_the_call_allows(years, cure):
     paths = log_flows()
     paths[0, 1] = 25
     with pytest.warns(lsb.ApproximationWarning, match=cure) as caught, about("A"):
-        prediction(paths, years)
+        prediction(paths, years, mean=lsb.Polynomial(1))
     assert caught[0].filename == __file__
+    with pytest.warns(lsb.ApproximationWarning, match="huge paths") as caught:
+        prediction(paths, years)
+    assert cure not in str(caught[0].message)  # no curve drifts
 
 
 def test_heavy_tails_after_a_log_give_a_median():

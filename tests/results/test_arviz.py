@@ -65,7 +65,7 @@ def test_the_tree_has_the_curves_and_the_densities(fit):
 @pytest.mark.parametrize("kind", INDEXES)
 def test_every_kind_of_index_gives_real_times(fit, kind):
     index = INDEXES[kind]
-    relabelled = restore(fit._saved()._replace(record=as_record(fit.y.set_axis(index))))
+    relabelled = restore(fit._saved()._replace(records={None: as_record(fit.y.set_axis(index))}))
     tree = relabelled.to_arviz()
     starts = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     starts = starts.tz_convert("UTC").tz_localize(None) if getattr(starts, "tz", None) else starts
@@ -79,7 +79,7 @@ def test_every_kind_of_index_gives_real_times(fit, kind):
 
 def test_draws_by_period_are_found_by_period_and_by_text(fit):
     y = fit.y.set_axis(INDEXES["periods"])
-    draws = restore(fit._saved()._replace(record=as_record(y))).curve_draws("mean")
+    draws = restore(fit._saved()._replace(records={None: as_record(y)})).curve_draws("mean")
     for time in (y.index[2], "1500Q4"):
         np.testing.assert_array_equal(draws.sel(time=time), draws[..., 2])
     assert draws.sel(time=slice("1501", "1502")).shape == (2, 10, 8)

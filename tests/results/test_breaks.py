@@ -30,8 +30,11 @@ def test_the_nile_drops_in_1899(nile):
 
 def test_two_close_jumps_are_listed_apart_and_one_in_a_gap_spans_it():
     y = series(mean=8.0 * (U > 0.25) - 14.0 * (U > 0.3) + 7.0 * (U > 0.75))
-    y.loc[1986:1995] = np.nan
-    table = fitted(Model(mean=Adaptive()), y, tune=80).breaks("mean").head(3).sort_index()
+    # An odd value beside the gap would rightly widen the window, so those have no noise.
+    y.loc[1985:1996] = [-6, *[np.nan] * 10, 1]
+    # The chance of each year in the gap must stand clear of its Monte Carlo error.
+    fit = fitted(Model(mean=Adaptive()), y, draws=500, tune=80)
+    table = fit.breaks("mean").head(3).sort_index()
     assert table.index[:2].tolist() == [1931, 1937] and (table["probability"] > 0.9).all()
     assert table["size"].tolist() == pytest.approx([8, -14, 7], abs=1.2)
     assert table.iloc[2][["earliest", "latest"]].tolist() == [1986, 1996]
@@ -62,7 +65,7 @@ def test_a_calm_series_has_no_likely_jump():
 
 
 def test_forecasts_meet_new_jumps_at_the_learnt_rate_unless_held(nile):
-    draws, rate = nile._draws, nile.idata["posterior"]["mean_jump_rate"].mean().item()
+    draws, rate = nile._draws.shared, nile.idata["posterior"]["mean_jump_rate"].mean().item()
     jumps = np.abs(np.diff(draws.curve("mean", 99, 130))) > 60  # far more than the wiggle moves
     assert jumps.sum(axis=1).mean() == pytest.approx(0.3 * rate, rel=0.4)
     assert not np.ptp(draws.curve("mean", 99, 130, hold=True), axis=1).any()
@@ -98,7 +101,6 @@ def test_too_few_jumps_are_reported():
         (lambda fit: fit.model.mle(fit.y), "smoothness prior"),
         (lambda fit: fit.model.fit(fit.y, sampler="pymc"), "PyMC's NUTS cannot move"),
         (lambda fit: fit.model.replace(likelihood=lsb.Whittle()), "Whittle.*Adaptive"),
-        (lambda fit: lsb.Panel(fit.model), "panel cannot take Adaptive"),
         (lambda fit: Model(mean=Adaptive() + Adaptive(2)), "Adaptive twice"),
         (lambda fit: Adaptive(over=1), "cannot take over="),
         (lambda fit: Adaptive(rate=0), "rate"),

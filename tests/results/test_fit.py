@@ -105,7 +105,7 @@ def test_append_conditions_the_forecast_and_leaves_the_past(fit):
     low, high = (fit.append([value] * 3) for value in (-5.0, 11.0))
     assert high.forecast(1, seed=1).table.index.tolist() == [2004]
     np.testing.assert_allclose(high.curve("d").iloc[:400], fit.curve("d"))
-    draw = next(high._draws.subset([0]).each(404))
+    draw = next(high._draws.subset([0]).shared.each(404))
     covariance = dense.fractional_covariance(draw[1], draw[2])
     gain = dense.conditional(np.r_[0 * Y, 16, 16, 16, np.nan], covariance)[0][-1]
     moved = (high.forecast(1, seed=1).draws - low.forecast(1, seed=1).draws)[0, 0, 0]

@@ -73,7 +73,7 @@ def test_a_new_process_forecasts_alike_with_every_kind_of_index(fit, tmp_path):
     expected = {}
     for kind, index in INDEXES.items():
         record = as_record(pd.Series(VALUES, index))
-        relabelled = restore(fit._saved()._replace(record=record))
+        relabelled = restore(fit._saved()._replace(records={None: record}))
         relabelled.save(tmp_path / f"{kind}.nc")
         expected[kind] = relabelled.forecast(30, seed=4).table
     script = (

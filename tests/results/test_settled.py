@@ -76,7 +76,7 @@ def test_other_defaults_change_no_saved_fit(path, monkeypatch):
     for name, kind in QUANTITIES.items():
         narrower = tuple(0.9 * limit for limit in kind.limits)
         changed = Kind(narrower, lambda *_: other, "identity", lambda *_: other, kind.widest)
-        monkeypatch.setitem(QUANTITIES, name, changed)
+        monkeypatch.setitem(QUANTITIES, name, changed._replace(further=kind.further))
     monkeypatch.setattr(smooth, "_DEFAULT_KNOTS", 4)
     monkeypatch.setattr(smooth, "_DEFAULT_STEPS", 7)
     monkeypatch.setattr(state_space, "span_for", lambda _: 2**20)

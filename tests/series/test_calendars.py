@@ -190,7 +190,7 @@ def test_a_saved_fit_follows_the_calendar_only_if_it_says_so(curve):
     new, old = (Layout(one, record).settled for one in (model, counting))
     assert "calendar" not in json.dumps([model.to_dict(), old.to_dict()])
     assert same(bases(model, old), bases(counting))
-    assert same(bases(model, Settled.from_dict(new.to_dict(), new.loadings)), bases(model))
+    assert same(bases(model, Settled.from_dict(model, new.to_dict(), new.loadings)), bases(model))
     assert not same(bases(model, replace(new, loadings={})), bases(counting))
 
 

@@ -8,10 +8,9 @@ from arch.univariate import SkewStudent
 from scipy import stats
 
 import lsbayes as lsb
-from lsbayes.design.layout import Layout
+from lsbayes.design.design import Design
 from lsbayes.posterior.draws import Draws
-from lsbayes.posterior.priors import prior_draws
-from lsbayes.series import as_record
+from lsbayes.posterior.priors import prior_vectors
 from tests import dense_reference as dense
 from tests.studies.runner import ONE_CHAIN, replicate, show
 
@@ -35,19 +34,19 @@ def quantities(draws):
 
 
 def calibration(seed, length=LENGTH, sampler="nutpie"):
-    rng, layout = np.random.default_rng(seed), Layout(MODEL, as_record(np.arange(length)))
+    rng, design = np.random.default_rng(seed), Design.of(MODEL, np.arange(length))
     values = {
-        name: p.prior._quantile(rng.random(p.size), p.low, p.high)
+        name: p.prior.quantile(rng.random(p.size), p.low, p.high)
         if p.prior
         else rng.normal(size=p.size)
-        for name, p in layout.parameters.items()
+        for name, p in design.parameters.items()
     }
-    truth = Draws.of(layout, values, 0)
+    truth = Draws.of(design, values).shared
     mean, d, sigma = next(truth.each(length))
     y = mean + np.linalg.cholesky(dense.fractional_covariance(d, sigma)) @ rng.normal(size=length)
     options = ONE_CHAIN | {"tune": 400, "sampler": sampler}
     fit = MODEL.fit(y, draws=(RANKS - 1) * THINNING, seed=seed + 1, **options)
-    drawn = quantities(fit._draws.subset(slice(None, None, THINNING)))
+    drawn = quantities(fit._draws.subset(slice(None, None, THINNING)).shared)
     shared = {"divergent": fit.idata["sample_stats"]["diverging"].mean().item(), "ran": fit.sampler}
     return [
         {"quantity": name, "rank": (drawn[name] < true).sum()} | shared
@@ -71,7 +70,8 @@ PARTS = {
 
 def parts(seed, part):
     rng, model, length = np.random.default_rng(seed), PARTS[part], 80
-    truth = prior_draws(Layout(model, as_record(np.arange(length))), 1, rng)
+    design = Design.of(model, np.arange(length))
+    truth = Draws.of_vectors(design, prior_vectors(design, 1, rng)).shared
     c = {name: values[0] for name, values in truth.at(np.arange(length)).items()}
     if part == "from rest":
         covariance = dense.started_covariance(c["d"], c["sigma"], ma=[c["ma1"]])

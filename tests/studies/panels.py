@@ -67,15 +67,17 @@ def hidden_years(seed, gauge):
     return [found]
 
 
-def large(seed, name):
+def large(seed, name, shocks):
     y = lsb.read_frame(reference(f"records/{name}.csv"))
     if name == "great_basin_rings":
-        y, panel = y.loc[560:], Panel(Model(d=Smooth(), sigma=Smooth()), {"d": "partial"}, True)
+        model = Model(d=Smooth(), sigma=Smooth(), shocks=shocks)
+        y, panel = y.loc[560:], Panel(model, {"d": "partial"}, True)
     else:  # as Haslett and Raftery (1989) have it
         model = Model(
             d=Constant(),
             ar=[Constant()] * 2,
             mean=lsb.Harmonic(2, period=365.25),
+            shocks=shocks,
             transform=0.5,
             likelihood=lsb.Kalman(start="rest"),
         )
@@ -118,7 +120,8 @@ def idaho():
 
 
 def records():
-    table = replicate(large, 1, name=["great_basin_rings", "irish_wind"])
+    rings = replicate(large, 1, name=["great_basin_rings"], shocks=[lsb.Gaussian(), lsb.SkewT()])
+    table = pd.concat([rings, replicate(large, 1, name=["irish_wind"], shocks=[lsb.Gaussian()])])
     show("Default settings", table.drop(columns="replicate"))
 
 

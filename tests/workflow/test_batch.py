@@ -128,10 +128,10 @@ def test_files_that_are_not_the_batch_s_own_are_left_alone(folder):
 def test_what_ended_before_ctrl_c_is_not_fitted_again(tmp_path, monkeypatch):
     from lsbayes.inference import nuts
 
-    def interrupted(layout, *options, sample=nuts.sample):
-        if layout.record.name == "c":
+    def interrupted(target, *options, sample=nuts.sample):
+        if target.design.shared.record.name == "c":
             raise KeyboardInterrupt
-        return sample(layout, *options)
+        return sample(target, *options)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(nuts, "sample", interrupted)

@@ -9,10 +9,10 @@ from scipy import special, stats
 
 import lsbayes as lsb
 from lsbayes import Adaptive, Constant, Model, Periodic, Polynomial
-from lsbayes.design.layout import Layout
+from lsbayes.design.design import Design
 from lsbayes.inference.laplace import marginal
-from lsbayes.posterior.priors import prior_draws
-from lsbayes.series import as_record
+from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.priors import prior_vectors
 
 WAVE = np.tile(np.sin(2 * np.pi * np.arange(12) / 12), 30)
 MONTHS = pd.period_range("1990-01", periods=360, freq="M")
@@ -33,14 +33,10 @@ def suggested(y):
     ],
 )
 def test_the_score_is_the_marginal_likelihood_by_brute_force(model):
-    layout, rng = (
-        Layout(model, as_record(lsb.simulate(40, ar=[0.3], seed=1))),
-        np.random.default_rng(1),
-    )
-    exact = special.logsumexp(prior_draws(layout, 10_000, rng).log_terms().sum(axis=1)) - np.log(
-        1e4
-    )
-    assert marginal(layout, rng).score == pytest.approx(exact, abs=0.6)
+    design, rng = Design.of(model, lsb.simulate(40, ar=[0.3], seed=1)), np.random.default_rng(1)
+    draws = Draws.of_vectors(design, prior_vectors(design, 10_000, rng)).shared
+    exact = special.logsumexp(draws.log_terms().sum(axis=1)) - np.log(1e4)
+    assert marginal(design, rng).score == pytest.approx(exact, abs=0.6)
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,12 @@ from lsbayes.curves.terms import Matrix, indicators
 from lsbayes.design.layout import Layout
 from lsbayes.kernels import MEAN, SIGMA
 from lsbayes.kernels.auto.stand_in import Groups
-from lsbayes.kernels.innovations import log_terms
+from lsbayes.kernels.filters.innovations import log_terms
 from lsbayes.kernels.simd import LANES
+from lsbayes.series import seasons as calendar
 
-_FEWEST_GROUPS, _MOST_GROUPS = 32, 128
+_FEWEST_GROUPS = 32
+_MOST_GROUPS = 128
 _STEP = 1e-3  # for derivatives
 _ONE = -1  # as in `Groups.factors`
 
@@ -24,9 +26,8 @@ def grouping(layout: Layout) -> Matrix:
     count = -(-wanted // LANES) * LANES
     t, period = np.arange(layout.length), layout.form.period
     stretch = t * (count // seasons) // layout.length
-    members = sparse.csr_array(
-        indicators(stretch * seasons + t % period * seasons // period, count).T
-    )
+    season = calendar.seasons(layout.record.axis, t, period) * seasons // period
+    members = sparse.csr_array(indicators(stretch * seasons + season, count).T)
     sizes = members.sum(axis=1)
     # A group without times borrows the first, so that its curves are in range.
     empty = sparse.diags_array(1.0 * (sizes == 0)) @ indicators(np.zeros(count, int), layout.length)
@@ -89,6 +90,8 @@ class _Errors:
                 continue
             role, move = layout.quantities[name].role, np.zeros(curves.shape)
             room = np.minimum(curves[row] - role.low, role.high - curves[row]) / 2
+            if len(layout.tied_to(name, "partials")) > 1:  # the range is not the coefficient's
+                room[:] = _STEP / 10
             move[row] = _STEP / 2 * curves[row] if name == "noise" else np.minimum(_STEP, room)
             step = _STEP if name == "noise" else move[row, self.seen]
             up, down = self.at(curves + move), self.at(curves - move)

@@ -12,27 +12,35 @@ from typing import Any
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.design.layout import Layout
-from lsbayes.inference.auto.stand_in import Chain, Probes, StandIn
-from lsbayes.inference.density import LogPosterior
-from lsbayes.inference.samplers import SHORTEST_FOR_AUTO, Sample, Settings
+from lsbayes.design.design import Design
+from lsbayes.inference.auto.stand_in import Probes, Run, StandIn
+from lsbayes.inference.sample import SHORTEST_FOR_AUTO, Sample, Settings
+from lsbayes.inference.target import Target
 from lsbayes.kernels.auto import hamiltonian
 from lsbayes.posterior.quality import mixing, pareto_limit, smoothed_weights
 from lsbayes.threads import in_threads
 
 _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
-# Towards df = 2, sigma soars along a narrow ridge, which a stand-in cuts short unnoticed.
-_LEAST_DF, _BAND_END = 3.0, 0.025
-_SEARCHES, _SEARCH_STEPS, _NEARBY = 4, 150, 0.01
-_RIVAL, _UNSEEN = 10.0, 2.5  # nats below the highest peak; and above the usual weight
-_ROUNDS, _PILOT_TUNE, _FEWEST_PROBES, _PROBES_PER_PARAMETER = 4, 100, 200, 4
+# Towards a tail index of 2, sigma soars along a ridge, which a stand-in cuts short unnoticed.
+_LEAST_TAIL_INDEX = 3.0
+_BAND_END = 0.025
+_SEARCHES = 4  # for peaks
+_SEARCH_STEPS = 150
+_NEARBY = 0.01  # the spread of the first probes about the peak
+_RIVAL = 10.0  # nats below the highest peak
+_UNSEEN = 2.5  # nats above the usual weight
+_ROUNDS = 4  # of fitting the stand-in to its own draws
+_PILOT_TUNE = 100
+_FEWEST_PROBES = 200
+_PROBES_PER_PARAMETER = 4
 _MOVES = 2  # between the draws that are kept
 _FEWEST_DRAWS = 1000  # in all, to judge the weights by
 _BATCH = 250  # draws in each task of a thread
 _SETTLED = 0.8  # a stand-in's worth, over that of its refit, at which the rounds end
 _ENOUGH = 0.6  # effective draws for each that is asked for. Short of it, twice as many are drawn.
 _FINITE_VARIANCE = 0.5  # the Pareto k past which, too, twice as many are drawn
-_LEAST_ESS, _MOST_DIVERGENT = 0.15, 0.001  # as shares of the draws
+_LEAST_ESS = 0.15  # as a share of the draws
+_MOST_DIVERGENT = 0.001  # likewise
 _POOR = "no stand-in followed the likelihood closely enough"
 _UNSTABLE = "the posterior lies at the edge of stability"
 
@@ -41,19 +49,21 @@ class _UnsuitedError(Exception):
     """The stand-in cannot be trusted for this posterior. The message says why."""
 
 
-def sample(layout: Layout, settings: Settings, seed: int) -> Sample:
+def sample(target: Target, settings: Settings, seed: int) -> Sample:
     """Sample through a stand-in if that proves sound, and otherwise by NUTS."""
     try:
         with np.errstate(all="ignore"):  # a stand-in that fails may overflow first
-            return _corrected(LogPosterior(layout), settings, np.random.default_rng(seed))
+            return _corrected(target, settings, np.random.default_rng(seed))
     except _UnsuitedError as error:
         reason = str(error)
+    except (ArithmeticError, LookupError, RuntimeError, ValueError):  # NUTS may well succeed
+        reason = "the stand-in broke down"
     from lsbayes.inference import nuts  # nutpie takes seconds to import
 
     if settings.progressbar:
         print(f"Sampling by NUTS, since {reason}.", file=sys.stderr, flush=True)
-    return nuts.sample(layout, settings, seed)._replace(
-        remarks={"sampler": "nutpie", "fallback": reason}
+    return nuts.sample(target, settings, seed)._replace(
+        attrs={"sampler": "nutpie", "fallback": reason}
     )
 
 
@@ -62,12 +72,14 @@ def _require(condition: object, reason: str) -> None:
         raise _UnsuitedError(reason)
 
 
-def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Generator) -> Sample:
+def _corrected(posterior: Target, settings: Settings, rng: np.random.Generator) -> Sample:
+    design = posterior.design
+    _require(len(design.sites) == 1, "a panel has no stand-in")
     _require(
         posterior.size <= _MOST_PARAMETERS, f"the model has over {_MOST_PARAMETERS} parameters"
     )
-    _require(not posterior.layout.likelihood.approximate, "the likelihood is a cheap one already")
-    _require(np.isfinite(posterior.layout.y).sum() >= SHORTEST_FOR_AUTO, "the record is short")
+    _require(not design.shared.likelihood.approximate, "the likelihood is a cheap one already")
+    _require(np.isfinite(design.shared.y).sum() >= SHORTEST_FOR_AUTO, "the record is short")
     starts = [posterior.start(rng) for _ in range(_SEARCHES)]
     peaks = Probes.of(
         posterior,
@@ -79,7 +91,7 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
     rivals = peaks.where(peaks.values > peaks.values.max() - _RIVAL)
     excess = rivals.values - Probes.of(stand_in, rivals.points).values
     _require(np.ptp(excess) < _UNSEEN, "the posterior has several peaks")
-    _check_tails(posterior, pilot)
+    _check_tails(stand_in, pilot)
 
     stand_in.draw(pilot[0], settings.tune, 1, rng, settings.target_accept)
     count = max(settings.draws, math.ceil(_FEWEST_DRAWS / settings.chains))
@@ -91,40 +103,42 @@ def _corrected(posterior: LogPosterior, settings: Settings, rng: np.random.Gener
     if (
         k > _FINITE_VARIANCE
         or _worth(weights) < _ENOUGH
-        or not _mixed(posterior.layout, points[_resampled(weights, count, rng)])
+        or not _mixed(design, points[_resampled(weights, count, rng)])
     ):
         more = _drawn(stand_in, points[:, -1], count, settings, rng)
         points, statistics, real = map(
             np.hstack, zip((points, statistics, real), more, strict=True)
         )
         weights, k = _weighted(statistics, real)
-        mixed = _mixed(posterior.layout, points[_resampled(weights, count, rng)])
+        mixed = _mixed(design, points[_resampled(weights, count, rng)])
         _require(mixed, "the corrected chains mixed poorly")
 
     kept = _resampled(weights, settings.draws, rng)
-    _check_tails(posterior, points)  # the pilot, which spares most of the work, can miss them
-    found = {
+    _check_tails(stand_in, points)  # the pilot, which spares most of the work, can miss them
+    reported = {
         "diverging": statistics[kept][..., hamiltonian.DIVERGING] > 0,
         "lp": real[kept],
         "n_steps": statistics[kept][..., hamiltonian.STEPS].astype(int),
         "step_size": statistics[kept][..., hamiltonian.STEP_SIZE],
     }
-    remarks: dict[str, Any] = {
+    attrs: dict[str, Any] = {
         "sampler": "stand-in",
         "pareto_k": k,
         "weight_efficiency": _worth(weights),
     }
-    return Sample(posterior.parameters(points[kept]), found, remarks)
+    return Sample(posterior.parameters(points[kept]), reported, attrs, points[kept])
 
 
-def _check_tails(posterior: LogPosterior, points: Array) -> None:
-    if (at := posterior.layout.slices.get("df")) is not None:
-        df = np.quantile(posterior.parameters(points)[..., at], _BAND_END)
-        _require(df > _LEAST_DF, f"the tails are very heavy: df may be below {_LEAST_DF:g}")
+def _check_tails(stand_in: StandIn, points: Array) -> None:
+    if stand_in.tail >= 0:
+        least = np.quantile(stand_in.posterior.parameters(points)[..., stand_in.tail], _BAND_END)
+        name = stand_in.layout.form.law.tail_index
+        reason = f"the tails are very heavy: {name} may be below {_LEAST_TAIL_INDEX:g}"
+        _require(least > _LEAST_TAIL_INDEX, reason)
 
 
 def _fitted(
-    posterior: LogPosterior, peak: Array, settings: Settings, rng: np.random.Generator
+    posterior: Target, peak: Array, settings: Settings, rng: np.random.Generator
 ) -> tuple[StandIn, Array]:
     """Fit a stand-in near a peak, and then to its own draws. Return it, and the best of those."""
     stand_in, size = StandIn(posterior), posterior.size
@@ -161,7 +175,7 @@ def _drawn(
 ) -> tuple[Array, Array, Array]:
     """Run the chains. Return their points and statistics, and the real log posterior of each."""
 
-    def chain(start: tuple[Array, np.random.Generator]) -> Chain:
+    def chain(start: tuple[Array, np.random.Generator]) -> Run:
         return stand_in.draw(start[0], count, _MOVES, start[1])
 
     def values(points: Array) -> list[float]:
@@ -200,9 +214,9 @@ def _resampled(weights: Array, count: int, rng: np.random.Generator) -> tuple[An
     return np.arange(len(ends))[:, None], np.array([*map(np.searchsorted, ends, marks)])
 
 
-def _mixed(layout: Layout, points: Array) -> bool:
+def _mixed(design: Design, points: Array) -> bool:
     """Tell whether all that has a prior of its own mixes about as well as under NUTS."""
-    own = np.hstack([[p.prior is not None] * p.size for p in layout.parameters.values()])
+    own = np.hstack([[p.prior is not None] * p.size for p in design.parameters.values()])
     table, count = mixing(points[..., own]), points[..., 0].size
     # R-hat exceeds 1 by about chains / ESS, so this is the usual 1.01 for 4 chains of 1000.
     agree = table["r_hat"] < 1 + 10 * max(len(points), 4) / count

@@ -7,18 +7,19 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.inference import tables
 from lsbayes.inference.auto import expansion
-from lsbayes.inference.density import LogPosterior
+from lsbayes.inference.metric import metric_of
+from lsbayes.inference.target import Target
 from lsbayes.kernels import Packed
-from lsbayes.kernels.algebra import eigh, product, solve_upper, triangular_factor
+from lsbayes.kernels.algebra import product, solve_upper, triangular_factor
 from lsbayes.kernels.auto import hamiltonian
-from lsbayes.kernels.auto.stand_in import Quadratic, density
+from lsbayes.kernels.auto.stand_in import Correction, density
 from lsbayes.kernels.curves.assembly import assemble
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS
 from lsbayes.kernels.simd import LANES
 
-_FIRST_STEP = 0.3
 _HEADROOM = 2.0  # nats
-_REWEIGHTINGS, _OUTLYING = 4, 3.0  # a squared residual, over the median one
+_REWEIGHTINGS = 4
+_OUTLYING = 3.0  # a squared residual, over the median one
 
 
 class Probes(NamedTuple):
@@ -30,7 +31,7 @@ class Probes(NamedTuple):
     work: Array
 
     @classmethod
-    def of(cls, function: "LogPosterior | StandIn", points: Array) -> "Probes":
+    def of(cls, function: "Target | StandIn", points: Array) -> "Probes":
         """Evaluate a density."""
         work = np.zeros((len(points), WORK_ROWS, points.shape[1]))
         values, gradients = zip(*map(function, points, work), strict=True)
@@ -41,7 +42,7 @@ class Probes(NamedTuple):
         return Probes(*(field[chosen] for field in self))
 
 
-class Chain(NamedTuple):
+class Run(NamedTuple):
     """Draws from a stand-in, with a row of `hamiltonian`'s statistics for each."""
 
     points: Array
@@ -51,49 +52,50 @@ class Chain(NamedTuple):
 class StandIn:
     """A stand-in for a posterior. `fit` brings it close, and must be called first."""
 
-    def __init__(self, posterior: LogPosterior) -> None:
-        self.posterior, self.layout = posterior, posterior.layout
-        layout, positions = self.layout, np.arange(self.layout.length)
+    def __init__(self, posterior: Target) -> None:
+        design = posterior.design
+        self.posterior, self.layout = posterior, design.sites[0]
+        layout, positions = self.layout, np.arange(design.length)
         self._averages = expansion.grouping(layout)
-        self._grouped = tables.maps(layout, positions, posterior.bases, self._averages)
-        self._whole = tables.maps(layout, positions, posterior.bases)
+        self._grouped = tables.maps(design, positions, posterior.bases, self._averages)
         sizes = [p.size for p in layout.parameters.values()]
         self._seen = np.repeat([not p.smoothing for p in layout.parameters.values()], sizes)
-        self._df = layout.slices["df"].start if "df" in layout.slices else -1
+        self.tail = layout.slices.get(str(layout.form.law.tail_index), slice(-1, 0)).start
         self._tables: Packed = ()
-        self.step = _FIRST_STEP
+        self.step = hamiltonian.FIRST_STEP
 
     def __call__(self, x: Array, work: Array | None = None) -> tuple[float, Array]:
-        """Do as `LogPosterior`."""
+        """Do as `Target`."""
         return density(x, np.empty((WORK_ROWS, len(x))) if work is None else work, self._tables)
 
     def fit(self, real: Probes, weights: Array) -> Array:
         """Match the posterior where it was probed, and return the log weights that are left."""
         size, parameters = self.layout.size, real.work[:, VALUE].copy()
         middle = np.average(parameters, 0, weights)
-        curves, centre = assemble(middle, self._whole), assemble(middle, self._grouped)
+        curves, centre = assemble(middle, self.posterior.maps), assemble(middle, self._grouped)
         groups = tuple(expansion.expand(self.layout, self._averages, curves, centre))
-        nothing = Quadratic(
+        nothing = Correction(
             np.zeros(size), np.zeros(size), _padded(np.zeros((size, size))), -1, 0.0
         )
         self._tables = self.posterior.priors, self._grouped, groups, tuple(nothing)
         missed = (real.work - Probes.of(self, real.points).work)[:, OF_VALUE]
         self._tables = *self._tables[:3], tuple(self._quadratic(parameters, missed, weights))
         ours = Probes.of(self, real.points)
-        root = _whitening(real.points, ours.gradients)
-        self._roots = _padded(np.array([root, root.T]))
+        spread = real.points.std(axis=0)  # without it, the scatter can be too ill-conditioned
+        metric = spread[:, None] * metric_of(real.points / spread, ours.gradients * spread)
+        self._metric = _padded(np.array([metric, metric.T]))
         return real.values - ours.values
 
-    def _quadratic(self, values: Array, gradients: Array, weights: Array) -> Quadratic:
+    def _quadratic(self, values: Array, gradients: Array, weights: Array) -> Correction:
         """Regress gradients on the parameters that the likelihood sees."""
-        if self._df >= 0:
-            gradients[:, self._df] *= -(values[:, self._df] ** 2)
-            values[:, self._df] = 1 / values[:, self._df]
+        if self.tail >= 0:
+            gradients[:, self.tail] *= -(values[:, self.tail] ** 2)
+            values[:, self.tail] = 1 / values[:, self.tail]
         seen, trust = self._seen, np.ones(len(weights))
         for turn in range(_REWEIGHTINGS):
-            origin, pull = (np.average(a, 0, weights * trust) for a in (values, gradients * seen))
+            origin, slope = (np.average(a, 0, weights * trust) for a in (values, gradients * seen))
             root = np.sqrt(weights * trust)[:, None]
-            moves, changes = (values - origin)[:, seen], (gradients - pull)[:, seen]
+            moves, changes = (values - origin)[:, seen], (gradients - slope)[:, seen]
             factor = triangular_factor(root * moves)
             inverse = solve_upper(factor, np.eye(len(factor)))
             # The least-squares slopes are made symmetric where the moves are uncorrelated.
@@ -106,39 +108,28 @@ class StandIn:
             trust = np.maximum(misses / (_OUTLYING * np.median(misses) + 1e-300), 1) ** -2.0
         bend = np.zeros((len(seen), len(seen)))
         bend[np.ix_(seen, seen)] = -product(product(inverse, slopes), inverse.T)
-        heights = ((pull - product(values - origin, bend) / 2) * (values - origin)).sum(axis=1)
-        return Quadratic(
-            origin, pull, _padded(bend), self._df, _HEADROOM + heights.max() + heights.std()
+        heights = ((slope - product(values - origin, bend) / 2) * (values - origin)).sum(axis=1)
+        return Correction(
+            origin, slope, _padded(bend), self.tail, _HEADROOM + heights.max() + heights.std()
         )
 
     def draw(
         self, start: Array, count: int, moves: int, rng: np.random.Generator, target: float = 0.0
-    ) -> Chain:
+    ) -> Run:
         """Keep a draw every so many `moves`. With a `target` rate of acceptance, tune `step`."""
         noise, shares = (
             rng.standard_normal((count * moves, len(start))),
             rng.random((count * moves, 2)),
         )
-        points, found = hamiltonian.run(
-            start, self._roots, self.step, target, noise, shares, self._tables
+        points, statistics = hamiltonian.run(
+            start, self._metric, self.step, target, noise, shares, self._tables
         )
         if target:
-            self.step = float(found[len(found) // 2 :, hamiltonian.STEP_SIZE].mean())
-        found = found.reshape(count, moves, -1)
+            self.step = float(statistics[len(statistics) // 2 :, hamiltonian.STEP_SIZE].mean())
+        statistics = statistics.reshape(count, moves, -1)
         sums = [hamiltonian.STEPS, hamiltonian.DIVERGING]
-        found[:, -1, sums] = found[..., sums].sum(axis=1)
-        return Chain(points[moves - 1 :: moves].copy(), found[:, -1].copy())
-
-
-def _whitening(points: Array, gradients: Array) -> Array:
-    """Return a root of the geometric mean of cov(x) and the inverse of cov(gradient).
-
-    For a Gaussian, that is its covariance from any set of points (Seyboldt and others' nutpie).
-    """
-    factor = triangular_factor(points - points.mean(axis=0))
-    pulls = product(gradients - gradients.mean(axis=0), factor.T)
-    values, vectors = eigh(product(pulls.T, pulls))
-    return product(factor.T, vectors) * values**-0.25
+        statistics[:, -1, sums] = statistics[..., sums].sum(axis=1)
+        return Run(points[moves - 1 :: moves].copy(), statistics[:, -1].copy())
 
 
 def _padded(rows: Array) -> Array:

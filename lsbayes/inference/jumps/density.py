@@ -1,6 +1,7 @@
-"""The posterior of a model with jumps, as a function of the calm parameters and of the jumps."""
+"""The posterior of a model with jumps, as a function of the jumps and of all else."""
 
 import math
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,33 +9,34 @@ from scipy import special
 
 from lsbayes.checks import Array
 from lsbayes.curves.jumps import Jumps
-from lsbayes.design.layout import Layout
+from lsbayes.design.design import Design
 from lsbayes.design.parameters import Jumping
-from lsbayes.inference.density import LogPosterior
-from lsbayes.kernels.curves.assembly import backward, forward
-from lsbayes.kernels.curves.parameters import WORK_ROWS, constrain
+from lsbayes.inference.target import Target
+from lsbayes.kernels.algebra import product
+from lsbayes.kernels.curves.parameters import constrain
 from lsbayes.kernels.jumps import Whole, against_steps, with_steps
 
-_GRID, _TAIL = 4000, 1e-10  # the rates that are summed over, and the prior mass beyond them
+_GRID = 4000  # the rates that are summed over
+_TAIL = 1e-10  # the prior mass beyond them
 
 
 class Steps(NamedTuple):
-    """The jumps within the record: each one's row of the matrix of curves, position and size."""
+    """The jumps within the record: each one's set, as in `Design.jumping`, position and size."""
 
-    rows: Whole = np.empty(0, np.int64)
+    sets: Whole = np.empty(0, np.int64)
     positions: Whole = np.empty(0, np.int64)
     sizes: Array = np.empty(0)
 
     def without(self, which: int) -> "Steps":
         """Drop one."""
-        kept = np.arange(len(self.rows)) != which
-        return Steps(self.rows[kept], self.positions[kept], self.sizes[kept])
+        kept = np.arange(len(self.sets)) != which
+        return Steps(self.sets[kept], self.positions[kept], self.sizes[kept])
 
-    def plus(self, row: int, positions: Any, sizes: Any) -> "Steps":
-        """Add some to one row, at the end."""
-        rows = np.concatenate([self.rows, [row] * len(sizes)])
+    def plus(self, which: int, positions: Any, sizes: Any) -> "Steps":
+        """Add some to one set, at the end."""
+        sets = np.concatenate([self.sets, np.full(len(sizes), which)])
         return Steps(
-            rows, np.concatenate([self.positions, positions]), np.concatenate([self.sizes, sizes])
+            sets, np.concatenate([self.positions, positions]), np.concatenate([self.sizes, sizes])
         )
 
 
@@ -45,7 +47,7 @@ class State(NamedTuple):
     steps: Steps
     value: float  # the log posterior, but for the prior of the jumps' number and times
     gradient: Array  # in x, and then in the sizes
-    pulls: Array  # the likelihood's gradient in the size of a step, by row and position
+    of_steps: Array  # the likelihood's gradient in the size of a step, by set and position
     work: Array
 
     @property
@@ -57,14 +59,14 @@ class State(NamedTuple):
 class Counts:
     """The prior of one curve's number of jumps, with their rate summed out."""
 
-    def __init__(self, layout: Layout, jumping: Jumping) -> None:
-        rate, self.most = layout.parameters[jumping.rate], jumping.term.size
+    def __init__(self, design: Design, jumping: Jumping) -> None:
+        rate, self.most = design.parameters[jumping.rate], jumping.term.size
         assert rate.prior is not None
-        ends = rate.prior._quantile(np.array([_TAIL, 1 - _TAIL]), rate.low, rate.high)
+        ends = rate.prior.quantile(np.array([_TAIL, 1 - _TAIL]), rate.low, rate.high)
         self._edges = np.linspace(math.log(max(ends[0], 1e-30)), math.log(ends[1]), _GRID + 1)
         logs, counts = (self._edges[1:] + self._edges[:-1]) / 2, np.arange(self.most + 1)[:, None]
         inside = jumping.term.share_inside(np.exp(logs))
-        joint = rate.prior._call("logpdf", np.exp(logs)) + logs
+        joint = rate.prior.evaluate("logpdf", np.exp(logs)) + logs
         joint = joint + counts * np.log(inside) + (self.most - counts) * np.log1p(-inside)
         marginal = special.logsumexp(joint, axis=1)
         self._cumulative = np.exp(joint - marginal[:, None]).cumsum(axis=1)
@@ -78,59 +80,71 @@ class Counts:
 
 
 class JumpPosterior:
-    """The density of the layout without its jumps, to whose totals any steps are added."""
+    """A target, to whose totals any steps are added.
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, self.calm = layout, LogPosterior(layout.calm())
-        self.jumping = {layout.form.at(name): found for name, found in layout.jumping.items()}
-        self.counts = {row: Counts(layout, found) for row, found in self.jumping.items()}
-        self.room = Jumps.room(layout.length)
-        self.precision = np.zeros(len(layout.quantities))  # of a size, by row, under the prior
-        for row, found in self.jumping.items():
-            self.precision[row] = found.term.sd**-2
+    Attributes
+    ----------
+    sites : list of lists
+        For each set of jumps, the sites that have it. Its sizes are in the units of the first.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self.target, self.design = target, (design := target.design)
+        self.jumping = list(design.jumping.values())
+        self.counts = [Counts(design, jumping) for jumping in self.jumping]
+        self.precision = np.array([j.term.sd**-2 for j in self.jumping])  # of a size, a priori
+        self.room, self.sites = Jumps.room(design.length), []
+        units = np.zeros((len(self.jumping), len(design.sites), len(design.form.names)))
+        for row, (name, *_, sizes) in zip(units, self.jumping, strict=True):
+            local = design.shared.jumping[name].sizes
+            self.sites.append([at for at in range(len(row)) if design.name(at, local) == sizes])
+            own = np.array([design.unit(at, name) for at in self.sites[-1]])
+            row[self.sites[-1], design.form.at(name)] = own / own[0]
+        self._units = units.reshape(len(units), -1)
 
     def __call__(self, x: Array, steps: Steps) -> State:
         """Evaluate a point. Its value is -inf where the model is unstable, or has no density."""
-        calm, work = self.calm, np.empty((WORK_ROWS, len(x)))
-        log_prior, curves = forward(x, work, calm.priors, self._maps(steps))
-        if not self.layout.stable(curves):
-            return State(x, steps, -math.inf, np.zeros(len(x) + len(steps.rows)), curves, work)
-        loglik, of_curves = calm.objective(curves)
-        gradient = backward(x, work, calm.priors, calm.maps, curves, of_curves)
-        pulls = against_steps(of_curves)  # `backward` has taken these through the links
-        shrinking = self.precision[steps.rows] * steps.sizes
-        gradient = np.concatenate([gradient, pulls[steps.rows, steps.positions] - shrinking])
-        value = log_prior + loglik - (shrinking * steps.sizes).sum() / 2
+        work = self.target.workspace()
+        value, gradient, of_totals = self.target.evaluate(x, work, self._maps(steps))
+        of_steps = against_steps(product(self._units, of_totals))
+        shrinking = self.precision[steps.sets] * steps.sizes
+        gradient = np.concatenate([gradient, of_steps[steps.sets, steps.positions] - shrinking])
+        value -= (shrinking * steps.sizes).sum() / 2
         finite = math.isfinite(value + gradient.sum())
-        return State(x, steps, value if finite else -math.inf, gradient, pulls, work)
+        return State(x, steps, value if finite else -math.inf, gradient, of_steps, work)
 
     def unscored(self, x: Array, steps: Steps) -> State:
         """Return a state of which only the point and its `work` are known."""
-        constrain(x, self.calm.priors, work := np.empty((WORK_ROWS, len(x))))
+        constrain(x, self.target.priors, work := self.target.workspace())
         return State(x, steps, math.nan, x[:0], x[:0], work)
 
     def moved(self, state: State, point: Array) -> State:
         """Evaluate another `State.point`, with the jumps at the same times."""
         size, steps = len(state.x), state.steps
-        return self(point[:size], Steps(steps.rows, steps.positions, point[size:]))
+        return self(point[:size], Steps(steps.sets, steps.positions, point[size:]))
 
     def curves(self, state: State) -> Array:
-        """Return the matrix of curves."""
-        work = np.empty(state.work.shape)
-        return forward(state.x, work, self.calm.priors, self._maps(state.steps))[1]
+        """Return each site's matrix of curves."""
+        return self.target.curves(state.x, self._maps(state.steps))
+
+    def given(self, steps: Steps) -> Target:
+        """Return the density of all else, with some jumps held fixed."""
+        target = copy(self.target)
+        target.maps = self._maps(steps)
+        return target
 
     def _maps(self, steps: Steps) -> tuple[Array, ...]:
-        return with_steps(self.calm.maps[0], *steps), *self.calm.maps[1:]
+        offsets, *rest = self.target.maps
+        return with_steps(offsets, self._units, *steps), *rest
 
     def parameters(self, x: Array, steps: Steps, rng: np.random.Generator) -> Array:
-        """Return the layout's vector of parameters, with the jumps that are yet to come drawn."""
-        layout, vector = self.layout, np.empty(self.layout.size)
-        vector[: len(x)] = self.calm.parameters(x)
-        for row, found in self.jumping.items():
-            own, term = steps.rows == row, found.term
-            rate = vector[layout.slices[found.rate]] = self.counts[row].rate(own.sum(), rng)
-            times, sizes = term.standard(
-                rate, steps.positions[own], steps.sizes[own], layout.length, rng
+        """Return the design's vector of parameters, with the jumps that are yet to come drawn."""
+        at, vector = self.design.slices, np.empty(self.design.size)
+        vector[: len(x)] = self.target.parameters(x)
+        for which, jumping in enumerate(self.jumping):
+            own = steps.sets == which
+            rate = vector[at[jumping.rate]] = self.counts[which].rate(own.sum(), rng)
+            vector[at[jumping.times]], vector[at[jumping.sizes]] = jumping.term.standard(
+                rate, steps.positions[own], steps.sizes[own], self.design.length, rng
             )
-            vector[layout.slices[found.times]], vector[layout.slices[found.sizes]] = times, sizes
         return vector

@@ -1,4 +1,4 @@
-"""One step of NUTS (Hoffman and Gelman 2014; Betancourt 2017), and its tuning.
+"""One step of NUTS (Hoffman and Gelman 2014; Betancourt 2017).
 
 nutpie runs whole chains, and cannot take turns with other moves.
 """
@@ -11,10 +11,10 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.inference.jumps.density import State
-from lsbayes.kernels.algebra import eigh, product
+from lsbayes.kernels.algebra import product
+from lsbayes.kernels.auto.hamiltonian import DIVERGENT
 
-_DEEPEST, _DIVERGENT = 8, 1000.0
-_PRIOR_DRAWS = 5.0  # what the last root counts for, beside new draws
+_MAX_TREE_DEPTH = 8
 
 
 class _End(NamedTuple):
@@ -33,21 +33,21 @@ class _Tree(NamedTuple):
 
 
 class Path:
-    """A trajectory, in the coordinates w with point = root w."""
+    """A trajectory, in the coordinates w with point = M w."""
 
     def __init__(
-        self, evaluate: Callable[[Array], State], root: Array, rng: np.random.Generator
+        self, evaluate: Callable[[Array], State], metric: Array, rng: np.random.Generator
     ) -> None:
-        self._evaluate, self._root, self._rng = evaluate, root, rng
+        self._evaluate, self._metric, self._rng = evaluate, metric, rng
         self.steps, self.accepted, self.diverged = 0, 0.0, False
 
     def run(self, state: State, step: float) -> tuple[State, dict[str, Any]]:
         """Return the next state, and the statistics of the step under ArviZ's names."""
-        momentum = self._rng.standard_normal(len(self._root))
-        start = _End(state, state.point, product(state.gradient, self._root), momentum)
+        momentum = self._rng.standard_normal(len(self._metric))
+        start = _End(state, state.point, product(state.gradient, self._metric), momentum)
         self._energy = product(momentum, momentum) / 2 - state.value
         whole, heading, depth = _Tree(start, start, state, 0.0, momentum), 1, 0
-        while depth < _DEEPEST:
+        while depth < _MAX_TREE_DEPTH:
             if self._rng.random() < 0.5:
                 whole, heading = whole._replace(near=whole.far, far=whole.near), -heading
             if (more := self._grown(whole.far, heading * step, depth)) is None:
@@ -59,7 +59,7 @@ class Path:
             "diverging": self.diverged,
             "energy": self._energy,
             "n_steps": self.steps,
-            "reached_max_treedepth": depth == _DEEPEST,
+            "reached_max_treedepth": depth == _MAX_TREE_DEPTH,
             "step_size": step,
             "tree_depth": depth,
         }
@@ -74,12 +74,12 @@ class Path:
             tree, turned = self._joined(first, second)
             return None if turned else tree
         momentum = end.momentum + step / 2 * end.force
-        point = end.point + step * product(self._root, momentum)
-        force = product((state := self._evaluate(point)).gradient, self._root)
+        point = end.point + step * product(self._metric, momentum)
+        force = product((state := self._evaluate(point)).gradient, self._metric)
         momentum += step / 2 * force
         gain = float(self._energy + state.value - product(momentum, momentum) / 2)
         self.steps += 1
-        if not gain > -_DIVERGENT:
+        if not gain > -DIVERGENT:
             self.diverged = True
             return None
         self.accepted += math.exp(min(gain, 0))
@@ -97,19 +97,3 @@ class Path:
             spans += [(b.momentum + a.far.momentum, a.far, b.far)]
         turned = any(product(total, end.momentum) <= 0 for total, *ends in spans for end in ends)
         return _Tree(a.near, b.far, chosen, log_weight, momentum), turned
-
-
-def tuned_root(root: Array, moves: Array, gradients: Array) -> Array:
-    """Improve a root of the covariance, given some draws and their gradients, in its coordinates.
-
-    The result whitens the geometric mean of cov(draws) and the inverse of cov(gradients).
-    """
-
-    def scatter(rows: Array) -> Array:
-        centred = rows - rows.mean(axis=0)
-        return product(centred.T, centred) + _PRIOR_DRAWS * np.eye(rows.shape[1])
-
-    values, vectors = eigh(scatter(moves))
-    half = vectors * np.sqrt(values)
-    values, vectors = eigh(product(product(half.T, scatter(gradients)), half))
-    return product(root, product(half, vectors) * values**-0.25)

@@ -11,7 +11,7 @@ from lsbayes.kernels.algebra import product
 from lsbayes.kernels.jumps import inverse_factor, scan
 
 _TIMID = 0.05  # the share of proposals that ignore the quadratic, which may be wrong
-_CALMING = 1.2  # the mean fall of the scale, in the sampler's coordinate
+_SCALE_FALL = 1.2  # the mean fall of the scale, in the sampler's coordinate
 _FURTHEST = 8  # a shift reaches this fraction of the record
 
 
@@ -23,36 +23,36 @@ def redraw(
     Both ways, the proposal is made from the state in between, the base. So it is an independence
     sampler, which accepts by the ratio of two importance weights.
     """
-    row, steps, base, old = quadratic.row, state.steps, state, None
+    which, steps, base, old = quadratic.which, state.steps, state, None
     # A jump does work that the wiggle would do without it, so their scale may fall as it comes.
-    calming = np.zeros(len(state.x))
-    calming[quadratic.scale_at] = rng.exponential(_CALMING) * (rng.random() < 0.5)
+    fall = np.zeros(len(state.x))
+    fall[quadratic.scale_at] = rng.exponential(_SCALE_FALL) * (rng.random() < 0.5)
     if rng.random() < 0.5:
-        if not len(own := np.flatnonzero(steps.rows == row)):
+        if not len(own := np.flatnonzero(steps.sets == which)):
             return state
         old = own[rng.integers(len(own))]
-        base = posterior.unscored(state.x + calming, steps.without(old))
-    count = np.count_nonzero(base.steps.rows == row)
-    log_odds = posterior.counts[row].log_odds[count] - math.log(len(posterior.room))
+        base = posterior.unscored(state.x + fall, steps.without(old))
+    count = np.count_nonzero(base.steps.sets == which)
+    log_odds = posterior.counts[which].log_odds[count] - math.log(len(posterior.room))
     if log_odds == -math.inf:
         return state
     terms = quadratic.terms(base, base.work)
     whitener = inverse_factor(terms.precision)
 
     def given_way(position: int, size: float) -> tuple[Array, Steps]:
-        point, (rows, positions, _) = base.point, base.steps
+        point, (sets, positions, _) = base.point, base.steps
         point[terms.at] -= size * product(product(whitener, terms.cross[:, position]), whitener)
-        return point[: len(base.x)], Steps(rows, positions, point[len(base.x) :])
+        return point[: len(base.x)], Steps(sets, positions, point[len(base.x) :])
 
     if old is not None:
         base = posterior(*given_way(steps.positions[old], -steps.sizes[old]))
         if base.value == -math.inf:
             return state
-    least = posterior.precision[row]
-    found = scan(
-        terms.cross, whitener, base.gradient[terms.at], base.pulls[row], quadratic.own, least
+    least = posterior.precision[which]
+    scanned = scan(
+        terms.cross, whitener, base.gradient[terms.at], base.of_steps[which], quadratic.own, least
     )
-    proposal = _Proposal(found, posterior.room, log_odds, least)
+    proposal = _Proposal(scanned, posterior.room, log_odds, least)
     new, gain = base, base.value - math.log1p(-proposal.some)
     loss = (
         gain
@@ -62,7 +62,7 @@ def redraw(
     if rng.random() < proposal.some:
         position, size = proposal.draw(rng)
         x, others = given_way(position, size)
-        new = posterior(x - calming, others.plus(row, [position], [size]))
+        new = posterior(x - fall, others.plus(which, [position], [size]))
         gain = new.value + proposal.excess(position, size)
     return new if -rng.standard_exponential() < gain - loss else state
 
@@ -98,10 +98,10 @@ class _Proposal:
 
 def shift(posterior: JumpPosterior, state: State, rng: np.random.Generator) -> State:
     """Move one jump by a little. A large one is too far from quadratic for `redraw`."""
-    steps, length = state.steps, posterior.layout.length
-    if not len(steps.rows):
+    steps, length = state.steps, posterior.design.length
+    if not len(steps.sets):
         return state
-    positions, which = steps.positions.copy(), rng.integers(len(steps.rows))
+    positions, which = steps.positions.copy(), rng.integers(len(steps.sets))
     distance = int((2 + length / _FURTHEST) ** rng.random() ** 2)
     positions[which] += distance if rng.random() < 0.5 else -distance
     if int(positions[which]) not in posterior.room:

@@ -20,12 +20,12 @@ from lsbayes.kernels.jumps import Whole, against_steps, inverse_factor, with_ste
 
 _KEPT_NUMBERS = 2**20  # in the cache of steps
 _STEEP = 0.9  # beyond this share of its range, a link is too flat to be believed
-_CAUTION = 0.7  # of the steps that NUTS takes in the sizes, lest the quadratic be too flat
+_SHORTENING = 0.7  # of the steps that NUTS takes in the sizes, lest the quadratic be too flat
 _FIRST = np.zeros(1, np.int64)
 
 
 class Terms(NamedTuple):
-    """The terms of one curve at a state: first the calm ones, and then the steps."""
+    """The terms of one curve at a state: first the smooth ones, and then the steps."""
 
     at: Whole  # their places in `State.point`
     cross: Array  # the information that each shares with a step at each position
@@ -33,20 +33,23 @@ class Terms(NamedTuple):
 
 
 class Quadratic:
-    """The information W = L'DL about one row's totals, for a whitening filter L and weights D.
+    """The information W = L'DL about the totals that a set of jumps adds to.
 
-    For the mean, those come from the likelihood's filter under `curves`. For any other quantity, L
-    is the identity. `strength` multiplies D. `edges` is what a step at each position costs besides,
+    L is a whitening filter, and D holds weights. For the mean, those come from the likelihood's
+    filter under `curves`. For any other quantity, L is the identity. `strength` multiplies D.
+    `edges` is what a step at each position costs besides,
     for being abrupt: in equilibrium, a step in d or sigma rescales all that memory has piled up.
     """
 
     def __init__(
-        self, posterior: JumpPosterior, row: int, curves: Array, strength: float, edges: Array
+        self, posterior: JumpPosterior, which: int, curves: Array, strength: float, edges: Array
     ) -> None:
         self._edges = edges
-        layout = posterior.layout
-        self.row, self._least, self._length = row, posterior.precision[row], layout.length
-        self._weights, self._response = strength * ~np.isnan(layout.y), None
+        design, sites = posterior.design, posterior.sites[which]
+        layout, name = design.sites[sites[0]], posterior.jumping[which].quantity
+        self.which, self._least, self._length = which, posterior.precision[which], layout.length
+        self._weights = strength * np.sum([~np.isnan(design.sites[at].y) for at in sites], axis=0)
+        self._response, row = None, layout.form.at(name)
         self._padded = fft.next_fast_len(2 * layout.length, real=True)
         errors = np.ones(layout.length)  # that a step leaves, from its first time on
         if row == MEAN:
@@ -57,7 +60,7 @@ class Quadratic:
             errors = np.pad((step - predicted)[step > 0], (0, layout.length // 4), "edge")
             self._weights /= variance
             self._response = fft.rfft(np.diff(errors, prepend=0), self._padded)
-        elif (link := layout.quantities[layout.form.names[row]].role.link).name == "tanh":
+        elif (link := layout.quantities[name].role.link).name == "tanh":
             own = np.clip((curves[row] - link.middle) / link.width, -_STEEP, _STEEP)
             self._weights *= (1 - own**2) ** 2
         plain = self._filtered(self._weights, fft.rfft(errors**2, self._padded).conj())
@@ -65,24 +68,34 @@ class Quadratic:
         with_level = against_steps(self._times(np.ones((1, layout.length))))[0]
         self.own = plain - 2 * after * with_level - after**2 * plain[0] + edges  # of each step
         self._of_step = lru_cache(max(_KEPT_NUMBERS // layout.length, 64))(self._new_step)
-        self._set_calm_terms(posterior)
+        self._set_other_terms(posterior)
 
-    def _set_calm_terms(self, posterior: JumpPosterior) -> None:
-        layout, calm = posterior.layout, posterior.calm
-        self._pieces, self._slices = layout.pieces_of(layout.form.names[self.row]), layout.slices
-        part, columns = posterior.jumping[self.row].part, []
-        self.scale_at = next(
-            layout.slices[p.scale] for p in self._pieces if p.scale and p.part == part
+    def _set_other_terms(self, posterior: JumpPosterior) -> None:
+        """Let the pieces give way that belong to the same sites as the jumps."""
+        design, target, (name, part, *_) = (
+            posterior.design,
+            posterior.target,
+            posterior.jumping[self.which],
         )
-        for piece in self._pieces:
-            loading = piece.term.loading
+        site, *others = posterior.sites[self.which]
+        layout, columns = design.sites[site], [np.empty((0, self._length))]
+        self._pieces, self._slices = [], design.slices
+        for piece in (
+            p for p in layout.pieces_of(name) if (p.name in design.pooled) == bool(others)
+        ):
+            ((unit, source),) = design.sources(site, piece)
+            loading = unit * piece.term.loading
             if piece.scale:
-                loading = product(loading, calm.bases[piece.name].rotation)
+                loading = product(loading, target.bases[source.name].rotation)
             columns.append(times_matrix(piece.term.basis(layout.times), loading).T)
-        self._at = np.hstack([np.arange(calm.size)[layout.slices[p.name]] for p in self._pieces])
+            self._pieces.append(source)
+        self.scale_at = [
+            design.slices[p.scale].start for p in self._pieces if p.scale and p.part == part
+        ]
+        self._at = np.array([at for p in self._pieces for at in np.r_[design.slices[p.name]]], int)
         weighted = self._times(basis := np.vstack(columns))
         self._cross, self._gram = against_steps(weighted), product(weighted, basis.T)
-        table = calm.priors[0][self._at]
+        table = target.priors[0][self._at]
         # A coefficient with a bounded prior is not linear in x, so it stays as it is.
         self._free = (table[:, column.FAMILY] == column.RANDOM_EFFECT) | np.isinf(
             table[:, column.LOW]
@@ -102,7 +115,9 @@ class Quadratic:
         return self._filtered(whitened, self._response.conj()).copy()
 
     def _new_step(self, position: int) -> Array:
-        step = with_steps(np.zeros((1, self._length)), _FIRST, _FIRST + position, np.ones(1))
+        step = with_steps(
+            np.zeros((1, self._length)), np.eye(1), _FIRST, _FIRST + position, np.ones(1)
+        )
         shared = against_steps(self._times(step))[0]
         shared[position] += self._edges[position]
         return shared
@@ -116,8 +131,8 @@ class Quadratic:
         """Describe the terms in the sampler's coordinates, given the smoothing scales in `work`."""
         slope, values = work[column.SLOPE, self._at], _Named(work[column.VALUE], self._slices)
         sds = [np.ones(p.term.size) * p.sd(values) for p in self._pieces]
-        gains, count = np.concatenate(sds) * slope * self._free, len(slope)
-        which = np.flatnonzero(state.steps.rows == self.row)
+        gains, count = np.concatenate([np.empty(0), *sds]) * slope * self._free, len(slope)
+        which = np.flatnonzero(state.steps.sets == self.which)
         positions, size = state.steps.positions[which], count + len(which)
         cross, precision = np.empty((size, self._length)), np.empty((size, size))
         np.multiply(self._cross, gains[:, None], out=cross[:count])
@@ -131,11 +146,11 @@ class Quadratic:
         diagonal[count:] += self._least
         return Terms(np.concatenate([self._at, len(state.x) + which]), cross, precision)
 
-    def set_root(self, root: Array, state: State, work: Array) -> None:
-        """Fill in the columns of a root of the covariance that belong to this curve's sizes."""
+    def set_metric(self, metric: Array, state: State, work: Array) -> None:
+        """Fill in the columns of a metric that belong to this curve's sizes."""
         terms, count = self.terms(state, work), len(self._at)
-        root[terms.at[:, None], terms.at[count:]] = (
-            _CAUTION * inverse_factor(terms.precision)[count:].T
+        metric[terms.at[:, None], terms.at[count:]] = (
+            _SHORTENING * inverse_factor(terms.precision)[count:].T
         )
 
 

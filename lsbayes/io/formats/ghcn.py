@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.io.numbers import missing_codes
 from lsbayes.io.options import Options
 from lsbayes.io.source import Source
@@ -64,7 +64,7 @@ def _element(lines: list[Line], missing: list[str]) -> pd.Series:
             if quality.strip() and value not in gaps:
                 failed.append(time)
     if failed:
-        note(
+        warn_of_data(
             f"Values that failed NOAA's checks of quality are used like any other: {len(failed):,} "
             f"in all, from {min(failed)}."
         )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.io.numbers import missing_codes
 from lsbayes.io.options import Options, unused
 from lsbayes.io.source import Samples, Source, with_depths
@@ -108,7 +108,7 @@ def _by_year(entry: _Entry, name: str) -> pd.DataFrame:
     if not filled <= length <= len(rows) or not filled:
         raise InputError(f"{about} has {filled} widths, but its header says {length}.")
     if not first and not last:
-        note(f"{name!r} is undated, so its rings are numbered from 1.")
+        warn_of_data(f"{name!r} is undated, so its rings are numbered from 1.")
         first = 1
     elif last is not None:
         # Some programs skip the year 0, and some write 0 for a date that was not entered.

@@ -19,7 +19,7 @@ from lsbayes.io.options import Options, choose, unused
 from lsbayes.io.source import Source, stacked_tables
 from lsbayes.io.tables import wide
 from lsbayes.io.tables.grid import Grid, cell_at
-from lsbayes.io.tables.table import Table, without_undated
+from lsbayes.io.tables.table import TextTable, without_undated
 from lsbayes.series.refusals import Hint, Refusal
 
 Json = dict[str, Any]
@@ -100,7 +100,7 @@ def _source(grid: Grid, options: Options, stem: str) -> Source:
         options = replace(options, time=[_time(grid)])
     if options.time[0] in grid.names:
         grid = without_undated(grid, grid.names.index(options.time[0]), anywhere=True)
-    table = Table.of(grid, replace(options, decimal="."))
+    table = TextTable.of(grid, replace(options, decimal="."))
     # Depths and other ages say where a sample is, and can still be asked for by name.
     measures = [at for at in table.measures if _rank(grid.names[at]) is None] or table.measures
     # The unit goes with the times, since a file's tables may differ in it.

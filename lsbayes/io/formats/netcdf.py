@@ -20,6 +20,7 @@ from lsbayes.io.tables.grid import as_cell
 from lsbayes.io.text import check_columns, check_rows, check_unpacked
 from lsbayes.series import calendars
 from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.text import Text
 
 _HDF5 = b"\x89HDF"
 _PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
@@ -103,7 +104,10 @@ def _check_hdf5(content: bytes) -> None:
 
     with h5py.File(io.BytesIO(content), "r") as file:
         if SAVED_FIT in list(file.attrs):
-            raise InputError("The file is a saved fit, not a series. Open it with lsbayes.load.")
+            raise InputError(
+                "The file is a saved fit, not a series. Open it with "
+                + Text("lsbayes.load.", "lsbayes forecast.")
+            )
         check_columns(len(file))
         for name in file:
             linked = isinstance(file.get(name, getlink=True), h5py.ExternalLink)

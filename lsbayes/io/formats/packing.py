@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
+from lsbayes.text import setting
 
 _FLOAT_FILL = 9.969209968386869e36
 # What the netCDF library leaves where nothing was written. Bytes need all their values.
@@ -85,9 +86,9 @@ def _is_invalid(variable: Any, stored: Array, values: Array) -> NDArray[np.bool_
     ]
     outside = min(readings, key=np.count_nonzero)
     if np.unique(values[outside]).size > 1:
-        note(
+        warn_of_data(
             f"{outside.sum():,} values of {variable.name!r} are outside its valid range, and are "
-            'read as gaps. missing="none" keeps them.'
+            "read as gaps. " + setting("missing", "none") + " keeps them."
         )
     return outside
 

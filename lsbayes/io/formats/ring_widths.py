@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.io.formats import tucson
 from lsbayes.io.formats.tucson import Decade, Years
 from lsbayes.io.options import Options
@@ -84,7 +84,7 @@ def _core(lines: list[Decade], missing: list[str]) -> pd.Series:
         if last == -9999 or (last == 999 and not goes_on):
             for source, at, width in pending[:-1]:
                 if width == last == 999:
-                    note(f"999 inside core {line.name!r}, in {at}, is read as a gap.")
+                    warn_of_data(f"999 inside core {line.name!r}, in {at}, is read as a gap.")
                 gap = width < 0 or width == last
                 tucson.put(years, source, at, np.nan if gap else width / _PER_MILLIMETRE[last])
             pending = []

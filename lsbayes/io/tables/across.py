@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.io.headings import names_a_site, role
 from lsbayes.io.options import unused
 from lsbayes.io.tables import margins
@@ -74,7 +74,7 @@ def _grid(
                 f"Line {line} has {len(cells)} cells, but the table has {len(headings)} columns."
             )
     if again := [at for at, (_, cells) in enumerate(body) if _is_header(cells, headings)]:
-        note(f"Another table starts at line {body[again[0]][0]}, and is left out.")
+        warn_of_data(f"Another table starts at line {body[again[0]][0]}, and is left out.")
         body = body[: again[0]]
 
     names = {"date" if is_date(times[min(times)]) else "year": None}

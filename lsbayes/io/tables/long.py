@@ -8,18 +8,19 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.io.headings import is_label, names_a_site
 from lsbayes.io.options import choose
 from lsbayes.io.source import Source, united
 from lsbayes.io.tables.grid import is_number_column
-from lsbayes.io.tables.table import Table
+from lsbayes.io.tables.table import TextTable
 from lsbayes.io.text import check_columns
+from lsbayes.text import setting
 
 _CANDIDATES = 6  # columns that may name the series
 
 
-def recognise(table: Table) -> list[int]:
+def recognise(table: TextTable) -> list[int]:
     """Return the one or two columns that name each row's series, if the table is long."""
     grid, repeated = table.grid, int(table.index.duplicated().sum())
     if table.options.site is not None:
@@ -37,8 +38,10 @@ def recognise(table: Table) -> list[int]:
         # A USGS file says which are sites. Elsewhere, a station may have been renumbered.
         name = grid.names[sites[0]]
         if not grid.rdb and name.lower() not in ("id", "name", "code"):
-            note(
-                f'{name!r} changes, but the rows are read as one series. site="{name}" parts them.'
+            warn_of_data(
+                f"{name!r} changes, but the rows are read as one series. "
+                + setting("site", name)
+                + " parts them."
             )
         return sites[:1] if grid.rdb else []
 
@@ -52,7 +55,7 @@ def recognise(table: Table) -> list[int]:
     return []
 
 
-def read(table: Table, keys: list[int], layout: Callable[[Table, str], Source]) -> Source:
+def read(table: TextTable, keys: list[int], layout: Callable[[TextTable, str], Source]) -> Source:
     """Return each site's series. `layout` reads the rows of one site."""
     grid, sites = table.grid, defaultdict(list)
     for row, names in enumerate(zip(*(grid.columns[at] for at in keys), strict=True)):
@@ -81,6 +84,6 @@ def _point_out_spellings(sites: Iterable[str]) -> None:
     for site in sites:
         other = first.setdefault(unicodedata.normalize("NFKC", site).casefold().strip(".,"), site)
         if other != site:
-            note(
+            warn_of_data(
                 f"{other!r} and {site!r} are read as two sites. If they are one, spell them alike."
             )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from lsbayes.errors import note
+from lsbayes.errors import warn_of_data
 from lsbayes.io.numbers import FLAG, MISSING, is_reading
 from lsbayes.io.tables.grid import Row, cell_at, is_slip, is_value, is_word
 
@@ -34,7 +34,9 @@ def without_span(rows: list[Row]) -> tuple[list[Row], bool]:
             if years[0] != below[0]:
                 break
             if not any(cells[:1] == years[1:] for _, cells in rows[at + 1 :]):
-                note(f"Line {number} says that the years run to {years[1]}. Is the file cut short?")
+                warn_of_data(
+                    f"Line {number} says that the years run to {years[1]}. Is the file cut short?"
+                )
             return rows[at + 1 :], True
     return rows, False
 
@@ -65,7 +67,7 @@ def without_footer(body: list[Row], typed: list[int], width: int) -> list[Row]:
         end -= 1
     if end < len(body):
         number, text = body[end][0], " ".join(body[end][1]).strip()
-        note(f"From line {number} on ({text!r:.40}) is taken to be a note, not data.")
+        warn_of_data(f"From line {number} on ({text!r:.40}) is taken to be a note, not data.")
     return body[:end]
 
 
@@ -92,7 +94,7 @@ def without_remarks(body: list[Row], width: int, typed: list[int]) -> list[Row]:
         kept.append((number, cells))
     if changed:
         number, words = changed[0]
-        note(
+        warn_of_data(
             f"Remarks on {len(changed):,} rows are passed over, and their values are used. The "
             f"first is {' '.join(words).strip()!r:.40}, in line {number}."
         )

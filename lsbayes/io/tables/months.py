@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.io.headings import month_columns, role
 from lsbayes.io.source import Source
 from lsbayes.io.tables import wide
 from lsbayes.io.tables.grid import STARRED
-from lsbayes.io.tables.table import Table
+from lsbayes.io.tables.table import TextTable
 from lsbayes.series.align import align
 from lsbayes.series.dates import MONTHS, from_fields
 from lsbayes.series.oddities import likely_codes
@@ -29,7 +29,7 @@ class Calendar(NamedTuple):
     guessed: bool
 
 
-def recognise(table: Table) -> Calendar | None:
+def recognise(table: TextTable) -> Calendar | None:
     """Return the columns of the months, if the table has them."""
     grid, years = table.grid, table.index
     if len(table.times) != 1 or years.dtype.kind != "i" or len(grid.names) < 13:
@@ -62,7 +62,7 @@ def recognise(table: Table) -> Calendar | None:
     return None
 
 
-def _sum_up(table: Table, columns: list[int], further: list[int]) -> bool:
+def _sum_up(table: TextTable, columns: list[int], further: list[int]) -> bool:
     """Say whether a further column is the mean or the total of a year or a season."""
 
     def known(at: int) -> Array:
@@ -85,12 +85,12 @@ def _sum_up(table: Table, columns: list[int], further: list[int]) -> bool:
     return False
 
 
-def _rounding(table: Table, at: int) -> float:
+def _rounding(table: TextTable, at: int) -> float:
     cells = table.grid.columns[at][:100]
     return 0.5 * 10.0 ** -max(len(cell.replace(",", ".").partition(".")[2]) for cell in cells)
 
 
-def read(table: Table, calendar: Calendar, stem: str) -> Source:
+def read(table: TextTable, calendar: Calendar, stem: str) -> Source:
     """Return one monthly series, named `stem`. Each column can still be asked for."""
     return replace(
         wide.read(table, stem),
@@ -101,10 +101,10 @@ def read(table: Table, calendar: Calendar, stem: str) -> Source:
     )
 
 
-def _monthly(table: Table, calendar: Calendar) -> pd.Series:
+def _monthly(table: TextTable, calendar: Calendar) -> pd.Series:
     grid, columns = table.grid, calendar.columns
     if calendar.guessed:
-        note(
+        warn_of_data(
             f"Columns {columns[0] + 1} to {columns[-1] + 1} are read as the twelve months of each "
             "year. If they are not, give them headings that say so."
         )

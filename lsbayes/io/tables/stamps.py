@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.series.dates import Where, from_fields, parse_dates
 from lsbayes.series.refusals import Hint, Refusal
 
@@ -107,7 +107,7 @@ def from_count(years: Any, counts: Any, unit: str, where: Where) -> pd.DatetimeI
     if unit in _MONTHS_IN:
         return from_fields(years, (counts - 1) * _MONTHS_IN[unit] + 1, 1, 0, where)
     if unit == "week":
-        note("Weeks are taken to be ISO weeks, and are dated by their Mondays.")
+        warn_of_data("Weeks are taken to be ISO weeks, and are dated by their Mondays.")
         fourth = from_fields(years, 1, 4, 0, where)  # is always in the first week
         days = 7 * (counts.clip(0, 54) - 1) - fourth.day_of_week.to_numpy()
         dates = fourth + pd.to_timedelta(days, unit="D")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import note
+from lsbayes.errors import warn_of_data
 from lsbayes.io.headings import counts_backwards, is_label, may_count_backwards, role
 from lsbayes.io.numbers import MISSING, parse_numbers, refuse_missing_codes, tidy
 from lsbayes.io.options import Options
@@ -34,7 +34,7 @@ _NUMERIC = re.compile(r"[-+−–<>($€£'=\"]*[.,]?\d")
 
 
 @dataclass
-class Table:
+class TextTable:
     """A grid, the time of each row, and the places of its columns of `times` and of `measures`."""
 
     grid: Grid
@@ -44,7 +44,7 @@ class Table:
     measures: list[int]
 
     @classmethod
-    def of(cls, grid: Grid, options: Options) -> "Table":
+    def of(cls, grid: Grid, options: Options) -> "TextTable":
         """Find and read the times of a grid."""
         if times := time_columns(grid, options):
             grid = _with_years_filled(_without_disclaimers(grid, times), times)
@@ -65,7 +65,7 @@ class Table:
             )
         return cls(grid, options, index, times, measures)
 
-    def only(self, rows: list[int]) -> "Table":
+    def only(self, rows: list[int]) -> "TextTable":
         """Return the table of some of the rows."""
         return replace(self, grid=self.grid.only(rows), index=self.index[rows])
 
@@ -160,7 +160,7 @@ def _without_disclaimers(grid: Grid, times: list[int]) -> Grid:
     if not (notes := grid.lines[:start] + grid.lines[end:]):
         return grid
     listed = ", ".join(map(str, notes))
-    note(f"Rows with no time and no values are taken to be notes, not data: line {listed}.")
+    warn_of_data(f"Rows with no time and no values are taken to be notes, not data: line {listed}.")
     return grid.only(range(start, end))
 
 
@@ -187,7 +187,7 @@ def without_undated(grid: Grid, at: int, anywhere: bool) -> Grid:
     at_the_ends = not undated[dated[0] : dated[-1]].any() and 1 < undated.sum() < len(dated)
     if not (anywhere or at_the_ends):
         return grid
-    note(
+    warn_of_data(
         f"Rows with no time are left out: {undated.sum():,} in all, from "
         f"{grid.where(at)(int(undated.argmax()))}."
     )

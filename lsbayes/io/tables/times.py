@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError, note
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.io.headings import counts_backwards, may_count_backwards, month_of, role
 from lsbayes.io.numbers import MISSING, is_flagged, is_number, parse_numbers
 from lsbayes.io.options import Options
@@ -114,14 +114,16 @@ def _by_water_year(cells: list[str], where: Where, options: Options) -> pd.Index
     else:  # a spreadsheet has rewritten them
         dates = pd.DatetimeIndex(parse_dates(cells, where, options.date_order, options.first_year))
         years, months = dates.year.to_numpy(), dates.month.to_numpy()
-    note("Annual peaks are put in their water years, which end on 30 September.")
+    warn_of_data("Annual peaks are put in their water years, which end on 30 September.")
     return pd.Index(water_years(years, months), name="water year")
 
 
 def _day_numbers(labels: Any, name: str, epoch: str) -> pd.Index:
     start = pd.Timestamp(epoch).as_unit("us")
     if epoch == EPOCH:  # any other was declared by the workbook, and is no assumption
-        note(f"The numbers in {name!r} are read as a spreadsheet's day numbers, from {epoch}.")
+        warn_of_data(
+            f"The numbers in {name!r} are read as a spreadsheet's day numbers, from {epoch}."
+        )
     seconds = np.rint(labels * 86_400).astype(np.int64).astype("m8[s]")
     return _without_drift(pd.DatetimeIndex(start.to_datetime64() + seconds, name=name))
 

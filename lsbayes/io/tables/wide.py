@@ -6,14 +6,14 @@ import pandas as pd
 
 from lsbayes.io.headings import month_columns, names_a_site
 from lsbayes.io.source import Samples, Source
-from lsbayes.io.tables.table import Table
+from lsbayes.io.tables.table import TextTable
 from lsbayes.io.tables.unheaded import is_row_number, runs_like_time
 from lsbayes.series.refusals import Hint
 
 _CANDIDATES = 10  # columns to consider for a hint
 
 
-def read(table: Table, stem: str) -> Source:
+def read(table: TextTable, stem: str) -> Source:
     """Return the table's columns. A lone one with no heading is named `stem`."""
     names = table.grid.names
     columns: dict[str, Samples] = {
@@ -33,7 +33,7 @@ def read(table: Table, stem: str) -> Source:
     )
 
 
-def _other_readings(table: Table) -> list[Hint]:
+def _other_readings(table: TextTable) -> list[Hint]:
     """Suggest why most times repeat: another column is the time, or names the site."""
     grid = table.grid
     if table.index.duplicated().mean() < 0.25:
@@ -60,7 +60,7 @@ def _is_in_blocks(cells: list[str], index: pd.Index) -> bool:
     return few and not counts and pd.MultiIndex.from_arrays([cells, index]).is_unique
 
 
-def _may_be_months(table: Table) -> str:
+def _may_be_months(table: TextTable) -> str:
     """Say why one column alone could be every twelfth value of the series that is meant."""
     grid = table.grid
     if len(table.measures) < 12:

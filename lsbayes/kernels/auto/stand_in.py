@@ -10,8 +10,8 @@ in (noise/sigma)². The group's one-step errors are then close to a polynomial i
 to the log-likelihood, where G holds sums over its times. A quadratic in the parameters makes up for
 most of what that misses. The prior is exact.
 
-Under t shocks, the 2 is lower, as large errors count for less. The λ are then taken about their
-average, which acts on a summary of the errors through the law itself, with its df and skew.
+Under heavy tails, the 2 is lower, as large errors count for less. The λ are then taken about their
+average, which acts on a summary of the errors through the law itself, with its parameters.
 """
 
 import math
@@ -22,11 +22,10 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.kernels import SIGMA, Packed, Rows
-from lsbayes.kernels import innovations as column
 from lsbayes.kernels.curves.assembly import backward, forward
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE
-from lsbayes.kernels.innovations import score
-from lsbayes.kernels.shocks import law_adjoint, law_of
+from lsbayes.kernels.filters import innovations as column
+from lsbayes.kernels.filters.innovations import score
 from lsbayes.kernels.simd import (
     LANES,
     combine,
@@ -53,29 +52,27 @@ class Groups(NamedTuple):
     factors: NDArray[np.int64]  # the two rows of δ that make each φ; -1 stands for 1
     gram: Array  # G, as (terms, terms, groups)
     power: float  # 2 for Gaussian shocks
-    summary: Array  # for t shocks: some standardised errors, and the number that each stands for
+    summary: Array  # under another law: some standardised errors, and how many each stands for
     rows: Packed
 
 
-class Quadratic(NamedTuple):
-    """pull'v - v'(bend)v/2, where v = the parameters - origin. Vectors are padded."""
+class Correction(NamedTuple):
+    """slope'v - v'(bend)v/2, where v = the parameters - origin. Vectors are padded."""
 
     origin: Array
-    pull: Array
+    slope: Array
     bend: Array
-    df: int  # the place of df, or -1. It enters as 1/df, in which a likelihood is nearly quadratic.
-    ceiling: (
-        float  # where it levels off, or else it might lure a chain far from where it was fitted
-    )
+    tail: int  # the place of a tail index, or -1. Its reciprocal is the nearer to quadratic.
+    ceiling: float  # where it levels off, lest it lure a chain far from where it was fitted
 
 
 @kernel
 def density(x: Array, work: Array, tables: Packed) -> tuple[float, Array]:
-    """Do as `LogPosterior`, given the tables of `Priors`, `Maps`, `Groups` and `Quadratic`."""
+    """Do as `Target`, given the tables of `Priors`, `Maps`, `Groups` and `Correction`."""
     priors, maps, groups, quadratic = tables
     value, curves = forward(x, work, priors, maps)
     of_curves = np.zeros(curves.shape)
-    value += _grouped(Groups(*groups), curves, of_curves) + _curved(Quadratic(*quadratic), work)
+    value += _grouped(Groups(*groups), curves, of_curves) + _curved(Correction(*quadratic), work)
     return value, backward(x, work, priors, maps, curves, of_curves)
 
 
@@ -111,16 +108,16 @@ def _grouped(groups: Groups, curves: Array, out: Array) -> float:
     for at in range(0, count, LANES):
         squares = splat(0.0)
         for term in range(terms):
-            pull = splat(0.0)
+            slope = splat(0.0)
             for other in range(terms):
-                pull = pull + load(groups.gram, (term * terms + other) * count + at) * load(
+                slope = slope + load(groups.gram, (term * terms + other) * count + at) * load(
                     phi, other * count + at
                 )
-            pull = pull * load(precision, at)
-            squares = squares + pull * load(phi[term], at)
+            slope = slope * load(precision, at)
+            squares = squares + slope * load(phi[term], at)
             for side in range(2):
                 of, partner = of_delta[groups.factors[term, side]], groups.factors[term, 1 - side]
-                store(of, at, load(of, at) - pull * load(delta[partner], at))
+                store(of, at, load(of, at) - slope * load(delta[partner], at))
         value -= total(squares) / 2
         store(of_spread, at, groups.power / 2 * squares - load(groups.counts, at))
 
@@ -145,17 +142,12 @@ def _grouped(groups: Groups, curves: Array, out: Array) -> float:
 def _summarised(groups: Groups, curves: Array, log_sd: float, out: Array) -> tuple[float, float]:
     """Score the summary of the errors. Return that, and its derivative in their log SD."""
     rows, variance = Rows(*groups.rows), math.exp(2 * log_sd)
-    steps, law = np.zeros((len(groups.summary), column.STEP_COLUMNS)), law_of(curves, rows)
+    steps = np.zeros((len(groups.summary), column.STEP_COLUMNS))
     for s in range(len(steps)):
-        steps[s, column.INNOVATION], steps[s, column.WEIGHT] = (
-            groups.summary[s, 0],
-            groups.summary[s, 1],
-        )
+        steps[s, column.INNOVATION] = groups.summary[s, 0]
+        steps[s, column.WEIGHT] = groups.summary[s, 1]
         steps[s, column.VARIANCE], steps[s, column.PRECISION] = variance, 1 / variance
-    value, of_law = score(steps, law)
-    out[rows.df, 0], of_skew = law_adjoint(law, of_law)
-    if rows.skew:
-        out[rows.skew, 0] = of_skew
+    value = score(steps, curves, rows, out)
     of_variance = 0.0
     for s in range(len(steps)):
         of_variance += steps[s, column.OF_VARIANCE]
@@ -163,22 +155,22 @@ def _summarised(groups: Groups, curves: Array, log_sd: float, out: Array) -> tup
 
 
 @routine
-def _curved(quadratic: Quadratic, work: Array) -> float:
+def _curved(quadratic: Correction, work: Array) -> float:
     """Return the quadratic, and add its gradient to the row OF_VALUE."""
-    origin, pull, bend, df, ceiling = quadratic
+    origin, slope, bend, tail, ceiling = quadratic
     space, value = matrix(2, len(origin)), 0.0
     moved, bent = space[0], space[1]
     for i in range(len(origin)):
         moved[i] = work[VALUE, i] - origin[i]
-    if df >= 0:
-        moved[df] = 1 / work[VALUE, df] - origin[df]
+    if tail >= 0:
+        moved[tail] = 1 / work[VALUE, tail] - origin[tail]
     combine(bent, bend, moved)
     for i in range(len(origin)):
-        value += moved[i] * (pull[i] - bent[i] / 2)
-        bent[i] = pull[i] - bent[i]
-    if df >= 0:
-        bent[df] /= -(work[VALUE, df] ** 2)
-    slope = math.exp(min(ceiling - value, 0.0))
+        value += moved[i] * (slope[i] - bent[i] / 2)
+        bent[i] = slope[i] - bent[i]
+    if tail >= 0:
+        bent[tail] /= -(work[VALUE, tail] ** 2)
+    damping = math.exp(min(ceiling - value, 0.0))
     for i in range(len(origin)):
-        work[OF_VALUE, i] += slope * bent[i]
-    return min(value, ceiling) + 1 - slope
+        work[OF_VALUE, i] += damping * bent[i]
+    return min(value, ceiling) + 1 - damping

@@ -22,10 +22,12 @@ type Runs = NDArray[np.int64]  # for each column: first row, stride, count, offs
 
 
 class Maps(NamedTuple):
-    """A model's curves, as functions of its parameters."""
+    """The curves as functions of the parameters. Each site's rows follow those of the last."""
 
     offsets: Array  # the matrix of curves, with only its fixed rows filled in
-    loading_runs: Runs  # from the parameters to the weights of all the bases
+    pooling_runs: Runs  # from the parameters to the coefficients of all the sites
+    pooling: Array
+    loading_runs: Runs  # from those to the weights of all the bases
     loading: Array
     basis_runs: Runs  # from those to the flattened matrix of curves
     basis: Array
@@ -35,7 +37,9 @@ class Maps(NamedTuple):
 
 def as_runs(blocks: Iterable[tuple[int, int, Any]], columns: int) -> tuple[Runs, Array]:
     """Store a matrix that is given as blocks side by side, each with its first row and column."""
-    runs, pieces, offset = np.zeros((columns, 4), dtype=np.int64), [np.empty(0)], 0
+    runs = np.zeros((columns, 4), dtype=np.int64)
+    offsets: dict[bytes, int] = {}  # sites mostly have the same columns, which are stored once
+    stored = 0
     for top, left, block in blocks:
         for column, (rows, values) in enumerate(_columns(block), left):
             if not len(rows):
@@ -45,10 +49,10 @@ def as_runs(blocks: Iterable[tuple[int, int, Any]], columns: int) -> tuple[Runs,
                 stride = np.gcd.reduce(rows - rows[0])
                 entries = np.zeros((rows[-1] - rows[0]) // stride + 1)
                 entries[(rows - rows[0]) // stride] = values
-            runs[column] = top + rows[0], stride, len(entries), offset
-            pieces.append(entries)
-            offset += len(entries)
-    return runs, np.concatenate(pieces)
+            if (key := entries.astype(float).tobytes()) not in offsets:
+                offsets[key], stored = stored, stored + len(entries)
+            runs[column] = top + rows[0], stride, len(entries), offsets[key]
+    return runs, np.frombuffer(b"".join(offsets)).copy()
 
 
 def _columns(block: Any) -> list[tuple[Any, Array]]:
@@ -88,10 +92,12 @@ def _add_transposed(runs: Runs, entries: Array, vector: Array, out: Array) -> No
 
 @routine
 def _assemble(values: Array, packed: Packed) -> Array:
-    """Return curves = link(offsets + basis loading values), given the fields of `Maps`."""
+    """Return curves = link(offsets + basis loading pooling values), given the fields of `Maps`."""
     maps = Maps(*packed)
+    coefficients = np.zeros(len(maps.loading_runs))
     weights, curves = np.zeros(len(maps.basis_runs)), maps.offsets.copy()
-    _add_product(maps.loading_runs, maps.loading, values, weights)
+    _add_product(maps.pooling_runs, maps.pooling, values, coefficients)
+    _add_product(maps.loading_runs, maps.loading, coefficients, weights)
     _add_product(maps.basis_runs, maps.basis, weights, curves.reshape(curves.size))
     for row in range(len(curves)):
         links.apply(maps.links[row], curves[row])
@@ -108,14 +114,23 @@ def _pull_back(curves: Array, of_curves: Array, packed: Packed, of_values: Array
         from_partials_adjoint(curves[first:stop], of_curves[first:stop], sign)
     for row in range(len(curves)):
         links.adjoint(maps.links[row], curves[row], of_curves[row])
-    of_weights = np.zeros(len(maps.basis_runs))
+    of_weights, of_coefficients = np.zeros(len(maps.basis_runs)), np.zeros(len(maps.loading_runs))
     _add_transposed(maps.basis_runs, maps.basis, of_curves.reshape(of_curves.size), of_weights)
-    _add_transposed(maps.loading_runs, maps.loading, of_weights, of_values)
+    _add_transposed(maps.loading_runs, maps.loading, of_weights, of_coefficients)
+    _add_transposed(maps.pooling_runs, maps.pooling, of_coefficients, of_values)
 
 
-# For the optimiser and for panels. The sampler's kernels would compile more slowly through these.
+@kernel
+def products(runs: Runs, entries: Array, vectors: Array, rows: int) -> Array:
+    """Multiply each of some vectors by a matrix. BLAS would leave its threads spinning."""
+    out = np.zeros((len(vectors), rows))
+    for k in range(len(vectors)):
+        _add_product(runs, entries, vectors[k], out[k])
+    return out
+
+
+# For the optimiser. The sampler's kernels would compile more slowly through these.
 assemble, pull_back = kernel(_assemble.py_func), kernel(_pull_back.py_func)
-unconstrain = kernel(constrain_adjoint.py_func)
 
 
 @kernel

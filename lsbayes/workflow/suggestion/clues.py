@@ -19,7 +19,7 @@ _SHORTEST_REGIME = 8
 
 def periods(trial: Trial) -> list[float]:
     """Return the lengths that a cycle left in the errors may have."""
-    x = np.clip(errors_of(trial.peak).scores, -_CLIP, _CLIP)
+    x = np.clip(errors_of(trial.peak.shared).scores, -_CLIP, _CLIP)
     if (cycle := evidence.cycle(x)).p > _LEVEL:
         return []
     # Two periods cannot be told apart until they have slipped by a part of a cycle.
@@ -30,7 +30,7 @@ def periods(trial: Trial) -> list[float]:
 
 def jumps(trial: Trial, name: str, most: int) -> list[int]:
     """Return the best positions for jumps in "mean" or "sigma", best first, by binary splitting."""
-    errors = errors_of(trial.peak)
+    errors = errors_of(trial.peak.shared)
     layout, seen = errors.layout, np.flatnonzero(~np.isnan(errors.z))
     if name == "mean":
         values = (layout.y - errors.curves[layout.form.at("mean")])[seen]

@@ -69,7 +69,7 @@ class Question(ABC):
 
 
 @dataclass
-class Scale(Question):
+class Transformation(Question):
     """A transform. `least` is the least value of the whole series."""
 
     least: float
@@ -198,7 +198,7 @@ class Trend(Question):
         return "a straight line" if recipe.trend else "none"
 
 
-class Law(Question):
+class ShockLaw(Question):
     """The law of the shocks."""
 
     topic = "Shocks"
@@ -210,7 +210,11 @@ class Law(Question):
 
     def answer(self, recipe: Recipe) -> str:
         """Name it."""
-        names = {Gaussian: "Gaussian", StudentT: "heavy-tailed", SkewT: "skewed and heavy-tailed"}
+        names: dict[type, str] = {
+            Gaussian: "Gaussian",
+            StudentT: "heavy-tailed",
+            SkewT: "skewed and heavy-tailed",
+        }
         return names[type(recipe.shocks)]
 
 
@@ -230,10 +234,10 @@ class Change(Question):
         name = self.quantity
         if {"d": best.memory == "none", "ar1": not best.p, "sigma": tied(self.record)}.get(name):
             return
-        yield (calm := best.with_breaks({name: ()})._replace(drifting=best.drifting - {name}))
+        yield (smooth := best.with_breaks({name: ()})._replace(drifting=best.drifting - {name}))
         if self._count >= _FEWEST_FOR_DRIFT.get(name, np.inf):
-            yield calm._replace(drifting=calm.drifting | {name})
-        if name not in _JUMPS or not (trial := tried(calm)):
+            yield smooth._replace(drifting=smooth.drifting | {name})
+        if name not in _JUMPS or not (trial := tried(smooth)):
             return
         # More jumps are worth a try only once fewer have won.
         had = len(dict(best.breaks).get(name, ()))
@@ -241,7 +245,7 @@ class Change(Question):
         positions = clues.jumps(trial, name, counts[-1])
         for count in counts if positions else ():
             times = as_marks("breaks", self.record.axis.index[sorted(positions[:count])])
-            yield (jumping := calm.with_breaks({name: times}))
+            yield (jumping := smooth.with_breaks({name: times}))
             if name == "mean" and "d" not in best.drifting:  # memory may have stood in for them
                 yield jumping._replace(memory="none", trend=False)
 
@@ -260,12 +264,12 @@ def questions(record: Record, least: float) -> list[Question]:
     cycles["ar1"] = [Cycle(record, "ar1", p) for p in periods if (p or 0) <= _LONGEST_AR_SEASON]
     return [
         *cycles["mean"],
-        Scale(record, least),
+        Transformation(record, least),
         Dynamics(record),
         Trend(record),
         Change(record, "mean"),
         *cycles["sigma"],
         *cycles["ar1"],
-        Law(record),
+        ShockLaw(record),
         *(Change(record, name) for name in ("sigma", "d", "ar1")),
     ]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from lsbayes.curves import Adaptive, Constant, Harmonic, Periodic, Piecewise, Polynomial, Smooth
 from lsbayes.design.spec import with_curves
-from lsbayes.likelihoods.shocks import Gaussian, Shocks
+from lsbayes.laws import Gaussian, Law
 from lsbayes.model import Model
 
 TABLE = 0  # in place of a number of harmonics: a value for each season
@@ -38,7 +38,7 @@ class Recipe(NamedTuple):
     trend: bool = False
     drifting: frozenset[str] = frozenset()
     breaks: tuple[tuple[str, tuple[Any, ...]], ...] = ()  # a quantity, and when it jumps
-    shocks: Shocks = Gaussian()
+    shocks: Law = Gaussian()
 
     @property
     def model(self) -> Model:
@@ -57,9 +57,9 @@ class Recipe(NamedTuple):
 
     def _curve(self, name: str) -> Any:
         # A drift of order 1 has no slope, which a forecast would carry on for ever.
-        parts: list[Any] = [Smooth(1)] * (name in self.drifting)
+        parts: list[Any] = [Smooth(1)] if name in self.drifting else []
         parts += [Piecewise(times) for quantity, times in self.breaks if quantity == name]
-        parts += [Polynomial(1)] * (name == "mean" and self.trend)
+        parts += [Polynomial(1)] if name == "mean" and self.trend else []
         parts += [season.curve for season in sorted(self.seasons) if season.quantity == name]
         return sum(parts) or Constant()
 

@@ -3,7 +3,7 @@
 import sys
 from functools import cache, partial
 from operator import attrgetter
-from typing import ClassVar, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,9 @@ import pandas as pd
 from lsbayes.checks import one_of, random_seed, whole
 from lsbayes.design.layout import Layout
 from lsbayes.diagnostics import evidence, misfit
-from lsbayes.diagnostics.advice import qualified
+from lsbayes.diagnostics.remedies import Refit, source
 from lsbayes.errors import InputError, report
-from lsbayes.inference.samplers import new_seed
+from lsbayes.inference.sample import new_seed
 from lsbayes.interrupts import interruptible
 from lsbayes.model import Model
 from lsbayes.plots.scores import draw_suggestion
@@ -23,7 +23,7 @@ from lsbayes.workflow.suggestion.questions import Question, questions, tied
 from lsbayes.workflow.suggestion.recipe import Recipe, offered
 from lsbayes.workflow.suggestion.trials import Trial, Trials
 
-CAVEAT = (
+CHOSEN_ON_THE_DATA = (
     "The model was chosen from these same data. The bands of its fit leave out that search, so "
     "they are somewhat too narrow."
 )
@@ -56,7 +56,7 @@ class Suggestion(Table):
 
     def _words(self) -> list[str]:
         return [
-            f"Suggested: {qualified(repr(self.model))}",
+            f"Suggested: {source(self.model, 'lsb.')}",
             *(f"- {reason}" for reason in self.reasons),
             *self.attrs["notes"],
             f"The best of {len(self)} candidates:",
@@ -186,9 +186,13 @@ class _Search:
     def follow_advice(self) -> None:
         """Try what `check` advises, for as long as it scores better."""
         for _ in range(0 if tied(self.trials.record) else _ADVISED):
-            checked = misfit.check(self.best.peak)
-            rows = [(name, checked.rows[name]) for name in _NOT_ASKED]
-            advised = {r.advice.model: name for name, r in rows if r.advice and r.advice.model}
+            problems = {problem.code: problem for problem in misfit.check(self.best.peak).problems}
+            remedies = {name: problems[name].remedy for name in _NOT_ASKED if name in problems}
+            advised: dict[Any, str] = {
+                remedy.model: name
+                for name, remedy in remedies.items()
+                if isinstance(remedy, Refit) and not remedy.gaps
+            }
             # A season in an AR term has been asked about, as far as it is safe.
             advised = {
                 m: n for m, n in advised.items() if n != "season" or m.ar == self.best.model.ar
@@ -247,6 +251,6 @@ def _result(search: _Search, length: int) -> Suggestion:
     else:
         notes.append("The choice passes every check.")
     draw = partial(draw_suggestion, price=trials.price)
-    result = cast(Suggestion, Suggestion.of(frame, draw, notes=[*notes, CAVEAT]))
+    result = cast(Suggestion, Suggestion.of(frame, draw, notes=[*notes, CHOSEN_ON_THE_DATA]))
     result.model, result.reasons = offered(best.model), [*filter(None, search.reasons.values())]
     return result

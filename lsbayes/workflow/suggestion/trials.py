@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsbayes.curves import Harmonic, Periodic, Polynomial, Smooth, shapes
+from lsbayes.design.design import Design
 from lsbayes.design.layout import Layout
 from lsbayes.design.spec import Spec, curves_of
 from lsbayes.diagnostics import evidence, misfit
@@ -15,6 +16,7 @@ from lsbayes.errors import InputError, held
 from lsbayes.inference.laplace import Peak, marginal
 from lsbayes.model import Model
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.site import SiteDraws
 from lsbayes.series import Record
 from lsbayes.threads import in_threads
 
@@ -38,7 +40,7 @@ class Trial(NamedTuple):
     terms: int
     merit: float  # the score, less the price of the terms
     peak: Draws
-    report: misfit.Report  # without cures, which are slow to find
+    report: misfit.Report  # without remedies, which are slow to find
     optimum: Peak
 
 
@@ -63,20 +65,20 @@ class Trials(dict[Model, Trial | None]):
     def _tried(self, model: Model, near: Peak | None) -> Trial | None:
         try:
             with held():
-                layout = Layout(model, self.record)
+                layout = (design := Design(model, {None: self.record})).shared
             if layout.size > _MOST_PARAMETERS or layout.state_dependent:
                 return None  # slow to score, and to forecast
-            optimum = marginal(layout, np.random.default_rng(self._seed), near)
+            optimum = marginal(design, np.random.default_rng(self._seed), near)
         except InputError:  # such as a log of zero, or two cycles that overlap
             return None
         jacobian = np.nansum(layout.transform.log_jacobian(self.record.values))
         score = optimum.score + jacobian - self._searched(model) * math.log(layout.length)
         if not math.isfinite(score):
             return None
-        peak, terms = Draws.of_vectors(layout, optimum.parameters), _terms(layout)
-        score -= _doubt(peak)
+        peak, terms = Draws.of_vectors(design, optimum.parameters), _terms(layout)
+        score -= _doubt(peak.shared)
         merit = score - self.price * terms
-        trial = Trial(model, score, terms, merit, peak, misfit.check(peak, cures=False), optimum)
+        trial = Trial(model, score, terms, merit, peak, misfit.check(peak, remedies=False), optimum)
         if _misled(trial):
             self.misled = True
             return None
@@ -99,7 +101,8 @@ def _misled(trial: Trial) -> bool:
     Such a model scores well one step ahead. But it learns its dynamics from the calm spells alone,
     and further ahead it forecasts worse than a Gaussian one.
     """
-    form, df = trial.peak.layout.form, trial.peak.law.get("df", [math.inf])[0]
+    form = trial.peak.design.form
+    df = trial.peak.shared.law.get(str(form.law.tail_index), [math.inf])[0]
     return bool(form.memory or form.p) and df < _LEAST_DF and "scale" in trial.report.failed
 
 
@@ -120,7 +123,7 @@ def _parts(model: Spec) -> list[Any]:
     return [part for curve in curves_of(model).values() for part in shapes(curve)]
 
 
-def _doubt(peak: Draws) -> float:
+def _doubt(peak: SiteDraws) -> float:
     """Return what its drifts would gain by chance, from spells of large errors.
 
     Spells inflate such gains by the variance of sums of squared errors, over that of Gaussian ones.

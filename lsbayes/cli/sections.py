@@ -1,0 +1,224 @@
+"""The report on a fit, section by section, and its tables as they are read."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from lsbayes import __version__
+from lsbayes.cli import choosing, glossary, messages
+from lsbayes.cli.output import png
+from lsbayes.cli.report import Document
+from lsbayes.diagnostics.checks import CHECKS
+from lsbayes.diagnostics.misfit import ALL
+from lsbayes.diagnostics.power_scaling import FINE
+from lsbayes.errors import InputError
+from lsbayes.plots.fits import draw_curves
+from lsbayes.results.summary import SHARED
+from lsbayes.series.lookup import show
+from lsbayes.workflow.suggestion.search import CHOSEN_ON_THE_DATA
+
+_SHOWN_STEPS = 12
+_CHANGES = "The change from the first time to the last, and the probability of a rise."
+
+
+def report(
+    fit: Any,
+    tables: Mapping[str, pd.DataFrame],
+    figures: Mapping[str, bytes],
+    effects: Mapping[tuple[str, str], pd.DataFrame],
+    breaks: Mapping[str, pd.DataFrame],
+    options: Namespace,
+) -> bytes:
+    """Return the page. It is made after all else, so as to list every warning."""
+    page, share, panel = Document(), f"{100 * options.prob:g}%", fit.panel is not None
+    if options.suggestion is not None:
+        page.notice(CHOSEN_ON_THE_DATA)
+        page.include(choosing.page(options.suggestion))
+
+    page.heading("Curves")
+    caption = f"The data, and curves with their pointwise {share} bands."
+    if panel:
+        caption = f"Each site's curve with its {share} band, grey where the site has no data."
+    if panel and fit.pooled:
+        caption += " The large panel, and the dashed line, is the curve that they share."
+    page.figure(figures["fit.png"], caption)
+    scale = "" if fit.model.transform is None else " They describe the series after its transform."
+    page.text(f"Posterior means with {share} intervals; summary.csv has them all.{scale}")
+    page.table(rounded(headline(tables["summary"])))
+    page.text(glossary.of_summary(fit))
+    if panel and (changing := [name for name in fit.pooled if name in fit.varying]):
+        page.text(_CHANGES)
+        page.table(
+            rounded(pd.concat(pd.DataFrame(fit.change(n, prob=options.prob)) for n in changing))
+        )
+    if "correlation.png" in figures:
+        page.heading("Correlation")
+        page.figure(figures["correlation.png"], "How the sites' shocks go together at equal times.")
+
+    if effects:
+        page.heading("Coefficients that drift")
+        page.figure(
+            png(draw_curves([*effects.values()])), f"Each with its {share} band; see effects.csv."
+        )
+        page.text(_CHANGES)
+        changes = (fit.change(n, prob=options.prob, effect=label) for n, label in effects)
+        page.table(rounded(pd.concat(map(pd.DataFrame, changes))))
+    for name, table in breaks.items():
+        page.heading(f"Jumps in {name}")
+        page.figure(png(table.plot()), "The curve, and when it may have jumped.")
+        if table.empty:
+            page.text("No jump is likely enough to list.")
+            continue
+        page.text(
+            "Each row is the first time of a new regime, with the probability of a jump between "
+            "earliest and latest, and its size."
+        )
+        page.table(rounded(likely_jumps(table)))
+
+    page.heading("Forecast")
+    how = {"prior": "go on under their prior", "hold": "keep their last value"}
+    steps = tables["forecast"].index.get_level_values(-1).nunique()
+    page.figure(
+        figures["forecast.png"],
+        f"The next {steps:,} steps with their {share} predictive band; see forecast.csv. The "
+        f"curves {how[options.extrapolate]}.",
+    )
+    if not panel:
+        page.table(rounded(tables["forecast"].head(_SHOWN_STEPS)))
+
+    page.include(_diagnostics(fit, tables["check"], options.prob))
+    page.include(_priors(fit, options.prob))
+    page.include(_closing(fit, options))
+    whole = _opening(fit, options)
+    whole.include(page)
+    return whole.render(
+        f"Fit of {len(fit)} sites" if panel else f"Fit of {fit.y.name or 'the series'}"
+    )
+
+
+def headline(summary: pd.DataFrame) -> pd.DataFrame:
+    """Keep of a panel's summary the rows of the shared curves, if there are any."""
+    return summary.loc[SHARED] if SHARED in summary.index.unique(0) else summary
+
+
+def likely_jumps(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of `Fit.breaks`, with its times as they are read."""
+    times = {end: table[end].map(show) for end in ("earliest", "latest")}
+    return table.assign(**times).rename(index=show)
+
+
+def most_sensitive(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep of `Fit.sensitivity` each quantity's worst row: flagged, and most moved by priors."""
+    worst = table["prior"].fillna(0).rank(pct=True) + (table["diagnosis"] != FINE)
+    rows = worst.groupby(level=0, sort=False).idxmax()
+    return table.loc[list(rows), ["diagnosis", "prior", "likelihood", "prior_shift"]]
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn a table into text for reading. The CSV files keep every digit."""
+
+    def text(value: Any, column: str) -> str:
+        if pd.isna(value):
+            return ""
+        if not isinstance(value, float):
+            return str(value)
+        usual = ".0f" if 1000 <= abs(value) < 1e9 else "#.4g"
+        return format(value, {"ess_bulk": ".0f", "r_hat": ".3f"}.get(column, usual))
+
+    cells = {column: [text(value, column) for value in table[column]] for column in table}
+    return pd.DataFrame(cells, table.index)
+
+
+def checks(fit: Any) -> pd.DataFrame:
+    """Return the checks, with their advice as flags."""
+    table = fit.check().copy()
+    for problem in fit.advice:
+        site = ALL if problem.site is None else problem.site
+        if (row := problem.code if fit.panel is None else (site, problem.code)) in table.index:
+            table.loc[row, "advice"] = messages.line(problem.at(None).message)
+    return table
+
+
+def _opening(fit: Any, options: Namespace) -> Document:
+    """Start with the verdict, the data, the model and every warning."""
+    page, verdict, y = Document(), messages.line(fit.verdict), fit.y
+    (page.notice if fit.advice else page.text)(verdict)
+    gaps, sites = int(y.isna().to_numpy().sum()), f" at {len(fit)} sites," if fit.panel else ""
+    missing = f", and {gaps:,} missing" if gaps else ""
+    span = f"{show(y.index[0])} to {show(y.index[-1])}"
+    page.text(f"{y.size - gaps:,} values{sites} from {span}{missing}.")
+    page.code(repr(fit.panel or fit.model))
+    notes = [messages.line(note) for note in fit.notes]
+    notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]
+    for note in notes:
+        page.notice(note)
+    if fit.converged:
+        page.text("The sampler converged, by R-hat, effective sample size and divergences.")
+    return page
+
+
+def _diagnostics(fit: Any, table: pd.DataFrame, prob: float) -> Document:
+    page = Document()
+    page.heading("Diagnostics")
+    page.text(glossary.CHECKING)
+    if fit.panel:
+        page.figure(
+            png(fit.check().plot()), "The checks between the sites, and those of each site."
+        )
+    else:
+        asked = table.index.map({check.name: check.looks_for for check in CHECKS})
+        page.table(rounded(table.drop(columns="advice").assign(**{"looks for": asked})))
+    for problem in fit.advice:
+        page.text(messages.line(f"{problem.code}: " + problem.message))
+    try:
+        if not fit.panel:
+            page.figure(
+                png(fit.plot_diagnostics(prob=prob, seed=fit.seed)),
+                "If the model holds, the standardised one-step errors are white noise of its law, "
+                "and the data's autocorrelations lie among those of series drawn from the fit.",
+            )
+    except InputError as error:
+        page.text(f"The checks could not be made. {error}")
+    return page
+
+
+def _priors(fit: Any, prob: float) -> Document:
+    """List the priors, and what the results owe to them."""
+    page = Document()
+    page.heading("Priors")
+    page.text("As they were used: default priors follow the location and scale of the data.")
+    priors = pd.Series({name: f"{prior!s:.120}" for name, prior in fit.priors.items()})
+    page.table(priors.to_frame("prior").rename_axis("parameter"))
+    try:
+        table = fit.sensitivity(prob, fit.seed)
+    except InputError as error:
+        page.text(f"Their influence could not be measured. {error}")
+        return page
+    page.text(
+        "How each result responds when the priors, or the likelihood, are raised to a power, at "
+        "the time when it responds most. Read the diagnosis: it flags a response to the priors "
+        "that is clearly above 0.05, except that of a smoothing scale, which nearly always is. "
+        "Shifts are in posterior SDs."
+    )
+    page.table(rounded(most_sensitive(table).rename(index=show, level=1)))
+    for note in table.attrs["notes"]:
+        if note not in fit.notes:
+            page.text(messages.line(note))
+    return page
+
+
+def _closing(fit: Any, options: Namespace) -> Document:
+    """End with how to make it again."""
+    page = Document()
+    page.heading("Command")
+    page.code(options.command_line + (f" --seed {fit.seed}" if options.seed is None else ""))
+    how = {"stand-in": "a corrected stand-in", "gibbs": "NUTS within Gibbs"}.get(
+        fit.sampler, "NUTS"
+    )
+    page.text(
+        f"Made by lsbayes {__version__}, with {options.chains} chains of {options.draws:,} draws "
+        f"from {how}, after {options.tune:,} of tuning, and the seed {fit.seed}."
+    )
+    return page

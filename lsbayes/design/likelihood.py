@@ -1,0 +1,79 @@
+"""The likelihood of all the sites of a design."""
+
+import math
+
+import numpy as np
+
+from lsbayes.checks import Array
+from lsbayes.design import correlation
+from lsbayes.design.design import Design
+from lsbayes.likelihoods import Objective
+from lsbayes.likelihoods.base import FilterObjective
+from lsbayes.likelihoods.correlated import Correlated, Team
+
+
+class JointLikelihood:
+    """A function of the stacked curves, in which each site's rows follow those of the last.
+
+    It spreads the sites over so many `cores`. Any `weights` multiply the terms of each time.
+
+    Attributes
+    ----------
+    positions : array
+        The times, counted from 0, at which it needs the curves.
+    """
+
+    def __init__(self, design: Design, cores: int = 1, weights: Array | None = None) -> None:
+        self._design, self._filter = design, design.shared.filter(design.length)
+        self._y = np.array([site.y for site in design.sites])
+        self._seen, self._team = ~np.isnan(self._y), Team(self._y, cores)
+        self._weights = None if weights is None else weights * self._seen
+        self._objectives: list[Objective] = [
+            site.objective() if weights is None else FilterObjective(self._filter, site.y, weights)
+            for site in design.sites
+        ]
+        self.positions = self._objectives[0].positions
+        if any(not np.array_equal(o.positions, self.positions) for o in self._objectives):
+            self._objectives = [site.objective(every_time=True) for site in design.sites]
+            self.positions = np.arange(design.length)
+        self._correlated = Correlated(self._y, self._filter, cores) if design.correlation else None
+        self._partials = design.slices.get(correlation.NAME)
+
+    def __call__(self, curves: Array, values: Array, of_values: Array) -> tuple[float, Array]:
+        """Return the log-likelihood, which is not finite where there is none, and its gradient.
+
+        The correlation is read from the parameters' `values`, and adds its gradient to `of_values`.
+        """
+        design = self._design
+        if len(design.sites) == 1:
+            stable = design.shared.stable(curves)
+            return self._objectives[0](curves) if stable else (-math.inf, 0 * curves)
+        by_site = curves.reshape(len(design.sites), -1, curves.shape[1])
+        if not all(map(design.shared.stable, by_site)):
+            return -math.inf, 0 * curves
+        if not (design.correlation and self._correlated):
+            pairs = list(zip(self._objectives, by_site, strict=True))
+            done = self._team.map(lambda _, sites: [score(own) for score, own in pairs[sites]])
+            logliks, gradients = zip(*(site for share in done for site in share), strict=True)
+            return sum(logliks), np.concatenate(gradients)
+        partials = values[self._partials]
+        matrix = design.correlation.matrix(partials)
+        loglik, of_curves, of_matrix = self._correlated(by_site, matrix, self._weights)
+        of_values[self._partials] += design.correlation.adjoint(partials, of_matrix)
+        return loglik, of_curves.reshape(curves.shape)
+
+    def value(self, curves: Array, values: Array) -> float:
+        """Return the log-likelihood alone, for which a filter need not run backwards."""
+        design = self._design
+        if design.shared.likelihood.approximate:
+            return self(curves, values, np.zeros(len(values)))[0]
+        by_site = curves.reshape(len(design.sites), -1, curves.shape[1])
+        if not all(map(design.shared.stable, by_site)):
+            return -math.inf
+        if design.correlation and self._correlated:
+            terms = self._correlated.terms(
+                by_site, design.correlation.matrix(values[self._partials])
+            )
+            return float(terms[self._seen].sum())
+        each = zip(self._y, by_site, self._seen, strict=True)
+        return sum(self._filter.terms(y, own)[seen].sum() for y, own, seen in each)

@@ -1,0 +1,79 @@
+"""What a sampler takes, and what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
+from lsbayes.checks import Array, one_of, probability, random_seed, whole
+from lsbayes.inference.target import Target
+from lsbayes.text import option
+from lsbayes.threads import available_cores
+
+# Each is imported only when it is asked for, since PyMC takes seconds.
+SAMPLERS = {
+    "auto": "lsbayes.inference.auto.sampling:sample",
+    "nutpie": "lsbayes.inference.nuts:sample",
+    "pymc": "lsbayes.pymc.model:sample",
+}
+# On fewer values d is so uncertain that a stand-in can miss a tail unnoticed, and NUTS is quick.
+SHORTEST_FOR_AUTO = 200
+# ArviZ's names for the statistics of NUTS, and nutpie's.
+STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "n_steps": "n_steps",
+    "reached_max_treedepth": "maxdepth_reached",
+    "step_size": "step_size",
+    "tree_depth": "depth",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `Model.fit`, checked."""
+
+    draws: int
+    chains: int
+    seed: int | None
+    tune: int
+    target_accept: float
+    cores: int | None = 1
+    progressbar: bool = False
+    sampler: str = "nutpie"
+
+    def __post_init__(self) -> None:
+        cores = available_cores() if self.cores is None else self.cores
+        for name, least in (("draws", 8), ("chains", 1), ("tune", 10)):
+            object.__setattr__(self, name, whole(option(name), getattr(self, name), least))
+        object.__setattr__(self, "cores", whole("cores", cores))
+        object.__setattr__(self, "seed", random_seed(self.seed))
+        probability(self.target_accept, option("target_accept"))
+        one_of("progressbar", self.progressbar, (True, False))
+        one_of(option("sampler"), self.sampler, SAMPLERS)
+
+    @property
+    def attrs(self) -> dict[str, str | float]:
+        """What a fit remembers of them."""
+        options = {name: getattr(self, name) for name in ("sampler", "tune", "target_accept")}
+        return options | {"requested": self.sampler}
+
+
+class Sample(NamedTuple):
+    """What a sampler returns. Every array starts with the dimensions (chains, draws)."""
+
+    vectors: Array  # of all the parameters, as in `Design.slices`
+    statistics: dict[str, Array]  # "diverging", and any others
+    attrs: Mapping[str, str | float] = MappingProxyType({})  # for the posterior
+    points: Array | None = None  # the x of each draw. With these, "lp" is the target's value.
+
+
+type Sampler = Callable[[Target, Settings, int], Sample]  # the last is a seed
+
+
+def new_seed(source: int | list[int] | np.random.SeedSequence | None = None) -> int:
+    """Return a seed that follows from `source`, or a fresh one."""
+    return int(np.random.default_rng(source).integers(2**63))

@@ -1,0 +1,147 @@
+"""The one density that every engine climbs or samples."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from lsbayes.checks import Array
+from lsbayes.design.design import Design
+from lsbayes.design.likelihood import JointLikelihood
+from lsbayes.errors import InputError
+from lsbayes.inference import tables
+from lsbayes.kernels import Packed
+from lsbayes.kernels.algebra import product
+from lsbayes.kernels.curves.assembly import assemble, backward, forward, pull_back
+from lsbayes.kernels.curves.parameters import OF_VALUE, STANDARD, VALUE, WORK_ROWS, constrain
+
+START_ATTEMPTS = 2000
+NO_START = (
+    "No values of the free curves were found that make the model stable and invertible. "
+    "Check the fixed AR and MA terms, and any priors."
+)
+_NEAR = 0.1  # of the usual spread, about a start that was chosen for its peak
+
+
+class Density(ABC):
+    """A log density over an unbounded vector x of some `size`."""
+
+    size: int
+    origin: Array | None = None  # near which chains start, if that is not 0
+
+    @abstractmethod
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        """Return the log density of x, up to a constant, and its gradient."""
+
+    def start(self, rng: np.random.Generator, spread: float = 1.0) -> Array:
+        """Draw a point near the origin at which the density is finite."""
+        origin, spread = (0.0, spread) if self.origin is None else (self.origin, _NEAR * spread)
+        for attempt in range(START_ATTEMPTS):
+            # Under rejection the stable region may be small, or far from 0, so try both.
+            width = spread * (rng.choice([0.1, 1, 5, 20]) if attempt else 1)
+            x = origin + rng.uniform(-width, width, self.size)
+            value, gradient = self(x)
+            if math.isfinite(value) and np.isfinite(gradient).all():
+                return x
+        raise InputError(NO_START)
+
+    def peak(self, start: Array, evaluations: int, metric: Array | None = None) -> Array:
+        """Climb from a start at which the density is finite. See `inference.metric`."""
+
+        def place(w: Array) -> Array:
+            return w if metric is None else start + product(metric, w)
+
+        def loss(w: Array) -> tuple[float, Array]:
+            value, gradient = self(place(w))
+            gradient = gradient if metric is None else product(gradient, metric)
+            finite = np.isfinite(value + gradient.sum())
+            return (-value, -gradient) if finite else (highest, 0 * w)
+
+        highest = 100 - self(start)[0]  # an infinite loss would end the search
+        options = {"maxfun": evaluations, "ftol": 1e-7}
+        first = start if metric is None else 0 * start
+        return place(optimize.minimize(loss, first, jac=True, method="L-BFGS-B", options=options).x)
+
+
+class Target(Density):
+    """A design's priors and curves, joined to its likelihood. Thread-safe.
+
+    It leaves out the parameters of jumps at unknown times, which enter as offsets to the curves.
+    """
+
+    def __init__(self, design: Design, cores: int = 1) -> None:
+        self.design, self.size = design, design.size_without_jumps
+        self.likelihood = JointLikelihood(design, cores)
+        self.bases = tables.eigenbases(design)
+        self.maps = tables.maps(design, self.likelihood.positions, self.bases)
+        self._score: Callable[[Array, Array, Array], tuple[float, Array]] = self.likelihood
+
+    @cached_property
+    def priors(self) -> Packed:
+        """The priors, as the kernels take them."""
+        return tables.priors(self.design, self.bases)
+
+    def __call__(self, x: Array, work: Array | None = None) -> tuple[float, Array]:
+        """Return the log posterior density of x, up to a constant, and its gradient.
+
+        A `work` array is left as `kernels.curves.parameters` describes.
+        """
+        return self.evaluate(x, self.workspace() if work is None else work, self.maps)[:2]
+
+    def evaluate(self, x: Array, work: Array, maps: Packed) -> tuple[float, Array, Array]:
+        """Do the same under maps with other offsets, and return the gradient in those too."""
+        log_prior, curves = forward(x, work, self.priors, maps)
+        loglik, of_curves = self._score(curves, work[VALUE], work[OF_VALUE])
+        return (
+            log_prior + loglik,
+            backward(x, work, self.priors, maps, curves, of_curves),
+            of_curves,
+        )
+
+    def without_prior(self, values: Array) -> tuple[float, Array]:
+        """Return the log-likelihood of some values of the parameters, and its gradient in them."""
+        curves, gradient = assemble(values, self.maps), np.zeros(self.size)
+        loglik, of_curves = self._score(curves, values, gradient)
+        pull_back(curves, of_curves, self.maps, gradient)
+        return loglik, gradient
+
+    def value(self, x: Array) -> float:
+        """Return the log posterior density alone, which takes half the time."""
+        log_prior, curves = forward(x, work := self.workspace(), self.priors, self.maps)
+        return log_prior + self.likelihood.value(curves, work[VALUE])
+
+    def curves(self, x: Array, maps: Packed | None = None) -> Array:
+        """Return the curves at the likelihood's positions, as (sites, rows, times)."""
+        curves = forward(x, self.workspace(), self.priors, maps or self.maps)[1]
+        return curves.reshape(len(self.design.sites), -1, curves.shape[1])
+
+    def parameters(self, points: Array) -> Array:
+        """Turn the sampler's points, of shape (..., size), into values of the parameters."""
+        work, values = self.workspace(), np.array(points, order="C")
+        for row in values.reshape(-1, self.size):
+            constrain(row, self.priors, work)
+            row[:] = work[STANDARD]
+        for name, (rotation, _) in self.bases.items():
+            at = self.design.slices[name]
+            values[..., at] = product(values[..., at], rotation.T)
+        return values
+
+    def workspace(self) -> Array:
+        """Return a new `work` array."""
+        return np.empty((WORK_ROWS, self.size))
+
+    def starting_at(self, origin: Array) -> "Target":
+        """Return the same density, whose chains start near a point."""
+        other = copy(self)
+        other.origin = origin
+        return other
+
+    def scored_by(self, score: Callable[[Array, Array, Array], tuple[float, Array]]) -> "Target":
+        """Return the density with another function in the place of `JointLikelihood`."""
+        other = copy(self)
+        other._score = score
+        return other

@@ -1,0 +1,284 @@
+"""The kernels of `Kalman`: predictions, and the log-likelihood with its gradient.
+
+A process starts from rest, as in `started`, or in equilibrium. For the second, a few unobserved
+lead steps before t = 1 repeat the first cycle of the curves, and the state before them is the fixed
+point of those steps. The adjoint runs back through them, so the start needs none of its own.
+
+A pure AR needs no filter once its last gap lies p steps back, and is finished directly.
+"""
+
+import math
+
+import numpy as np
+
+from lsbayes.checks import Array
+from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows
+from lsbayes.kernels.filters import innovations as column
+from lsbayes.kernels.filters import lyapunov, started
+from lsbayes.kernels.filters.innovations import (
+    add_adjoints,
+    finish,
+    observe,
+    observe_adjoint,
+    score,
+    start_steps,
+)
+from lsbayes.kernels.filters.recursive_passes import Adjoints, System, backward, forward, replay
+from lsbayes.kernels.filters.tail import CONSTANT_STATES, loading_slopes, loadings
+from lsbayes.kernels.simd import (
+    LANES,
+    copy,
+    dot,
+    inline,
+    kernel,
+    load,
+    matrix,
+    mix,
+    multiply,
+    store,
+    total,
+)
+
+
+@kernel
+def run(
+    y: Array,
+    curves: Array,
+    weights: Array,
+    shocks: Array,
+    packed: Packed,
+    period: int,
+    poles: Array,
+    table: Array,
+) -> tuple[float, Array, Array]:
+    """Filter `y`, and with `weights` run the adjoint too.
+
+    Parameters
+    ----------
+    y : array of shape (T,)
+        The data, with NaN for gaps.
+    curves : array of shape (rows, T)
+    weights : array of shape (T,), (2T,) or (0,)
+        The weight of each time's term. Empty if only the moments are wanted. A second half goes to
+        `innovations.add_adjoints`, and is 0 at gaps: it is how other sites bear on this one.
+    shocks : array of shape (h,)
+        Standardised errors from which the last h values are drawn, each given all before it.
+    packed : tuple
+        The fields of `Rows`.
+    period : int
+        The length of the cycle that the curves repeat before t = 1; 0 to start from rest.
+    poles, table : array
+        From `tail.tabulate`, or `started.tabulate`.
+
+    Returns
+    -------
+    loglik : float
+        The weighted log-likelihood; NaN if the process has no equilibrium.
+    gradient : array like `curves`
+        Its gradient. Empty without `weights`.
+    moments : array of shape (3, T)
+        One-step predictions, their variances and, at gaps, under unit weights and Gaussian
+        shocks, E[y[t] | all data].
+    """
+    weights, of_errors = weights[: len(y)], weights[len(y) :]
+    rows, rest = Rows(*packed), period == 0
+    length, tail, p, q = len(y), len(poles), rows.p, max(rows.q, int(rest))  # w feeds the sums
+    states = tail + p + q
+    lead = 0 if p + q == 0 else period
+    while lead % max(p, 1) or lead % max(q, 1):  # so that the rings come full circle
+        lead += period
+    steps = start_steps(y, curves, weights, shocks, rows, lead)
+    gradient = np.zeros((len(curves), len(weights)))
+    unknown = len(steps) if rows.noise else _last_unknown(steps)
+    if rest and not unknown:
+        work, kept = matrix(3, tail), np.zeros((3, length))
+        for i in range(tail):
+            work[0, i] = poles[i]
+        started.forward(steps, curves, rows, table, work, kept)
+        loglik = score(steps, curves, rows, gradient)
+        if len(weights):
+            add_adjoints(steps, of_errors)
+            started.backward(steps, curves, rows, table, work, kept, gradient)
+        return loglik, gradient, finish(steps, curves, rows, gradient)
+    stop = len(steps) if tail + q else min(max(unknown + p, 1), len(steps))
+
+    # One large block, which the allocator keeps between calls; it would give several back.
+    series = 2 if q else 1  # x, and w
+    count = 1 + series * (2 if len(weights) else 1)
+    tape = matrix(count * (stop + 1), states)
+    tapes = tape.reshape((count, stop + 1, tape.shape[1]))
+    vectors = matrix(8, states)
+    system = System(
+        tail=tail, p=p, q=q, lags=p + rows.q, rest=rest,
+        decay=vectors[0], fed=vectors[1], in_tail=vectors[2], constant=vectors[7],
+        decays=matrix(states, states), refill=matrix(states, states),
+        rows=tapes[0], sigma=np.zeros(stop), with_x=tapes[1], with_w=tapes[series],
+        steps=steps, scratch=matrix(4, states),
+    )  # fmt: skip
+    mean, r = vectors[3], vectors[4]
+    start, cov, cycle = matrix(states, states), matrix(states, states), matrix(states, states)
+    _describe(system, start, curves, lead, period, poles, table)
+
+    stable = True
+    if lead:
+        # With P0 = start + X, the fixed point solves X = A X A' + (the change in one cycle).
+        copy(start, cov)
+        forward(system, lead, mean, cov)
+        mix(cov, 1.0, cov, -1.0, start)
+        _cycle_transition(system, lead, cycle, cov)
+        stable = lyapunov.accumulate(cycle, cov, tail)
+        mix(start, 1.0 if stable else math.nan, start, 1.0, cov)
+    copy(start, cov)
+    forward(system, stop, mean, cov)
+    _forward_directly(steps, curves, lead, stop, p)
+
+    loglik = score(steps, curves, rows, gradient)
+    if len(weights):
+        add_adjoints(steps, of_errors)
+        scalars = np.zeros((4, stop))
+        adjoints = Adjoints(
+            tapes[-1], tapes[-series], scalars[0], scalars[1], scalars[2], scalars[3]
+        )
+        big_n = matrix(states, states)
+        backward(system, adjoints, lead, stop, r, big_n)
+        if lead:
+            _adjoint_transition(cycle, system.decay)
+            lyapunov.accumulate(cycle, big_n, tail)
+            backward(system, adjoints, np.int64(0), lead, vectors[5], big_n)
+        replay(system, adjoints, stop, vectors[6], start)
+        _collect(system, adjoints, curves, lead, period, table, gradient)
+        _backward_directly(steps, curves, lead, stop, p, gradient)
+
+    return loglik if stable else math.nan, gradient, finish(steps, curves, rows, gradient)
+
+
+@inline
+def _last_unknown(steps: Array) -> int:
+    """Count the steps up to the last gap."""
+    for s in range(len(steps) - 1, -1, -1):
+        if math.isnan(steps[s, column.VALUE]) and math.isnan(steps[s, column.SHOCK]):
+            return s + 1
+    return 0
+
+
+@inline
+def _time(s: int, lead: int, period: int) -> int:
+    return s - lead if s >= lead else s % period
+
+
+@inline
+def _lag_slot(system: System, s: int, lag_row: int) -> int:
+    """Find the state that an AR or MA coefficient multiplies at step `s`."""
+    if lag_row < system.p:
+        return system.tail + (s - lag_row - 1) % system.p
+    return system.tail + system.p + (s - (lag_row - system.p) - 1) % system.q
+
+
+@inline
+def _describe(
+    system: System, start: Array, curves: Array, lead: int, period: int, poles: Array, table: Array
+) -> None:
+    """Fill in the transition, each step's row, and the tail's own equilibrium."""
+    tail, states = system.tail, len(start)
+    for i in range(states):
+        system.decay[i] = poles[i] if i < tail else 1.0
+        system.in_tail[i] = i < tail
+        if not system.rest:
+            system.fed[i] = i < tail - CONSTANT_STATES
+            system.constant[i] = start[i, i] = system.in_tail[i] - system.fed[i]
+    for i in range(states):
+        for j in range(states):
+            both = system.decays[i, j] = system.decay[i] * system.decay[j]
+            if system.fed[i] and system.fed[j]:
+                system.refill[i, j], start[i, j] = both, both / (1 - both)
+    for s in range(len(system.sigma)):
+        t = _time(s, lead, period)
+        system.sigma[s] = curves[SIGMA, t]
+        for at in range(0, tail, LANES):
+            d, constant = curves[MEMORY, t], load(system.constant, at)
+            if system.rest:
+                row = started.loadings(table, at, d)
+            else:
+                row = loadings(table, at, d, curves[SIGMA, t], constant)
+            store(system.rows[s], at, row)
+        for k in range(system.lags):
+            system.rows[s, _lag_slot(system, s, k)] = curves[FIRST_LAG + k, t]
+
+
+@inline
+def _cycle_transition(system: System, lead: int, cycle: Array, change: Array) -> None:
+    """Find A, the transition over the lead steps, and clear the tail's block of `change`."""
+    tail, b = system.tail, system.scratch[0]
+    for i in range(len(cycle)):
+        state = cycle[i]
+        state[i] = 1.0
+        for s in range(lead):
+            multiply(b, system.rows[s], system.in_tail)
+            x, w = dot(system.rows[s], state), dot(b, state)
+            if system.p:
+                state[tail + s % system.p] = x
+            if system.q:
+                state[tail + system.p + s % system.q] = w
+            multiply(state, state, system.decay)
+    lyapunov.transpose(cycle)
+    for i in range(tail):
+        for j in range(tail):
+            change[i, j] = 0.0  # only rounding, which the slow poles would magnify
+
+
+@inline
+def _adjoint_transition(cycle: Array, decay: Array) -> None:
+    """Turn A into D A' D^-1, which acts on N as the backward pass holds it, before the decay."""
+    lyapunov.transpose(cycle)
+    for i in range(len(cycle)):
+        for j in range(len(cycle)):
+            cycle[i, j] *= decay[i] / decay[j]
+
+
+@inline
+def _collect(
+    system: System, of: Adjoints, curves: Array, lead: int, period: int, table: Array, out: Array
+) -> None:
+    """Pass the adjoints of each step's row on to the curves."""
+    for s in range(len(system.sigma)):
+        t = _time(s, lead, period)
+        h, of_h, sigma = system.rows[s], of.of_h[s], system.sigma[s]
+        out[MEAN, t] -= of.of_value[s]
+        out[SIGMA, t] += of.of_sigma[s]
+        for k in range(system.lags):
+            out[FIRST_LAG + k, t] += of_h[_lag_slot(system, s, k)]
+        if system.tail:
+            if system.q:
+                mix(of_h, 1.0, of_h, 1.0, of.of_b[s])
+            multiply(of_h, of_h, system.in_tail)
+            out[SIGMA, t] += 0.0 if system.rest else dot(of_h, h) / sigma
+        for at in range(0, system.tail, LANES):
+            d, constant = curves[MEMORY, t], load(system.constant, at)
+            if system.rest:
+                slopes = started.loading_slopes(table, at, d)
+            else:
+                slopes = loading_slopes(table, at, d, sigma, constant, load(h, at))
+            out[MEMORY, t] += total(slopes * load(of_h, at))
+
+
+@inline
+def _forward_directly(steps: Array, curves: Array, lead: int, start: int, p: int) -> None:
+    for s in range(start, len(steps)):
+        prediction = 0.0
+        for k in range(p):
+            prediction += curves[FIRST_LAG + k, s - lead] * steps[s - k - 1, column.VALUE]
+        observe(steps[s], prediction, curves[SIGMA, s - lead] ** 2)
+
+
+@inline
+def _backward_directly(
+    steps: Array, curves: Array, lead: int, start: int, p: int, out: Array
+) -> None:
+    for s in range(start, len(steps)):
+        t = s - lead
+        of_value, of_variance = observe_adjoint(steps[s], 0.0, 0.0)
+        out[MEAN, t] -= of_value
+        out[SIGMA, t] += 2 * curves[SIGMA, t] * of_variance
+        for k in range(p):
+            out[FIRST_LAG + k, t] -= of_value * steps[s - k - 1, column.VALUE]
+            out[MEAN, t - k - 1] += of_value * curves[FIRST_LAG + k, t]

@@ -1,1 +1,0 @@
-"""Many sites in one model. Its parts are laid out as the package's are for one series."""

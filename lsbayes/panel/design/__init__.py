@@ -1,1 +1,0 @@
-"""A panel's description, and its binding to a table of sites."""

@@ -1,1 +1,0 @@
-"""The engines for a panel."""

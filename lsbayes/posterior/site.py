@@ -1,0 +1,243 @@
+"""The curves of one site under each draw."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lsbayes.checks import Array, fits_in_memory
+from lsbayes.curves.covariate import Covariate
+from lsbayes.curves.terms import Noise, RandomEffect, Times, dense
+from lsbayes.design import structure
+from lsbayes.design.layout import Layout
+from lsbayes.design.parameters import Piece
+from lsbayes.kernels.algebra import product
+from lsbayes.kernels.curves.assembly import as_runs, products
+from lsbayes.kernels.stability import is_stable
+from lsbayes.series.record import Record
+from lsbayes.threads import in_threads
+
+_CHUNK = 2**15  # numbers of one curve that are evaluated at a time
+_THREADED = 400  # on a shorter series, threads would only wait for Python's lock
+_LARGE_LOADING = 10_000  # entries, from which BLAS is worth its threads
+
+type Evaluator = Callable[[slice], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class SiteDraws:
+    """One site's view of `Draws`, or that of the shared curves.
+
+    Attributes
+    ----------
+    values : dict
+        An array of shape (draws, size) for each of the layout's parameters.
+    steps : dict
+        For any piece whose steps past u = 1 are tied to those of other sites, their source.
+    """
+
+    layout: Layout
+    values: Mapping[str, Array]
+    seed: int
+    record: Record
+    covariates: Mapping[Covariate, Array]
+    chains: int = 1
+    steps: Mapping[str, Noise] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def thinned(self, count: int) -> "SiteDraws":
+        """Keep at most `count` evenly spaced draws."""
+        which = np.linspace(0, len(self) - 1, min(count, len(self))).astype(int)
+        values = {name: rows[which] for name, rows in self.values.items()}
+        return replace(self, values=values, chains=1, steps={})
+
+    @cached_property
+    def y(self) -> Array:
+        """The series after any transform."""
+        return self.layout.transformed(self.record)
+
+    def times(self, positions: Any, hold: bool = False) -> Times:
+        """Describe some positions to the curves."""
+        return Times(self.layout.record.axis, np.asarray(positions), self.y, self.covariates, hold)
+
+    def curve(self, name: str, start: int, stop: int, hold: bool = False) -> Array:
+        """Return all draws of one curve, as (draws, times)."""
+        last_fitted = self.layout.length - 1  # known to be valid, should a later value not be
+        first = min(start, last_fitted) if self.may_leave_range else start
+        names = self.layout.tied_to(name, "partials", "rejection")
+        chunks = self._chunks(self.times(np.arange(first, stop), hold), names)
+        return np.concatenate([chunk[:, names.index(name), start - first :] for chunk in chunks])
+
+    def at(self, positions: Any) -> dict[str, Array]:
+        """Return all draws of every curve at a few positions, as (draws, positions)."""
+        curves = self.evaluator(self.times(positions))(slice(None))
+        return dict(zip(self.layout.quantities, curves.swapaxes(0, 1), strict=True))
+
+    @cached_property
+    def law(self) -> dict[str, Array]:
+        """Each draw's parameters of the shocks' law, in their order."""
+        curves = self.at([0]) if self.layout.law else {}
+        return {name: curves[name][:, 0] for name in self.layout.law}
+
+    def shocks(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw standardised errors, as (draws, count). More of them start with the same ones."""
+        return self.layout.form.law.draw(rng, (count, len(self)), *self.law.values()).T
+
+    def each(self, positions: Any, hold: bool = False) -> Iterator[Array]:
+        """Yield each draw's matrix of curves, at some positions or at all before one."""
+        positions = positions if np.ndim(positions) else np.arange(positions)
+        for chunk in self._chunks(self.times(positions, hold)):
+            yield from chunk
+
+    def for_each(self, work: Callable[[int, Array], None], stop: int, hold: bool = False) -> None:
+        """Do some work on each draw's number and its curves up to `stop`, on all cores."""
+        evaluate, size = self.evaluator(self.times(np.arange(stop), hold)), max(1, _CHUNK // stop)
+
+        def chunk(first: int) -> None:
+            for at, curves in enumerate(evaluate(slice(first, first + size)), first):
+                work(at, curves)
+
+        in_threads(chunk, range(0, len(self), size), None if stop >= _THREADED else 1)
+
+    def _chunks(self, times: Times, names: list[str] | None = None) -> Iterator[Array]:
+        evaluate, size = self.evaluator(times, names), max(1, _CHUNK // len(times.positions))
+        return (evaluate(slice(at, at + size)) for at in range(0, len(self), size))
+
+    def evaluator(
+        self, times: Times, names: list[str] | None = None, in_range: bool = True
+    ) -> Evaluator:
+        """Return a function from a slice of the draws to their curves, as (draws, names, times).
+
+        With `in_range`, a curve that leaves its range after u = 1 keeps its last valid value.
+        """
+        layout, names = self.layout, names or list(self.layout.quantities)
+        fixed = dict(zip(layout.quantities, layout.fixed(times.positions), strict=True))
+        sums = {n: self.total(n, times) for n in names if n in layout.estimated}
+
+        def evaluate(which: slice) -> Array:
+            out = np.empty((len(range(len(self))[which]), len(names), len(times.positions)))
+            curves = fixed | layout.curves({name: total(which) for name, total in sums.items()})
+            rows = dict(zip(names, out.swapaxes(0, 1), strict=True))
+            for name, row in rows.items():
+                row[:] = curves[name]
+            if in_range and times.positions[-1] >= layout.length and self.may_leave_range:
+                start = max(0, layout.length - 1 - times.positions[0])
+                self._keep_in_range({name: row[:, start:] for name, row in rows.items()})
+            return out
+
+        return evaluate
+
+    def total(self, name: str, times: Times, part: int | None = None) -> Evaluator:
+        """Return a function from a slice of the draws to a curve's sum of terms, or a part's."""
+        pieces = [piece for piece in self.layout.pieces_of(name) if part in (None, piece.part)]
+        smooth, jumping = self.sum_of(pieces, times), self.layout.jumping.get(name)
+        if jumping is None or part not in (None, jumping.part):
+            return smooth
+        positions = jumping.positions(self.values, self.layout.length)
+        sizes = self.values[jumping.sizes]
+        return lambda which: (
+            smooth(which) + jumping.term.total(positions[which], sizes[which], self._paused(times))
+        )
+
+    def sum_of(self, pieces: list[Piece], times: Times) -> Evaluator:
+        """Do the same for any pieces."""
+        bases = [p.term.basis(self._paused(times) if self._waits(p) else times) for p in pieces]
+        weights = [self._weights(p, basis.shape[1]) for p, basis in zip(pieces, bases, strict=True)]
+        if times.series.ndim > 1:  # one time, at which each draw has its own past
+            total = np.sum([(dense(b) * w).sum(1) for b, w in zip(bases, weights, strict=True)], 0)
+            return lambda which: total[which, None]
+        joined, firsts = np.hstack(weights), np.cumsum([0, *(basis.shape[1] for basis in bases)])
+        runs = as_runs(zip([0] * len(bases), firsts, bases, strict=False), firsts[-1])
+        return lambda which: products(*runs, joined[which], len(times.positions))
+
+    def _waits(self, piece: Piece) -> bool:
+        """Tell whether a piece stands still while values are appended.
+
+        It does not learn from them, and would stray ever further from the data. A straight trend of
+        the mean is known well enough to go on, and so is a curve without a smoothness prior.
+        """
+        curve = self.layout.quantities[piece.quantity].curve
+        return bool(piece.scale) or (piece.quantity != "mean" and structure.penalised(curve))
+
+    def _paused(self, times: Times) -> Times:
+        return replace(times, pause=max(0, len(self.record) - self.layout.length))
+
+    def _weights(self, piece: Piece, count: int) -> Array:
+        """Return each draw's weights on the first `count` columns of a piece's basis."""
+        weights, term = self._fitted_weights[piece.name], piece.term
+        if count == weights.shape[1]:
+            return weights
+        assert isinstance(term, RandomEffect) and piece.scale is not None
+        noise = self.steps.get(piece.name) or own_steps(self.seed, piece.name, len(self))
+        return term.continued(weights, self.values[piece.scale], count, noise)
+
+    @cached_property
+    def _fitted_weights(self) -> dict[str, Array]:
+        weights = {}
+        for piece in self.layout.pieces:
+            multiply: Any = np.dot if piece.term.loading.size > _LARGE_LOADING else product
+            coefficients = self.values[piece.name] * piece.sd(self.values)
+            weights[piece.name] = np.ascontiguousarray(multiply(coefficients, piece.term.loading.T))
+        return weights
+
+    @property
+    def may_leave_range(self) -> bool:
+        """Whether nothing but the fitted record holds some curve in range."""
+        rejected = self.layout.constrained("rejection")
+        return any(group.period == 1 for group in rejected) or bool(self.layout.polytopes)
+
+    def _keep_in_range(self, future: dict[str, Array]) -> None:
+        for name, values in future.items():
+            role = self.layout.quantities[name].role
+            if name in self.layout.estimated and role.bounded:
+                _repeat_last_valid([values], (role.low < values) & (values < role.high))
+        for group in self.layout.constrained("rejection"):
+            if group.period == 1 and group.names[0] in future:
+                members = [future[name] for name in group.names]
+                _repeat_last_valid(members, is_stable(np.array(members), group.sign))
+
+    def in_range(self) -> Any:
+        """Tell which draws keep every curve in range, and stable, over the fitted record."""
+        layout, valid = self.layout, np.ones(len(self), dtype=bool)
+        for _, names, normals in layout.polytopes:
+            chosen = [layout.parameters[name] for name in names]
+            moves = np.hstack([(self.values[p.name] - p.start) / p.step for p in chosen])
+            valid &= [(normals @ move).max() < 1 for move in moves]
+        if layout.constrained("rejection"):
+            valid &= [*map(layout.stable, self.each(layout.length))]
+        return valid
+
+    def one_step(self) -> Iterator[tuple[Array, Array]]:
+        """Yield each draw's one-step predictions of `y`, and their variances."""
+        filter_ = self.layout.filter(len(self.y))
+        return (filter_.predict(self.y, curves) for curves in self.each(len(self.y)))
+
+    def log_terms(self, start: int = 0) -> Array:
+        """Return log p(y[t] | earlier values) in the data's units, as (draws, times from `start`).
+
+        A gap gives NaN. These go through the filter, also for a Whittle fit.
+        """
+        fits_in_memory("draws x time", len(self) * (len(self.y) - start), "Take fewer draws.")
+        filter_, terms = self.layout.filter(len(self.y)), np.empty((len(self), len(self.y) - start))
+
+        def score(at: int, curves: Array) -> None:
+            terms[at] = filter_.terms(self.y, curves)[start:]
+
+        self.for_each(score, len(self.y))
+        return terms + self.layout.transform.log_jacobian(self.record.values)[start:]
+
+
+def own_steps(seed: int, name: str, count: int) -> Noise:
+    """Return the source of a piece's steps past u = 1, for `count` draws."""
+    # Time comes first, so that a longer future starts with the same steps.
+    return lambda n: np.random.default_rng([seed, *name.encode()]).standard_normal((n, count)).T
+
+
+def _repeat_last_valid(curves: list[Array], valid: Any) -> None:
+    source = np.maximum.accumulate(np.where(valid, np.arange(valid.shape[1]), 0), axis=1)
+    for values in curves:
+        values[:] = np.take_along_axis(values, source, axis=1)

@@ -1,0 +1,1 @@
+"""All that needs PyMC, which takes seconds to import: the Ops, the distribution, and `build`."""

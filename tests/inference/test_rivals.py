@@ -1,0 +1,71 @@
+"""Posteriors with a peak on each side of d = 1/2."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+import lsbayes as lsb
+from lsbayes import Constant, Model
+
+WIDE = Constant(bounds=(-0.5, 1.5))
+QUIET = {"seed": 2, "progressbar": False, "check": False}
+pytestmark = pytest.mark.filterwarnings("ignore::lsbayes.ConvergenceWarning")
+
+
+def share_below_a_half(y, kind, ds, lags):
+    """Integrate over a grid, under the default uniform priors."""
+    rest = lsb.Kalman(start="rest")
+    logliks = [[lsb.loglik(y, d, likelihood=rest, **{kind: [c]}) for c in lags] for d in ds]
+    by_d = special.logsumexp(logliks, axis=1, b=np.gradient(lags))
+    return special.softmax(by_d)[ds < 0.5].sum()
+
+
+@pytest.mark.parametrize("sampler", ["auto", "nutpie"])
+def test_the_peaks_are_sampled_in_proportion(sampler):
+    y = lsb.simulate(1000, ar=[0.98], seed=10)
+    ds, lags = np.arange(-0.19, 1.2, 0.02), np.r_[-0.25:0.9:0.025, 0.9:1:0.004]
+    expected = share_below_a_half(y, "ar", ds, lags)
+    fit = Model(d=WIDE, ar=[Constant()], sigma=1.0, mean=0.0).fit(y, 500, sampler=sampler, **QUIET)
+    assert 0.1 < expected < 0.9
+    assert (fit.curve_draws("d", [0]) < 0.5).mean() == pytest.approx(expected, abs=0.05)
+    assert "separate peaks" in " ".join(fit.summary().attrs["notes"])
+
+
+def test_one_peak_is_sampled_once_and_without_a_word():
+    y = lsb.simulate(600, d=0.3, ar=[-0.5], seed=1)
+    fit = Model(d=WIDE, ar=[Constant()]).fit(y, sampler="auto", **QUIET)
+    assert fit.converged and not any("peak" in note for note in fit.notes)
+
+
+def test_a_peak_that_a_site_s_draws_miss_is_a_warning_that_is_saved(tmp_path):
+    y = pd.DataFrame({"a": lsb.simulate(1000, ar=[0.98], seed=10), "b": lsb.simulate(1000, seed=1)})
+    lsb.Panel(Model(d=WIDE, ar=[Constant()])).fit(y, 100, 1, tune=100, **QUIET).save(
+        tmp_path / "fit.nc"
+    )
+    fit = lsb.load(tmp_path / "fit.nc")
+    assert [p.site for p in fit.problems if p.code == "missed peak"] == ["a"]
+    assert not fit.converged and fit["a"].curve("d")["mean"].iloc[0] < 0.5
+
+
+@pytest.mark.parametrize(
+    "truth", [{"ar": [0.97]}, {"d": 1.1, "ma": [-0.9]}, {"d": 0.3, "ar": [0.95]}, {"d": 0.2}]
+)
+@pytest.mark.parametrize("kind", ["ar", "ma"])
+def test_mle_is_as_high_as_on_either_side_alone(truth, kind):
+    y = lsb.simulate(400, **truth, seed=3)
+    rest = {kind: [Constant()], "likelihood": lsb.Kalman(start="rest")}
+    whole, *halves = (
+        Model(d=Constant(bounds=bounds), **rest).mle(y).loglik
+        for bounds in [(-0.5, 1.5), (-0.5, 0.5), (0.6, 1.5)]
+    )
+    assert whole > max(halves) - 0.01
+
+
+def test_mle_finds_the_higher_peak_of_inflation(reference_data):
+    y = lsb.read_series(reference_data / "records/inflation_us_uk_fr.csv", column="us")
+    wide, narrow = (
+        Model(d=Constant(bounds=bounds), ma=[Constant()], shocks=lsb.StudentT()).mle(y)
+        for bounds in [(-0.5, 1.5), (0.9, 1.5)]
+    )
+    assert wide.loglik > narrow.loglik - 0.01
