@@ -44,4 +44,5 @@ def test_only_a_curve_that_repeats_is_drawn_over_two_cycles():
 def test_a_printed_change_keeps_its_label_and_its_interval(monkeypatch):
     monkeypatch.setenv("COLUMNS", "60")
     change = fit_of(mean=Polynomial(1)).change("mean", ("1920", "1929"), ("1930", "1939"))
-    assert all(word in repr(change) for word in [change.index[0], *change.columns])
+    label = change.index[0].replace("−", "-")
+    assert all(word in repr(change) for word in [label, *change.columns])
