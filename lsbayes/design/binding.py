@@ -36,6 +36,8 @@ def bound[M: Spec](model: M, record: Record, settled: Settled) -> M:
     if not settled.options:  # a saved fit loads, whatever a later release would refuse
         _check_sizes(model, len(record))
         _check_cycles(model, len(record))
+    if all(part.for_axis(record.axis) is part for c in curves.values() for part in shapes(c)):
+        return model
     return with_curves(model, lambda c: c.for_axis(record.axis) if isinstance(c, Shape) else c)
 
 

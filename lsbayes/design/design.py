@@ -11,10 +11,11 @@ opposite move of them all.
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from lsbayes.checks import Array, fits_in_memory
 from lsbayes.curves import Prior
@@ -154,6 +155,20 @@ class Design(Space):
             piece.name: sum(c * values[p.name] * p.sd(values) for c, p in self.sources(site, piece))
             for piece in self.sites[site].pieces
         }
+
+    @cached_property
+    def pooling_matrix(self) -> sparse.csc_array:
+        """`sources`, as the matrix that gives the coefficients of each site in turn."""
+        rows, columns, entries = [], [], []
+        for at, site in enumerate(self.sites):
+            for piece in site.pieces:
+                within = np.arange(piece.term.size)
+                for factor, source in self.sources(at, piece):
+                    rows.append(at * site.size + site.slices[piece.name].start + within)
+                    columns.append(self.slices[source.name].start + within)
+                    entries.append(np.full(len(within), factor))
+        shape = len(self.sites) * self.shared.size, self.size_without_jumps
+        return sparse.csc_array((np.hstack(entries), (np.hstack(rows), np.hstack(columns))), shape)
 
     def site_values(self, site: int, values: Mapping[str, Array]) -> dict[str, Array]:
         """Return draws of the parameters that give a site's own layout the same curves."""

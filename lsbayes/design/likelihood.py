@@ -7,13 +7,14 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.design import correlation
 from lsbayes.design.design import Design
+from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE
 from lsbayes.likelihoods import Objective
 from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.likelihoods.correlated import Correlated, Team
 
 
 class JointLikelihood:
-    """A function of the stacked curves, in which each site's rows follow those of the last.
+    """It scores the stacked curves, in which each site's rows follow those of the last.
 
     It spreads the sites over so many `cores`. Any `weights` multiply the terms of each time.
 
@@ -39,10 +40,10 @@ class JointLikelihood:
         self._correlated = Correlated(self._y, self._filter, cores) if design.correlation else None
         self._partials = design.slices.get(correlation.NAME)
 
-    def __call__(self, curves: Array, values: Array, of_values: Array) -> tuple[float, Array]:
+    def score(self, curves: Array, work: Array) -> tuple[float, Array]:
         """Return the log-likelihood, which is not finite where there is none, and its gradient.
 
-        The correlation is read from the parameters' `values`, and adds its gradient to `of_values`.
+        The correlation is read from the row VALUE of `work`, and adds its gradient to OF_VALUE.
         """
         design = self._design
         if len(design.sites) == 1:
@@ -56,17 +57,17 @@ class JointLikelihood:
             done = self._team.map(lambda _, sites: [score(own) for score, own in pairs[sites]])
             logliks, gradients = zip(*(site for share in done for site in share), strict=True)
             return sum(logliks), np.concatenate(gradients)
-        partials = values[self._partials]
+        partials = work[VALUE, self._partials]
         matrix = design.correlation.matrix(partials)
         loglik, of_curves, of_matrix = self._correlated(by_site, matrix, self._weights)
-        of_values[self._partials] += design.correlation.adjoint(partials, of_matrix)
+        work[OF_VALUE, self._partials] += design.correlation.adjoint(partials, of_matrix)
         return loglik, of_curves.reshape(curves.shape)
 
     def value(self, curves: Array, values: Array) -> float:
         """Return the log-likelihood alone, for which a filter need not run backwards."""
         design = self._design
         if design.shared.likelihood.approximate:
-            return self(curves, values, np.zeros(len(values)))[0]
+            return self.score(curves, np.empty(0))[0]  # such a likelihood has no correlation
         by_site = curves.reshape(len(design.sites), -1, curves.shape[1])
         if not all(map(design.shared.stable, by_site)):
             return -math.inf

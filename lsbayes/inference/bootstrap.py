@@ -12,7 +12,7 @@ def random_weights(surface: Surface, point: Array, count: int, rng: np.random.Ge
     """Maximise sum w[t] log p(y[t] | the past), for weights of mean 1 and variance 1; or NaN."""
     design, points = surface.design, []
     for _ in range(count):
-        weighted = JointLikelihood(design, weights=rng.exponential(size=design.length))
+        weighted = JointLikelihood(design, weights=rng.exponential(size=design.length)).score
         optimum = surface.of(surface.target.scored_by(weighted)).search(point)
         points.append(optimum.point if optimum.succeeded else point * np.nan)
     return np.array(points)

@@ -13,7 +13,7 @@ from lsbayes.design import correlation
 from lsbayes.design.design import Design
 from lsbayes.design.parameters import design_matrix
 from lsbayes.errors import ConvergenceWarning, InputError, Problem
-from lsbayes.inference import rivals, tables
+from lsbayes.inference import rivals
 from lsbayes.inference.target import NO_START, START_ATTEMPTS, Target
 from lsbayes.threads import available_cores
 
@@ -44,6 +44,11 @@ class _Total(NamedTuple):
     information: float  # roughly, in one value
 
 
+def _at_most(normals: Array, slack: Array) -> dict[str, Any]:
+    """State normals @ v <= slack in SLSQP's own form, which is quicker than a LinearConstraint."""
+    return {"type": "ineq", "fun": lambda v: slack - normals @ v, "jac": lambda _: -normals}
+
+
 class Surface:
     """The log-likelihood as a function of v, where parameters = start + units @ v.
 
@@ -54,7 +59,7 @@ class Surface:
         self.design, self.start = design, design.start
         self.target = Target(design, available_cores())
         self._totals: dict[tuple[int, str], _Total] = {}
-        pooling, precision = tables.pooling(design).toarray(), np.zeros((design.size, design.size))
+        pooling, precision = design.pooling_matrix.toarray(), np.zeros((design.size, design.size))
         for at, site in enumerate(design.sites):
             for name in site.estimated:
                 basis = design_matrix(pieces := site.pieces_of(name), site.times)
@@ -127,7 +132,7 @@ class Surface:
         ]
         for _ in range(10):
             limits = [
-                optimize.LinearConstraint(normals[rows], ub=slack[rows])
+                _at_most(normals[rows], slack[rows])
                 for rows, (_, normals, slack) in zip(watched, self.faces, strict=True)
             ]
             options = {"ftol": 1e-9, "maxiter": 500}

@@ -26,7 +26,7 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
     if settings.progressbar and settings.sampler == "nutpie" and suited:
         print(_FASTER, file=sys.stderr, flush=True)
     if several and target.size <= _MOST_WHITENED:
-        quick = target.scored_by(JointLikelihood(design, settings.cores or 1))
+        quick = target.scored_by(JointLikelihood(design, settings.cores or 1).score)
         whitened = Whitened(target, np.random.default_rng(seed), quick)
         points, statistics = _chains(whitened, settings, seed, low_rank=False)
         points = whitened.coloured(points)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from lsbayes.checks import Array
 from lsbayes.curves.terms import Matrix, RandomEffect, times_matrix
@@ -62,20 +61,6 @@ def eigenbases(design: Design) -> dict[str, Eigenbasis]:
     return bases
 
 
-def pooling(design: Design) -> sparse.csc_array:
-    """Return `Design.sources` as the matrix that gives the coefficients of each site in turn."""
-    rows, columns, entries = [], [], []
-    for at, site in enumerate(design.sites):
-        for piece in site.pieces:
-            within = np.arange(piece.term.size)
-            for factor, source in design.sources(at, piece):
-                rows.append(at * site.size + site.slices[piece.name].start + within)
-                columns.append(design.slices[source.name].start + within)
-                entries.append(np.full(len(within), factor))
-    shape = len(design.sites) * design.shared.size, design.size_without_jumps
-    return sparse.csc_array((np.hstack(entries), (np.hstack(rows), np.hstack(columns))), shape)
-
-
 def maps(
     design: Design,
     positions: NDArray[np.int64],
@@ -104,7 +89,7 @@ def maps(
         for group in site.constrained("partials"):
             rows = site.form.at(group.kind)
             partials.append((top + rows.start, top + rows.stop, group.sign))
-    matrix = pooling(design)
+    matrix = design.pooling_matrix
     described = Maps(
         np.ascontiguousarray(np.tile(fixed, (len(design.sites), 1))),
         *as_runs([(0, 0, matrix)], matrix.shape[1]),

@@ -78,7 +78,7 @@ class Target(Density):
         self.likelihood = JointLikelihood(design, cores)
         self.bases = tables.eigenbases(design)
         self.maps = tables.maps(design, self.likelihood.positions, self.bases)
-        self._score: Callable[[Array, Array, Array], tuple[float, Array]] = self.likelihood
+        self._score: Callable[[Array, Array], tuple[float, Array]] = self.likelihood.score
 
     @cached_property
     def priors(self) -> Packed:
@@ -90,23 +90,23 @@ class Target(Density):
 
         A `work` array is left as `kernels.curves.parameters` describes.
         """
-        return self.evaluate(x, self.workspace() if work is None else work, self.maps)[:2]
+        work = np.empty((WORK_ROWS, self.size)) if work is None else work
+        value, gradient, _ = self.evaluate(x, work, self.maps)
+        return value, gradient
 
     def evaluate(self, x: Array, work: Array, maps: Packed) -> tuple[float, Array, Array]:
         """Do the same under maps with other offsets, and return the gradient in those too."""
         log_prior, curves = forward(x, work, self.priors, maps)
-        loglik, of_curves = self._score(curves, work[VALUE], work[OF_VALUE])
-        return (
-            log_prior + loglik,
-            backward(x, work, self.priors, maps, curves, of_curves),
-            of_curves,
-        )
+        loglik, of_curves = self._score(curves, work)
+        gradient = backward(x, work, self.priors, maps, curves, of_curves)
+        return log_prior + loglik, gradient, of_curves
 
     def without_prior(self, values: Array) -> tuple[float, Array]:
         """Return the log-likelihood of some values of the parameters, and its gradient in them."""
-        curves, gradient = assemble(values, self.maps), np.zeros(self.size)
-        loglik, of_curves = self._score(curves, values, gradient)
-        pull_back(curves, of_curves, self.maps, gradient)
+        curves, work = assemble(values, self.maps), np.zeros((WORK_ROWS, self.size))
+        work[VALUE] = values
+        loglik, of_curves = self._score(curves, work)
+        pull_back(curves, of_curves, self.maps, gradient := work[OF_VALUE])
         return loglik, gradient
 
     def value(self, x: Array) -> float:
@@ -140,8 +140,8 @@ class Target(Density):
         other.origin = origin
         return other
 
-    def scored_by(self, score: Callable[[Array, Array, Array], tuple[float, Array]]) -> "Target":
-        """Return the density with another function in the place of `JointLikelihood`."""
+    def scored_by(self, score: Callable[[Array, Array], tuple[float, Array]]) -> "Target":
+        """Return the density with another function in the place of `JointLikelihood.score`."""
         other = copy(self)
         other._score = score
         return other

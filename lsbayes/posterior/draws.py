@@ -134,7 +134,7 @@ class Draws:
         """Add later values of the series."""
         records = self.later(new, future_x)
         grown = self.with_covariates(future_x, len(records[0]) - len(self.records[0]))
-        first = (grown := replace(grown, records=records)).sites[0]
+        first = (grown := replace(grown, records=records)).sites[0].thinned(1)
         first.evaluator(first.times([len(records[0]) - 1], hold=True))  # a covariate may be short
         return grown
 

@@ -10,6 +10,7 @@ import pandas as pd
 from lsbayes import plots
 from lsbayes.checks import one_of, probability
 from lsbayes.curves import Product, shapes
+from lsbayes.design.design import Design
 from lsbayes.design.sites import about
 from lsbayes.design.spec import Spec
 from lsbayes.diagnostics import misfit, residuals
@@ -33,6 +34,10 @@ class Inferred(Protocol):
     """The outcome of inference. A panel's result and those of its sites share one."""
 
     @property
+    def design(self) -> Design:
+        """What was fitted."""
+
+    @property
     def draws(self) -> Draws:
         """The values of the parameters."""
 
@@ -49,7 +54,7 @@ class Result[S: Inferred]:
     """A view of one site of a design, or with `at` None of all its sites."""
 
     def __init__(self, state: S, at: int | None) -> None:
-        self._state, self._at, self._design = state, at, state.draws.design
+        self._state, self._at, self._design = state, at, state.design
         self._layout = self._design.shared if at is None else self._design.sites[at]
         self._sites = list(range(len(self._design.sites))) if at is None else [at]
 

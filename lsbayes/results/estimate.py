@@ -12,6 +12,7 @@ from lsbayes import plots
 from lsbayes.checks import Array, one_of, probability, random_seed, whole
 from lsbayes.design import seasons
 from lsbayes.design.coefficients import reporting_matrix
+from lsbayes.design.design import Design
 from lsbayes.diagnostics import misfit
 from lsbayes.errors import ConvergenceWarning, InputError, Problem, warn
 from lsbayes.inference import bootstrap, fisher
@@ -33,16 +34,20 @@ class Estimation:
 
     maximum: Maximum
 
+    @property
+    def design(self) -> Design:
+        """What was fitted."""
+        return self.maximum.surface.design
+
     @cached_property
     def draws(self) -> Draws:
         """The estimate, as one draw."""
-        surface = self.maximum.surface
-        return Draws.of_vectors(surface.design, surface.parameters(self.maximum.point))
+        return Draws.of_vectors(self.design, self.maximum.surface.parameters(self.maximum.point))
 
     @cached_property
     def slopes(self) -> Draws:
         """Unit vectors as draws, so that each site's view is the linear map to its values."""
-        return Draws.of_vectors(self.draws.design, np.eye(self.draws.design.size))
+        return Draws.of_vectors(self.design, np.eye(self.design.size))
 
     @property
     def problems(self) -> list[Problem]:
@@ -71,8 +76,7 @@ class Estimated(Result[Estimation]):
         if at is None:
             sites = [site for site in design.names for _ in names]
             index = nested(sites, pd.Index(names * len(maps), name="parameter"), "site")
-        kinds = [kind_of(name) for name, rows in maps[0].items() for _ in rows]
-        self._units = pd.Series(kinds * len(maps), index)
+        self._kinds = [kind_of(name) for own in maps for name, rows in own.items() for _ in rows]
         self._reported = np.vstack([rows for by_name in maps for rows in by_name.values()])
         self.params = pd.Series(self._reported @ state.draws.vectors[0], index, name="estimate")
         self.cov = pd.DataFrame(self._reported @ maximum.cov @ self._reported.T, index, index)
@@ -110,7 +114,7 @@ class Estimated(Result[Estimation]):
         t, sd = self.params / self.stderr, np.full(len(self.params), np.nan)
         frame = pd.concat([self.params, self.stderr], axis=1)
         frame = frame.assign(t=t, p_value=2 * special.ndtr(-t.abs()))
-        draw = partial(plots.fits.draw_estimates, units=self._units)
+        draw = partial(plots.fits.draw_estimates, units=pd.Series(self._kinds, frame.index))
         if self._at is None:
             return self._table(frame, draw)
         if len(self._design.sites) == 1:

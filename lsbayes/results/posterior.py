@@ -61,12 +61,12 @@ class Posterior:
     """Draws that follow their `idata`, which users may thin or otherwise change."""
 
     def __init__(self, draws: Draws, idata: xr.DataTree) -> None:
-        self.idata, self._last = idata, Assessed(draws, idata)
+        self.design, self.idata, self._last = draws.design, idata, Assessed(draws, idata)
 
     @property
     def assessed(self) -> Assessed:
         """The draws as they now are."""
-        design = self._last.draws.design
+        design = self.design
         if fault := trees.fault(design, self.idata):
             raise InputError(
                 f"fit.idata no longer suits the model: {fault}. Change all groups alike."

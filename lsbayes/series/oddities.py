@@ -23,10 +23,10 @@ _HEAP_RATIO = 3  # to the count of the next value
 
 def is_among(values: Array, codes: ArrayLike) -> NDArray[np.bool_]:
     """Mark the values that equal a code, or are what single precision makes of it."""
-    marked = np.isin(values, codes)
-    for code in np.asarray(codes, np.float64):
-        if abs(code) < _LARGEST_SINGLE and float(np.float32(code)) != code:
-            marked |= np.isclose(values, code, rtol=_SINGLE_PRECISION, atol=0)
+    marked, codes = np.isin(values, codes), np.asarray(codes, np.float64)
+    codes = codes[abs(codes) < _LARGEST_SINGLE]
+    for code in codes[codes.astype(np.float32) != codes]:
+        marked |= abs(values - code) <= _SINGLE_PRECISION * abs(code)
     return marked
 
 

@@ -35,8 +35,10 @@ class Tails(Check):
         """Free the tails, or look for what makes them light."""
         scores, gaussian = _observed(case.errors.scores), case.layout.form.gaussian
         excess = float(np.mean(scores**4)) - 3
-        p = stats.kurtosistest(scores).pvalue if len(scores) >= _FEWEST_FOR_TAILS else 1.0
-        if not case.clear(Evidence(p, excess), _LIGHT if excess < 0 and gaussian else _KURTOSIS):
+        least = _LIGHT if excess < 0 and gaussian else _KURTOSIS
+        if abs(excess) <= least or len(scores) < _FEWEST_FOR_TAILS:
+            return Row(excess)
+        if not stats.kurtosistest(scores).pvalue < case.level:
             return Row(excess)
         side = "heavier" if excess > 0 else "lighter"
         text = f"The residuals have {side} tails than the shocks' law."

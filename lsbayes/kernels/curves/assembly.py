@@ -67,6 +67,9 @@ def _columns(block: Any) -> list[tuple[Any, Array]]:
 def _add_product(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
     for j in range(len(runs)):
         stride, count, weight = runs[j, 1], runs[j, 2], vector[j]
+        if count == 1:  # as for all that is not pooled; a slice would cost more than the sum
+            out[runs[j, 0]] += weight * entries[runs[j, 3]]
+            continue
         target, column = out[runs[j, 0] :], entries[runs[j, 3] :]
         if stride == 1:
             for i in range(count):
@@ -80,6 +83,9 @@ def _add_product(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
 def _add_transposed(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
     for j in range(len(runs)):
         stride, count, total = runs[j, 1], runs[j, 2], 0.0
+        if count == 1:
+            out[j] += vector[runs[j, 0]] * entries[runs[j, 3]]
+            continue
         source, column = vector[runs[j, 0] :], entries[runs[j, 3] :]
         if stride == 1:
             for i in range(count):
