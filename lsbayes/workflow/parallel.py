@@ -1,4 +1,7 @@
-"""Running many jobs: in this process, in local processes, or on a Dask cluster."""
+"""Running many jobs: in this process, in local processes, or on a Dask cluster.
+
+The pool is our own, since one such as loky's loses every pending job when a worker dies.
+"""
 
 import pickle
 from asyncio import CancelledError
