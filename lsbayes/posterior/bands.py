@@ -10,7 +10,7 @@ from scipy import special
 from lsbayes.checks import Array
 
 COLUMNS = ["mean", "sd", "lower", "upper"]
-_CELLS_AT_ONCE = 2**21
+_CELLS_AT_ONCE = 2**19  # larger arrays cost more in fresh pages than they save in calls
 
 type Span = Callable[[int, int], Array]  # the draws from one position up to another
 
