@@ -1,5 +1,7 @@
 """Kernel estimates of a density, and of a state-dependent autoregression."""
 
+from inspect import signature
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,7 +36,9 @@ def test_the_rules_for_the_bandwidth():
     def width(rule, y=TWO_HUMPS):
         return kernel_density(y, bandwidth=rule, replicates=20).attrs["bandwidth"]
 
-    theirs = sm.nonparametric.KDEMultivariate(TWO_HUMPS, "c", bw="cv_ls", rng=1).bw[0]
+    peer = sm.nonparametric.KDEMultivariate
+    seed = {"rng": 1} if "rng" in signature(peer).parameters else {}  # only newer ones ask for it
+    theirs = peer(TWO_HUMPS, "c", bw="cv_ls", **seed).bw[0]
     assert width("cv") == pytest.approx(theirs, rel=0.07)  # the spacing of those that are tried
     assert width("normal") == pytest.approx(1.06 * TWO_HUMPS.std(ddof=1) / 300**0.2)
     wild = stats.cauchy.rvs(size=300, random_state=1)

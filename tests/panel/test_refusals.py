@@ -102,4 +102,7 @@ def test_a_sites_units_change_nothing_else():
     )
     first, second = (Target(Design.of(panel, y)) for y in (Y, Y.assign(b=Y["b"] * 1e4 - 3e6)))
     x = first.start(np.random.default_rng(1))
-    assert_allclose(first(x)[1], second(x)[1], rtol=1e-6, atol=1e-6)
+    signs = np.ones(len(x))  # rounding decides which way each eigenvector points
+    for name, (rotation, _) in first.bases.items():
+        signs[first.design.slices[name]] = np.sign(np.diag(rotation.T @ second.bases[name][0]))
+    assert_allclose(first(x)[1], signs * second(signs * x)[1], rtol=1e-6, atol=1e-6)

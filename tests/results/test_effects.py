@@ -99,7 +99,8 @@ def test_a_coefficient_may_follow_the_series_and_forecasts_go_step_by_step():
 def test_products_are_values_that_can_be_varied_pooled_and_backtested():
     season = Harmonic(1, period=12)
     product = Smooth(knots=3, bounds=(0, 0.5)) * season
-    assert season * Smooth(knots=3, bounds=(0, 0.5)) == product == eval(repr(product), vars(lsb))
+    printed = eval(repr(product), {"Smooth": Smooth, "Harmonic": Harmonic})
+    assert season * Smooth(knots=3, bounds=(0, 0.5)) == product == printed
     assert Smooth() * (season + Periodic(5)) == Smooth() * season + Smooth() * Periodic(5)
     model = Model(mean=Smooth(knots=3) * Regression(CLIMATE["heat"]))
     assert Model.from_dict(model.to_dict()) == model
