@@ -172,13 +172,14 @@ def _diagnostics(fit: Any, table: pd.DataFrame, prob: float) -> Document:
         page.table(rounded(table.drop(columns="advice").assign(**{"looks for": asked})))
     for problem in fit.advice:
         page.text(messages.line(f"{problem.code}: " + problem.message))
+    if fit.panel:
+        return page
     try:
-        if not fit.panel:
-            page.figure(
-                png(fit.plot_diagnostics(prob=prob, seed=fit.seed)),
-                "If the model holds, the standardised one-step errors are white noise of its law, "
-                "and the data's autocorrelations lie among those of series drawn from the fit.",
-            )
+        page.figure(
+            png(fit.plot_diagnostics(prob=prob, seed=fit.seed)),
+            "If the model holds, the standardised one-step errors are white noise of its law, "
+            "and the data's autocorrelations lie among those of series drawn from the fit.",
+        )
     except InputError as error:
         page.text(f"The checks could not be made. {error}")
     return page

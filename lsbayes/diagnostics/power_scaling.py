@@ -129,9 +129,8 @@ def _targets(
     posterior, known = posterior.with_covariates(X, horizon), len(view.record)
     if any(len(rows) < known + horizon for rows in posterior.covariates.values()):
         return frames, ["The forecast is left out: it needs the covariate's future values, as X=."]
-    future = paths.future(posterior, [site], *paths.checked_horizon(len(posterior), horizon), seed)[
-        0
-    ].values
+    horizon, hold = paths.checked_horizon(len(posterior), horizon)
+    future = paths.future(posterior, [site], horizon, hold, seed)[0].values
     steps = spread_positions(horizon, _FORECAST_TIMES, 1)
     labels = view.record.axis.labels(known, known + horizon)[steps]
     return frames | {"forecast": pd.DataFrame(future[:, steps], columns=labels)}, []

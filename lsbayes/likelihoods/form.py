@@ -204,9 +204,8 @@ def checked_curves(
 def _stand_in(curves: Iterable[Any], length: int) -> Record:
     """Return an empty series on the times of the first curve that has as many as are wanted."""
     labelled = [c for c in curves if isinstance(c, Covariate) and len(c.times or ()) == length]
-    for curve in sorted(labelled, key=lambda curve: curve.times is None or curve.times.numbered):
-        assert curve.times is not None
-        return Record(
-            np.zeros(length), curve.times, None, "sorted" if curve.reordered else "labels"
-        )
-    return Record(np.zeros(length), TimeAxis(length), None, "array")
+    if not labelled:
+        return Record(np.zeros(length), TimeAxis(length), None, "array")
+    curve = min(labelled, key=lambda curve: curve.times is None or curve.times.numbered)
+    assert curve.times is not None
+    return Record(np.zeros(length), curve.times, None, "sorted" if curve.reordered else "labels")

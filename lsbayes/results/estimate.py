@@ -125,11 +125,12 @@ class Estimated(Result[Estimation]):
     def curve(self, name: str, prob: float = 0.95) -> pd.DataFrame:
         """Return a curve as `Fit.curve` does, with a pointwise confidence band."""
         draws, layout, index = self._view(name), self._layout, self._design.axis.index
-        total, sd = draws.curve(name, 0, layout.length)[0], np.zeros(layout.length)
         if name in layout.estimated:
             total = draws.total(name, layout.times)(slice(None))[0]
             slopes = self._view(name, self._state.slopes).total(name, layout.times)(slice(None))
             sd = np.sqrt(np.sum(self._state.maximum.cov @ slopes * slopes, axis=0))
+        else:
+            total, sd = draws.curve(name, 0, layout.length)[0], np.zeros(layout.length)
         frame = bands.normal(total, sd, index, probability(prob))
         if (link := layout.quantities[name].role.link).name == "log":  # a pooled sigma or noise
             frame = link(frame).assign(sd=link(total) * sd)

@@ -206,7 +206,8 @@ class Sampled(FitCurves, FitChecks):
             By time, and for a panel by site: observed; the forecast's mean, sd, lower and upper;
             its crps, where lower is better; and its log_score, where higher is.
         """
-        later, draws = self._draws.later(self._by_number(new_values), X), self._draws
+        draws = self._draws
+        later = draws.later(self._by_number(new_values), X)
         future = self._future(draws, len(later[0]) - len(draws.records[0]), seed, extrapolate, X)
         tables = [
             scoring.scored(own, extrapolate == "hold", later[at], probability(prob))

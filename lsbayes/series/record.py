@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array
-from lsbayes.errors import DataWarning, InputError, warn
+from lsbayes.errors import InputError, warn_of_data
 from lsbayes.limits import MAX_LENGTH, MIN_OBSERVED
 from lsbayes.series.align import align, align_after, as_times
 from lsbayes.series.axis import TimeAxis
@@ -106,7 +106,7 @@ class Record:
         joined = np.concatenate([self.values, values])
         record = Record(joined, self.axis.extended(len(values)), self.name)
         if text := codes(joined, record.axis, len(self)):
-            warn(text, DataWarning)
+            warn_of_data(text)
         return as_record(record, min_observed=0, allow_constant=True)
 
 
@@ -153,7 +153,7 @@ def as_record(
         record = Record(values, axis, name, "sorted" if _only_sorted(index, values) else "labels")
     _check_values(values, min_observed, allow_constant)
     if text := codes(values, record.axis):
-        warn(text, DataWarning)
+        warn_of_data(text)
     return record
 
 

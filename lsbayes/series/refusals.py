@@ -15,6 +15,9 @@ class Hint(NamedTuple):
     values: Sequence[Any]
 
 
+NUMBER_THE_ROWS = Hint("if the rows are in order and none is skipped, pass {}", "time", ["none"])
+
+
 class Refusal(InputError):
     """A cause, with hints that stay out of the message until a reader has tried them.
 

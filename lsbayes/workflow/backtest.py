@@ -108,9 +108,7 @@ def backtest(
             f"model must be a Model or a Panel, not {model!r:.60}. For a fit, pass fit.model."
         )
     records = records_of(model, y)
-    record = min(
-        records.values(), key=lambda one: -np.isnan(one.values).argmin()
-    )  # the last to start
+    record = max(records.values(), key=lambda one: np.isnan(one.values).argmin())  # starts last
     Design(model, records)  # refuses at once what no origin could fit
     plan = _Plan(
         whole("horizon", horizon, 1, max(1, len(record) - MIN_OBSERVED)),

@@ -207,7 +207,7 @@ def fit_many(
 
     outcomes: dict[Any, Outcome] = {}
 
-    def warn_of_data(name: Hashable, outcome: Outcome) -> None:
+    def finished(name: Hashable, outcome: Outcome) -> None:
         outcomes[name] = outcome
         if progressbar:
             cause = f": {outcome.message}" if outcome.status == "failed" else ""
@@ -220,14 +220,14 @@ def fit_many(
         try:
             record, file = _named_record(y, str(name)), files.get(str(name))
             if file and (earlier := _reusable(file, model, record, own)):
-                warn_of_data(name, Outcome.of("reused", earlier, file))
+                finished(name, Outcome.of("reused", earlier, file))
             else:
                 jobs[name] = model, {None: record}, own
         except InputError as error:
-            warn_of_data(name, Outcome.failed(error))
+            finished(name, Outcome.failed(error))
     with closing(run_each(refits.fit_quietly, jobs, workers=workers, client=client)) as running:
         for name, result in running:
-            warn_of_data(name, _kept(result, files.get(str(name))))
+            finished(name, _kept(result, files.get(str(name))))
 
     batch = Batch({name: outcomes[name] for name in given})
     _warn({str(name): outcomes[name] for name in given})

@@ -20,7 +20,7 @@ from lsbayes.io.source import Source, stacked_tables
 from lsbayes.io.tables import wide
 from lsbayes.io.tables.grid import Grid, cell_at
 from lsbayes.io.tables.table import TextTable, without_undated
-from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.series.refusals import NUMBER_THE_ROWS, Refusal
 
 Json = dict[str, Any]
 
@@ -119,7 +119,7 @@ def _time(grid: Grid) -> str:
     if not ranks:
         raise Refusal(
             "The table has no year, age or depth.",
-            Hint("if the rows are in order and none is skipped, pass {}", "time", ["none"]),
+            NUMBER_THE_ROWS,
         )
     return min(ranks, key=ranks.__getitem__)
 

@@ -14,7 +14,7 @@ import pandas as pd
 from lsbayes.checks import Array
 from lsbayes.errors import InputError, warn_of_data
 from lsbayes.series.dates import Where, from_fields, parse_dates
-from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.series.refusals import NUMBER_THE_ROWS, Refusal
 
 _COMPACT = re.compile(r"([12]\d{3})[.,]?(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)([0-5]\d)?)?)?")
 _COUNTED = re.compile(r"((?:1\d|2[01])\d\d)([.,]?)(\d{1,3})")
@@ -67,7 +67,7 @@ def _counted(cells: Sequence[str], where: Where) -> pd.DatetimeIndex | None:
         raise Refusal(
             f"The time {cells[0]!r} in {where(0)} seems to be a year and a count from 1 to {most}, "
             "but that is no count of quarters, months, weeks or days. Write the times as dates.",
-            Hint("if the rows are in order and none is skipped, pass {}", "time", ["none"]),
+            NUMBER_THE_ROWS,
         )
     return from_count(years, counts, unit, where)
 

@@ -21,7 +21,7 @@ from lsbayes.io.tables.unheaded import (
     runs_like_time,
 )
 from lsbayes.series.dates import CLOCK, is_date
-from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.series.refusals import NUMBER_THE_ROWS, Hint, Refusal
 
 PARTS = ("year", "month", "day", "hour", "minute")
 QUARTER = ("quarter", "qtr")
@@ -123,7 +123,7 @@ def _refuse_unread_times(grid: Grid) -> None:
             raise Refusal(
                 f"Column {name!r:.40} may hold times, but {cells[0]!r:.40} is not a known way to "
                 "write one, such as 1950-03-31.",
-                Hint("if the rows are in order and none is skipped, pass {}", "time", ["none"]),
+                NUMBER_THE_ROWS,
             )
 
 
