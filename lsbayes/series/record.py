@@ -1,7 +1,7 @@
 """A checked series: float values, NaN for gaps, on a regular time axis."""
 
 from collections.abc import Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from os import PathLike
@@ -19,6 +19,7 @@ from lsbayes.series.axis import TimeAxis
 from lsbayes.series.containers import is_numbered, unpack
 from lsbayes.series.lookup import show
 from lsbayes.series.oddities import codes
+from lsbayes.series.sampling import ABOVE, BELOW, PLAIN, SIDE, Sampling
 
 type SeriesLike = pd.Series | pd.DataFrame | ArrayLike | Sequence[float | None] | Record
 
@@ -43,12 +44,15 @@ class Record:
     given : {"array", "labels", "sorted", "checked"}
         How the rows came: without labels, with them, or with labels that were out of order. It
         tells what can be matched with them by position. A part of a record is "checked".
+    sampling : Sampling
+        Which values are limits, or means over spans. `Measured` sets it.
     """
 
     values: Array
     axis: TimeAxis
     name: str | None = None
     given: Literal["array", "labels", "sorted", "checked"] = "checked"
+    sampling: Sampling = PLAIN
 
     def __post_init__(self) -> None:
         values = np.array(self.values, dtype=np.float64, order="C")
@@ -63,7 +67,7 @@ class Record:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Record)
-            and (self.axis, self.name) == (other.axis, other.name)
+            and (self.axis, self.name, self.sampling) == (other.axis, other.name, other.sampling)
             and np.array_equal(self.values, other.values, equal_nan=True)
         )
 
@@ -72,7 +76,17 @@ class Record:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickled array comes back writable.
-        return Record, (self.values, self.axis, self.name, self.given)
+        return Record, (self.values, self.axis, self.name, self.given, self.sampling)
+
+    @property
+    def sides(self) -> Array:
+        """-1 where the truth lies below the value, 1 where it lies above, and elsewhere 0."""
+        return np.where(np.isnan(self.values), 0.0, self.sampling.sides(len(self)))
+
+    @property
+    def readings(self) -> Array:
+        """The values, with NaN in place of each limit."""
+        return np.where(self.sides == 0, self.values, np.nan)
 
     def to_series(self) -> pd.Series:
         """Return the record as a new pandas Series."""
@@ -80,15 +94,23 @@ class Record:
 
     def head(self, n: int) -> "Record":
         """Return the record of the first `n` times."""
-        axis = self.axis.head(n)
-        return Record(self.values[:n], axis, self.name)
+        return self.part(0, len(self.axis.head(n)))
+
+    def part(self, start: int, stop: int) -> "Record":
+        """Return some steps. Its first sample may start before them, as `extended` allows."""
+        values = self.values[start:stop]
+        axis = replace(
+            self.axis, start=self.axis.start + start * self.axis.step, length=len(values)
+        )
+        sampling = replace(self.sampling, table=self.sampling.over(len(self))[:, start:stop])
+        return Record(values, axis, self.name, sampling=sampling)
 
     def extended(self, new: Any, beside: Any = None) -> "Record":
         """Return the record with later values added.
 
         Parameters
         ----------
-        new : float, list, ndarray or Series
+        new : float, list, ndarray, Series or Record
             The values that follow. The labels of a Series must lie after the end of the record,
             on the same axis; times that it skips become gaps.
         beside : optional
@@ -103,8 +125,14 @@ class Record:
                 if any(is_numbered(unpack(entry).index) for entry in entries):
                     raise unmatched_order("The new values", "X")
         _check_length(len(self) + len(values))
-        joined = np.concatenate([self.values, values])
-        record = Record(joined, self.axis.extended(len(values)), self.name)
+        table = PLAIN.over(len(values))
+        if isinstance(new, Record):
+            table[:, -len(new) :] = new.sampling.over(len(new))
+        floor, ceiling = self.sampling.floor, self.sampling.ceiling
+        table[SIDE, values <= floor], table[SIDE, values >= ceiling] = BELOW, ABOVE
+        sampling = replace(self.sampling, table=np.hstack([self.sampling.over(len(self)), table]))
+        joined = np.concatenate([self.values, np.clip(values, floor, ceiling)])
+        record = Record(joined, self.axis.extended(len(values)), self.name, sampling=sampling)
         if text := codes(joined, record.axis, len(self)):
             warn_of_data(text)
         return as_record(record, min_observed=0, allow_constant=True)
