@@ -36,6 +36,7 @@ from .results.estimate import Estimate as Estimate
 from .results.estimate import PanelEstimate as PanelEstimate
 from .results.fit import Fit as Fit
 from .results.fit import PanelFit as PanelFit
+from .series import Measured as Measured
 from .series import regrid as regrid
 from .workflow.backtest import backtest as backtest
 from .workflow.batch import fit_many as fit_many

@@ -1,7 +1,6 @@
 """A table of sites, checked."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -11,31 +10,18 @@ import pandas as pd
 
 from lsbayes.checks import Array
 from lsbayes.design.panel import INDEPENDENT
-from lsbayes.errors import DataWarning, InputError, Problem, held, report
+from lsbayes.errors import DataWarning, InputError, Problem, held
 from lsbayes.limits import MAX_SITES, MIN_OBSERVED
+from lsbayes.series.containers import about as about
 from lsbayes.series.containers import by_name
-from lsbayes.series.record import Record, SeriesLike, as_record, unmatched_order
-from lsbayes.text import Text
+from lsbayes.series.grid import step_of
+from lsbayes.series.record import Described, Record, SeriesLike, as_record, unmatched_order
 
-type Sites = pd.DataFrame | Mapping[Any, SeriesLike]
+type Sites = pd.DataFrame | Mapping[Any, SeriesLike] | Described
 
 # The share of a site's variance that others leave unexplained.
 _SAME = 1e-6
 _NEARLY = 0.005
-
-
-@contextmanager
-def about(site: Hashable) -> Iterator[None]:
-    """Say which site an error or a warning is about."""
-    try:
-        with held() as problems:
-            yield
-    except InputError as error:
-        if site is None:
-            raise
-        raise InputError(Problem(Text.of(error), site=site).message) from error
-    for problem in problems:
-        report([problem.at(site)])
 
 
 def as_records(sites: Sites) -> dict[Hashable, Record]:
@@ -53,15 +39,12 @@ def as_records(sites: Sites) -> dict[Hashable, Record]:
     records = _each(names, [y for _, y in columns])
     _check_unlabelled(records)
     if len({record.axis for record in records.values()}) > 1:
-        with held():  # each has had its say
-            joined = _each(names, [y for _, y in _joined(records).items()])
-        records = {
-            name: replace(record, given=records[name].given)
-            if len(record) == len(records[name]) or records[name].given == "array"
-            else record
-            for name, record in joined.items()
-        }
-    _check_steps({name: np.flatnonzero(~np.isnan(r.values)) for name, r in records.items()})
+        records = _on_one_axis(records)
+    # A sample over a span is meant to stand for several steps.
+    plain = {name: record for name, record in records.items() if not record.sampling.has_spans}
+    seen = {name: np.flatnonzero(~np.isnan(record.values)) for name, record in plain.items()}
+    if seen:
+        _check_steps(seen)
     return records
 
 
@@ -85,6 +68,26 @@ def _check_unlabelled(records: dict[Hashable, Record]) -> None:
             )
 
 
+def _on_one_axis(records: dict[Hashable, Record]) -> dict[Hashable, Record]:
+    # The steps' numbers go through the join, and show where each site has landed.
+    numbered = {
+        name: Record(np.arange(len(record), dtype=float), record.axis, sampling=record.sampling)
+        for name, record in records.items()
+    }
+    frame, moved = _joined(numbered), {}
+    with held():  # each has had its say
+        for (name, record), (_, column) in zip(records.items(), frame.items(), strict=True):
+            with about(name):
+                joined = as_record(column)
+            at = np.flatnonzero(~np.isnan(joined.values))
+            if at[-1] - at[0] >= len(at):
+                raise _unequal(name, next(other for other in records if other != name))
+            kept = len(joined) == len(record) or record.given == "array"
+            given = record.given if kept else joined.given
+            moved[name] = replace(record.within(joined.axis, at[0]), given=given)
+    return moved
+
+
 def _joined(records: dict[Hashable, Record]) -> pd.DataFrame:
     (first, reference), *others = records.items()
     for name, record in others:
@@ -96,6 +99,13 @@ def _joined(records: dict[Hashable, Record]) -> pd.DataFrame:
         except TypeError:
             same = False
         if not same or early.index.dtype.kind != late.index.dtype.kind:
+            spans = reference.sampling.has_spans or record.sampling.has_spans
+            if spans and step_of(early) == step_of(late):
+                raise InputError(
+                    f"The steps of sites {first!r} and {name!r} are equal, but start at different "
+                    f"times: {reference.axis.span()}, and {record.axis.span()}. Give both their "
+                    "spans as intervals, with a step that divides that shift."
+                )
             raise _unequal(first, name)
     try:
         return pd.concat({name: r.to_series() for name, r in records.items()}, axis=1, sort=True)
@@ -116,14 +126,22 @@ def _check_steps(seen: dict[Hashable, Any]) -> None:
 def _unequal(one: Hashable, other: Hashable) -> InputError:
     return InputError(
         f"Sites {one!r} and {other!r} have unequal time steps, and d, ar and ma mean nothing "
-        "without their step. Average all to the longest, with regrid."
+        "without their step. Give all one step with lsb.Measured(y, step=...), or average all to "
+        "the longest with regrid."
     )
 
 
-def problems(values: dict[Hashable, Array], correlated: bool) -> list[Problem]:
-    """Refuse sites that repeat others, and describe those that nearly do, or that overlap none."""
+def problems(
+    values: dict[Hashable, Array], correlated: bool, records: Iterable[Record] = ()
+) -> list[Problem]:
+    """Refuse sites that repeat others, and describe those that nearly do, or that overlap none.
+
+    With the sites' `records`, a sample over a span counts for every step that it covers.
+    """
     frame, names = pd.DataFrame(values), list(values)
     seen = 1.0 * frame.notna().to_numpy()
+    for at, record in enumerate(records):
+        seen[:, at] = record.sampling.covered(seen[:, at] > 0)
     apart = seen.T @ seen < MIN_OBSERVED
     messages = _collinear(frame.diff(), correlated)
     for name in (name for name, row in zip(names, apart, strict=True) if row.sum() == len(row) - 1):

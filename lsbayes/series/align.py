@@ -31,7 +31,7 @@ def align(values: Array, index: pd.Index, max_gap: int | None = None) -> tuple[A
     name = index.name if isinstance(index.name, str | int | None) else str(index.name)
     if isinstance(index, pd.RangeIndex) and index.step > 0:
         return values, TimeAxis(len(index), index.start, index.step, name=name)
-    values, index = _in_order(values, as_times(index))
+    values, index = in_order(values, as_times(index))
     scale, ticks, step, _ = find_spacing(index)
     places = (ticks - ticks[0]) // step
     try:
@@ -48,7 +48,7 @@ def align(values: Array, index: pd.Index, max_gap: int | None = None) -> tuple[A
 
 def align_after(values: Array, index: pd.Index, axis: TimeAxis) -> Array:
     """Return the values of the positions that follow `axis`, up to the last label of `index`."""
-    values, index = _in_order(values, as_times(index, axis.scale))
+    values, index = in_order(values, as_times(index, axis.scale))
     end = axis.labels(len(axis) - 1, len(axis))
     if kind_of_times(index) != kind_of_times(end):
         raise InputError(
@@ -87,6 +87,17 @@ def kind_of_times(index: pd.Index) -> str:
     return "durations" if isinstance(index, pd.TimedeltaIndex) else "numbers"
 
 
+def is_of_spans(index: pd.Index) -> bool:
+    """Tell whether the labels are intervals, or periods of more than one length."""
+    if isinstance(index, pd.IntervalIndex):
+        return True
+    if index.dtype != object and not isinstance(index, pd.CategoricalIndex):
+        return False
+    if all(isinstance(label, pd.Period) for label in index):
+        return len({label.freqstr for label in index}) > 1
+    return all(isinstance(label, pd.Interval) for label in index)
+
+
 def as_times(index: pd.Index, like: Scale | None = None) -> pd.Index:
     """Return an index of int64, float64, dates, periods or durations, with no label missing.
 
@@ -105,6 +116,11 @@ def as_times(index: pd.Index, like: Scale | None = None) -> pd.Index:
         return index
     if isinstance(index, pd.RangeIndex):
         return index
+    if is_of_spans(index):
+        raise InputError(
+            f"The index does not hold times, but spans such as {index[0]}. lsb.Measured(y) takes "
+            "each value as the mean over its span."
+        )
     name = index.name
     if index.dtype.kind not in "iuf":
         index = pd.Index(index.tolist(), tupleize_cols=False)
@@ -133,7 +149,8 @@ def _from_text(index: pd.Index) -> pd.Index:
         raise InputError(f"{error} Convert the index with pandas.to_datetime.") from None
 
 
-def _in_order(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:
+def in_order(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:
+    """Sort values by their times, of which none may repeat."""
     if not index.is_unique:
         twice = show(index[index.duplicated().argmax()])
         raise InputError(f"The time {twice} is duplicated. Keep one value for each time.")

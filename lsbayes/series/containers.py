@@ -1,13 +1,16 @@
 """The one way in for all that runs along time: any container, as columns and their labels."""
 
-from collections.abc import Hashable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, Problem, held, report
+from lsbayes.text import Text
 
 _TABLE_LIBRARIES = ("polars", "pyarrow", "narwhals", "modin", "cudf", "duckdb")
 _TIME_NAMES = ("time", "date", "year")  # of a dimension
@@ -28,6 +31,14 @@ class Unpacked:
         if self.index is None:
             return values
         return pd.Series(values.array if isinstance(values, pd.Series) else values, self.index)
+
+
+class Divisible(ABC):
+    """A container of our own, which may hold several series."""
+
+    @abstractmethod
+    def by_name(self) -> Sequence[tuple[Hashable, Any]] | None:
+        """Return each series of a table with its name, or None for a lone series."""
 
 
 def unpack(data: Any) -> Unpacked:
@@ -57,6 +68,8 @@ def by_name(table: Any) -> list[tuple[Hashable, Any]] | None:
 
     The series of a dict keep their own times, which may differ.
     """
+    if isinstance(table, Divisible):
+        return None if (columns := table.by_name()) is None else list(columns)
     if isinstance(table, Mapping) and not _is_xarray(table):
         undated = [not _holds_dates(column) for column in table.values()]
         if all(undated):
@@ -65,6 +78,20 @@ def by_name(table: Any) -> list[tuple[Hashable, Any]] | None:
     if unpacked.names is None:
         return None
     return [(name, unpacked.column(at)) for at, name in enumerate(unpacked.names)]
+
+
+@contextmanager
+def about(site: Hashable) -> Iterator[None]:
+    """Say which site an error or a warning is about."""
+    try:
+        with held() as problems:
+            yield
+    except InputError as error:
+        if site is None:
+            raise
+        raise InputError(Problem(Text.of(error), site=site).message) from error
+    for problem in problems:
+        report([problem.at(site)])
 
 
 def is_numbered(index: pd.Index | None) -> bool:

@@ -1,5 +1,6 @@
 """A checked series: float values, NaN for gaps, on a regular time axis."""
 
+from abc import abstractmethod
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -9,23 +10,24 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError, warn_of_data
 from lsbayes.limits import MAX_LENGTH, MIN_OBSERVED
 from lsbayes.series.align import align, align_after, as_times
 from lsbayes.series.axis import TimeAxis
-from lsbayes.series.containers import is_numbered, unpack
+from lsbayes.series.containers import Divisible, is_numbered, unpack
 from lsbayes.series.lookup import show
 from lsbayes.series.oddities import codes
-from lsbayes.series.sampling import ABOVE, BELOW, PLAIN, SIDE, Sampling
+from lsbayes.series.sampling import ABOVE, BELOW, END, PLAIN, SIDE, START, Sampling
 
-type SeriesLike = pd.Series | pd.DataFrame | ArrayLike | Sequence[float | None] | Record
+type SeriesLike = pd.Series | pd.DataFrame | ArrayLike | Sequence[float | None] | Record | Described
 
 # Variances, and products of a few of them, must stay within the range of a float.
 _SMALLEST = 1e-100
 _LARGEST = 1e100
+_TOUCHING = 1e-6  # of a step: spans that overlap by less only meet
 _NOT_NUMBERS = {"b": "true/false values", "c": "complex numbers", "M": "dates", "m": "durations"}
 
 
@@ -105,37 +107,99 @@ class Record:
         sampling = replace(self.sampling, table=self.sampling.over(len(self))[:, start:stop])
         return Record(values, axis, self.name, sampling=sampling)
 
+    def tail(self, n: int) -> "Record":
+        """Return the last `n` times as a record of its own, less any sample that starts earlier."""
+        part = self.part(len(self) - len(self.axis.head(n)), len(self))
+        cut = np.arange(n) + part.sampling.over(n)[START] < 0
+        values = np.where(cut, np.nan, part.values)
+        return replace(part, values=values, sampling=part.sampling.without(cut))
+
+    def within(self, axis: TimeAxis, first: int) -> "Record":
+        """Return the record among gaps, from position `first` of a longer axis with its step."""
+        values, table = np.full(len(axis), np.nan), PLAIN.over(len(axis))
+        values[first : first + len(self)] = self.values
+        table[:, first : first + len(self)] = self.sampling.over(len(self))
+        return replace(self, values=values, axis=axis, sampling=replace(self.sampling, table=table))
+
     def extended(self, new: Any, beside: Any = None) -> "Record":
         """Return the record with later values added.
 
         Parameters
         ----------
-        new : float, list, ndarray, Series or Record
+        new : float, list, ndarray, Series, Measured or Record
             The values that follow. The labels of a Series must lie after the end of the record,
-            on the same axis; times that it skips become gaps.
+            on the same axis; times that it skips become gaps. Samples over spans are put on the
+            steps of this record. Its floor and ceiling hold, unless `new` has its own.
         beside : optional
             Covariates that came with them, which need labels if the new values must be sorted.
         """
-        values, index, _ = _unpack([new] if pd.api.types.is_scalar(new) else new)
+        if isinstance(new, Described):
+            new = new.after(self)
+        values, index, _ = split([new] if pd.api.types.is_scalar(new) else new)
+        own, moved = PLAIN, False
+        if isinstance(new, Record):
+            own, moved = new.sampling, new.given == "sorted"
+            index = None if new.given == "array" else index
+        table = own.over(len(values))
         if index is not None:
             index = as_times(index, self.axis.scale)
-            values = align_after(values, index, self.axis)
-            if beside is not None and _only_sorted(index, values):
-                entries = beside if isinstance(beside, tuple) else (beside,)
-                if any(is_numbered(unpack(entry).index) for entry in entries):
-                    raise unmatched_order("The new values", "X")
+            rows = align_after(np.arange(len(values), dtype=np.float64), index, self.axis)
+            if own.has_spans and np.isnan(rows[-len(values) :]).any():
+                raise InputError("The new samples are on longer steps than those of the series.")
+            moved = moved or _only_sorted(index, rows)
+            at = np.nan_to_num(rows, nan=-1).astype(np.int64)  # a skipped time takes the padding
+            values, table = np.r_[values, np.nan][at], np.hstack([table, PLAIN.over(1)])[:, at]
+        entries = beside if isinstance(beside, tuple) else (beside,)
+        if moved and beside is not None and any(is_numbered(unpack(e).index) for e in entries):
+            raise unmatched_order("The new values", "X")
         _check_length(len(self) + len(values))
-        table = PLAIN.over(len(values))
-        if isinstance(new, Record):
-            table[:, -len(new) :] = new.sampling.over(len(new))
-        floor, ceiling = self.sampling.floor, self.sampling.ceiling
-        table[SIDE, values <= floor], table[SIDE, values >= ceiling] = BELOW, ABOVE
-        sampling = replace(self.sampling, table=np.hstack([self.sampling.over(len(self)), table]))
-        joined = np.concatenate([self.values, np.clip(values, floor, ceiling)])
-        record = Record(joined, self.axis.extended(len(values)), self.name, sampling=sampling)
-        if text := codes(joined, record.axis, len(self)):
+        record = self._joined(values, replace(own, table=table))
+        if text := codes(np.r_[self.values, values], record.axis, len(self)):
             warn_of_data(text)
         return as_record(record, min_observed=0, allow_constant=True)
+
+    def _joined(self, values: Array, new: Sampling) -> "Record":
+        old, table = self.sampling, new.over(len(values))
+        if new.floor == -np.inf:
+            table[SIDE, values <= old.floor] = BELOW
+            values, new = np.maximum(values, old.floor), replace(new, floor=old.floor)
+        if new.ceiling == np.inf:
+            table[SIDE, values >= old.ceiling] = ABOVE
+            values, new = np.minimum(values, old.ceiling), replace(new, ceiling=old.ceiling)
+        values, axis = np.r_[self.values, values], self.axis.extended(len(values))
+        table = np.hstack([old.over(len(self)), table])
+        centred = old.centred or (new.centred and new.has_spans and not old.has_spans)
+        sampling = replace(new, table=table, centred=centred)
+        if new.has_spans:
+            sampling = sampling.without(_overlapped(values, table, axis))
+        return Record(values, axis, self.name, sampling=sampling)
+
+
+class Described(Divisible):
+    """Data that know how they were taken, as `Measured` does."""
+
+    @property
+    @abstractmethod
+    def record(self) -> Record:
+        """The values on their even steps."""
+
+    @abstractmethod
+    def after(self, old: Record) -> Record:
+        """Return the steps that these values add to a record."""
+
+
+def _overlapped(values: Array, table: Array, axis: TimeAxis) -> NDArray[np.bool_]:
+    """Mark the missing samples that a later one reaches back over. Refuse that of observed ones."""
+    steps = np.arange(len(values))
+    starts = np.r_[np.nan_to_num(steps + table[START], nan=np.inf)[1:], np.inf]
+    overlapped = steps + table[END] > np.minimum.accumulate(starts[::-1])[::-1] + _TOUCHING
+    if (clash := overlapped & ~np.isnan(values)).any() or starts.min() < 0:
+        at = int(np.flatnonzero(clash).max(initial=0))
+        raise InputError(
+            f"The new samples overlap the one that ends at {show(axis.labels(at, at + 1)[0])}. "
+            "They must start where the series ends, or later."
+        )
+    return overlapped
 
 
 def as_record(
@@ -145,7 +209,7 @@ def as_record(
 
     Parameters
     ----------
-    y : Series, DataArray, array, list, Record, or a table with one column besides any dates
+    y : Series, DataArray, array, list, Measured, or a table with one column besides any dates
         The data; it is never changed. NaN, None, ``pd.NA`` and masked values are gaps. Values
         with no labels get the positions 0..T-1.
     min_observed : int
@@ -169,20 +233,35 @@ def as_record(
     >>> as_record([1.5, None, 2], min_observed=2).values
     array([1.5, nan, 2. ])
     """
-    if isinstance(y, Record):
-        _check_values(y.values, min_observed, allow_constant)
-        return y
-    values, index, name = _unpack(y)
-    if index is None:
-        record = Record(values, TimeAxis(len(values)), name, "array")
-    else:
-        index = as_times(index)
-        values, axis = align(values, index)
-        record = Record(values, axis, name, "sorted" if _only_sorted(index, values) else "labels")
-    _check_values(values, min_observed, allow_constant)
-    if text := codes(values, record.axis):
+    if isinstance(y, Record | Described):
+        record = y if isinstance(y, Record) else y.record
+        if min_observed:
+            check_readings(record)
+        _check_values(record.values, min_observed, allow_constant)
+        return record
+    record = on_axis(*split(y))
+    _check_values(record.values, min_observed, allow_constant)
+    if text := codes(record.values, record.axis):
         warn_of_data(text)
     return record
+
+
+def on_axis(values: Array, index: pd.Index | None, name: str | None) -> Record:
+    """Sort values by their labels, and make gaps of the times that those skip."""
+    if index is None:
+        return Record(values, TimeAxis(len(values)), name, "array")
+    index = as_times(index)
+    values, axis = align(values, index)
+    return Record(values, axis, name, "sorted" if _only_sorted(index, values) else "labels")
+
+
+def check_readings(record: Record) -> None:
+    """Refuse a record that holds nothing but limits."""
+    if record.sampling.has_limits and record.sides.any() and np.isnan(record.readings).all():
+        raise InputError(
+            f"Every value is censored: all {np.count_nonzero(record.sides):,} are limits, so "
+            "nothing shows the level or the spread. Check the limits, and the sense of any flags."
+        )
 
 
 def unmatched_order(labelled: str, other: str) -> InputError:
@@ -207,7 +286,7 @@ def _check_length(length: int) -> None:
         )
 
 
-def _unpack(y: Any) -> tuple[Array, pd.Index | None, str | None]:
+def split(y: Any) -> tuple[Array, pd.Index | None, str | None]:
     """Split any container into its float values, its labels and its name."""
     if isinstance(y, Record):
         y = y.to_series()

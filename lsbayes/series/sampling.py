@@ -16,6 +16,7 @@ SIDE, START, END, NOISE_SHARE = range(4)
 CLOSING, CARRIED = START, END
 BELOW, ABOVE = -1.0, 1.0  # where the truth lies, if a value is a limit
 _ORDINARY = np.array([[0.0], [0.0], [1.0], [1.0]])
+_NO_SAMPLE = np.array([[0.0], [np.nan], [np.nan], [1.0]])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,21 +125,36 @@ class Sampling:
         weight = (np.minimum(end, back + 1) - np.maximum(start, back)) / (end - start)
         return last, last + back, weight
 
+    def _weights_within(self, length: int) -> tuple[NDArray[np.int64], NDArray[np.int64], Array]:
+        last, step, weight = self._weights
+        count = np.searchsorted(last, length)
+        return last[:count], step[:count], weight[:count]
+
     def averaged(self, by_step: Array) -> Array:
         """Return each sample's mean of a vector, where it ends. Other steps keep their values."""
         if not self.has_spans:
             return by_step
-        last, step, weight = (a[self._weights[0] < len(by_step)] for a in self._weights)
+        last, step, weight = self._weights_within(len(by_step))
         means = by_step.copy()
         means[last] = np.bincount(last, weight * by_step[step])[last]
         return means
 
     def covered(self, observed: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Mark the steps that lie in any of the samples that are marked where they end."""
-        last, step, _ = (a[self._weights[0] < len(observed)] for a in self._weights)
+        last, step, _ = self._weights_within(len(observed))
         covered = observed.copy()
         covered[step[observed[last]]] = True
         return covered
+
+    def reach(self, length: int) -> float:
+        """Return where the last sample of so many steps ends, in steps from the start."""
+        return float(np.nanmax(np.arange(length) + self.over(length)[END], initial=0))
+
+    def without(self, dropped: NDArray[np.bool_]) -> "Sampling":
+        """Return the table with no sample ending in the marked steps."""
+        table = self.over(max(len(dropped), self.table.shape[1]))
+        table[:, np.flatnonzero(dropped)] = _NO_SAMPLE
+        return replace(self, table=table)
 
     def in_force(self, values: Array) -> tuple[Array, Array]:
         """Return the lowest and the highest value that could have been read at each step.

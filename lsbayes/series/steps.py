@@ -63,6 +63,8 @@ class Step(NamedTuple):
     @classmethod
     def of(cls, step: Any) -> "Step":
         """Check the option `step`."""
+        if isinstance(step, Step):
+            return step
         if isinstance(step, str) and re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", step):
             step = float(pd.to_numeric(step, errors="coerce"))
         if isinstance(step, Real) and not isinstance(step, np.timedelta64):
@@ -84,6 +86,17 @@ class Step(NamedTuple):
         kind, size = _UNITS[duration[2]]
         return cls(kind, size * int(duration[1] or 1))
 
+    def __str__(self) -> str:
+        if self.kind == "number":
+            return f"{self.size:g}"
+        if self.kind == "water year":
+            return "1 water year"
+        for unit in reversed(_ROUND_DURATIONS):
+            kind, size = _UNITS[unit]
+            if kind == self.kind and self.size % size == 0:
+                return f"1 {unit}" if self.size == size else f"{self.size // size} {unit}s"
+        return f"{self.size} microseconds"
+
     def bins(self, index: Any) -> Ticks:
         """Return the number of the bin that holds each time."""
         dated = isinstance(index, pd.DatetimeIndex)
@@ -100,12 +113,17 @@ class Step(NamedTuple):
             return np.floor(quotients + 1e-9 + 4 * abs(np.spacing(quotients))).astype(np.int64)
         if self.kind == "water year":
             return water_years(index.year.to_numpy(), index.month.to_numpy(), self.size)
-        if elapsed:
-            return index.as_unit("us").to_numpy().astype(np.int64) // self.size
-        clock = index.tz_localize(None) if self._local or not index.tz else index.tz_convert(None)
         if self.kind == "months":
-            return (clock.to_numpy().astype("M8[M]").astype(np.int64) + 12 * 1970) // self.size
-        return (clock.as_unit("us").to_numpy() - MONDAY).astype(np.int64) // self.size
+            months = index.tz_localize(None).to_numpy().astype("M8[M]")
+            return (months.astype(np.int64) + 12 * 1970) // self.size
+        return self.microseconds(index) // self.size
+
+    def microseconds(self, index: Any) -> Ticks:
+        """Return the length of durations, or the time from a Monday to each date."""
+        if isinstance(index, pd.TimedeltaIndex):
+            return index.as_unit("us").to_numpy().astype(np.int64)
+        clock = index.tz_localize(None) if self._local or not index.tz else index.tz_convert(None)
+        return (clock.as_unit("us").to_numpy() - MONDAY).astype(np.int64)
 
     def starts(self, bins: Ticks, like: Any) -> pd.Index:
         """Return the time at which each bin starts, as an index of the same kind as `like`.
@@ -117,14 +135,16 @@ class Step(NamedTuple):
         if self.kind == "number":
             decimals = -int(Decimal(repr(self.size)).as_tuple().exponent)
             return pd.Index((bins * self.size).round(decimals))
+        return self.times(bins * self.size, like)
+
+    def times(self, counts: Ticks, like: Any) -> pd.Index:
+        """Return counts of months or microseconds as an index of the same kind as `like`."""
         if isinstance(like, pd.TimedeltaIndex):
-            return pd.TimedeltaIndex((bins * self.size).astype("m8[us]"))
+            return pd.TimedeltaIndex(counts.astype("m8[us]"))
         if self.kind == "months":
-            index = pd.DatetimeIndex(
-                (bins * self.size - 12 * 1970).astype("M8[M]").astype("M8[us]")
-            )
+            index = pd.DatetimeIndex((counts - 12 * 1970).astype("M8[M]").astype("M8[us]"))
         else:
-            index = pd.DatetimeIndex(MONDAY + (bins * self.size).astype("m8[us]"))
+            index = pd.DatetimeIndex(MONDAY + counts.astype("m8[us]"))
         if like.tz and self._local:
             earlier = np.ones(len(index), dtype=bool)
             return index.tz_localize(like.tz, ambiguous=earlier, nonexistent="shift_forward")
@@ -194,7 +214,7 @@ def propose(index: Any) -> float | str:
     index = (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).unique()
     index = index.sort_values()
     best = None
-    for step in _round_steps(index):
+    for _, step in round_steps(index, 0.9 * float(np.median(_jumps(index)))):
         filled = np.unique(Step.of(step).bins(index))
         if best is not None and len(filled) < min(MIN_OBSERVED, len(index)):
             break
@@ -205,21 +225,21 @@ def propose(index: Any) -> float | str:
     return best or "100 years"
 
 
-def _round_steps(index: Any) -> Iterator[float | str]:
-    least = 0.9 * float(np.median(_jumps(index)))
+def round_steps(index: Any, least: float) -> Iterator[tuple[float, float | str]]:
+    """Yield round steps for an index from `least` up, each after its size: for dates, in days."""
     if index.dtype.kind in "iuf":
         power = math.floor(math.log10(least))
-        sizes = (float(f"{digit}e{k}") for k in range(power, power + 4) for digit in (1, 2, 5))
-        yield from (Step.of(size).size for size in sizes if size >= least)
+        sizes = (float(f"{digit}e{k}") for k in range(power, power + 5) for digit in (1, 2, 5))
+        yield from ((size, Step.of(size).size) for size in sizes if least <= size < 1e18)
         return
     for unit, counts in _ROUND_DURATIONS.items():
         kind, size = _UNITS[unit]
         days = size / _DAY if kind == "microseconds" else size * 365.25 / 12
         for count in counts:
             if count * days >= least and kind == "months" and index.dtype.kind == "m":
-                yield f"{round(count * days)} days"
+                yield count * days, f"{round(count * days)} days"
             elif count * days >= least:
-                yield f"{count} {unit}s" if count > 1 else f"1 {unit}"
+                yield count * days, f"{count} {unit}s" if count > 1 else f"1 {unit}"
 
 
 def _jumps(index: Any) -> Any:
