@@ -19,6 +19,7 @@ from .errors import InputError as InputError
 from .errors import ModelWarning as ModelWarning
 from .io import read_frame as read_frame
 from .io import read_series as read_series
+from .laws import GARCH as GARCH
 from .laws import Gaussian as Gaussian
 from .laws import SkewT as SkewT
 from .laws import StudentT as StudentT

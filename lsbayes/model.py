@@ -28,9 +28,9 @@ class Model(Spec, Verbs[Fit, Estimate]):
         x[t] = sum_i ar_i(u) x[t-i] + w[t] + sum_j ma_j(u) w[t-j]
         w[t] = sigma(u) sum_k psi_k(d(u)) e[t-k]
 
-    where psi_k(d) are the weights of (1 - B)^-d. If d can reach 1/2, as with
-    ``Smooth(bounds=(-0.5, 1.5))``, w starts from rest; see `Kalman`. ``print(model)`` lists every
-    prior.
+    where psi_k(d) are the weights of (1 - B)^-d. If sigma has a cycle, it scales each shock as it
+    comes. If d can reach 1/2, as with ``Smooth(bounds=(-0.5, 1.5))``, w starts from rest. See
+    `Kalman` for both. ``print(model)`` lists every prior.
 
     Parameters
     ----------
@@ -38,7 +38,7 @@ class Model(Spec, Verbs[Fit, Estimate]):
         A number or an array is held fixed. In forecasts, an array keeps its last value.
     ar, ma : list
         The same for each lag, with the signs of R's `arima`. A 0 leaves a lag out.
-    shocks : Gaussian, StudentT or SkewT
+    shocks : Gaussian, StudentT, SkewT or GARCH
     likelihood : Kalman, Truncated or Whittle
     transform : "log" or float, optional
         Model log y, or the Box-Cox transform (y^λ - 1)/λ with this λ. Curves are then on that

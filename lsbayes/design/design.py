@@ -22,11 +22,12 @@ from lsbayes.curves import Prior
 from lsbayes.curves.terms import RandomEffect
 from lsbayes.design import correlation, sites, structure
 from lsbayes.design.layout import Layout
-from lsbayes.design.panel import PanelSpec
+from lsbayes.design.panel import INDEPENDENT, PanelSpec
 from lsbayes.design.parameters import Jumping, Parameter, Piece, Polytope, Space, smoothing
 from lsbayes.design.settled import Settled
 from lsbayes.design.spec import Spec
 from lsbayes.errors import InputError, Problem, held
+from lsbayes.laws import garch
 from lsbayes.series import Record, as_record
 
 type Records = Mapping[Hashable, Record]  # by site. That of a plain series is None.
@@ -86,6 +87,7 @@ class Design(Space):
         self.axis, self.length, self.form = first.record.axis, first.length, first.form
         self.problems = self._site_problems()
         if several:
+            self.check_sampling([*records.values()])
             series = {name: site.y for name, site in zip(self.names, self.sites, strict=True)}
             self.problems += sites.problems(series, self.panel.correlated)
             standard = replace(self.model, transform=None), Record(self._standardised(), self.axis)
@@ -116,6 +118,29 @@ class Design(Space):
     def spreads(self) -> list[str]:
         """The names of the parameters that say how far the sites depart from those curves."""
         return [str(pieces[0].scale) for pieces in self.departures.values()]
+
+    @property
+    def alpha_of(self) -> dict[str, str]:
+        """For each beta of GARCH that must stay below 1 - alpha, the name of that alpha."""
+        sites = range(len(self.sites) if structure.bounds_beta(self.model) else 0)
+        return {self.name(at, garch.BETA): self.name(at, garch.ALPHA) for at in sites}
+
+    def check_sampling(self, records: list[Record]) -> None:
+        """Refuse limits and spans under which the sites' errors cannot be correlated."""
+        if not self.panel.correlated or len(records) == 1:
+            return
+        for name, record in zip(self.names, records, strict=True):
+            if record.sampling.has_limits:
+                raise InputError(
+                    f"Site {name!r} has values that are only limits, whose errors are unknown and "
+                    "so cannot be correlated with other sites'. Set " + INDEPENDENT + "."
+                )
+            if not np.array_equal(record.sampling.marks, records[0].sampling.marks):
+                raise InputError(
+                    f"Sites {self.names[0]!r} and {name!r} were sampled over different spans, so "
+                    "their errors do not pair up. Give them the same spans, with NaN for a sample "
+                    "that is missing, or set " + INDEPENDENT + "."
+                )
 
     def alone(self, site: int) -> "Design":
         """Return the design of one site without the others."""

@@ -19,11 +19,12 @@ from lsbayes.design.spec import Spec, curves_of
 from lsbayes.design.transform import Transform
 from lsbayes.errors import ApproximationWarning, DataWarning, InputError, Problem
 from lsbayes.kernels.stability import from_partials, stable_cycles
-from lsbayes.likelihoods import Filter, Objective
-from lsbayes.likelihoods.base import KALMAN
+from lsbayes.likelihoods import Filter, Kalman, Objective
+from lsbayes.likelihoods.base import KALMAN, check_likelihood
 from lsbayes.likelihoods.form import check_period
 from lsbayes.series import Record, as_record
 from lsbayes.series.oddities import flat_run
+from lsbayes.series.sampling import Sampling
 
 _BLURRED = (
     "Whittle reads d, sigma, ar and ma only at the centres of its blocks, so a covariate must "
@@ -45,7 +46,7 @@ class Layout(Space):
     jumping : dict of Jumping
         For each quantity with an `Adaptive` curve, the jumps that it has beside its pieces.
     law : list of str
-        The quantities that are parameters of the shocks' law, and not curves.
+        The quantities that are parameters of the shocks, and not curves.
     problems : list of Problem
         What can be said against the pair before any fit.
     """
@@ -56,7 +57,8 @@ class Layout(Space):
         settled = settled or Settled(model.likelihood)
         self.model, self.record, self.transform = model, record, Transform.named(model.transform)
         model = binding.bound(model, record, settled)
-        self.length, self.form = len(record), structure.form(model)
+        self.length, form = len(record), structure.form(model)
+        self.form = form._replace(cycle=min(form.cycle, self.length), sampling=record.sampling)
         self.state_dependent = structure.state_dependent(model)
         if self.transform.power and not settled.options:  # a saved fit loads whatever its units
             self.transform.check(record)
@@ -76,7 +78,7 @@ class Layout(Space):
         drivers = structure.drivers(curves.values())
         covariates = {d: d.aligned(record.axis) for d in drivers if isinstance(d, Covariate)}
         self.times = Times(record.axis, np.arange(self.length), self.y, covariates)
-        texts = [flat_run(record.values, record.axis)]
+        texts = [flat_run(record.readings, record.axis)]
         texts += [
             t for c in curves.values() for part in shapes(c) for t in part.problems(self.times)
         ]
@@ -118,6 +120,13 @@ class Layout(Space):
 
     def transformed(self, record: Record) -> Array:
         """Return the values of a record on the model's scale, if the model can take them."""
+        if record.sampling.has_limits or record.sampling.has_spans:
+            check_likelihood(self.model.likelihood, self.form._replace(sampling=record.sampling))
+            if self.state_dependent:
+                raise InputError(
+                    "A curve over a lag of the series needs that series' value at every step, "
+                    "which limits and spans hide."
+                )
         if self.state_dependent and np.isnan(record.values).any():
             raise InputError("A curve over a lag of the series needs a series without gaps.")
         return self.transform.apply(record)
@@ -173,9 +182,16 @@ class Layout(Space):
             stable_cycles(curves[rows], g.sign, g.period).all() for rows, g in self._rejected
         )
 
-    def filter(self, length: int) -> Filter:
-        """Return the filter for this many steps."""
-        return self.likelihood.make_filter(length, self.form)
+    def filter(self, length: int, sampling: Sampling | None = None) -> Filter:
+        """Return the filter for this many steps, taken as the fitted ones were unless told."""
+        form = self.form._replace(sampling=sampling or self.form.sampling)
+        return self.likelihood.make_filter(length, form)
+
+    def noisy_filter(self, length: int, sampling: Sampling) -> Filter:
+        """Return the linear filter that takes the curves of `Filter.with_noise`."""
+        likelihood = self.likelihood if "noise" in self.likelihood.takes else Kalman()
+        form = self.form._replace(sampling=sampling).linear._replace(noise=True)
+        return likelihood.make_filter(length, form)
 
     def objective(self, every_time: bool = False) -> Objective:
         """Bind the likelihood to the series. It may be made to ask for the curves at all times."""

@@ -25,19 +25,19 @@ class JointLikelihood:
     """
 
     def __init__(self, design: Design, cores: int = 1, weights: Array | None = None) -> None:
-        self._design, self._filter = design, design.shared.filter(design.length)
+        self._design, self._filters = design, [site.filter(design.length) for site in design.sites]
         self._y = np.array([site.y for site in design.sites])
         self._seen, self._team = ~np.isnan(self._y), Team(self._y, cores)
         self._weights = None if weights is None else weights * self._seen
         self._objectives: list[Objective] = [
-            site.objective() if weights is None else FilterObjective(self._filter, site.y, weights)
-            for site in design.sites
+            site.objective() if weights is None else FilterObjective(filter_, site.y, weights)
+            for site, filter_ in zip(design.sites, self._filters, strict=True)
         ]
         self.positions = self._objectives[0].positions
         if any(not np.array_equal(o.positions, self.positions) for o in self._objectives):
             self._objectives = [site.objective(every_time=True) for site in design.sites]
             self.positions = np.arange(design.length)
-        self._correlated = Correlated(self._y, self._filter, cores) if design.correlation else None
+        self._correlated = design.correlation and Correlated(self._y, self._filters[0], cores)
         self._partials = design.slices.get(correlation.NAME)
 
     def score(self, curves: Array, work: Array) -> tuple[float, Array]:
@@ -76,5 +76,5 @@ class JointLikelihood:
                 by_site, design.correlation.matrix(values[self._partials])
             )
             return float(terms[self._seen].sum())
-        each = zip(self._y, by_site, self._seen, strict=True)
-        return sum(self._filter.terms(y, own)[seen].sum() for y, own, seen in each)
+        each = zip(self._filters, self._y, by_site, self._seen, strict=True)
+        return sum(filter_.terms(y, own)[seen].sum() for filter_, y, own, seen in each)

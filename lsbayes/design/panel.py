@@ -10,6 +10,7 @@ from lsbayes.design import structure
 from lsbayes.design.quantities import Kind
 from lsbayes.design.spec import Spec, curves_of
 from lsbayes.errors import InputError
+from lsbayes.laws.garch import ALPHA, BETA
 from lsbayes.likelihoods.base import KALMAN
 from lsbayes.likelihoods.form import KINDS, kind_of
 from lsbayes.text import Text
@@ -50,6 +51,8 @@ class PanelSpec(Value):
         )
         for kind, how in self.pooling:
             _check_pooling(self.model, kind, how)
+        if structure.bounds_beta(self.model) and self.how(ALPHA) != self.how(BETA):
+            raise InputError(f"{ALPHA} and {BETA} bound each other, so pool both or neither.")
 
     def __repr__(self) -> str:
         shown = {
@@ -94,11 +97,11 @@ def _for_correlation(model: Spec, pooling: dict[str, str]) -> dict[str, str]:
             + INDEPENDENT
             + "."
         )
-    name = str(model.shocks.tail_index)
-    if not (model.shocks.elliptical and shapes(curves_of(model)[name])):
+    name = str(model.shocks.conditional.tail_index)
+    if not (model.shocks.conditional.elliptical and shapes(curves_of(model)[name])):
         return pooling
     if pooling.get(name, "complete") != "complete":
-        law = type(model.shocks).__name__
+        law = type(model.shocks.conditional).__name__
         raise InputError(f'Correlated {law} shocks share one {name}, so its pooling is "complete".')
     return pooling | {name: "complete"}
 

@@ -11,8 +11,6 @@ from lsbayes.laws import LawParameter
 
 type Sizer = Callable[[Units, float, float], Sizes]  # from the data's units and a curve's range
 
-_MARGIN = 0.01  # between an estimate and the values at which a law breaks down
-
 
 class Kind(NamedTuple):
     """How a quantity is modelled."""
@@ -34,9 +32,9 @@ class Kind(NamedTuple):
     @classmethod
     def of(cls, parameter: LawParameter) -> "Kind":
         """Describe a parameter of the shocks' law."""
-        low, high, prior, start, step, information = parameter
+        low, high, prior, start, step, information, margin = parameter
         sizes = partial(_given, Sizes(start, step, prior, 0, 0, information))
-        limits = low + _MARGIN, high - _MARGIN
+        limits = low + margin, high - margin
         return cls(limits, sizes, "identity", sizes, scalar=True)
 
 

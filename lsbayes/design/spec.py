@@ -10,7 +10,8 @@ from lsbayes.checks import real
 from lsbayes.curves import Constant, Curve, Prior, Sum, shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.errors import InputError
-from lsbayes.laws.base import Gaussian, Law, checked_law
+from lsbayes.laws import Gaussian
+from lsbayes.laws.shocks import Shocks, checked_shocks
 from lsbayes.likelihoods import Kalman, Likelihood
 from lsbayes.likelihoods.base import check_likelihood
 from lsbayes.likelihoods.form import KINDS, SIGNS, by_name, fixed_curve, lag_list
@@ -34,13 +35,13 @@ class Spec(Value):
     likelihood: Likelihood = Kalman()
     transform: str | float | None = None
     noise: Curve | ArrayLike = 0.0
-    shocks: Law = Gaussian()
+    shocks: Shocks = Gaussian()
 
     def __post_init__(self) -> None:
         self.set_fields(**{kind: lag_list(kind, getattr(self, kind)) for kind in SIGNS})
         self.set_fields(**changed(self, _curve_or_fixed))
         check_likelihood(self.likelihood)
-        for name, given in checked_law(self.shocks).given.items():
+        for name, given in checked_shocks(self.shocks).given.items():
             if not isinstance(given, float | Prior | None):
                 raise InputError(f"In a Model, {name} must be a number or a Prior, not {given}.")
         if isinstance(self.transform, str) and self.transform != "log":

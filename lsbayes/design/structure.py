@@ -14,6 +14,7 @@ from lsbayes.design.quantities import QUANTITIES, Kind
 from lsbayes.design.spec import Spec, by_kind, curves_of
 from lsbayes.errors import InputError
 from lsbayes.kernels.curves.links import Link
+from lsbayes.laws.garch import ALPHA, BETA
 from lsbayes.likelihoods.base import KALMAN, check_likelihood
 from lsbayes.likelihoods.form import LAGS, SIGNS, STATIONARY, Form, check_stable, kind_of
 from lsbayes.values import brief
@@ -105,6 +106,8 @@ def form(model: Spec) -> Form:
     known = Form.of(by_kind(model), period, Curve, model.shocks)
     if any(part.bounds and part.bounds[1] > STATIONARY for part in shapes(model.d)):
         known = known._replace(nonstationary=True)
+    if cycles := [round(part.cycle_steps) for part in shapes(model.sigma) if part.cycle_steps]:
+        known = known._replace(cycle=max(cycles))
     if not isinstance(model.mean, Curve):
         return known
     return known._replace(mean="constant" if isinstance(model.mean, Constant) else "curve")
@@ -118,6 +121,12 @@ def drivers(curves: Iterable[Any]) -> list[Any]:
 def state_dependent(model: Spec) -> bool:
     """Tell whether any curve follows the series itself."""
     return any(isinstance(driver, int) for driver in drivers(curves_of(model).values()))
+
+
+def bounds_beta(model: Spec) -> bool:
+    """Tell whether GARCH's alpha and beta are both estimated, so that one bounds the other."""
+    curves = curves_of(model)
+    return all(shapes(curves.get(name)) for name in (ALPHA, BETA))
 
 
 def penalised(curve: Any) -> bool:

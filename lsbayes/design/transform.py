@@ -31,11 +31,22 @@ class Transform(NamedTuple):
             value, time = record.values[at], record.axis.labels(at, at + 1)[0]
             wanted = "values of 0 or more" if self.power > 0 else "positive values"
             other = ", take a positive power such as transform=0.5" if value == 0 else ""
+            if record.sides[at]:
+                raise InputError(
+                    f"The transform needs {wanted}, but the limit at {time} is {value:g}. Set it "
+                    f"just under the least value that can be read{other.replace(',', ', or', 1)}."
+                )
             raise InputError(
                 f"The transform needs {wanted}, but the series is {value:g} at {time}. Add a "
-                f"constant{other}, or mark it missing."
+                f"constant{other}, or if it is under a detection limit, say so with Measured."
             )
         return special.boxcox(record.values, self.power)
+
+    def of(self, bounds: Array) -> Array:
+        """Transform bounds on the values. One that is infinite stays so."""
+        if self.power is None:
+            return bounds
+        return np.where(np.isinf(bounds), bounds, special.boxcox(bounds, self.power))
 
     def check(self, record: Record) -> None:
         """Refuse units in which y^power is lost beside the 1 that is taken from it."""
@@ -56,15 +67,19 @@ class Transform(NamedTuple):
                 return np.exp(z)
             return np.exp(np.log1p(np.maximum(self.power * z, -1)) / self.power)
 
-    def log_jacobian(self, y: Array) -> Array:
+    def log_jacobian(self, record: Record) -> Array:
         """Return log dz/dy, which turns a log density of z into one of y.
 
         At 0 that slope is 0 or infinite. So a zero stands for any value below h, the least
-        positive one in `y`, and takes the average slope over (0, h).
+        positive one in `y`, and takes the average slope over (0, h). A limit has a probability
+        and no density, and so takes none.
         """
+        y = record.values
         if self.power is None:
             return np.zeros(len(y))
-        if not (zero := y == 0).any():
-            return (self.power - 1) * np.log(y)
-        least = y[y > 0].min()
-        return (self.power - 1) * np.log(np.where(zero, least, y)) - zero * np.log(self.power)
+        if (zero := y == 0).any():
+            least = y[y > 0].min()
+            logs = (self.power - 1) * np.log(np.where(zero, least, y)) - zero * np.log(self.power)
+        else:
+            logs = (self.power - 1) * np.log(y)
+        return np.where(record.sides == 0, logs, 0.0)

@@ -1,5 +1,6 @@
 """Whole series simulated from draws of the parameters: prior and posterior predictive checks."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.paths import replicates
 from lsbayes.posterior.priors import prior_vectors
 from lsbayes.posterior.stacking import stacked
+from lsbayes.series.sampling import PLAIN
 
 _EXAMPLES = 3
 _REPLICATES = 400
@@ -26,6 +28,7 @@ def prior_predictive(design: Design, draws: int, prob: float, seed: int | None) 
     fits_in_memory("draws x time", draws * layout.length, "Take fewer draws.")
     rng, index = np.random.default_rng(random_seed(seed)), layout.record.axis.index
     prior = Draws.of_vectors(design, prior_vectors(design, draws, rng))
+    prior = replace(prior, records=[replace(layout.record, sampling=PLAIN)])
 
     def described(values: Array) -> pd.DataFrame:
         # Wide priors have heavy tails, which the mean would follow.
@@ -60,7 +63,8 @@ def acf_check(
 ) -> pd.DataFrame:
     """Set the data's autocorrelations against those of replicates with the same gaps."""
     some = draws.subset(np.linspace(0, len(draws) - 1, min(_REPLICATES, len(draws))).astype(int))
-    y = draws.sites[site].y
+    samples = draws.records[site].sampling.ends(len(draws.records[site]))
+    y = draws.sites[site].y[samples]
     lags, rng = _checked_lags(y, lags), np.random.default_rng(random_seed(seed))
 
     def correlations(series: Array) -> Array:
@@ -68,7 +72,7 @@ def acf_check(
         return covariance[1:] / covariance[0]
 
     observed = correlations(y)
-    simulated = np.array([*map(correlations, replicates(some, [site], rng)[0].values)])
+    simulated = np.array([*map(correlations, replicates(some, [site], rng)[0].values[:, samples])])
     index = pd.RangeIndex(1, lags + 1, name="lag")
     table = pd.DataFrame(bands.pointwise(simulated, prob), index, bands.COLUMNS)
     table.insert(0, "observed", observed)

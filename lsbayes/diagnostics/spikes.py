@@ -12,8 +12,7 @@ from scipy import special
 
 from lsbayes.checks import Array
 from lsbayes.diagnostics.residuals import Errors
-from lsbayes.laws import Gaussian
-from lsbayes.likelihoods import Kalman
+from lsbayes.kernels import MEAN
 
 _LISTED = 0.1  # the number of sound values that may be listed, on average
 _BULK = 4  # in robust SDs; values beyond it do not count towards the SD
@@ -56,19 +55,12 @@ def find(errors: Errors, level: float) -> Outliers:
 
 
 def _left_out(errors: Errors, y: Array) -> tuple[Array, Array]:
-    """Return K⁻¹(y - mean) and the diagonal of K⁻¹, for the covariance K. NaN at gaps.
-
-    Their ratio is a value's distance from what all the others predict. The diagonal comes from the
-    gradient in the variance of a little noise.
-    """
-    layout, form = errors.layout, errors.layout.form._replace(noise=True, law=Gaussian)
-    given = dict(zip(layout.quantities, errors.curves, strict=True))
-    noise = given["noise"] = np.hypot(given.get("noise", 0), 1e-6 * given["sigma"])
-    likelihood = layout.likelihood if "noise" in layout.likelihood.takes else Kalman()
-    curves = np.array([given[name] for name in form.names])
-    gradient = likelihood.make_filter(len(y), form).smooth(y - given["mean"], curves)[0]
-    slope = np.where(np.isnan(y), np.nan, gradient[form.at("mean")])
-    return slope, np.maximum(slope**2 - gradient[form.at("noise")] / noise, np.finfo(float).tiny)
+    """Do as `Filter.left_out`, for a series with the spans of the record."""
+    layout, sampling = errors.layout, errors.layout.record.sampling
+    curves = layout.filter(len(y)).with_noise(errors.curves)
+    return layout.noisy_filter(len(y), sampling).left_out(
+        y - sampling.averaged(curves[MEAN]), curves
+    )
 
 
 def _spread(x: Array) -> float:

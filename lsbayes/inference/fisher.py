@@ -48,6 +48,7 @@ def asymptotic_sd(surface: Surface, curves: Array, report: Array) -> Array:
         covered.any()
         and layout.form.gaussian
         and not layout.form.noise
+        and not layout.form.sampling.table.size
         and all(group.period == 1 for group in layout.groups)
     ):
         local = local_information(curves[:, times], layout.form)

@@ -22,6 +22,7 @@ _ON_BOUND = 1e-4  # likewise
 _FIRST_FACES = 60  # of each curve's range; any other that the optimum crosses is added after
 _SMALLEST_SCALE = 1e-4  # as a share of its starting value
 _HIGHEST_CORRELATION = 0.99999  # of a partial one
+_HIGHEST_PERSISTENCE = 0.9999  # GARCH's alpha + beta
 _FLAT = 1e-7  # the least curvature
 _UNFINISHED = 1e-3  # the most that Newton's step may gain
 _REJECTED = 1e30
@@ -84,6 +85,11 @@ class Surface:
                 low = role.low + _SMALLEST_SCALE * role.sizes.start * math.isinf(role.high)
                 changes = np.diff(basis, axis=0, prepend=np.nan).any(axis=1)
                 self._add_faces(owner, columns, basis[changes], low, role.high)
+        for pair in design.alpha_of.items():
+            columns = np.array([design.slices[name].start for name in pair])
+            self._add_faces(
+                " + ".join(pair[::-1]), columns, np.ones((1, 2)), -math.inf, _HIGHEST_PERSISTENCE
+            )
         if len(partials):
             low, high = (1 - _HIGHEST_CORRELATION) / 2, (1 + _HIGHEST_CORRELATION) / 2
             self._add_faces("the correlation", partials, np.eye(len(partials)), low, high)

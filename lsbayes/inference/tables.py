@@ -113,6 +113,9 @@ def priors(design: Design, bases: Mapping[str, Eigenbasis]) -> Packed:
                 at[piece.lengthscale].start if piece.lengthscale else -1
             )
             rows[:, column.FREQUENCY] = piece.term.frequencies if piece.lengthscale else 0
+    table[:, column.ALPHA_AT] = -1
+    for beta, alpha in design.alpha_of.items():
+        table[at[beta], column.ALPHA_AT] = at[alpha].start
     polytopes, entries, offset = [], [np.empty(0)], 0
     for _, names, normals in design.polytopes:
         polytopes.append((at[names[0]].start, normals.shape[1], offset, len(normals)))

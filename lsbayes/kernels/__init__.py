@@ -23,7 +23,7 @@ type Packed = tuple[Any, ...]
 class Rows(NamedTuple):
     """What the matrix of curves holds from `FIRST_LAG` on: p AR and then q MA coefficients.
 
-    After them come the noise, if there is any, and the parameters of the shocks' law.
+    After them come any noise, any α and β of GARCH, and the parameters of the shocks' law.
     """
 
     p: int
@@ -31,6 +31,7 @@ class Rows(NamedTuple):
     noise: int = 0  # its row, or 0 for none
     law: int = 0  # its slot in `kernels.laws`
     law_row: int = 0  # that of its first parameter; each is read at the first time
+    clusters: int = 0  # the row of α, or 0 for none
 
 
 @cache

@@ -1,14 +1,14 @@
 """What every law of shocks offers, and the Gaussian."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from lsbayes.checks import Array, real
 from lsbayes.curves.prior import Prior
-from lsbayes.errors import InputError
 from lsbayes.values import Value
 
 
@@ -21,6 +21,7 @@ class LawParameter(NamedTuple):
     start: float  # where a search begins
     step: float  # a modest move from there
     information: float = 1.0  # the rough Fisher information in one shock
+    margin: float = 0.01  # between an estimate and the ends, at which the law breaks down
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,14 +40,21 @@ class Law(Value, ABC):
 
     def __post_init__(self) -> None:
         for name, given in self.given.items():
-            tensor = type(given).__module__.startswith("pytensor")
-            if not (given is None or isinstance(given, Prior) or tensor):
-                self.set_fields(**{name: real(name, given, *self.parameters[name][:2])})
+            self.set_fields(**{name: checked_value(name, given, *self.parameters[name][:2])})
+
+    @property
+    def conditional(self) -> "Law":
+        """The law of each shock given those before it, which without clusters is this one."""
+        return self
 
     @property
     def given(self) -> dict[str, Any]:
         """Each parameter as it was given."""
         return {name: getattr(self, name) for name in self.parameters}
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """Return a copy with these values of all its parameters."""
+        return replace(self, **{name: values[name] for name in self.parameters})
 
     @staticmethod
     @abstractmethod
@@ -79,19 +87,9 @@ class Gaussian(Law):
         return scores
 
 
-def checked_law(shocks: Any) -> Law:
-    """Return `shocks` if it is a law."""
-    if not isinstance(shocks, Law):
-        raise InputError(f"shocks must be Gaussian(), StudentT() or SkewT(), not {shocks!r:.60}.")
-    return shocks
-
-
-def known(shocks: Any) -> dict[str, Any]:
-    """Return the parameters of a law that leaves none to be estimated."""
-    for name, given in checked_law(shocks).given.items():
-        if given is None or isinstance(given, Prior):
-            raise InputError(
-                f"Only a Model can estimate {name}. Here the shocks must be given in full, as in "
-                "StudentT(df=5) or SkewT(df=5, skew=-0.3)."
-            )
-    return dict(shocks.given)
+def checked_value(name: str, given: Any, low: float, high: float) -> Any:
+    """Return a parameter that is None, a `Prior`, a tensor, or a number within its range."""
+    tensor = type(given).__module__.startswith("pytensor")
+    if given is None or isinstance(given, Prior) or tensor:
+        return given
+    return real(name, given, low, high)

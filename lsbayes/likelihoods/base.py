@@ -11,15 +11,17 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
-from lsbayes.kernels import MEAN, Packed
+from lsbayes.kernels import MEAN, SIGMA, Packed
+from lsbayes.kernels.filters import steps
 from lsbayes.kernels.filters.innovations import log_terms
-from lsbayes.laws import Gaussian
 from lsbayes.likelihoods.form import Form
+from lsbayes.series.sampling import NOISE_SHARE, PLAIN
 from lsbayes.text import Text
 from lsbayes.values import Value, share_hooks
 
 NOTHING = np.empty(0)
 KALMAN = Text("likelihood=Kalman()", '--likelihood "Kalman()"')
+_TRACE = 1e-6  # of sigma
 _EARLIER_NAMES = {
     "settled": "_settled",
     "make_filter": "_filter",
@@ -31,6 +33,9 @@ _EXTRAS = {
     "noise": "noise",
     "shocks": "shocks other than Gaussian()",
     "nonstationary": "a d that can reach 0.5",
+    "clusters": "GARCH shocks",
+    "limits": "values that are only limits",
+    "spans": "samples that are means over spans",
 }
 
 
@@ -46,21 +51,31 @@ class Objective(Protocol):
 
 @dataclass(frozen=True)
 class Filter:
-    """A state-space kernel with its fixed arguments, `Form.rows` first. `y` has NaN for gaps."""
+    """A state-space kernel with its fixed arguments. `y` has NaN for gaps.
+
+    The first argument is `Form.rows`. If it takes limits or spans, the second is `Sampling.marks`.
+    """
 
     kernel: Callable[..., tuple[float, Array, Array]]
     arguments: tuple[Any, ...]
     form: Form = Form(0, 0, False)  # noqa: RUF009 (it is immutable)
 
+    def moments(self, y: Array, curves: Array) -> Array:
+        """Filter, and return what `kernels.filters.recursive.run` calls so."""
+        return self.kernel(y, curves, NOTHING, NOTHING, *self.arguments)[2]
+
     def predict(self, y: Array, curves: Array) -> tuple[Array, Array]:
         """Return the mean and variance of each value, given those before it."""
-        moments = self.kernel(y, curves, NOTHING, NOTHING, *self.arguments)[2]
-        return moments[0], moments[1]
+        moments = self.moments(y, curves)
+        return moments[steps.MEANS], moments[steps.VARIANCES]
+
+    def clusters(self, y: Array, curves: Array) -> Array:
+        """Return h, the factor by which GARCH multiplies each of those variances."""
+        return self.moments(y, curves)[steps.CLUSTERS] if self.form.clusters else np.ones(len(y))
 
     def terms(self, y: Array, curves: Array) -> Array:
         """Return the log density of each value given those before it, NaN at gaps."""
-        moments = self.kernel(y, curves, NOTHING, NOTHING, *self.arguments)[2]
-        return log_terms(y, moments, curves, self.rows)
+        return log_terms(y, self.moments(y, curves), curves, self.rows)
 
     def extend(self, y: Array, curves: Array, shocks: Array) -> Array:
         """Draw the values that follow `y`, one for each standardised error in `shocks`."""
@@ -69,27 +84,72 @@ class Filter:
         return moments[0, len(y) :] + np.sqrt(moments[1, len(y) :]) * shocks
 
     def fill(self, y: Array, curves: Array, shocks: Array) -> Array:
-        """Draw the gaps given all the data, by Durbin and Koopman's (2002) simulation smoother."""
-        free = self.extend(NOTHING, curves, shocks)
-        return (free + self.smooth(y - free, curves)[1][2])[np.isnan(y)]
+        """Draw the gaps given all the data, by Durbin and Koopman's (2002) simulation smoother.
+
+        It takes every value as read, and needs a record without spans.
+        """
+        free = self.linear.extend(NOTHING, curves, shocks)
+        return (free + self.smooth(y - free, curves)[1][steps.SMOOTHED_MEANS])[np.isnan(y)]
 
     def signal(self, y: Array, curves: Array, shocks: Array, errors: Array) -> Array:
-        """Draw the series without its noise in the same way. `errors` are unit Gaussians."""
-        quiet, noise = curves.copy(), np.zeros(len(y))
+        """Draw each step without its noise in the same way. `errors` are unit Gaussians."""
+        quiet, noise, sampling = curves.copy(), self.noise(curves), self.form.sampling
         if self.form.noise:
-            noise, quiet[self.form.at("noise")] = curves[self.form.at("noise")], 0
-        free = self.extend(NOTHING, quiet, shocks)
-        gradient, moments = self.smooth(residual := y - free - noise * errors, curves)
-        return free + np.where(np.isnan(y), moments[2], residual - noise**2 * gradient[MEAN])
+            quiet[self.form.at("noise")] = 0
+        free = self.by_step.extend(NOTHING, quiet, shocks)
+        residual = y - sampling.averaged(free) - noise * errors
+        gradient, moments = self.smooth(residual, curves)
+        unread = np.isnan(y) | sampling.has_spans
+        smoothed = moments[steps.SMOOTHED_MEANS]
+        return free + np.where(unread, smoothed, residual - noise**2 * gradient[MEAN])
 
     def smooth(self, residual: Array, curves: Array) -> tuple[Array, Array]:
         """Return the Gaussian gradient and moments of a series of mean 0, under the covariance."""
-        centred = curves.copy()
+        centred, ones = curves.copy(), np.ones(len(residual))
         centred[MEAN] = 0
-        arguments = self.arguments
-        if not self.form.gaussian:
-            arguments = self.form._replace(law=Gaussian).rows, *arguments[1:]
-        return self.kernel(residual, centred, np.ones(len(residual)), NOTHING, *arguments)[1:]
+        return self.kernel(residual, centred, ones, NOTHING, *self.linear.arguments)[1:]
+
+    def left_out(self, residual: Array, curves: Array) -> tuple[Array, Array]:
+        """Return K⁻¹ residual and the diagonal of K⁻¹, for the covariance K. NaN at gaps.
+
+        Their ratio is a value's distance from what all the others predict. The diagonal comes from
+        the gradient in the noise, so there must be some, as `with_noise` sees to.
+        """
+        gradient, moments = self.smooth(residual, curves)
+        slope = -moments[steps.OF_VALUES] if self.form.sampling.has_spans else gradient[MEAN]
+        slope, row = np.where(np.isnan(residual), np.nan, slope), self.form.at("noise")
+        precision = slope**2 - gradient[row] * curves[row] / self.noise(curves) ** 2
+        return slope, np.maximum(precision, np.finfo(float).tiny)
+
+    def noise(self, curves: Array) -> Array:
+        """Return the SD of each value's noise."""
+        if not self.form.noise:
+            return np.zeros(curves.shape[1])
+        shares = np.nan_to_num(self.form.sampling.over(curves.shape[1])[NOISE_SHARE], nan=1.0)
+        return curves[self.form.at("noise")] * np.sqrt(shares)
+
+    def with_noise(self, curves: Array) -> Array:
+        """Return the curves of the `linear` form with a row for noise, and a trace of it."""
+        rows = self.form.linear._replace(noise=True).at("noise")
+        noise = np.hypot(curves[rows] if self.form.noise else 0, _TRACE * curves[SIGMA])
+        return np.vstack([curves[:rows], noise])
+
+    @cached_property
+    def linear(self) -> "Filter":
+        """The filter of `Form.linear`, which takes the same curves."""
+        return self._under(self.form.linear)
+
+    @cached_property
+    def by_step(self) -> "Filter":
+        """The same, for a record in which each value is one step."""
+        return self._under(self.form.linear._replace(sampling=PLAIN))
+
+    def _under(self, form: Form) -> "Filter":
+        if form == self.form:
+            return self
+        same = np.array_equal(form.sampling.marks, self.form.sampling.marks)
+        first = (form.rows,) if same else (form.rows, form.sampling.marks)
+        return Filter(self.kernel, first + self.arguments[len(first) :], form)
 
     @cached_property
     def rows(self) -> Packed:
@@ -159,11 +219,16 @@ def check_likelihood(likelihood: Any, form: Form | None = None) -> Likelihood:
         raise InputError(
             f"likelihood must be Kalman(), Truncated(m) or Whittle(), not {likelihood!r}."
         )
-    needs = (
-        {"noise": form.noise, "shocks": not form.gaussian, "nonstationary": form.nonstationary}
-        if form
-        else {}
-    )
+    if form is None:
+        return likelihood
+    needs = {
+        "noise": form.noise,
+        "clusters": form.clusters,
+        "shocks": not form.gaussian,
+        "nonstationary": form.nonstationary,
+        "limits": form.sampling.has_limits,
+        "spans": form.sampling.has_spans,
+    }
     for extra, needed in needs.items():
         if needed and extra not in likelihood.takes:
             name = type(likelihood).__name__

@@ -17,7 +17,8 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.kernels.filters import fractional
-from lsbayes.kernels.filters.innovations import INNOVATION, PRECISION, STEP_COLUMNS, log_terms
+from lsbayes.kernels.filters.innovations import log_terms
+from lsbayes.kernels.filters.steps import INNOVATION, NARROW, PRECISION, WIDE
 from lsbayes.kernels.laws import coupling
 from lsbayes.laws import Law
 from lsbayes.likelihoods.base import NOTHING, Filter
@@ -107,11 +108,13 @@ class Correlated:
         try:
             tape, steps = self._spare[share].pop()
         except IndexError:
-            tape, steps = fractional.new_tape(y.size), np.empty((*y.shape, STEP_COLUMNS))
-        logliks, gradients = fractional.first_halves(y, curves, tape, steps, *arguments)
+            form = self._filter.form
+            tape = fractional.new_tape(y.size, form.sampling.marks)
+            steps = np.empty((*y.shape, WIDE if form.clusters else NARROW))
+        logliks, gradients = fractional.first_halves(y, curves, tape, steps, arguments)
 
         def go_on(of_errors: Array) -> tuple[Array, Array]:
-            fractional.second_halves(steps, curves, tape, of_errors, gradients, *arguments)
+            fractional.second_halves(steps, curves, tape, of_errors, gradients, arguments)
             self._spare[share].append((tape, steps))
             return logliks, gradients
 

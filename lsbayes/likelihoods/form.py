@@ -13,16 +13,19 @@ from lsbayes.curves.covariate import Covariate
 from lsbayes.errors import InputError
 from lsbayes.kernels import FIRST_LAG, Packed, Rows, laws
 from lsbayes.kernels.stability import is_stable
-from lsbayes.laws.base import Gaussian, Law, known
+from lsbayes.laws import GARCH, Gaussian, Law, garch
+from lsbayes.laws.shocks import Shocks, known
 from lsbayes.limits import MAX_ORDER
 from lsbayes.series import Record, TimeAxis
 from lsbayes.series.containers import unpack
+from lsbayes.series.sampling import PLAIN, Sampling
 
-# In the order of the rows. Noise has one only in a model with noise. The law's parameters follow.
+# In the order of the rows. Noise has one only in a model with noise. The shocks' parameters follow.
 KINDS = ("mean", "d", "sigma", "ar", "ma", "noise")
 SIGNS = {"ar": 1, "ma": -1}  # the kinds with a row for each lag; see `kernels.stability`
 LAGS = {f"{kind}{k}": (kind, k) for kind in SIGNS for k in range(1, MAX_ORDER + 1)}
 STATIONARY = 0.5  # a d below this has an equilibrium
+_SEASONAL = 0.01  # of its level: how far a known sigma must swing within a period to have a cycle
 # Open intervals, but noise may be 0.
 DOMAINS = {
     "d": (-0.5, 1.5),
@@ -41,39 +44,58 @@ class Form(NamedTuple):
     mean: Literal["known", "constant", "curve"] = "known"
     noise: bool = False
     nonstationary: bool = False  # whether d can reach 1/2
-    law: type[Law] = Gaussian
+    law: type[Law] = Gaussian  # of each shock, given those before it
+    clusters: bool = False
+    cycle: int = 0  # the steps in the longest cycle of sigma, if it has one
+    sampling: Sampling = PLAIN
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], period: int, unknown: type, shocks: Law) -> "Form":
+    def of(cls, given: Mapping[str, Any], period: int, unknown: type, shocks: Shocks) -> "Form":
         """Describe curves that are given by kind. Those of the type `unknown` are not fixed."""
         d, present = given["d"], by_name(given)
         memory = isinstance(d, unknown) or bool(np.any(d))
         high = not isinstance(d, unknown) and bool(np.max(d) >= STATIONARY)
         orders = len(given["ar"]), len(given["ma"])
-        return cls(*orders, memory, period, "known", "noise" in present, high, type(shocks))
+        form = cls(*orders, memory, period, "known", "noise" in present, high)
+        sigma = given["sigma"]
+        seasonal = (
+            getattr(sigma, "ndim", 0) if isinstance(sigma, unknown) else _swings(sigma, period)
+        )
+        return form._replace(
+            law=type(shocks.conditional),
+            clusters=isinstance(shocks, GARCH),
+            cycle=period if period > 1 and seasonal else 0,
+        )
 
     @property
     def names(self) -> list[str]:
         """The name of each row."""
-        given = dict.fromkeys([*KINDS, *self.law.parameters], 1.0) | {"noise": 1.0 * self.noise}
+        scalars = [*([garch.ALPHA, garch.BETA] if self.clusters else []), *self.law.parameters]
+        given = dict.fromkeys([*KINDS, *scalars], 1.0) | {"noise": 1.0 * self.noise}
         return list(by_name(given | {"ar": [0] * self.p, "ma": [0] * self.q}))
 
     @property
     def law_rows(self) -> slice:
         """The rows of the law's parameters."""
-        return slice(FIRST_LAG + self.p + self.q + self.noise, None)
+        return slice(FIRST_LAG + self.p + self.q + self.noise + 2 * self.clusters, None)
 
     @property
     def rows(self) -> Packed:
         """The same, as the kernels take it."""
         noise = self.at("noise") if self.noise else 0
-        slot = 0 if self.gaussian else laws.slot_of(self.law.kernel)
-        return tuple(Rows(self.p, self.q, noise, slot, self.law_rows.start))
+        slot = laws.slot_of(self.law.kernel) if self.law.kernel else 0
+        clusters = self.at(garch.ALPHA) if self.clusters else 0
+        return tuple(Rows(self.p, self.q, noise, slot, self.law_rows.start, clusters))
 
     @property
     def gaussian(self) -> bool:
-        """Whether the shocks are."""
-        return self.law.kernel is None
+        """Whether the shocks are, and have no clusters."""
+        return self.law.kernel is None and not self.clusters
+
+    @property
+    def linear(self) -> "Form":
+        """The Gaussian process with this covariance, whose limits count as values."""
+        return self._replace(law=Gaussian, clusters=False, sampling=self.sampling.exact)
 
     def at(self, kind: str) -> Any:
         """Return the row of a quantity, or the slice of rows of all the AR or MA terms."""
@@ -81,6 +103,14 @@ class Form(NamedTuple):
             return self.names.index(kind)
         rows = [row for row, name in enumerate(self.names) if kind_of(name) == kind]
         return slice(rows[0], rows[-1] + 1) if rows else slice(0, 0)
+
+
+def _swings(sigma: Any, period: int) -> bool:
+    """Tell whether a known sigma strays, within its first period, from a straight drift."""
+    if isinstance(sigma, Covariate) or not np.ndim(sigma):
+        return False
+    first = np.asarray(sigma, float)[: period + 1]
+    return bool(np.ptp(first - np.linspace(first[0], first[-1], len(first))) > _SEASONAL * first[0])
 
 
 def kind_of(name: str) -> str:
@@ -179,7 +209,7 @@ def check_period(period: Any, length: int) -> int:
 
 
 def checked_curves(
-    series: Record | int, period: int, shocks: Law = Gaussian(), **given: Any
+    series: Record | int, period: int, shocks: Shocks = Gaussian(), **given: Any
 ) -> tuple[Array, Form]:
     """Check curves that are known, and stack them as the kernels take them.
 
@@ -195,7 +225,8 @@ def checked_curves(
         for name, curve in fixed.items()
     }
     curves = np.array([row[:length] for row in rows.values()])
-    form = Form.of(given | {"d": rows["d"][:length]}, period, type(None), shocks)
+    given |= {name: rows[name][:length] for name in ("d", "sigma")}
+    form = Form.of(given, period, type(None), shocks)._replace(sampling=record.sampling)
     for kind in SIGNS:
         check_stable(kind, curves[form.at(kind)], period)
     return curves, form

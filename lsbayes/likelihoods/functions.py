@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array, random_seed, whole
 from lsbayes.kernels import MEAN
-from lsbayes.laws import Gaussian, Law
+from lsbayes.laws import Gaussian, Shocks
 from lsbayes.likelihoods.base import NOTHING, Likelihood, check_likelihood
 from lsbayes.likelihoods.form import checked_curves
 from lsbayes.likelihoods.state_space import Kalman
@@ -28,13 +28,13 @@ def loglik(
     *,
     period: int = 1,
     noise: ArrayLike = 0.0,
-    shocks: Law = Gaussian(),
+    shocks: Shocks = Gaussian(),
 ) -> float:
     """Return the log-likelihood of a series under known curves.
 
     Parameters
     ----------
-    y : Series, array or list
+    y : Series, array, list or Measured
         The T values. NaN is a gap.
     d, sigma, mean : float or array of shape (T,)
         Memory, in (-1/2, 3/2); the scale of the shocks; and the mean. A curve with labels, such
@@ -44,10 +44,11 @@ def loglik(
     likelihood : Kalman, Truncated or Whittle
     period : int
         For seasonal curves, the length of their cycle. The first cycle repeats before the series
-        starts, and it is each cycle as a whole that must be stable.
+        starts, and it is each cycle as a whole that must be stable. If sigma has that cycle, it
+        scales each shock; see `Kalman`.
     noise : float or array of shape (T,)
         The SD of the measurement error.
-    shocks : Gaussian, StudentT or SkewT
+    shocks : Gaussian, StudentT, SkewT or GARCH
         With a number for each parameter.
 
     Examples
@@ -77,7 +78,7 @@ def simulate(
     likelihood: Likelihood = DEFAULT_LIKELIHOOD,
     period: int = 1,
     noise: ArrayLike = 0.0,
-    shocks: Law = Gaussian(),
+    shocks: Shocks = Gaussian(),
 ) -> Array:
     """Draw a series of `n` values. It starts in equilibrium, or from rest if d reaches 1/2.
 
@@ -93,5 +94,6 @@ def simulate(
     curves, form = checked_curves(
         n, period, d=d, sigma=sigma, ar=ar, ma=ma, mean=mean, noise=noise, shocks=shocks
     )
-    errors = shocks.draw(np.random.default_rng(random_seed(seed)), n, *shocks.given.values())
+    law = shocks.conditional
+    errors = law.draw(np.random.default_rng(random_seed(seed)), n, *law.given.values())
     return check_likelihood(likelihood, form).make_filter(n, form).extend(NOTHING, curves, errors)

@@ -1,7 +1,10 @@
 """The two state-space likelihoods."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+import math
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import ClassVar, Literal, Self
+
+import numpy as np
 
 from lsbayes.checks import fits_in_memory, one_of, whole
 from lsbayes.errors import InputError
@@ -9,9 +12,12 @@ from lsbayes.kernels.filters import fractional, recursive, started, tail, trunca
 from lsbayes.kernels.simd import LANES
 from lsbayes.likelihoods.base import Filter, Form, Likelihood
 from lsbayes.limits import MAX_LENGTH, MAX_TRUNCATION
+from lsbayes.series.sampling import START
 from lsbayes.text import Text, flag
+from lsbayes.values import ADDED
 
 _SHORTEST_SPAN = 2**15  # the tail's states fill one vector up to here, so less would save nothing
+_ANY_FILTER = "noise", "shocks", "clusters", "limits", "spans", "correlated"
 
 
 def span_for(length: int) -> int:
@@ -34,18 +40,25 @@ class Kalman(Likelihood):
     start : {"equilibrium", "rest"}, optional
         Whether the process has been running for ever, or sets out from the mean at t = 1. By
         default it is "rest" if d can reach 1/2, where there is no equilibrium.
+    scale : {"shocks", "series"}, optional
+        Whether sigma scales each shock as it comes, or, as in the papers, the whole sum of past
+        shocks. They differ under long memory, and only if sigma changes fast. By default it is
+        "shocks" if sigma has a cycle, since the other form makes the slow swings seasonal too, and
+        so is too sure of a trend. From rest, sigma always scales each shock.
     """
 
-    takes: ClassVar[tuple[str, ...]] = ("noise", "shocks", "nonstationary", "correlated")
+    takes: ClassVar[tuple[str, ...]] = (*_ANY_FILTER, "nonstationary")
 
     _: KW_ONLY
     span: int | None = None
     start: Literal["equilibrium", "rest"] | None = None
+    scale: Literal["shocks", "series"] | None = field(default=None, metadata=ADDED)
 
     def __post_init__(self) -> None:
         if self.span is not None:
             self.set_fields(span=whole("span", self.span, _SHORTEST_SPAN, 100 * MAX_LENGTH))
         one_of("start", self.start, ("equilibrium", "rest", None))
+        one_of("scale", self.scale, ("shocks", "series", None))
 
     @property
     def from_rest(self) -> bool:
@@ -64,16 +77,21 @@ class Kalman(Likelihood):
                 + Text(f"likelihood={wider}.", flag("likelihood", wider) + ".")
             )
         start = self.start or ("rest" if form.nonstationary else "equilibrium")
-        return replace(self, span=self.span or span_for(length), start=start)
+        seasonal = form.cycle and form.memory and start == "equilibrium"
+        scale = self.scale or ("shocks" if seasonal else None)
+        return replace(self, span=self.span or span_for(length), start=start, scale=scale)
 
     def make_filter(self, length: int, form: Form) -> Filter:
         """Return the filter."""
-        if (settled := self.settled(length, form)).from_rest:
-            return Filter(recursive.run, (form.rows, 0, *started.tabulate(settled.span)), form)
+        settled, first = self.settled(length, form), (form.rows, form.sampling.marks)
+        if settled.from_rest:
+            return Filter(recursive.run, (*first, 0, False, *started.tabulate(settled.span)), form)
         poles, table = tail.tabulate(settled.span if form.memory else 0)
-        if len(poles) == LANES and form.p == form.q == 0:
-            return Filter(fractional.run, (form.rows, poles, table), form)
-        return Filter(recursive.run, (form.rows, form.period, poles, table), form)
+        by_shock = form.memory and settled.scale == "shocks"
+        # Before t = 1, a whole cycle of sigma must repeat, even if it is only a harmonic.
+        period = form.period * (max(1, round(form.cycle / form.period)) if by_shock else 1)
+        kernel = fractional.run if len(poles) == LANES and form.p == form.q == 0 else recursive.run
+        return Filter(kernel, (*first, period, by_shock, poles, table), form)
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,7 +107,7 @@ class Truncated(Likelihood):
         The last lag kept.
     """
 
-    takes: ClassVar[tuple[str, ...]] = ("noise", "shocks", "correlated")
+    takes: ClassVar[tuple[str, ...]] = _ANY_FILTER
 
     m: int = 80
 
@@ -104,10 +122,16 @@ class Truncated(Likelihood):
         self._refuse_periodic(
             form, "it freezes the weights at each time, as if seasons changed slowly"
         )
-        cells = (2 * length + 5 * self.m) * (self.m + 2 * LANES)
+        reach = self._reach(form)
+        cells = (2 * length + 5 * reach) * (reach + 2 * LANES)
         fits_in_memory(f"The filter for {self!r}", cells, "Use Kalman(), or a lower m.")
         return self
 
     def make_filter(self, length: int, form: Form) -> Filter:
         """Return the filter."""
-        return Filter(truncated.run, (form.rows, self.settled(length, form).m), form)
+        lags = self.settled(length, form).m, self._reach(form)
+        return Filter(truncated.run, (form.rows, form.sampling.marks, *lags), form)
+
+    def _reach(self, form: Form) -> int:
+        """Return the age of the oldest shock in any sample."""
+        return self.m - math.floor(np.nanmin(form.sampling.table[START], initial=0))

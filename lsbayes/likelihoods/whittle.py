@@ -119,7 +119,7 @@ class Whittle(Likelihood):
 
     def make_filter(self, length: int, form: Form) -> Filter:
         """Return the filter."""
-        return Kalman(span=span_for(length)).make_filter(length, form)
+        return Kalman(span=span_for(length), scale="series").make_filter(length, form)
 
     def make_objective(
         self, y: Array, form: Form, known_mean: Array, every_time: bool

@@ -54,16 +54,18 @@ def _law_of_gaps(
     Each site's errors are linear in its values, z + W v, where v is the gaps less their mean
     curve. With Ω the inverse correlation at each time, the precision of v is then W'ΩW.
     """
-    filter_, errors, columns, centres = sites[0].layout.filter(wanted.shape[1]), [], [], []
+    filter_, errors, columns, centres = sites[0].filter(), [], [], []
+    linear = filter_.linear
     for site, own, places in zip(sites, curves, wanted, strict=True):
-        y, centred = np.where(places, 0, site.y - own[MEAN]), own.copy()
+        mean = site.record.sampling.averaged(own[MEAN])
+        y, centred = np.where(places, 0, site.y - mean), own.copy()
         centred[MEAN] = 0
-        sd = np.sqrt(filter_.predict(y, centred)[1])
+        sd = np.sqrt(linear.predict(y, centred)[1] * filter_.clusters(site.y, own))
         impulses = (0 * y + (np.arange(len(y)) == at) for at in np.flatnonzero(places))
-        whitened = np.array([(v - filter_.predict(v, centred)[0]) / sd for v in (y, *impulses)])
+        whitened = np.array([(v - linear.predict(v, centred)[0]) / sd for v in (y, *impulses)])
         errors.append(whitened[0])
         columns.append(np.nan_to_num(whitened[1:]))
-        centres.append(own[MEAN, places])
+        centres.append(mean[places])
     patterns, pattern = np.unique(~np.isnan(errors), axis=1, return_inverse=True)
     inverses = np.zeros((patterns.shape[1], *correlation.shape))
     for inverse, seen in zip(inverses, patterns.T, strict=True):

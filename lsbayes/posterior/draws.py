@@ -128,6 +128,7 @@ class Draws:
                 if len(record) < length:
                     records[at] = record.extended(np.full(length - len(record), np.nan))
                 site.transformed(records[at])
+        self.design.check_sampling(records)
         return records
 
     def appended(self, new: Mapping[int, Any], future_x: Covariates = None) -> "Draws":
@@ -147,19 +148,21 @@ class Draws:
 
     def in_range(self) -> Any:
         """Tell which draws keep every curve in range, and stable, over the fitted record."""
-        return np.all([site.in_range() for site in self.sites], axis=0)
+        sums = (self.values[b] + self.values[a] for b, a in self.design.alpha_of.items())
+        persistent = [total[:, 0] < 1 for total in sums]
+        return np.all([site.in_range() for site in self.sites] + persistent, axis=0)
 
     def log_terms(self, start: int = 0) -> Array:
         """Return `SiteDraws.log_terms` by site, with even shares of the sites' dependence."""
         if not self.design.correlation:
             return np.array([site.log_terms(start) for site in self.sites])
         y = np.array([site.y for site in self.sites])
-        joint = Correlated(y, self.design.shared.filter(y.shape[1]))
+        joint = Correlated(y, self.sites[0].filter())
         each = enumerate(zip(*(site.each(y.shape[1]) for site in self.sites), strict=True))
         terms = [
             joint.terms(np.array(curves), self.correlation(at))[:, start:] for at, curves in each
         ]
-        jacobians = [self.design.sites[0].transform.log_jacobian(r.values) for r in self.records]
+        jacobians = [self.design.sites[0].transform.log_jacobian(r) for r in self.records]
         return np.stack(terms, axis=1) + np.array(jacobians)[:, None, start:]
 
     @cached_property

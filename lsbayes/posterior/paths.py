@@ -4,6 +4,7 @@ Each function returns the paths of some sites, by number. A site's paths are the
 others are asked for.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,12 +14,14 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array, fits_in_memory, one_of, random_seed, whole
 from lsbayes.errors import ApproximationWarning, warn
-from lsbayes.likelihoods import Truncated
+from lsbayes.likelihoods import Filter, Truncated
 from lsbayes.likelihoods.base import NOTHING
 from lsbayes.limits import MAX_LENGTH
+from lsbayes.posterior.censored import Hidden
 from lsbayes.posterior.conditioning import conditioned
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.site import SiteDraws
+from lsbayes.series import Record
 from lsbayes.text import setting
 
 _OUT_OF_RANGE = 0.05  # the share of draws above which the user is told
@@ -35,6 +38,7 @@ class Paths(NamedTuple):
     positions: NDArray[np.int64]
     values: Array
     filled: Array | None = None  # each draw's own version of the last values before a future
+    later: Record | None = None  # if a future is to be taken over the spans of this longer record
 
     @property
     def index(self) -> pd.Index:
@@ -43,6 +47,13 @@ class Paths(NamedTuple):
         if len(self.positions) and np.ptp(self.positions) + 1 == len(self.positions):
             return axis.labels(self.positions[0], self.positions[-1] + 1)
         return axis.index[self.positions]
+
+    @property
+    def filter(self) -> Filter:
+        """The filter up to the last position, under which no value past the record is a limit."""
+        record = self.draws.record
+        sampling = (self.later or record).sampling.with_sides(record.sides)
+        return self.draws.layout.filter(int(self.positions[-1]) + 1, sampling)
 
     def past(self, at: int) -> Array:
         """Return the series from which one path goes on."""
@@ -58,65 +69,99 @@ def checked_horizon(count: int, horizon: int, extrapolate: str = "prior") -> tup
 
 
 def future(
-    draws: Draws, sites: list[int], horizon: int, hold: bool, seed: int | None
+    draws: Draws,
+    sites: list[int],
+    horizon: int,
+    hold: bool,
+    seed: int | None,
+    later: list[Record] | None = None,
 ) -> list[Paths]:
-    """Draw one path for each draw of the parameters."""
-    y, rng = np.array([site.y for site in draws.sites]), np.random.default_rng(random_seed(seed))
-    draws.design.shared.filter(y.shape[1] + horizon)  # which may refuse so many steps
-    recent = np.isnan(y).sum(axis=0)[::-1][:_RECENT].cumsum()
-    first = y.shape[1] - int((recent <= max(_RECENT, len(y))).sum())
-    wanted = np.isnan(y) & (np.arange(y.shape[1]) >= first)
-    filling, shocking = rng.spawn(2) if len(y) > 1 else (rng, rng)
+    """Draw one path for each draw of the parameters, by step or as `later` records were taken."""
+    missing, rng = (
+        np.array([site.missing for site in draws.sites]),
+        np.random.default_rng(random_seed(seed)),
+    )
+    count, length = missing.shape
+    draws.design.shared.filter(length + horizon)  # which may refuse so many steps
+    recent = missing.sum(axis=0)[::-1][:_RECENT].cumsum()
+    first = length - int((recent <= max(_RECENT, count)).sum())
+    wanted = missing & (np.arange(length) >= first)
+    filling, shocking = rng.spawn(2) if count > 1 else (rng, rng)
     draws, filled = _completed(draws, wanted, first, filling)
     shocks = _shocks(draws, sites, horizon, shocking)
-    ahead = y.shape[1] + np.arange(horizon)
+    ahead = length + np.arange(horizon)
     starts = (
-        Paths(draws.sites[at], ahead, own, filled[at])
+        Paths(draws.sites[at], ahead, own, filled[at], later[at] if later else None)
         for at, own in zip(sites, shocks, strict=True)
     )
     return [start._replace(values=_extended(start, hold)) for start in starts]
 
 
 def gaps(draws: Draws, sites: list[int], seed: int | None) -> list[Paths]:
-    """Draw the gaps given all the data."""
+    """Draw the gaps, and the values beyond limits, given all the data."""
     rng = np.random.default_rng(random_seed(seed))
-    wanted = np.isnan([site.y for site in draws.sites])
+    wanted = np.array([site.missing | (site.record.sides != 0) for site in draws.sites])
     fits_in_memory("gaps x draws", int(wanted.sum()) * len(draws), "Take fewer draws.")
     if draws.design.correlation and wanted.any():
         filled = conditioned(draws, wanted, rng)[1]
         return [Paths(draws.sites[at], np.flatnonzero(wanted[at]), filled[at]) for at in sites]
-    paths, rngs = [], _by_site(draws, rng)
-    for at in sites:
-        site, values = draws.sites[at], np.empty((len(draws), wanted[at].sum()))
-        filter_ = site.layout.filter(len(site.y))
-        for k, curves in enumerate(site.each(len(site.y)) if values.size else ()):
-            values[k] = filter_.fill(site.y, curves, _shocks_of(site, k, rngs[at]))
-        paths.append(Paths(site, np.flatnonzero(wanted[at]), values))
-    return paths
+    rngs = _by_site(draws, rng)
+    return [_gaps_of(draws.sites[at], wanted[at], rngs[at]) for at in sites]
+
+
+def _gaps_of(site: SiteDraws, wanted: Any, rng: np.random.Generator) -> Paths:
+    sampling, filter_, unknown = site.record.sampling, site.filter(), np.isnan(site.y)
+    positions = np.flatnonzero(wanted | ~sampling.covered(sampling.ends(len(wanted))))
+    values = np.empty((len(site), len(positions)))
+    for k, (y, curves, shocks) in enumerate(_completions(site, rng) if len(positions) else ()):
+        if sampling.has_spans:
+            errors = rng.normal(size=len(y))
+            signal = sampling.averaged(filter_.signal(y, curves, shocks, errors))
+            y = np.where(unknown, signal + filter_.noise(curves) * errors, y)
+        elif unknown.any():
+            y[unknown] = filter_.fill(y, curves, shocks)
+        values[k] = y[positions]
+    return Paths(site, positions, values)
 
 
 def signal(draws: Draws, sites: list[int], seed: int | None) -> list[Paths]:
-    """Draw the series without their noise."""
+    """Draw the series without their noise, at every step."""
     rng, length = np.random.default_rng(random_seed(seed)), len(draws.records[0])
     fits_in_memory("draws x time", length * len(draws) * len(sites), "Take fewer draws.")
-    chosen, filled = _completed(draws, np.isnan([site.y for site in draws.sites]), 0, rng)
-    paths, rngs, filter_ = [], _by_site(draws, rng), draws.design.shared.filter(length)
+    chosen, filled = _completed(draws, np.array([site.missing for site in draws.sites]), 0, rng)
+    paths, rngs = [], _by_site(draws, rng)
     for at in sites:
         own = Paths(draws.sites[at], np.arange(length), np.empty((len(draws), length)), filled[at])
-        for k, curves in enumerate(chosen.sites[at].each(length)):
-            shocks, errors = _shocks_of(chosen.sites[at], k, rngs[at]), rngs[at].normal(size=length)
-            own.values[k] = filter_.signal(own.past(k), curves, shocks, errors)
+        filter_ = chosen.sites[at].filter()
+        for k, (y, curves, shocks) in enumerate(_completions(chosen.sites[at], rngs[at])):
+            y = y if own.filled is None else own.past(k)
+            own.values[k] = filter_.signal(y, curves, shocks, rngs[at].normal(size=length))
         paths.append(own)
     return paths
 
 
+def _completions(site: SiteDraws, rng: np.random.Generator) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield for each draw the series with its limits drawn, the curves, and a shock for each step.
+
+    The shocks are as stormy as the record was at their time.
+    """
+    filter_, sampling = site.filter(), site.record.sampling
+    hidden = Hidden(site.layout, sampling, site.y) if site.record.sides.any() else None
+    for k, curves in enumerate(site.each(len(site.y))):
+        law = (values[k] for values in site.law.values())
+        shocks = site.layout.form.law.draw(rng, len(site.y), *law)
+        y = hidden.completed(curves, rng) if hidden else site.y.copy()
+        yield y, curves, shocks * np.sqrt(filter_.clusters(site.y, curves))
+
+
 def replicates(draws: Draws, sites: list[int], rng: np.random.Generator) -> list[Paths]:
-    """Draw a series as long as the record from each draw."""
+    """Draw a record from each draw, over the same spans and cut at the same limits."""
     length = len(draws.records[0])
     fits_in_memory("draws x time", len(draws) * length * len(sites), "Use a shorter series.")
-    paths, filter_ = [], draws.design.shared.filter(length)
+    paths = []
     for at, shocks in zip(sites, _shocks(draws, sites, length, rng), strict=True):
         site, series = draws.sites[at], shocks.copy()
+        filter_ = site.filter()
         if site.layout.state_dependent:
             # The curves need a past to follow, so every series starts from the first real value.
             start = replace(site, record=site.record.head(1))
@@ -124,7 +169,8 @@ def replicates(draws: Draws, sites: list[int], rng: np.random.Generator) -> list
         else:
             for row, curves in zip(series, site.each(length), strict=True):
                 row[:] = filter_.extend(NOTHING, curves, row)
-        paths.append(Paths(site, np.arange(length), series))
+        low, high = map(site.layout.transform.of, site.record.sampling.in_force(site.record.values))
+        paths.append(Paths(site, np.arange(length), np.fmin(np.fmax(series, low), high)))
     return paths
 
 
@@ -163,11 +209,6 @@ def _shocks(draws: Draws, sites: list[int], count: int, rng: np.random.Generator
     return [(mixing * scores[..., at]).T for at in sites]
 
 
-def _shocks_of(site: SiteDraws, k: int, rng: np.random.Generator) -> Array:
-    """Draw a standardised error for every time, under one draw."""
-    return site.layout.form.law.draw(rng, len(site.y), *(values[k] for values in site.law.values()))
-
-
 def _extended(shocks: Paths, hold: bool) -> Array:
     """Turn standardised errors into the values that follow the record."""
     draws, paths = shocks.draws, shocks.values.copy()
@@ -175,7 +216,7 @@ def _extended(shocks: Paths, hold: bool) -> Array:
     if draws.layout.state_dependent:
         return _step_by_step(draws, paths, hold)
     _warn_if_out_of_range(draws, stop, hold)
-    filter_ = draws.layout.filter(stop)
+    filter_ = shocks.filter
 
     def extend(at: int, curves: Array) -> None:
         paths[at] = filter_.extend(shocks.past(at), curves, paths[at])
@@ -193,7 +234,8 @@ def _step_by_step(draws: SiteDraws, shocks: Array, hold: bool) -> Array:
     curves = np.pad([*draws.each(known, hold)], [(0, 0), (0, 0), (0, stop - known)])
     series = np.tile(np.pad(draws.y, (0, stop - known)), (len(draws), 1))
     recursive = not isinstance(draws.layout.likelihood, Truncated)
-    pure_ar = recursive and form.period == 1 and not (form.memory or form.q or form.noise)
+    forgets = not (form.memory or form.q or form.noise or form.clusters)
+    pure_ar = recursive and form.period == 1 and forgets
     for t in range(known, stop):
         times = replace(draws.times([t], hold), series=series)
         curves[:, :, t] = draws.evaluator(times)(slice(None))[..., 0]

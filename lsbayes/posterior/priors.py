@@ -34,7 +34,7 @@ def prior_vectors(design: Design, count: int, rng: np.random.Generator) -> Array
 
 def share_allowed(design: Design, rng: np.random.Generator) -> float:
     """Estimate the share of the priors that keeps every curve in range and stable."""
-    if not (design.polytopes or design.shared.rejected):
+    if not (design.polytopes or design.shared.rejected or design.alpha_of):
         return 1.0
     proposed = np.hstack([_propose(p, _PROBES, rng) for p in design.parameters.values()])
     return float((_allowed(design, proposed).sum() + 0.5) / (_PROBES + 0.5))

@@ -10,6 +10,7 @@ from scipy import special
 from lsbayes.checks import Array
 from lsbayes.kernels.filters.innovations import log_terms
 from lsbayes.posterior import bands
+from lsbayes.posterior.censored import log_chances
 from lsbayes.posterior.paths import Paths
 from lsbayes.series import Record
 
@@ -30,24 +31,22 @@ def log_score(future: Paths, hold: bool, later: Record) -> Array:
     """
     draws = future.draws
     known, transform = len(draws.y), draws.layout.transform
-    z, jacobian = transform.apply(later)[known:], transform.log_jacobian(later.values)[known:]
-    filter_ = draws.layout.filter(len(later))
-    terms = [
-        log_terms(
-            z.copy(),
-            np.array(filter_.predict(series, curves))[:, known:].copy(),
-            curves,
-            filter_.rows,
-        )
-        for series, curves in _conditions(future, hold)
-    ]
+    z, jacobian = transform.apply(later)[known:], transform.log_jacobian(later)[known:]
+    filter_, form, sides, terms = future.filter, draws.layout.form, later.sides[known:], []
+    for series, curves in _conditions(future, hold):
+        moments = np.array(filter_.predict(series, curves))[:, known:].copy()
+        terms.append(log_terms(z.copy(), moments, curves, filter_.rows))
+        if (at := sides != 0).any():
+            limits = (z[at] - moments[0, at]) / np.sqrt(moments[1, at])
+            terms[-1][at] = log_chances(form.law, curves[form.law_rows, 0], limits, sides[at])
     return special.logsumexp(terms, axis=0) - np.log(len(terms)) + jacobian
 
 
 def scored(future: Paths, hold: bool, later: Record, prob: float) -> pd.DataFrame:
-    """Score a forecast of the values that `later` adds to the record."""
+    """Score a forecast of the values that `later` adds to the record, as they could be read."""
     horizon, values = future.values.shape[1], future.draws.layout.transform.invert(future.values)
-    observed = later.values[-horizon:]
+    observed, (low, high) = later.values[-horizon:], later.sampling.in_force(later.values)
+    values = np.clip(values, low[-horizon:], high[-horizon:])
     table = pd.DataFrame(bands.pointwise(values, prob), future.index, bands.COLUMNS)
     table.insert(0, "observed", observed)
     return table.assign(crps=crps(values, observed), log_score=log_score(future, hold, later))

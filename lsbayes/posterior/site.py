@@ -16,6 +16,7 @@ from lsbayes.design.parameters import Piece
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.curves.assembly import as_runs, products
 from lsbayes.kernels.stability import is_stable
+from lsbayes.likelihoods import Filter
 from lsbayes.series.record import Record
 from lsbayes.threads import in_threads
 
@@ -60,6 +61,15 @@ class SiteDraws:
         """The series after any transform."""
         return self.layout.transformed(self.record)
 
+    @cached_property
+    def missing(self) -> Any:
+        """Where a sample ends that was not observed. Without spans, those are the gaps."""
+        return np.isnan(self.y) & self.record.sampling.ends(len(self.y))
+
+    def filter(self, length: int | None = None) -> Filter:
+        """Return the filter for the record, or for so many steps."""
+        return self.layout.filter(length or len(self.y), self.record.sampling)
+
     def times(self, positions: Any, hold: bool = False) -> Times:
         """Describe some positions to the curves."""
         return Times(self.layout.record.axis, np.asarray(positions), self.y, self.covariates, hold)
@@ -80,8 +90,9 @@ class SiteDraws:
     @cached_property
     def law(self) -> dict[str, Array]:
         """Each draw's parameters of the shocks' law, in their order."""
-        curves = self.at([0]) if self.layout.law else {}
-        return {name: curves[name][:, 0] for name in self.layout.law}
+        names = self.layout.form.law.parameters
+        curves = self.at([0]) if names else {}
+        return {name: curves[name][:, 0] for name in names}
 
     def shocks(self, rng: np.random.Generator, count: int) -> Array:
         """Draw standardised errors, as (draws, count). More of them start with the same ones."""
@@ -213,7 +224,7 @@ class SiteDraws:
 
     def one_step(self) -> Iterator[tuple[Array, Array]]:
         """Yield each draw's one-step predictions of `y`, and their variances."""
-        filter_ = self.layout.filter(len(self.y))
+        filter_ = self.filter()
         return (filter_.predict(self.y, curves) for curves in self.each(len(self.y)))
 
     def log_terms(self, start: int = 0) -> Array:
@@ -222,13 +233,13 @@ class SiteDraws:
         A gap gives NaN. These go through the filter, also for a Whittle fit.
         """
         fits_in_memory("draws x time", len(self) * (len(self.y) - start), "Take fewer draws.")
-        filter_, terms = self.layout.filter(len(self.y)), np.empty((len(self), len(self.y) - start))
+        filter_, terms = self.filter(), np.empty((len(self), len(self.y) - start))
 
         def score(at: int, curves: Array) -> None:
             terms[at] = filter_.terms(self.y, curves)[start:]
 
         self.for_each(score, len(self.y))
-        return terms + self.layout.transform.log_jacobian(self.record.values)[start:]
+        return terms + self.layout.transform.log_jacobian(self.record)[start:]
 
 
 def own_steps(seed: int, name: str, count: int) -> Noise:

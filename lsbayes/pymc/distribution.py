@@ -18,7 +18,8 @@ from pytensor.graph.basic import Variable
 from lsbayes.checks import Array, whole
 from lsbayes.errors import InputError
 from lsbayes.kernels import MEAN
-from lsbayes.laws.base import Gaussian, Law, known
+from lsbayes.laws import Gaussian, garch
+from lsbayes.laws.shocks import Shocks, known
 from lsbayes.likelihoods.base import Form, Likelihood, check_likelihood
 from lsbayes.likelihoods.form import (
     DOMAINS,
@@ -38,6 +39,7 @@ from lsbayes.likelihoods.whittle import Blocks, Whittle
 from lsbayes.limits import MAX_LENGTH
 from lsbayes.pymc.ops import BlockWhittle, Colour, FromScores, OneStepTerms, Tensor
 from lsbayes.series.record import Record, SeriesLike, as_record
+from lsbayes.series.sampling import PLAIN, Sampling
 
 type Known = ArrayLike | Tensor
 
@@ -93,16 +95,17 @@ class LocallyStationary(pm.Continuous):
     d, sigma, mean, noise : float, array or tensor
         A scalar, or a vector with a value for every time, gaps included. A tensor d that can
         reach 1/2 needs ``likelihood=Kalman(start="rest")``.
-    shocks : Gaussian, StudentT or SkewT
+    shocks : Gaussian, StudentT, SkewT or GARCH
         With a number or a scalar tensor for each parameter.
     ar, ma : list
         The same for each lag. Keeping them stable is up to their priors.
     likelihood : Kalman, Truncated or Whittle
     period : int
         As in `loglik`.
-    observed : Series or array, optional
+    observed : Series, array or Measured, optional
         NaN is a gap. Gaps are integrated out, not imputed: the variable holds the observed times
-        only, and if it has a dimension "time" it gets "<name>_time", a subset of it.
+        only, and if it has a dimension "time" it gets "<name>_time", a subset of it. The term of
+        a limit is the log probability beyond it. Predictive draws are not cut at the limits.
     shape : int, optional
         The length of a series that is not observed, unless `dims` or a curve gives it. The
         variable is one series, so it takes one dimension, and no `size`.
@@ -126,7 +129,7 @@ class LocallyStationary(pm.Continuous):
         if observed is not None:
             given = observed.eval() if isinstance(observed, Variable) else observed
             record = _observed(given, dim, length)
-            values = record.values
+            values, options["_sampling"] = record.values, record.sampling
             for kind in options.keys() & {*KINDS}:
                 options[kind] = _matched(kind, options[kind], record)
             if not isinstance(observed, Variable):
@@ -155,9 +158,11 @@ class LocallyStationary(pm.Continuous):
         likelihood: Likelihood = DEFAULT_LIKELIHOOD,
         period: int = 1,
         noise: Known = 0.0,
-        shocks: Law = Gaussian(),
+        shocks: Shocks = Gaussian(),
         shape: int | tuple[int] | None = None,
         _like: Array | None = None,
+        _sampling: Sampling = PLAIN,
+        _cycle: int | None = None,
         **options: Any,
     ) -> Tensor:
         """Make the distribution outside a model."""
@@ -175,7 +180,9 @@ class LocallyStationary(pm.Continuous):
             if group and not any(isinstance(c, Variable) for c in group):
                 check_stable(name, np.array([np.broadcast_to(c, length) for c in group]), period)
 
-        form = Form.of(given, period, Variable, shocks)
+        form = Form.of(given, period, Variable, shocks)._replace(sampling=_sampling)
+        if _cycle is not None:  # a Model knows it better than a tensor shows
+            form = form._replace(cycle=_cycle)
         if isinstance(mean, Variable):
             form = form._replace(mean="constant" if mean.ndim == 0 else "curve")
         likelihood = check_likelihood(likelihood, form).settled(length, form)
@@ -279,6 +286,9 @@ def _logp(op: Any, values: Any, rng: Any, curves: Tensor, seen: Tensor, **_: Any
         domains["d"] = DOMAINS["d"][0], STATIONARY
     rows = {name: curves[form.at(name)] for name in domains if name in form.names}
     in_range = [(domains[name][0] < row) & (row < domains[name][1]) for name, row in rows.items()]
+    if form.clusters:
+        alpha, beta = (rows.setdefault(n, curves[form.at(n)]) for n in (garch.ALPHA, garch.BETA))
+        in_range.append((alpha >= 0) & (beta >= 0) & (alpha + beta < 1))
     return check_parameters(terms, *in_range, msg=f"{', '.join(rows)} in range")
 
 

@@ -1,7 +1,6 @@
 """A design as a PyMC model: the posterior of `Target`, in PyTensor."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +42,7 @@ def build(design: Design) -> pm.Model:
             matrix = pm.Deterministic("correlation", matrix, dims=("site", "other"))
             named = [by_name(own) for own in curves]
             rows = [[as_row(n, own[n], design.length) for n in design.form.names] for own in named]
-            terms = correlated.CorrelatedTerms(design.shared.likelihood, design.form)
+            terms = correlated.CorrelatedTerms(design.sites[0].likelihood, design.form)
             y = np.array([site.y for site in design.sites])
             correlated.observe(y, terms, pt.stack([*map(pt.stack, rows)]), matrix)
         else:
@@ -148,9 +147,11 @@ def _curves(
 def _observe(layout: Layout, curves: dict[str, Any], name: str) -> None:
     """Add the series, given the result of `_curves`."""
     options: dict[str, Any] = {"likelihood": layout.likelihood, "period": layout.form.period}
-    options["shocks"] = replace(layout.model.shocks, **{n: curves.pop(n) for n in layout.law})
-    observed = Record(layout.y, TimeAxis(layout.length))
-    LocallyStationary(name, **curves, **options, observed=observed, dims="time")
+    options["shocks"] = layout.model.shocks.with_values({n: curves.pop(n) for n in layout.law})
+    observed = Record(layout.y, TimeAxis(layout.length), sampling=layout.record.sampling)
+    LocallyStationary(
+        name, **curves, **options, observed=observed, dims="time", _cycle=layout.form.cycle
+    )
 
 
 def sample(target: Target, settings: Settings, seed: int) -> Sample:

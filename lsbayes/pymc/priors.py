@@ -5,6 +5,7 @@ distributions. Such a variable takes its draws from one hidden draw of all the p
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,8 +74,11 @@ class Variables(dict[str, Tensor]):
         pieces = [piece for piece in design.pieces if piece.quantity in rejected]
         tied = {name for p in pieces for name in (p.name, p.scale, p.lengthscale)}
         tied |= {jumps.rate for jumps in design.jumping.values() if jumps.quantity in rejected}
+        tied |= {*design.alpha_of.values()}
         for name, parameter in design.parameters.items():
-            if parameter.prior is not None and name not in self:
+            if alpha := design.alpha_of.get(name):
+                self[name] = pt.atleast_1d(self._beta(parameter, self[alpha]))
+            elif parameter.prior is not None and name not in self:
                 self[name] = pt.atleast_1d(self._ordinary(parameter, name in tied))
         for piece in (piece for piece in design.pieces if piece.scale):
             self[piece.name] = self._random_effect(piece)
@@ -104,6 +108,13 @@ class Variables(dict[str, Tensor]):
             transform = Interval(bounds_fn=lambda *_: (low, None if np.isinf(high).any() else high))
         return self._cut(parameter.name, [parameter], lambda v: _density(parameter, v), transform)
 
+    def _beta(self, parameter: Parameter, alpha: Tensor) -> Tensor:
+        """Declare GARCH's beta, whose transform keeps it below 1 - alpha."""
+        low, high = parameter.shaped(parameter.low), parameter.shaped(parameter.high)
+        transform = Interval(bounds_fn=lambda _, alpha: (low, pt.minimum(high, 1 - alpha[0])))
+        density = partial(_density, parameter)
+        return self._cut(parameter.name, [parameter], density, transform, given=alpha)
+
     def _polytope(self, polytope: Polytope) -> None:
         """Declare a curve's coefficients as one vector, whose transform keeps it in range."""
         members = [self.design.parameters[name] for name in polytope.names]
@@ -125,7 +136,7 @@ class Variables(dict[str, Tensor]):
     def _random_effect(self, piece: Piece) -> Tensor:
         members, basis = [self.design.parameters[piece.name]], self._bases[piece.name]
         transform = PartialCentring(basis)
-        return self._cut(piece.name, members, _unit_gaussian, transform, sd=piece.sd(self))
+        return self._cut(piece.name, members, _unit_gaussian, transform, given=piece.sd(self))
 
     def _cut(
         self,
@@ -135,18 +146,18 @@ class Variables(dict[str, Tensor]):
         transform: Transform,
         *,
         shape: tuple[int, ...] | None = None,
-        sd: Tensor | None = None,
+        given: Tensor | None = None,
     ) -> Tensor:
         slices, shape = self.design.slices, shape or members[0].shape
         at = slice(slices[members[0].name].start, slices[members[-1].name].stop)
-        given = [self._joint, pt.ones(1, "float64") if sd is None else sd]
-        inner = [tensor.type() for tensor in given]
+        inputs = [self._joint, pt.ones(1, "float64") if given is None else given]
+        inner = [tensor.type() for tensor in inputs]
         op = CutRV(inputs=inner, outputs=[floatX(inner[0][at].reshape(shape))])
         op.density, op.start = density, self._start[at].reshape(shape)
         family = members[0].prior.family if members[0].prior else "Normal"
         op._print_name = family, rf"\operatorname{{{family}}}"
         model = pm.modelcontext(None)
-        return model.register_rv(op(*given), name, default_transform=InFloatX(transform))
+        return model.register_rv(op(*inputs), name, default_transform=InFloatX(transform))
 
 
 def _unit_gaussian(value: Tensor) -> Tensor:

@@ -23,6 +23,8 @@ from lsbayes.posterior.panel_prediction import joined
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.site import SiteDraws
 from lsbayes.posterior.stacking import by_site
+from lsbayes.series import Measured, Record
+from lsbayes.series.sampling import PLAIN
 
 FALLBACK = "fallback"  # the code of the one problem that does not bear on the results
 _APPROXIMATE = Problem(
@@ -81,8 +83,18 @@ class Result[S: Inferred]:
 
     @property
     def y(self) -> Any:
-        """A copy of the data, with any that were appended. A panel has a column for each site."""
+        """A copy of the values, with any that were appended. A panel has a column for each site.
+
+        A limit stands as a value, and a sample at the step in which it ends. `data` keeps those.
+        """
         return self._like_y([self._draws.records[at].to_series() for at in self._sites])
+
+    @property
+    def data(self) -> Any:
+        """What to fit again: a `Measured` if there are limits or spans, and otherwise `y`."""
+        if all(self._draws.records[at].sampling == PLAIN for at in self._sites):
+            return self.y
+        return Measured(self.record)
 
     @property
     def estimated(self) -> list[str]:
@@ -239,11 +251,17 @@ class Result[S: Inferred]:
         return self._like_y([frame["residual"] for frame in frames])
 
     def _future(
-        self, draws: Draws, horizon: int, seed: int | None, extrapolate: str, future_x: Covariates
+        self,
+        draws: Draws,
+        horizon: int,
+        seed: int | None,
+        extrapolate: str,
+        future_x: Covariates,
+        later: list[Record] | None = None,
     ) -> list[paths.Paths]:
         horizon, hold = paths.checked_horizon(len(draws) * len(self._sites), horizon, extrapolate)
         draws = draws.with_covariates(future_x, horizon)
-        return paths.future(draws, self._sites, horizon, hold, seed)
+        return paths.future(draws, self._sites, horizon, hold, seed, later)
 
     def _predictions(self, drawn: list[paths.Paths], prob: float, kind: str) -> list[Prediction]:
         predictions = []

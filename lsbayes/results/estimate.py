@@ -87,7 +87,7 @@ class Estimated(Result[Estimation]):
             loglik = objective(next(state.draws.sites[self._sites[0]].each(objective.positions)))[0]
             count = len(names)
         layouts = (design.sites[site] for site in self._sites)
-        jacobian = sum(np.nansum(s.transform.log_jacobian(s.record.values)) for s in layouts)
+        jacobian = sum(np.nansum(s.transform.log_jacobian(s.record)) for s in layouts)
         self.loglik = float(loglik + jacobian)
         self.aic = 2 * count - 2 * self.loglik
 
@@ -108,8 +108,8 @@ class Estimated(Result[Estimation]):
         """Tabulate estimate, stderr, t, p_value and asymptotic_sd.
 
         The last is the papers' standard deviation, from the Fisher matrix Γ at the observed times.
-        It is NaN for what Γ leaves out: the mean, seasonal dynamics, noise, heavy tails and other
-        sites.
+        It is NaN for what Γ leaves out: the mean, seasonal dynamics, noise, shocks that are
+        not Gaussian, limits, spans and other sites.
         """
         t, sd = self.params / self.stderr, np.full(len(self.params), np.nan)
         frame = pd.concat([self.params, self.stderr], axis=1)
@@ -202,6 +202,10 @@ class Estimated(Result[Estimation]):
             raise InputError("A bootstrap needs a term for each time. Use Kalman() or Truncated().")
         if method == "perturb" and not self._layout.form.gaussian:
             raise InputError('method="perturb" assumes Gaussian() shocks. Use method="weights".')
+        if method == "perturb" and self._layout.form.sampling.has_limits:
+            raise InputError(
+                'method="perturb" needs every residual, which limits hide. Use "weights".'
+            )
         if method == "perturb" and len(self._design.sites) > 1:
             raise InputError('method="perturb" is for one series. For a panel, use "weights".')
         rng = np.random.default_rng(random_seed(seed))
@@ -264,7 +268,7 @@ def _exact(prediction: Prediction, future: paths.Paths, hold: bool) -> Predictio
     """Put the filter's own means and variances in the table of a Gaussian forecast."""
     draws, ahead = future.draws.thinned(1), future.positions
     curves, y = next(draws.each(ahead[-1] + 1, hold)), np.r_[draws.y, np.nan * ahead]
-    mean, variance = draws.layout.filter(len(y)).predict(y, curves)
+    mean, variance = draws.filter(len(y)).predict(y, curves)
     table = bands.normal(mean[ahead], np.sqrt(variance[ahead]), future.index, prediction.prob)
     table.attrs.update(prediction.table.attrs)
     return replace(prediction, table=table)

@@ -25,7 +25,7 @@ from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.labels import by_site_and_time, labelled_draws
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.stacking import by_site
-from lsbayes.results import netcdf, trees
+from lsbayes.results import migration, netcdf, trees
 from lsbayes.results.fit_checks import FitChecks
 from lsbayes.results.fit_curves import FitCurves
 from lsbayes.results.posterior import Posterior
@@ -208,7 +208,8 @@ class Sampled(FitCurves, FitChecks):
         """
         draws = self._draws
         later = draws.later(self._by_number(new_values), X)
-        future = self._future(draws, len(later[0]) - len(draws.records[0]), seed, extrapolate, X)
+        horizon = len(later[0]) - len(draws.records[0])
+        future = self._future(draws, horizon, seed, extrapolate, X, later)
         tables = [
             scoring.scored(own, extrapolate == "hold", later[at], probability(prob))
             for at, own in zip(self._sites, future, strict=True)
@@ -235,6 +236,7 @@ class Sampled(FitCurves, FitChecks):
                 raise InputError("y must have the sites of the panel, and no others.")
             for name, at in self._by_name(self._sites).items():
                 records[at] = given[name]
+            self._design.check_sampling(records)
         axis = records[self._sites[0]].axis
         if axis.head(1) != self._design.axis.head(1):
             span = draws.records[0].axis.span()
@@ -383,7 +385,7 @@ def fit_of(draws: Draws, idata: xr.DataTree) -> Any:
 def restore(saved: netcdf.Saved) -> Any:
     """Rebuild a fit."""
     fitted = {name: record.head(saved.fitted) for name, record in saved.records.items()}
-    design = Design(saved.spec, fitted, settled=saved.settled)
+    design = Design(saved.spec, fitted, settled=migration.scaled(saved.settled, saved.spec))
     if fault := trees.fault(design, saved.idata):
         raise netcdf.damaged(fault)
     draws = Draws.of(design, saved.idata["posterior"], saved.seed)

@@ -1,15 +1,19 @@
-"""Format 1, which left its defaults unstated. These are those defaults, and must never change."""
+"""Defaults that earlier files, above all those of format 1, left unstated. They must not change."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from lsbayes.curves import Prior, RandomWalk, Shape, Smooth, shapes
 from lsbayes.curves.role import Sizes, Units, normal
+from lsbayes.design import structure
+from lsbayes.design.design import SettledDesign
+from lsbayes.design.panel import PanelSpec
 from lsbayes.design.quantities import Kind
 from lsbayes.design.settled import Settled
 from lsbayes.design.spec import Spec, curves_of
-from lsbayes.likelihoods import Likelihood
+from lsbayes.likelihoods import Kalman, Likelihood
 from lsbayes.likelihoods.form import kind_of
 from lsbayes.values import USERS_OWN
 
@@ -26,6 +30,20 @@ _KINDS = {
     "ar": _LAG,
     "ma": _LAG,
 }
+
+
+def scaled(design: SettledDesign, spec: Spec | PanelSpec) -> SettledDesign:
+    """Keep sigma scaling the series, in a fit with cycles that does not state another scale."""
+    form = structure.form(spec.model if isinstance(spec, PanelSpec) else spec)
+
+    def kept(site: Settled) -> Settled:
+        likelihood = site.likelihood
+        if not isinstance(likelihood, Kalman) or likelihood.scale or likelihood.from_rest:
+            return site
+        seasonal = form.memory and (form.cycle or form.period > 1)
+        return replace(site, likelihood=replace(likelihood, scale="series")) if seasonal else site
+
+    return design._replace(sites=[*map(kept, design.sites)], shared=kept(design.shared))
 
 
 def marked(content: Any) -> Any:

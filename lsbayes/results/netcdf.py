@@ -23,6 +23,7 @@ from lsbayes.errors import InputError
 from lsbayes.interrupts import interruptible
 from lsbayes.results import migration
 from lsbayes.series import Record, TimeAxis
+from lsbayes.series.sampling import PLAIN, Sampling
 from lsbayes.text import Text
 from lsbayes.values import from_dict
 
@@ -33,6 +34,8 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 # its last byte, where other readers ignore it, and is checked before HDF5 sees the file.
 _SEAL = b"\nlsbayes sha256 "
 _SEAL_SIZE = len(_SEAL) + 64
+_MEASURED = "measured "  # starts the kind, so that a release without limits and spans refuses them
+_KINDS = ["fit", "panel", "appended panel"]
 _NOT_A_FIT = "The file is not a fit saved by lsbayes"
 
 
@@ -60,7 +63,7 @@ def to_bytes(saved: Saved) -> bytes:
         return _sealed(saved.idata, {"": _state(saved, saved.spec, settled.shared, records[0])})
     described = {
         # A release that cannot append to a panel must refuse one, and not misread it.
-        "kind": "panel" if saved.fitted == len(records[0]) else "appended panel",
+        "kind": _kind("panel" if saved.fitted == len(records[0]) else "appended panel", records),
         "panel": saved.spec.to_dict(),
         "sites": list(saved.records),
         "site": saved.site,
@@ -103,7 +106,7 @@ def _state(saved: Saved, model: Spec, settled: Settled, record: Record) -> xr.Da
     for k, rows in enumerate(saved.covariates):
         arrays[f"covariate_{k}"] = ((f"covariate_{k}_row", f"covariate_{k}_column"), rows)
     described = {
-        "kind": "fit",
+        "kind": _kind("fit", [record]),
         "model": model.to_dict(),
         **settled.to_dict(),
         "loadings": {name: matrix.shape for name, matrix in loadings.items()},
@@ -112,7 +115,15 @@ def _state(saved: Saved, model: Spec, settled: Settled, record: Record) -> xr.Da
         "fitted": saved.fitted,
         "seed": saved.seed,
     }
+    if (sampling := record.sampling) != PLAIN:
+        arrays["sampling"] = ("sampling_row", "time"), sampling.over(len(record))
+        arrays["limits"] = "side", np.array([sampling.floor, sampling.ceiling])
+        described["centred"] = sampling.centred
     return xr.Dataset(arrays, attrs=_as_json(described))
+
+
+def _kind(plain: str, records: list[Record]) -> str:
+    return plain if all(record.sampling == PLAIN for record in records) else _MEASURED + plain
 
 
 def _as_json(described: Mapping[str, Any]) -> dict[str, str]:
@@ -201,9 +212,7 @@ def read(stream: BinaryIO) -> xr.DataTree:
 def unpack(tree: xr.DataTree) -> Saved:
     """Undo `to_bytes`."""
     stated = _from_json(cast(xr.DataTree, tree[GROUP]))
-    kind = one_of(
-        "The kind of result", stated.get("kind", "fit"), ["fit", "panel", "appended panel"]
-    )
+    kind = one_of("The kind of result", stated.get("kind", "fit").removeprefix(_MEASURED), _KINDS)
     first = tree[GROUP if kind == "fit" else f"{GROUP}/shared"]
     model, shared, record = _unpacked(tree, first.path)
     count = sum(str(key).startswith("covariate_") for key in first.data_vars)
@@ -240,7 +249,11 @@ def _unpacked(tree: xr.DataTree, group: str) -> tuple[Spec, Settled, Record]:
             loadings[name] = first.reshape(rows, columns)
         settled = Settled.from_dict(model, stated, loadings)
     axis = TimeAxis.from_dict(stated["axis"])
-    return model, settled, Record(np.asarray(state["y"]), axis, stated["name"])
+    sampling = PLAIN
+    if stated.get("kind", "").startswith(_MEASURED):
+        floor, ceiling = np.asarray(state["limits"]).tolist()
+        sampling = Sampling(np.asarray(state["sampling"]), floor, ceiling, stated["centred"])
+    return model, settled, Record(np.asarray(state["y"]), axis, stated["name"], sampling=sampling)
 
 
 def _draws_of(tree: xr.DataTree) -> xr.DataTree:

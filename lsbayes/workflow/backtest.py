@@ -199,7 +199,7 @@ def _run(
     fit, blocks = refits.fit_quietly(model, past, refits.keyed(plan.settings, lengths[0])), {}
 
     def values(start: int, stop: int) -> Any:
-        part = {name: record.values[start:stop] for name, record in records.items()}
+        part = {name: record.part(start, stop) for name, record in records.items()}
         return part if fit.panel else part[None]
 
     for known in lengths:

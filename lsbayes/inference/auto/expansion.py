@@ -10,6 +10,7 @@ from lsbayes.kernels import MEAN, SIGMA
 from lsbayes.kernels.auto.stand_in import Groups
 from lsbayes.kernels.filters.innovations import log_terms
 from lsbayes.kernels.simd import LANES
+from lsbayes.posterior.censored import cut_normal
 from lsbayes.series import seasons as calendar
 
 _FEWEST_GROUPS = 32
@@ -47,7 +48,7 @@ def expand(layout: Layout, averages: Matrix, curves: Array, centre: Array) -> Gr
     counts = sums.sum(axis=1)
     influence, power, summary = z, 2.0, np.empty((0, 2))
     gram = np.array([[sums @ (left * right) for left in columns] for right in columns])
-    if not layout.form.gaussian:
+    if layout.form.law.kernel:
         # Keep the first derivatives exact, and the second right on average.
         influence, summary = errors.influence(z), _summary(z)
         power = float(np.mean((z * influence - 1) ** 2))
@@ -62,17 +63,23 @@ def expand(layout: Layout, averages: Matrix, curves: Array, centre: Array) -> Gr
 
 
 class _Errors:
-    """The one-step errors at the observed times, in units of their SDs under some curves."""
+    """The one-step errors at the observed times, in units of their SDs under some curves.
+
+    Clusters are held as they are under those curves, and each limit stands at the mean beyond it.
+    """
 
     def __init__(self, layout: Layout, curves: Array) -> None:
         self.layout, self.curves, self.seen = layout, curves, ~np.isnan(layout.y)
-        self.filter = layout.filter(layout.length)
-        self.unit = np.sqrt(self.filter.predict(layout.y, curves)[1][self.seen])
+        self.filter, sides = layout.filter(layout.length), layout.record.sides
+        mean, variance = self.filter.predict(layout.y, curves)
+        sd = np.sqrt(variance)
+        beyond = mean - sides * sd * cut_normal(sides * (mean - layout.y) / sd)[0]
+        self.y, self.unit = np.where(sides == 0, layout.y, beyond), sd[self.seen]
 
     def at(self, curves: Array) -> Array:
         """Return the errors under other curves, and the logs of their SDs."""
-        mean, variance = (m[self.seen] for m in self.filter.predict(self.layout.y, curves))
-        return np.array([(self.layout.y[self.seen] - mean) / self.unit, np.log(variance) / 2])
+        mean, variance = (m[self.seen] for m in self.filter.linear.predict(self.y, curves))
+        return np.array([(self.y[self.seen] - mean) / self.unit, np.log(variance) / 2])
 
     def derivatives(self) -> tuple[dict[tuple[int, int], Array], Array]:
         """Return the errors' terms by their factors, and the slope of the log SD in each row."""

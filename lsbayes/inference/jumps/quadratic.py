@@ -56,7 +56,7 @@ class Quadratic:
             step = (np.arange(layout.length) >= layout.length // 4).astype(float)
             centred = curves.copy()
             centred[MEAN] = 0
-            predicted, variance = layout.filter(layout.length).predict(step, centred)
+            predicted, variance = layout.filter(layout.length).by_step.predict(step, centred)
             errors = np.pad((step - predicted)[step > 0], (0, layout.length // 4), "edge")
             self._weights /= variance
             self._response = fft.rfft(np.diff(errors, prepend=0), self._padded)

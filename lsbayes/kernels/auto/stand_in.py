@@ -24,7 +24,7 @@ from lsbayes.checks import Array
 from lsbayes.kernels import SIGMA, Packed, Rows
 from lsbayes.kernels.curves.assembly import backward, forward
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE
-from lsbayes.kernels.filters import innovations as column
+from lsbayes.kernels.filters import steps as column
 from lsbayes.kernels.filters.innovations import score
 from lsbayes.kernels.simd import (
     LANES,
@@ -142,7 +142,7 @@ def _grouped(groups: Groups, curves: Array, out: Array) -> float:
 def _summarised(groups: Groups, curves: Array, log_sd: float, out: Array) -> tuple[float, float]:
     """Score the summary of the errors. Return that, and its derivative in their log SD."""
     rows, variance = Rows(*groups.rows), math.exp(2 * log_sd)
-    steps = np.zeros((len(groups.summary), column.STEP_COLUMNS))
+    steps = np.zeros((len(groups.summary), column.NARROW))
     for s in range(len(steps)):
         steps[s, column.INNOVATION] = groups.summary[s, 0]
         steps[s, column.WEIGHT] = groups.summary[s, 1]

@@ -2,7 +2,7 @@
 
 A parameter is one of three kinds.
 
-- An ordinary one is mapped onto its interval.
+- An ordinary one is mapped onto its interval. That of GARCH's β ends at 1 - α, if not before.
 - The coefficients of a curve that no link keeps in range are mapped onto a `polytope` together.
 - A random effect is a coefficient c ~ N(0, sd²), sampled as c = sd x / sqrt(1 + I sd²) with I the
   data's rough information about it. That is non-centred where the prior dominates and centred where
@@ -24,7 +24,7 @@ FAMILIES = ("norm", "t", "laplace", "gamma", "invgamma", "lognorm", "beta")
 NORMAL, T, LAPLACE, GAMMA, INVERSE_GAMMA, LOG_NORMAL, BETA, RANDOM_EFFECT = range(len(FAMILIES) + 1)
 # The columns of `Priors.table`.
 FAMILY, LOC, SCALE, SHAPE, SHAPE_2, LOW, HIGH, CENTRE, UNIT, SOFT = range(10)
-SCALE_AT, LENGTHSCALE_AT, FREQUENCY, INFORMATION, COLUMNS = range(10, 15)
+SCALE_AT, LENGTHSCALE_AT, FREQUENCY, INFORMATION, ALPHA_AT, COLUMNS = range(10, 16)
 # The rows of `work`. A random effect's VALUE is c, and its STANDARD is c / sd.
 VALUE, STANDARD, OF_VALUE, SLOPE, OF_X, WORK_ROWS = range(6)
 
@@ -74,15 +74,22 @@ def _log_density(row: Array, value: float) -> tuple[float, float]:
 
 
 @inline
-def _onto_interval(row: Array, x: float) -> tuple[float, float, float, float]:
+def _high(row: Array, values: Array) -> float:
+    """Return the end of a parameter's interval, given the values of those before it."""
+    return row[HIGH] if row[ALPHA_AT] < 0 else min(row[HIGH], 1 - values[int(row[ALPHA_AT])])
+
+
+@inline
+def _onto_interval(row: Array, high: float, x: float) -> tuple[float, float, float, float]:
     """Return the value and its derivative, then the log Jacobian and its derivative."""
     if row[LOW] == -math.inf:
         return row[CENTRE] + row[UNIT] * x, row[UNIT], 0.0, 0.0
     grown = math.exp(x)
-    share, width = grown / (1 + grown), row[HIGH] - row[LOW]
+    share, width = grown / (1 + grown), high - row[LOW]
     if width < math.inf:
         slope = share / (1 + grown)
-        return row[LOW] + width * share, width * slope, math.log(slope), 1 - 2 * share
+        jacobian = math.log(slope * width / (row[HIGH] - row[LOW]))
+        return row[LOW] + width * share, width * slope, jacobian, 1 - 2 * share
     if row[SOFT]:
         return (
             row[LOW] + row[UNIT] * math.log1p(grown),
@@ -110,7 +117,8 @@ def constrain(x: Array, priors: Packed, work: Array) -> float:
     (table, polytopes, normals), total = priors, 0.0
     for i in range(len(x)):
         if table[i, FAMILY] != RANDOM_EFFECT:
-            work[VALUE, i], work[SLOPE, i], jacobian, work[OF_X, i] = _onto_interval(table[i], x[i])
+            mapped = _onto_interval(table[i], _high(table[i], work[VALUE]), x[i])
+            work[VALUE, i], work[SLOPE, i], jacobian, work[OF_X, i] = mapped
             total += jacobian
     for k in range(len(polytopes)):
         _, g, _, jacobian, _ = squeeze(x, polytopes[k], normals)
@@ -146,6 +154,10 @@ def constrain_adjoint(x: Array, priors: Packed, work: Array, out: Array) -> None
             of_value[scale_at] += of_log_sd / work[VALUE, scale_at]
             if table[i, LENGTHSCALE_AT] >= 0:
                 of_value[int(table[i, LENGTHSCALE_AT])] += of_log_sd * log_slope
+        elif _high(table[i], work[VALUE]) < table[i, HIGH]:  # alpha sets the end of beta's range
+            alpha_at, low = int(table[i, ALPHA_AT]), table[i, LOW]
+            width = 1 - work[VALUE, alpha_at] - low
+            of_value[alpha_at] -= (of_value[i] * (work[VALUE, i] - low) + 1) / width
     for i in range(len(x)):
         if table[i, FAMILY] != RANDOM_EFFECT:
             out[i] = of_value[i] * work[SLOPE, i] + work[OF_X, i]

@@ -6,55 +6,126 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.kernels import MEAN, Packed, Rows, laws
+from lsbayes.kernels.filters import spans, wide
+from lsbayes.kernels.filters import steps as column
+from lsbayes.kernels.filters.steps import (
+    INNOVATION,
+    NARROW,
+    NOISE,
+    OF_INNOVATION,
+    OF_VARIANCE,
+    PRECISION,
+    PREDICTION,
+    SHOCK,
+    SMOOTHED,
+    VALUE,
+    VARIANCE,
+    WEIGHT,
+)
+from lsbayes.kernels.laws import cut
 from lsbayes.kernels.simd import inline, kernel, log, routine
+from lsbayes.series.sampling import NOISE_SHARE, SIDE
 
-# Columns of the table in which a filter keeps the scalars of each step. A gap has precision 0.
-VALUE, PREDICTION, VARIANCE, INNOVATION, PRECISION, WEIGHT, SHOCK, NOISE, STEP_COLUMNS = range(9)
-# The adjoint reuses those that the forward pass is done with, so that a step fills one cache line.
-OF_INNOVATION, OF_VARIANCE, SMOOTHED = WEIGHT, SHOCK, NOISE
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
 @inline
-def observe(step: Array, prediction: float, variance: float) -> None:
+def observe(steps: Array, s: int, cuts: Array, prediction: float, variance: float) -> None:
     """Complete a step's record. Where it has a shock, its value is drawn and not read."""
+    step = steps[s]
     variance += step[NOISE]
+    if len(step) > NARROW:
+        variance *= step[column.H]
     step[PREDICTION], step[VARIANCE] = prediction, variance
     if not math.isnan(step[SHOCK]):
         step[VALUE] = prediction + math.sqrt(variance) * step[SHOCK]
     if not math.isnan(step[VALUE]):
         step[INNOVATION], step[PRECISION] = step[VALUE] - prediction, 1 / variance
+    if len(step) > NARROW:
+        wide.observe(steps, s, cuts)
 
 
 @inline
-def observe_adjoint(step: Array, gained: float, curvature: float) -> tuple[float, float]:
+def observe_adjoint(steps: Array, s: int, gained: float, curvature: float) -> tuple[float, float]:
     """Return the adjoints of a step's innovation v and variance F.
 
-    The step adds its term to the log-likelihood, G v/F to the state's mean and -GG'/F to its
-    covariance. With r and N the adjoints of those two, `gained` is G'r and `curvature` G'NG.
+    With r and N the adjoints of the state's mean and covariance, `gained` is G'r and `curvature`
+    is G'NG.
     """
+    step = steps[s]
+    if len(step) > NARROW:
+        return wide.observe_adjoint(steps, s, gained, -curvature)
     precision = step[PRECISION]
     step[SMOOTHED] = step[PREDICTION] + gained
     step[OF_VARIANCE] += (curvature - gained * step[INNOVATION]) * precision**2
-    return gained * precision + step[OF_INNOVATION], step[OF_VARIANCE]
+    step[OF_INNOVATION] += gained * precision
+    return step[OF_INNOVATION], step[OF_VARIANCE]
 
 
 @routine
 def start_steps(
-    y: Array, curves: Array, weights: Array, shocks: Array, rows: Rows, lead: int
-) -> Array:
-    """Return a table with the data filled in, after `lead` gaps."""
-    steps = np.zeros((lead + len(y), STEP_COLUMNS))
+    y: Array, curves: Array, weights: Array, shocks: Array, rows: Rows, marks: Array, lead: int
+) -> tuple[Array, Array]:
+    """Return a table with the data filled in, after `lead` gaps, and any tables of a cut law."""
+    limits = False
+    for side in marks[SIDE]:
+        limits |= side != 0
+    width = column.WIDEST if limits else column.WIDE if rows.clusters else NARROW
+    steps, means = np.zeros((lead + len(y), width)), _sample_means(curves, marks)
     for s in range(len(steps)):
-        steps[s, VALUE] = y[s - lead] - curves[MEAN, s - lead] if s >= lead else math.nan
+        steps[s, VALUE] = y[s - lead] - means[s - lead] if s >= lead else math.nan
         steps[s, SHOCK] = math.nan
     for t in range(len(weights)):
         steps[lead + t, WEIGHT] = weights[t]
     for t in range(len(shocks)):
         steps[len(steps) - len(shocks) + t, SHOCK] = shocks[t]
     for t in range(len(y) if rows.noise else 0):
-        steps[lead + t, NOISE] = curves[rows.noise, t] ** 2
-    return steps
+        steps[lead + t, NOISE] = curves[rows.noise, t] ** 2 * _noise_share(marks, t)
+    for t in range(len(y) if spans.present(marks) else 0):
+        if not _ends(marks, t):
+            steps[lead + t, VALUE] = steps[lead + t, SHOCK] = math.nan
+    if width > NARROW:
+        _start_wide(steps, curves, rows, marks, lead)
+    if limits and rows.law:
+        parameters = _law_parameters(curves, rows)
+        return steps, cut.tabulate(rows.law, parameters, marks[SIDE], len(weights) > 0)
+    return steps, np.empty((0, 0, 0, 0))
+
+
+@inline
+def _ends(marks: Array, t: int) -> bool:
+    return not spans.present(marks) or spans.at(marks, t)[2] != 0
+
+
+@inline
+def _noise_share(marks: Array, t: int) -> float:
+    return marks[NOISE_SHARE, t] if spans.present(marks) and t < marks.shape[1] else 1.0
+
+
+@routine
+def _sample_means(curves: Array, marks: Array) -> Array:
+    """Return the mean curve, averaged over each span where that ends."""
+    if not spans.present(marks):
+        return curves[MEAN]
+    means, carried = np.empty(curves.shape[1]), 0.0
+    for t in range(len(means)):
+        carried, means[t] = spans.means(spans.at(marks, t), carried, curves[MEAN, t])
+    return means
+
+
+@inline
+def _start_wide(steps: Array, curves: Array, rows: Rows, marks: Array, lead: int) -> None:
+    steps[0, column.H] = 1.0
+    for s in range(len(steps)):
+        step, t = steps[s], s - lead
+        step[column.BETA] = 1.0  # h moves only from one sample to the next
+        if rows.clusters and t >= 0 and _ends(marks, t):
+            step[column.ALPHA] = curves[rows.clusters, 0]
+            step[column.BETA] = curves[rows.clusters + 1, 0]
+        given = math.isnan(step[SHOCK]) and not math.isnan(step[VALUE])
+        if given and t < marks.shape[1] and marks[SIDE, t]:
+            step[column.SIDE], step[column.LIMIT_WEIGHT] = marks[SIDE, t], step[WEIGHT]
+            step[column.LIMIT], step[VALUE] = step[VALUE], math.nan
 
 
 @routine
@@ -84,6 +155,8 @@ def score(steps: Array, curves: Array, rows: Rows, gradient: Array) -> float:
         count, squares = count + w, squares - of_v * v
         step[OF_INNOVATION], step[OF_VARIANCE] = of_v, -0.5 * (w + of_v * v) * precision
     deviance = log_variances + weight * math.log(variances) + squares + count * _LOG_TWO_PI
+    for s in range(len(steps) if steps.shape[1] == column.WIDEST else 0):
+        deviance -= 2 * steps[s, column.LIMIT_WEIGHT] * steps[s, column.CUT + cut.LOG_CHANCE]
     if rows.law and gradient.size:
         return _score_by_law(steps, curves, rows, gradient) - deviance / 2
     return -deviance / 2
@@ -111,11 +184,17 @@ def _call_law(
     curves: Array, rows: Rows, z: Array, weights: Array, terms: Array, of_z: Array
 ) -> Array:
     """Fill `terms` and `of_z`, and return the gradient in the law's parameters."""
-    both = np.zeros((2, len(curves) - rows.law_row))
-    for k in range(both.shape[1]):
-        both[0, k] = curves[rows.law_row + k, 0]
-    laws.call(rows.law, (z, weights, both[0], terms, of_z, both[1]))
-    return both[1]
+    of_parameters = np.zeros(len(curves) - rows.law_row)
+    laws.call(rows.law, (z, weights, _law_parameters(curves, rows), terms, of_z, of_parameters))
+    return of_parameters
+
+
+@routine
+def _law_parameters(curves: Array, rows: Rows) -> Array:
+    parameters = np.empty(len(curves) - rows.law_row)
+    for k in range(len(parameters)):
+        parameters[k] = curves[rows.law_row + k, 0]
+    return parameters
 
 
 @inline
@@ -128,21 +207,35 @@ def add_adjoints(steps: Array, of_errors: Array) -> None:
 
 
 @routine
-def finish(steps: Array, curves: Array, rows: Rows, gradient: Array) -> Array:
-    """Fill in the gradient in the noise, and return the moments of `recursive.run`."""
-    lead, out = len(steps) - curves.shape[1], np.zeros((3, curves.shape[1]))
-    for t in range(curves.shape[1]):
-        step, mean = steps[lead + t], curves[MEAN, t]
-        out[0, t], out[1, t] = mean + step[PREDICTION], step[VARIANCE]
-        out[2, t] = mean + step[SMOOTHED]
+def finish(
+    steps: Array, cuts: Array, curves: Array, rows: Rows, marks: Array, gradient: Array
+) -> Array:
+    """Complete the gradient in the noise and the law, and return the moments of `recursive.run`."""
+    length, is_wide = curves.shape[1], steps.shape[1] > NARROW
+    count = column.MOMENTS if is_wide else column.OF_VALUES + spans.present(marks)
+    lead, means = len(steps) - length, _sample_means(curves, marks)
+    out = np.zeros((count, length))
+    for t in range(length):
+        step = steps[lead + t]
+        out[column.MEANS, t], out[column.VARIANCES, t] = means[t] + step[PREDICTION], step[VARIANCE]
+        out[column.SMOOTHED_MEANS, t] = curves[MEAN, t] + step[SMOOTHED]
+    for t in range(length if spans.present(marks) else 0):
+        out[column.OF_VALUES, t] = steps[lead + t, OF_INNOVATION]
+    for t in range(length if is_wide else 0):
+        step = steps[lead + t]
+        out[column.CLUSTERS, t] = step[column.H]
+        out[column.LOG_CHANCES, t] = step[column.CUT] if step[column.SIDE] else math.nan
     for t in range(gradient.shape[1] if rows.noise else 0):
-        gradient[rows.noise, t] = 2 * curves[rows.noise, t] * steps[lead + t, OF_VARIANCE]
+        slope = 2 * curves[rows.noise, t] * _noise_share(marks, t)
+        gradient[rows.noise, t] = slope * steps[lead + t, OF_VARIANCE]
+    if is_wide and gradient.size:
+        wide.add_parameters(steps, cuts, rows, np.empty(2 * cut.SLOPES), gradient)
     return out
 
 
 @kernel
 def log_terms(y: Array, moments: Array, curves: Array, packed: Packed) -> Array:
-    """Return each term of `score` from a filter's predictions and variances: NaN at a gap."""
+    """Return each term of `score` from a filter's moments: NaN at a gap."""
     rows, space, out = Rows(*packed), np.zeros((3, len(y))), np.empty(len(y))
     predictions, variances, z = moments[0], moments[1], space[0]
     if rows.law:
@@ -156,4 +249,7 @@ def log_terms(y: Array, moments: Array, curves: Array, packed: Packed) -> Array:
         valid = (variances[t] > 0) & (variances[t] < math.inf) & (abs(predictions[t]) < math.inf)
         term = math.nan if math.isnan(y[t]) else out[t] - log(variances[t]) / 2
         out[t] = term if valid else -math.inf
+    for t in range(len(y) if len(moments) > column.LOG_CHANCES else 0):
+        if not math.isnan(moments[column.LOG_CHANCES, t]):
+            out[t] = moments[column.LOG_CHANCES, t]
     return out

@@ -13,8 +13,8 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows
-from lsbayes.kernels.filters import innovations as column
-from lsbayes.kernels.filters import lyapunov, started
+from lsbayes.kernels.filters import lyapunov, spans, started
+from lsbayes.kernels.filters import steps as column
 from lsbayes.kernels.filters.innovations import (
     add_adjoints,
     finish,
@@ -24,7 +24,14 @@ from lsbayes.kernels.filters.innovations import (
     start_steps,
 )
 from lsbayes.kernels.filters.recursive_passes import Adjoints, System, backward, forward, replay
-from lsbayes.kernels.filters.tail import CONSTANT_STATES, loading_slopes, loadings
+from lsbayes.kernels.filters.tail import (
+    CONSTANT_STATES,
+    loading_slopes,
+    loadings,
+    scale_start,
+    scale_start_adjoint,
+    scales,
+)
 from lsbayes.kernels.simd import (
     LANES,
     copy,
@@ -47,7 +54,9 @@ def run(
     weights: Array,
     shocks: Array,
     packed: Packed,
+    marks: Array,
     period: int,
+    by_shock: bool,
     poles: Array,
     table: Array,
 ) -> tuple[float, Array, Array]:
@@ -65,8 +74,12 @@ def run(
         Standardised errors from which the last h values are drawn, each given all before it.
     packed : tuple
         The fields of `Rows`.
+    marks : array
+        `Sampling.marks`. A value that is NaN, or is drawn, is no limit.
     period : int
         The length of the cycle that the curves repeat before t = 1; 0 to start from rest.
+    by_shock : bool
+        Whether sigma scales each shock that enters the tail's equilibrium.
     poles, table : array
         From `tail.tabulate`, or `started.tabulate`.
 
@@ -76,48 +89,54 @@ def run(
         The weighted log-likelihood; NaN if the process has no equilibrium.
     gradient : array like `curves`
         Its gradient. Empty without `weights`.
-    moments : array of shape (3, T)
+    moments : array of shape (3 or more, T)
         One-step predictions, their variances and, at gaps, under unit weights and Gaussian
-        shocks, E[y[t] | all data].
+        shocks, E[y[t] | all data]; with spans, that is at every step. With spans there follows
+        the gradient in each sample; and with clusters or limits, h and each limit's log chance.
     """
     weights, of_errors = weights[: len(y)], weights[len(y) :]
     rows, rest = Rows(*packed), period == 0
     length, tail, p, q = len(y), len(poles), rows.p, max(rows.q, int(rest))  # w feeds the sums
-    states = tail + p + q
+    summing, period = spans.present(marks), min(period, length)
+    states = tail + p + q + summing
     lead = 0 if p + q == 0 else period
     while lead % max(p, 1) or lead % max(q, 1):  # so that the rings come full circle
         lead += period
-    steps = start_steps(y, curves, weights, shocks, rows, lead)
+    steps, cuts = start_steps(y, curves, weights, shocks, rows, marks, lead)
     gradient = np.zeros((len(curves), len(weights)))
-    unknown = len(steps) if rows.noise else _last_unknown(steps)
+    unknown = len(steps) if rows.noise or summing else _last_unknown(steps)
     if rest and not unknown:
         work, kept = matrix(3, tail), np.zeros((3, length))
         for i in range(tail):
             work[0, i] = poles[i]
-        started.forward(steps, curves, rows, table, work, kept)
+        started.forward(steps, cuts, curves, rows, table, work, kept)
         loglik = score(steps, curves, rows, gradient)
         if len(weights):
             add_adjoints(steps, of_errors)
             started.backward(steps, curves, rows, table, work, kept, gradient)
-        return loglik, gradient, finish(steps, curves, rows, gradient)
+        return loglik, gradient, finish(steps, cuts, curves, rows, marks, gradient)
     stop = len(steps) if tail + q else min(max(unknown + p, 1), len(steps))
 
     # One large block, which the allocator keeps between calls; it would give several back.
     series = 2 if q else 1  # x, and w
-    count = 1 + series * (2 if len(weights) else 1)
+    count = 1 + series * (2 if len(weights) else 1) + summing
     tape = matrix(count * (stop + 1), states)
     tapes = tape.reshape((count, stop + 1, tape.shape[1]))
-    vectors = matrix(8, states)
+    vectors, moments = matrix(8, states), np.zeros((3, stop))
     system = System(
         tail=tail, p=p, q=q, lags=p + rows.q, rest=rest,
+        by_shock=by_shock, lead=lead, marks=marks,
         decay=vectors[0], fed=vectors[1], in_tail=vectors[2], constant=vectors[7],
         decays=matrix(states, states), refill=matrix(states, states),
-        rows=tapes[0], sigma=np.zeros(stop), with_x=tapes[1], with_w=tapes[series],
-        steps=steps, scratch=matrix(4, states),
+        rows=tapes[0], sigma=moments[0], with_x=tapes[1], with_w=tapes[series],
+        with_sample=tapes[1 + series * summing], x_mean=moments[1], x_variance=moments[2],
+        steps=steps, cuts=cuts, scratch=matrix(4, states),
     )  # fmt: skip
     mean, r = vectors[3], vectors[4]
     start, cov, cycle = matrix(states, states), matrix(states, states), matrix(states, states)
     _describe(system, start, curves, lead, period, poles, table)
+    if by_shock:
+        scale_start(start, system.decays, curves[SIGMA, :period])
 
     stable = True
     if lead:
@@ -130,11 +149,12 @@ def run(
         mix(start, 1.0 if stable else math.nan, start, 1.0, cov)
     copy(start, cov)
     forward(system, stop, mean, cov)
-    _forward_directly(steps, curves, lead, stop, p)
+    _forward_directly(steps, cuts, curves, lead, stop, p)
 
     loglik = score(steps, curves, rows, gradient)
     if len(weights):
         add_adjoints(steps, of_errors)
+        _backward_directly(steps, curves, lead, stop, p, gradient)
         scalars = np.zeros((4, stop))
         adjoints = Adjoints(
             tapes[-1], tapes[-series], scalars[0], scalars[1], scalars[2], scalars[3]
@@ -143,13 +163,21 @@ def run(
         backward(system, adjoints, lead, stop, r, big_n)
         if lead:
             _adjoint_transition(cycle, system.decay)
+            copy(big_n, cov)
             lyapunov.accumulate(cycle, big_n, tail)
+            mix(cov, 1.0, cov, -1.0, big_n)
             backward(system, adjoints, np.int64(0), lead, vectors[5], big_n)
+            mix(big_n, 1.0, big_n, 1.0, cov)  # what reaches the tail before the cycles just summed
+        if by_shock:
+            scale_start_adjoint(big_n, system.decays, tail, curves[SIGMA, :period], gradient[SIGMA])
         replay(system, adjoints, stop, vectors[6], start)
         _collect(system, adjoints, curves, lead, period, table, gradient)
-        _backward_directly(steps, curves, lead, stop, p, gradient)
 
-    return loglik if stable else math.nan, gradient, finish(steps, curves, rows, gradient)
+    return (
+        loglik if stable else math.nan,
+        gradient,
+        finish(steps, cuts, curves, rows, marks, gradient),
+    )
 
 
 @inline
@@ -199,7 +227,7 @@ def _describe(
             if system.rest:
                 row = started.loadings(table, at, d)
             else:
-                row = loadings(table, at, d, curves[SIGMA, t], constant)
+                row = loadings(table, at, d, scales(curves[SIGMA, t], system.by_shock)[0], constant)
             store(system.rows[s], at, row)
         for k in range(system.lags):
             system.rows[s, _lag_slot(system, s, k)] = curves[FIRST_LAG + k, t]
@@ -209,7 +237,7 @@ def _describe(
 def _cycle_transition(system: System, lead: int, cycle: Array, change: Array) -> None:
     """Find A, the transition over the lead steps, and clear the tail's block of `change`."""
     tail, b = system.tail, system.scratch[0]
-    for i in range(len(cycle)):
+    for i in range(tail + system.p + system.q):  # no span is open before t = 1
         state = cycle[i]
         state[i] = 1.0
         for s in range(lead):
@@ -251,32 +279,35 @@ def _collect(
             if system.q:
                 mix(of_h, 1.0, of_h, 1.0, of.of_b[s])
             multiply(of_h, of_h, system.in_tail)
-            out[SIGMA, t] += 0.0 if system.rest else dot(of_h, h) / sigma
+            out[SIGMA, t] += 0.0 if system.rest or system.by_shock else dot(of_h, h) / sigma
         for at in range(0, system.tail, LANES):
             d, constant = curves[MEMORY, t], load(system.constant, at)
             if system.rest:
                 slopes = started.loading_slopes(table, at, d)
             else:
-                slopes = loading_slopes(table, at, d, sigma, constant, load(h, at))
+                outer = scales(sigma, system.by_shock)[0]
+                slopes = loading_slopes(table, at, d, outer, constant, load(h, at))
             out[MEMORY, t] += total(slopes * load(of_h, at))
 
 
 @inline
-def _forward_directly(steps: Array, curves: Array, lead: int, start: int, p: int) -> None:
+def _forward_directly(
+    steps: Array, cuts: Array, curves: Array, lead: int, start: int, p: int
+) -> None:
     for s in range(start, len(steps)):
         prediction = 0.0
         for k in range(p):
             prediction += curves[FIRST_LAG + k, s - lead] * steps[s - k - 1, column.VALUE]
-        observe(steps[s], prediction, curves[SIGMA, s - lead] ** 2)
+        observe(steps, s, cuts, prediction, curves[SIGMA, s - lead] ** 2)
 
 
 @inline
 def _backward_directly(
     steps: Array, curves: Array, lead: int, start: int, p: int, out: Array
 ) -> None:
-    for s in range(start, len(steps)):
+    for s in range(len(steps) - 1, start - 1, -1):
         t = s - lead
-        of_value, of_variance = observe_adjoint(steps[s], 0.0, 0.0)
+        of_value, of_variance = observe_adjoint(steps, s, 0.0, 0.0)
         out[MEAN, t] -= of_value
         out[SIGMA, t] += 2 * curves[SIGMA, t] * of_variance
         for k in range(p):

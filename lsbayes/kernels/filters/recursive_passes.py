@@ -11,6 +11,9 @@ G and C its covariances with x and w once the rings are written,
 
     F = h'Ph + sigma^2,    m <- D (m + G v/F),    P <- D (P + EE' - GG'/F) D.
 
+Where sigma scales each shock, it moves from b to E. The sum over a span is one more state, the
+last, and what is observed then takes the place of x in that update: see `spans`.
+
 From rest, w takes the place of E e: once it is in its ring, s <- A s adds it to all of z.
 
 The adjoint of h is P a + (a multiple of m), for a vector a that the backward pass finds without P.
@@ -20,8 +23,10 @@ So P is never stored: a third pass rebuilds it from the stored G, and memory is 
 from typing import NamedTuple
 
 from lsbayes.checks import Array
-from lsbayes.kernels.filters import innovations as column
+from lsbayes.kernels.filters import spans
 from lsbayes.kernels.filters.innovations import observe, observe_adjoint
+from lsbayes.kernels.filters.steps import SMOOTHED, gains
+from lsbayes.kernels.filters.tail import scales
 from lsbayes.kernels.simd import (
     LANES,
     combine,
@@ -44,6 +49,9 @@ class System(NamedTuple):
     q: int  # at least 1 from rest
     lags: int  # the number of AR and MA coefficients
     rest: bool
+    by_shock: bool
+    lead: int  # the steps before t = 1
+    marks: Array
     decay: Array  # D
     fed: Array  # E
     in_tail: Array  # 1 on the tail's states, so that b = h * in_tail
@@ -54,7 +62,11 @@ class System(NamedTuple):
     sigma: Array
     with_x: Array  # G
     with_w: Array  # C, kept only if q > 0
+    with_sample: Array  # G for what is observed, which without spans is x
+    x_mean: Array
+    x_variance: Array
     steps: Array
+    cuts: Array
     scratch: Array
 
 
@@ -67,9 +79,24 @@ def _slots(system: System, s: int) -> tuple[int, int]:
 
 
 @inline
+def _map_pair(
+    pair: spans.Map, mean: Array, cov: Array, with_x: Array, x: tuple[float, float], out: Array
+) -> tuple[float, float]:
+    """Map the last state and x, given x's mean and variance. Return o's, and put its G in `out`."""
+    last = len(cov) - 1
+    own, cross, variance = spans.covariances(pair, cov[last, last], with_x[last], x[1])
+    mix(out, pair[2], cov[last], pair[3], with_x)
+    mix(cov[last], pair[0], cov[last], pair[1], with_x)
+    cov[last, last], out[last] = own, cross
+    set_cross(cov, last, 1.0, cov[last])
+    mean[last], observed = spans.means(pair, mean[last], x[0])
+    return observed, variance
+
+
+@inline
 def _advance(system: System, s: int, mean: Array, cov: Array, probe: Array, out: Array) -> None:
     """Move the state on by one step, and in the same sweep set out = P probe."""
-    step, with_x = system.steps[s], system.with_x[s]
+    with_x, with_sample = system.with_x[s], system.with_sample[s]
     x_slot, w_slot = _slots(system, s)
     if system.q:
         multiply(out, system.rows[s], system.in_tail)
@@ -82,18 +109,22 @@ def _advance(system: System, s: int, mean: Array, cov: Array, probe: Array, out:
         for i in range(len(cov)):
             mix(cov[i], 1.0, cov[i], cov[i, w_slot], system.in_tail)
     if system.p:
-        mean[x_slot] = step[column.PREDICTION]
+        mean[x_slot] = system.x_mean[s]
         set_cross(cov, x_slot, 1.0, with_x)
-    precision, innovation = step[column.PRECISION], step[column.INNOVATION]
+    if spans.present(system.marks):
+        x = system.x_mean[s], system.x_variance[s]
+        _map_pair(spans.at(system.marks, s - system.lead), mean, cov, with_x, x, with_sample)
+    kappa, pi = gains(system.steps[s])
+    inflow = scales(system.sigma[s], system.by_shock)[1] ** 2
     states, width = cov.shape
     for at in range(0, width, LANES):
-        gain = precision * load(with_x, at)
-        store(mean, at, (load(mean, at) + innovation * gain) * load(system.decay, at))
-        product = splat(0.0)
+        part = load(with_sample, at)
+        store(mean, at, (load(mean, at) + kappa * part) * load(system.decay, at))
+        gain, product = pi * part, splat(0.0)
         for i in range(states):
             k = i * width + at
-            row = (load(cov, k) - with_x[i] * gain) * load(system.decays, k)
-            row = row + load(system.refill, k)
+            row = (load(cov, k) - with_sample[i] * gain) * load(system.decays, k)
+            row = row + inflow * load(system.refill, k)
             store(cov, k, row)
             product = product + probe[i] * row
         store(out, at, product)
@@ -107,9 +138,17 @@ def forward(system: System, stop: int, mean: Array, cov: Array) -> None:
     for s in range(stop):
         h, sigma, with_x = system.rows[s], system.sigma[s], system.with_x[s]
         x_slot, w_slot = _slots(system, s)
-        variance = dot(h, spread) + sigma**2
-        observe(system.steps[s], dot(h, mean), variance)
-        mix(with_x, 1.0, spread, sigma, system.fed)
+        prediction, variance = dot(h, mean), dot(h, spread) + sigma**2
+        system.x_mean[s], system.x_variance[s] = observed = prediction, variance
+        if spans.present(system.marks):
+            pair, last = spans.at(system.marks, s - system.lead), len(cov) - 1
+            observed = (
+                spans.means(pair, mean[last], prediction)[1],
+                spans.covariances(pair, cov[last, last], spread[last], variance)[2],
+            )
+        observe(system.steps, s, system.cuts, observed[0], observed[1])
+        feed = sigma * scales(sigma, system.by_shock)[1]
+        mix(with_x, 1.0, spread, feed, system.fed)
         if system.p:
             with_x[x_slot] = variance
         if system.q:
@@ -117,7 +156,7 @@ def forward(system: System, stop: int, mean: Array, cov: Array) -> None:
             multiply(b, h, system.in_tail)
             combine(with_w, cov, b)
             w_variance = dot(b, with_w) + sigma**2
-            mix(with_w, 1.0, with_w, sigma, system.fed)
+            mix(with_w, 1.0, with_w, feed, system.fed)
             with_w[w_slot] = w_variance
             with_x[w_slot] = dot(b, spread) + sigma**2
             if system.p:
@@ -143,14 +182,26 @@ def backward(system: System, out: Adjoints, start: int, stop: int, r: Array, big
     """Carry r and N, the adjoints of m and P before they decay, from `stop` back to `start`."""
     n_g, b, of_g, of_c = system.scratch[0], system.scratch[1], system.scratch[2], system.scratch[3]
     states, width = big_n.shape
-    combine(n_g, big_n, system.with_x[stop - 1])
+    combine(n_g, big_n, system.with_sample[stop - 1])
     for s in range(stop - 1, start - 1, -1):
-        h, step, with_x = system.rows[s], system.steps[s], system.with_x[s]
+        h, sigma, with_sample = system.rows[s], system.sigma[s], system.with_sample[s]
         x_slot, w_slot = _slots(system, s)
-        precision = step[column.PRECISION]
-        of_value, of_variance = observe_adjoint(step, dot(r, with_x), dot(n_g, with_x))
-        mix(of_g, step[column.INNOVATION] * precision, r, -2 * precision, n_g)
-        of_x_mean, of_sigma = -of_value, 0.0
+        kappa, pi = gains(system.steps[s])
+        of_value, of_variance = observe_adjoint(
+            system.steps, s, dot(r, with_sample), dot(n_g, with_sample)
+        )
+        mix(of_g, kappa, r, -2 * pi, n_g)
+        of_x_mean, of_sigma, of_feed = -of_value, 0.0, 0.0
+        if system.by_shock:
+            combine(b, big_n, system.fed)
+            of_sigma = 2 * sigma * dot(b, system.fed)
+        if spans.present(system.marks):
+            pair = spans.transposed(spans.at(system.marks, s - system.lead))
+            mix(of_c, 0.5, of_g, 0.0, h)
+            of_x_mean, of_variance = _map_pair(pair, r, big_n, of_c, (of_x_mean, of_variance), of_g)
+            mix(of_g, 2.0, of_g, 0.0, h)
+            moved = dot(r, system.with_x[s]) + of_x_mean * system.x_variance[s]
+            system.steps[s, SMOOTHED], of_value = system.x_mean[s] + moved, -of_x_mean
 
         # A ring's slot was overwritten, so its adjoints pass to what was written there.
         if system.p:
@@ -173,7 +224,8 @@ def backward(system: System, out: Adjoints, start: int, stop: int, r: Array, big
             out.of_w_mean[s] = r[w_slot]
             of_c[w_slot] = of_g[w_slot] = r[w_slot] = 0.0
             set_cross(big_n, w_slot, 0.0, h)
-            of_sigma = 2 * system.sigma[s] * (of_cross + of_w_variance) + dot(system.fed, of_c)
+            of_sigma += 2 * sigma * (of_cross + of_w_variance)
+            of_feed = dot(system.fed, of_c) - of_cross * dot(system.fed, b)
             mix(r, 1.0, r, out.of_w_mean[s], b)
             mix(of_c, 1.0, of_c, of_w_variance, b)
             for i in range(states):
@@ -181,16 +233,17 @@ def backward(system: System, out: Adjoints, start: int, stop: int, r: Array, big
                 mix(big_n[i], 1.0, big_n[i], 0.5 * b[i], of_c)
             mix(of_c, 1.0, of_c, of_w_variance, b)
             mix(out.of_b[s], 1.0, of_c, of_cross, h)
-            of_sigma -= of_cross * dot(system.fed, b)
             mix(of_g, 1.0, of_g, of_cross, b)
 
-        out.of_sigma[s] = of_sigma + 2 * system.sigma[s] * of_variance + dot(system.fed, of_g)
+        of_feed += dot(system.fed, of_g)
+        of_sigma += 2 * sigma * of_variance + (2 * sigma if system.by_shock else 1.0) * of_feed
+        out.of_sigma[s] = of_sigma
         out.of_value[s], out.of_x_mean[s] = of_value, of_x_mean
         mix(out.of_h[s], 1.0, of_g, 2 * of_variance, h)
 
         # N <- D (N + (k h' + h k')/2) D with k = adjoint(G) + adjoint(F) h, and the next N G.
         mix(of_g, 0.5, of_g, 0.5 * of_variance, h)
-        earlier = system.with_x[max(s - 1, 0)]
+        earlier = system.with_sample[max(s - 1, 0)]
         for at in range(0, width, LANES):
             h_part, k_part = load(h, at), load(of_g, at)
             store(r, at, (load(r, at) + of_x_mean * h_part) * load(system.decay, at))

@@ -16,7 +16,7 @@ from scipy.special import gammaln, rgamma
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Rows
 from lsbayes.kernels.algebra import least_squares
-from lsbayes.kernels.filters import innovations as column
+from lsbayes.kernels.filters import steps as column
 from lsbayes.kernels.filters import tail
 from lsbayes.kernels.filters.innovations import observe, observe_adjoint
 from lsbayes.kernels.simd import LANES, Lanes, inline, load, splat, store, total
@@ -52,7 +52,7 @@ def loading_slopes(table: Array, at: int, d: float) -> Lanes:
 
 @inline
 def forward(
-    steps: Array, curves: Array, rows: Rows, table: Array, work: Array, tape: Array
+    steps: Array, cuts: Array, curves: Array, rows: Rows, table: Array, work: Array, tape: Array
 ) -> None:
     """Predict each value. `work` holds the poles and z; `tape` gets w, and b'z's slope in d."""
     poles, z, w, slopes = work[0], work[1], tape[0], tape[1]
@@ -65,7 +65,7 @@ def forward(
         for at in range(0, len(z), LANES):
             memory = memory + loadings(table, at, d) * load(z, at)
             slope = slope + loading_slopes(table, at, d) * load(z, at)
-        observe(steps[t], lags + total(memory), curves[SIGMA, t] ** 2)
+        observe(steps, t, cuts, lags + total(memory), curves[SIGMA, t] ** 2)
         w[t], slopes[t] = steps[t, column.VALUE] - lags, total(slope)
         for at in range(0, len(z), LANES):
             store(z, at, (load(z, at) + w[t]) * load(poles, at))
@@ -78,7 +78,7 @@ def backward(
     """Add the gradient to `out`. The last rows of `work` and `tape` gather those of z and w."""
     poles, r, w, slopes, of_w = work[0], work[2], tape[0], tape[1], tape[2]
     for t in range(len(steps) - 1, -1, -1):
-        of_value, of_variance = observe_adjoint(steps[t], 0.0, 0.0)
+        of_value, of_variance = observe_adjoint(steps, t, 0.0, 0.0)
         for at in range(0, len(r), LANES):
             decayed = load(r, at) * load(poles, at)
             of_w[t] += total(decayed)

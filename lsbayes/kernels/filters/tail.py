@@ -6,6 +6,8 @@ The weights psi_j(d) of fractional noise are a mixture of geometric decays, so f
 
 Only w depends on d. Two more states are constant: they stand for shocks so old that they move the
 whole record alike. Their weights have the factor (1 - 2d)^(-1/2) that raises the variance near 1/2.
+
+sigma scales either the whole sum, through the weights, or each shock as it enters the states.
 """
 
 import math
@@ -17,7 +19,7 @@ from scipy.special import gamma, gammaln
 
 from lsbayes.checks import Array
 from lsbayes.kernels.algebra import least_squares, product
-from lsbayes.kernels.simd import LANES, Lanes, inline, load
+from lsbayes.kernels.simd import LANES, Lanes, inline, load, routine
 
 CONSTANT_STATES = 2
 CELLS = 512
@@ -131,3 +133,42 @@ def loading_slopes(
     """Return the derivative in d of the `values` that `loadings` gave."""
     slopes, factor = sigma * cubic_slope(table, at, d + 0.5), 1 / math.sqrt(1 - 2 * d)
     return slopes + constant * (slopes * (factor - 1) + values * factor**2)
+
+
+@inline
+def scales(sigma: float, by_shock: bool) -> tuple[float, float]:
+    """Return the factor of the weights, and that of the shock which enters the states."""
+    return (1.0, sigma) if by_shock else (sigma, 1.0)
+
+
+@routine
+def scale_start(cov: Array, decays: Array, sigma: Array) -> None:
+    """Turn the equilibrium under unit shocks into that under a cycle of SDs, at its end.
+
+    Each entry is multiplied by the cycle's variances, averaged with the weights of its decay.
+    """
+    sums, counts = np.zeros(cov.size), np.zeros(cov.size)
+    for sd in sigma:
+        for k in range(cov.size):
+            sums[k], counts[k] = sums[k] * decays.flat[k] + sd**2, counts[k] * decays.flat[k] + 1
+    for k in range(cov.size):
+        cov.flat[k] *= sums[k] / counts[k]
+
+
+@routine
+def scale_start_adjoint(big_n: Array, decays: Array, tail: int, sigma: Array, out: Array) -> None:
+    """Add to the gradient in those SDs, given the adjoint of that covariance before it decays."""
+    fed, width = tail - CONSTANT_STATES, big_n.shape[1]
+    weights = np.zeros(tail * width)
+    for i in range(tail):
+        for j in range(tail):
+            if max(i, j) < fed:
+                weights[i * width + j] = big_n[i, j] / (1 - decays[i, j] ** len(sigma))
+            elif i == j:
+                weights[i * width + j] = big_n[i, j] / len(sigma)
+    for t in range(len(sigma) - 1, -1, -1):
+        of_variance = 0.0
+        for k in range(len(weights)):
+            of_variance += weights[k]
+            weights[k] *= decays.flat[k]
+        out[t] += 2 * sigma[t] * of_variance

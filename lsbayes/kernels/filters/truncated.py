@@ -9,6 +9,8 @@ the earlier rows are gone, row t holds the variance F and the covariances G with
 Going backwards, with r and N the adjoints of the predictions and of K, row t of N is
 (r v/2 - N G)/F, which is Takahashi's recursion. The adjoint of H is 2 H N.
 
+A mean over a span has the mean of those columns of H, which widens the band by the span.
+
 Times are taken in blocks of `LANES`, so nearly all the work is in products of square tiles:
 
     loadings[b, -1 - k]    H, from the shocks of block b - k to the values of block b
@@ -22,7 +24,7 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows
-from lsbayes.kernels.filters import innovations as column
+from lsbayes.kernels.filters import spans
 from lsbayes.kernels.filters.innovations import (
     add_adjoints,
     finish,
@@ -31,6 +33,8 @@ from lsbayes.kernels.filters.innovations import (
     score,
     start_steps,
 )
+from lsbayes.kernels.filters.steps import SMOOTHED
+from lsbayes.kernels.filters.steps import gains as gains_of
 from lsbayes.kernels.simd import (
     LANES,
     PART,
@@ -50,15 +54,25 @@ from lsbayes.kernels.simd import (
 
 @kernel
 def run(
-    y: Array, curves: Array, weights: Array, shocks: Array, packed: Packed, m: int
+    y: Array,
+    curves: Array,
+    weights: Array,
+    shocks: Array,
+    packed: Packed,
+    marks: Array,
+    m: int,
+    reach: int,
 ) -> tuple[float, Array, Array]:
-    """Filter `y` with weights cut after lag `m`. All else is as in `recursive.run`."""
+    """Filter `y` with weights cut after lag `m`. All else is as in `recursive.run`.
+
+    `reach` is the age of the oldest shock in any sample, which without spans is `m`.
+    """
     weights, of_errors = weights[: len(y)], weights[len(y) :]
     rows = Rows(*packed)
     # Gaps lead the data, so that every shock has a block.
-    blocks, width = math.ceil((len(y) + m) / LANES), 1 + math.ceil(m / LANES)
+    blocks, width = math.ceil((len(y) + m) / LANES), 1 + math.ceil(reach / LANES)
     lead, room = blocks * LANES - len(y), blocks + width
-    steps = start_steps(y, curves, weights, shocks, rows, lead)
+    steps, cuts = start_steps(y, curves, weights, shocks, rows, marks, lead)
     # One large block, which the allocator keeps between calls; it would give several back.
     tiles = matrix((2 * room + width + 1) * width * LANES, LANES).reshape((-1, width, LANES, LANES))
     loadings, band, window = tiles[:room], tiles[room : 2 * room], tiles[2 * room : -1]
@@ -67,7 +81,9 @@ def run(
     for b in range(blocks):
         _weights(curves, b * LANES - lead, rows, local, plain, psi)
         _place(psi, local, loadings[b])
-    _forward(loadings, band, steps, matrix(room, LANES), tiles[-1, 0])
+    if spans.present(marks):
+        _average(loadings, marks, lead, len(y), np.zeros(reach + 2))
+    _forward(loadings, band, steps, cuts, matrix(room, LANES), tiles[-1, 0])
 
     gradient = np.zeros((len(curves), len(weights)))
     loglik = score(steps, curves, rows, gradient)
@@ -75,6 +91,8 @@ def run(
         add_adjoints(steps, of_errors)
         r, of_psi, of_local = matrix(room, LANES), matrix(m + 1, LANES), matrix(len(curves), LANES)
         _backward(loadings, band, steps, r, window, tiles[-1])
+        if spans.present(marks):
+            _average_adjoint(loadings, r, marks, lead, len(y), np.zeros(reach + 2))
         for b in range(blocks):
             first = b * LANES - lead
             _weights(curves, first, rows, local, plain, psi)
@@ -83,7 +101,9 @@ def run(
             for row in range(len(curves)):
                 for i in range(max(-first, 0), LANES):
                     gradient[row, first + i] += of_local[row, i]
-    return loglik, gradient, finish(steps, curves, rows, gradient)
+        if spans.present(marks):
+            _smooth(curves, rows, steps, r, local, plain, psi, np.zeros(m + r.size))
+    return loglik, gradient, finish(steps, cuts, curves, rows, marks, gradient)
 
 
 @inline
@@ -104,7 +124,9 @@ def _add_product(out: Array, left: Array, right: Array, upper: bool, lower: bool
 
 
 @inline
-def _forward(loadings: Array, band: Array, steps: Array, predictions: Array, gains: Array) -> None:
+def _forward(
+    loadings: Array, band: Array, steps: Array, cuts: Array, predictions: Array, gains: Array
+) -> None:
     """Form K and eliminate its rows, which leaves G in `band`."""
     width = band.shape[1]
     for b in range(len(steps) // LANES):
@@ -116,16 +138,17 @@ def _forward(loadings: Array, band: Array, steps: Array, predictions: Array, gai
         # Eliminate the block's rows from each other, and then from the later blocks.
         block, diagonal = steps[b * LANES :], band[b, 0]
         for i in range(LANES):
-            observe(block[i], predictions[b, i], diagonal[i, i])
+            observe(block, i, cuts, predictions[b, i], diagonal[i, i])
+            kappa, pi = gains_of(block[i])
             for j in range(width):
                 tile = band[b, j]
-                gain = block[i, column.PRECISION] * get(tile, i)
-                add(predictions, b + j, block[i, column.INNOVATION] * gain)
+                gain = pi * get(tile, i)
+                add(predictions, b + j, kappa * get(tile, i))
                 for later in range(i + 1, LANES):
                     put(tile, later, get(tile, later) - diagonal[i, later] * gain)
         for k in range(1, width):
             for i in range(LANES):
-                put(gains, i, -block[i, column.PRECISION] * get(band[b, k], i))
+                put(gains, i, -gains_of(block[i])[1] * get(band[b, k], i))
             for j in range(k, width):
                 _add_product(band[b + k, j - k], gains.T, band[b, j], k == width - 1, k == 0)
 
@@ -172,7 +195,8 @@ def _finish_beside(
         n_g = get(tile, i)
         add(gains, i, get(g, i) * get(r, 0))
         add(curvatures, i, get(g, i) * n_g)
-        row = block[i, column.PRECISION] * (0.5 * block[i, column.INNOVATION] * get(r, 0) - n_g)
+        kappa, pi = gains_of(block[i])
+        row = 0.5 * kappa * get(r, 0) - pi * n_g
         put(tile, i, row)
         for earlier in range(i):
             add(tile, earlier, diagonal[earlier, i] * row)
@@ -184,7 +208,7 @@ def _finish_diagonal(
 ) -> None:
     """Complete N and r within a block."""
     for i in range(LANES - 1, -1, -1):
-        step, n_g = block[i], get(tile, i)
+        (kappa, pi), n_g = gains_of(block[i]), get(tile, i)
         for later in range(i + 1, LANES):
             n_g = n_g + g[i, later] * get(tile, later)
         put(tile, i, n_g)
@@ -192,9 +216,8 @@ def _finish_diagonal(
         for later in range(i + 1, LANES):
             gained += g[i, later] * r[later]
             curvature += g[i, later] * tile[i, later]
-            of_g = 0.5 * step[column.INNOVATION] * r[later] - tile[i, later]
-            tile[i, later] = tile[later, i] = step[column.PRECISION] * of_g
-        of_value, tile[i, i] = observe_adjoint(step, gained, curvature)
+            tile[i, later] = tile[later, i] = 0.5 * kappa * r[later] - pi * tile[i, later]
+        of_value, tile[i, i] = observe_adjoint(block, i, gained, curvature)
         r[i] = -of_value
 
 
@@ -245,6 +268,57 @@ def _place(psi: Array, local: Array, loadings: Array) -> None:
         for i in range(LANES):
             if not abs(psi[j, i]) < 1e-150:  # subnormal products are slow
                 loadings.flat[_entry(loadings, i, j)] = local[SIGMA, i] * psi[j, i]
+
+
+@inline
+def _average(loadings: Array, marks: Array, lead: int, length: int, sums: Array) -> None:
+    """Map each time's loadings as `spans` maps x. `sums` holds those of the open span, by lag."""
+    for t in range(length):
+        block, i, pair = loadings[(lead + t) // LANES], (lead + t) % LANES, spans.at(marks, t)
+        for lag in range(len(sums) - 2, -1, -1):
+            at = _entry(block, i, lag)
+            sums[lag + 1], block.flat[at] = spans.means(pair, sums[lag], block.flat[at])
+
+
+@inline
+def _average_adjoint(
+    halves: Array, r: Array, marks: Array, lead: int, length: int, sums: Array
+) -> None:
+    """Take the adjoints of the samples' loadings and means back to those of the steps."""
+    of_sum = 0.0
+    for t in range(length - 1, -1, -1):
+        (b, i), pair = divmod(lead + t, LANES), spans.transposed(spans.at(marks, t))
+        of_sum, r[b, i] = spans.means(pair, of_sum, r[b, i])
+        for lag in range(len(sums) - 1):
+            at = _entry(halves[b], i, lag)
+            sums[lag], halves[b].flat[at] = spans.means(pair, sums[lag + 1], halves[b].flat[at])
+
+
+@inline
+def _smooth(
+    curves: Array,
+    rows: Rows,
+    steps: Array,
+    r: Array,
+    local: Array,
+    plain: Array,
+    psi: Array,
+    shocks: Array,
+) -> None:
+    """Give each step its mean given all the samples, H'H r, by way of the shocks' own, H r."""
+    lead, m = len(steps) - curves.shape[1], len(psi) - 1
+    for b in range(len(steps) // LANES - 1, -1, -1):
+        _weights(curves, b * LANES - lead, rows, local, plain, psi)
+        for i in range(LANES):
+            for j in range(m + 1):
+                shocks[m + b * LANES + i - j] += local[SIGMA, i] * psi[j, i] * r[b, i]
+    for b in range(len(steps) // LANES):
+        _weights(curves, b * LANES - lead, rows, local, plain, psi)
+        for i in range(LANES):
+            mean = 0.0
+            for j in range(m + 1):
+                mean += psi[j, i] * shocks[m + b * LANES + i - j]
+            steps[b * LANES + i, SMOOTHED] = local[SIGMA, i] * mean
 
 
 @inline

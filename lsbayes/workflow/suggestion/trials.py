@@ -71,7 +71,7 @@ class Trials(dict[Model, Trial | None]):
             optimum = marginal(design, np.random.default_rng(self._seed), near)
         except InputError:  # such as a log of zero, or two cycles that overlap
             return None
-        jacobian = np.nansum(layout.transform.log_jacobian(self.record.values))
+        jacobian = np.nansum(layout.transform.log_jacobian(self.record))
         score = optimum.score + jacobian - self._searched(model) * math.log(layout.length)
         if not math.isfinite(score):
             return None
