@@ -2,8 +2,6 @@
 
 from argparse import Namespace
 
-import pandas as pd
-
 from lsbayes.cli import inputs, messages, report, spelling
 from lsbayes.diagnostics.remedies import as_flags
 from lsbayes.errors import InputError
@@ -11,7 +9,7 @@ from lsbayes.model import Model
 from lsbayes.workflow.suggestion.search import CHOSEN_ON_THE_DATA, Suggestion, suggest
 
 
-def model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
+def model_and_series(options: Namespace) -> tuple[Model, inputs.Data]:
     """Search, print the reasons, and keep the result as `options.suggestion`."""
     for name in (name for name in spelling.PARTS if getattr(options, name) is not None):
         raise InputError(f"--auto chooses the whole model, so drop --{name}, or drop --auto.")

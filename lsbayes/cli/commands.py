@@ -16,7 +16,7 @@ from lsbayes import datasets
 from lsbayes.checks import fits_in_memory, probability, whole
 from lsbayes.cli import choosing, inputs, messages, results, sections, spelling
 from lsbayes.cli.output import Folder, csv, png
-from lsbayes.cli.parser import READING
+from lsbayes.cli.parser import MEASURING, READING
 from lsbayes.curves import Smooth
 from lsbayes.design.design import Design
 from lsbayes.diagnostics.power_scaling import FEWEST_DRAWS
@@ -64,7 +64,7 @@ def fit(options: Namespace) -> int:
     return _fit_and_write(*_model_and_series(options), options, [options.file])
 
 
-def _model_and_series(options: Namespace) -> tuple[Model, pd.Series]:
+def _model_and_series(options: Namespace) -> tuple[Model, inputs.Data]:
     if options.auto:
         return choosing.model_and_series(options)
     ahead = max(getattr(options, "horizon", None) or 0, _DEPTH_AHEAD)
@@ -82,7 +82,8 @@ def _fit_and_write(
     fits_in_memory("horizon x draws", cells, "Shorten --horizon.")
     design.shared.filter(design.length + horizon)
     folder = Folder(options.out, results.NAMES, ["fit.nc"], read)
-    what = f"{len(design.sites)} sites" if design.is_panel else f"{y.count():,} values"
+    count = design.sites[0].record.to_series().count()
+    what = f"{len(design.sites)} sites" if design.is_panel else f"{count:,} values"
     _progress(options, f"fitting {spec!r} to {what}{_COMPILING}")
     report(design.problems)
     fitted = _saved(partial(spec.fit, y, **sampler, cores=options.cores), folder, "fit.nc", options)
@@ -168,7 +169,7 @@ def sensitivity(options: Namespace) -> int:
     if options.scheduler is not None and not options.vary:
         raise InputError("--scheduler runs the fits of --vary, and none was given.")
     if inputs.is_saved_fit(options.file):
-        for name in ("auto", *spelling.PARTS, *READING, *inputs.CHOOSING):
+        for name in ("auto", *spelling.PARTS, *READING, *MEASURING, *inputs.CHOOSING):
             if getattr(options, name) is not None:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")

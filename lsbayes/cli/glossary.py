@@ -20,6 +20,8 @@ _QUANTITIES = {
     "ma": "ma1 ties a value to the shock before it, and so on.",
     "df": "The lower df is, the heavier are the tails of the shocks.",
     "skew": "A skew above 0 means that the upper tail is the longer.",
+    "garch_alpha": "garch_alpha is how much a large shock raises the variance of the next.",
+    "garch_beta": "garch_beta is how long that lasts: long, if the two sum to nearly 1.",
 }
 
 

@@ -9,32 +9,50 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from lsbayes.cli.parser import READING
+from lsbayes.cli.parser import MEASURING, READING
 from lsbayes.cli.spelling import DEPTH
-from lsbayes.errors import InputError, held
-from lsbayes.io import read_frame, read_series, read_table
+from lsbayes.errors import InputError, held, warn_of_data
+from lsbayes.io import read_series
 from lsbayes.io.formats.netcdf import SAVED_FIT
-from lsbayes.series import as_record
+from lsbayes.io.options import MeasuredOptions
+from lsbayes.io.read import read_each, read_one, read_sites
+from lsbayes.series import Measured, as_record
 
 CHOOSING = ("column", "combine")
 
-
-def series(file: str, options: Namespace) -> pd.Series:
-    """Read one series."""
-    return read_series(file, **_given(options, *READING, *CHOOSING))
+type Data = pd.Series | Measured
 
 
-def frame(options: Namespace) -> pd.DataFrame:
+def series(file: str, options: Namespace) -> Data:
+    """Read one series, with any limits and spans."""
+    return _told(read_one(file, _reading(options)))
+
+
+def frame(options: Namespace) -> pd.DataFrame | Measured:
     """Read all the series of a file, side by side."""
     for name in _given(options, *CHOOSING):
         raise InputError(f"--panel takes every series of the file, so drop --{name}.")
-    return read_frame(options.file, **_given(options, *READING))
+    return _told(read_sites(options.file, _reading(options)))
+
+
+def _reading(options: Namespace) -> MeasuredOptions:
+    return MeasuredOptions(**_given(options, *READING, *MEASURING, *CHOOSING), for_command=True)
+
+
+def _told[T](data: T) -> T:
+    """Say which values are limits, or means over spans, on the terminal and so in the report."""
+    for site in (data.sites.values() or [data]) if isinstance(data, Measured) else []:
+        if (record := site.record).sampling.has_limits or record.sampling.has_spans:
+            warn_of_data(f"{record.name!r} is read as {site.describe()}.")
+    return data
 
 
 def depth(options: Namespace, more: int) -> pd.Series | None:
     """Read the sample depth if the noise follows it. Its last value holds for `more` steps."""
     if options.noise != DEPTH:
         return None
+    if options.spans is not None:
+        raise InputError("--noise depth needs a depth for each step, so it cannot take --spans.")
     with held():  # reading the series says the same
         depths = read_series(options.file, column=DEPTH, **_given(options, *READING))
         record = as_record(depths, allow_constant=True)
@@ -66,12 +84,12 @@ def _is_other_netcdf(stream: BinaryIO) -> bool:
         return False
 
 
-def every_series(files: list[str], options: Namespace) -> dict[str, pd.Series | InputError]:
+def every_series(files: list[str], options: Namespace) -> dict[str, Data | InputError]:
     """Read all that the files hold, by name, with the error in place of what cannot be read.
 
     A file's only series takes the file's name. Names are lengthened only where they would clash.
     """
-    entries: list[tuple[tuple[str, ...], pd.Series | InputError]] = []
+    entries: list[tuple[tuple[str, ...], Data | InputError]] = []
     for file in dict.fromkeys(files):
         options.warnings.about = f"{file}: "
         contents, path = _contents(file, options), Path(file)
@@ -82,7 +100,7 @@ def every_series(files: list[str], options: Namespace) -> dict[str, pd.Series | 
                 entries.append(((name, f"{path.stem} {name}", f"{file} {name}"), y))
     options.warnings.about = ""
     uses = Counter(name for names, _ in entries for name in set(names))
-    named: dict[str, pd.Series | InputError] = {}
+    named: dict[str, Data | InputError] = {}
     for names, y in entries:
         name = next((name for name in names if uses[name] == 1), names[-1])
         if name in named:
@@ -91,12 +109,13 @@ def every_series(files: list[str], options: Namespace) -> dict[str, pd.Series | 
     return named
 
 
-def _contents(file: str, options: Namespace) -> dict[str, pd.Series | InputError]:
+def _contents(file: str, options: Namespace) -> dict[str, Data | InputError]:
     refused: dict[str, InputError] = {}
     try:
         if _given(options, *CHOOSING):
             return {"": series(file, options)}
-        return {**read_table(file, refused=refused, **_given(options, *READING)), **refused}
+        contents = read_each(file, _reading(options), refused)
+        return {**{name: _told(y) for name, y in contents.items()}, **refused}
     except InputError as error:
         return {"": error}
 

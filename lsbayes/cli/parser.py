@@ -20,9 +20,15 @@ READING: dict[str, tuple[type, str, str]] = {
     "skip_rows": (int, "N", "the number of lines to ignore at the top"),
     "max_gap": (int, "N", "the longest run of skipped times to accept"),
     "direction": (str, "WAY", "backward if the times are ages before the present, or forward"),
-    "step": (str, "WIDTH", 'average uneven samples in bins: 100, "1 month" or "water year"'),
+    "step": (str, "WIDTH", 'average the samples in bins: 100, "1 month" or "water year"'),
     "site": (str, "NAME", "the column that names the site, where sites share a column of values"),
     "table": (int, "N", "which of a file's several tables, counting from 1"),
+}
+# The further options of `Measured.read`, whose `step` is --spans.
+MEASURING: dict[str, tuple[type, str, str]] = {
+    "below": (str, "X", "a detection limit, or the column that flags values below one, or none"),
+    "above": (str, "X", "an upper limit, or the column that flags values above one"),
+    "spans": (str, "STEP", 'fit means over spans of time, in steps of 1, "1 month" or auto'),
 }
 _CURVES = (
     "A CURVE is a number, which is held fixed, or is written as in Python: constant, smooth, "
@@ -109,7 +115,7 @@ def _reading_options(command: Any) -> None:
     group = command.add_argument_group("reading", "Where a file needs one, the error names it.")
     _add(group, "--column", str, "NAME", None, "the series, core or site: its name or number")
     group.add_argument("--combine", choices=["mean"], help="average all the series of a file")
-    for name, (kind, metavar, what) in READING.items():
+    for name, (kind, metavar, what) in (READING | MEASURING).items():
         flag = f"--{name}".replace("_", "-")
         action = "append" if name in ("missing", "zero") else "store"
         group.add_argument(flag, action=action, type=kind, metavar=metavar, help=what)
@@ -126,7 +132,8 @@ def _model_options(command: Any) -> Any:
     _add(group, "--d", str, "CURVE", None, "the memory; 0 for none (default: smooth)")
     _add(group, "--sigma", str, "CURVE", None, "the scale of the shocks (default: smooth)")
     _add(group, "--mean", str, "CURVE", None, "the mean (default: constant)")
-    _add(group, "--shocks", str, "LAW", None, 'gaussian (default), t, skewt or "StudentT(df=4)"')
+    laws = 'gaussian (default), t, skewt, garch, "StudentT(df=4)" or "GARCH(StudentT())"'
+    _add(group, "--shocks", str, "LAW", None, laws)
     noise = "the SD of measurement error, or depth for the file's sample depth (default: 0)"
     _add(group, "--noise", str, "CURVE", None, noise)
     for kind in ("ar", "ma"):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,11 +52,15 @@ class Contents:
         for name, what in ({} if self.source.cores else companions(series)).items():
             warn_of_data(f"{name!r} is taken to be {what}, and is left out of the mean.")
             del series[name]
-        return _side_by_side(series).mean(axis=1).rename(self._stem)
+        return side_by_side(series).mean(axis=1).rename(self._stem)
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self) -> Any:
         """Return every series, on one axis."""
-        return _side_by_side(self._every(self.names))
+        return side_by_side(self._every(self.names))
+
+    def finished(self, y: pd.Series) -> Any:
+        """Return what the reader hands back for a series."""
+        return y
 
     def _every(self, names: list[str]) -> dict[str, pd.Series]:
         series, faults = {}, {}
@@ -71,7 +76,9 @@ class Contents:
         return series
 
     def _whole(self, name: str) -> pd.Series:
-        samples = self.source.samples(name)
+        return self._on_axis(self.source.samples(name), name)
+
+    def _on_axis(self, samples: pd.Series, name: str) -> pd.Series:
         values = samples.to_numpy()
         if self._options.step is not None:
             times, _ = forward(samples.index, self.source.unit, self._options.direction)
@@ -92,9 +99,12 @@ class Contents:
                 raise self._repeated(times)
             if turned and times.is_monotonic_decreasing:  # the usual order of ages
                 rows, times = rows[::-1], times[::-1]
-            rows, axis = align(rows, times, self._options.max_gap)
-            self._last = written, rows, axis.index
+            self._last = written, *self._aligned(rows, times)
         return self._last[1:]
+
+    def _aligned(self, rows: Array, times: pd.Index) -> tuple[Array, pd.Index]:
+        rows, axis = align(rows, times, self._options.max_gap)
+        return rows, axis.index
 
     def _repeated(self, times: pd.Index) -> Refusal:
         twice, hints = times.duplicated(), list(self.source.repeats)
@@ -144,7 +154,7 @@ def _kind_of_time(index: pd.Index) -> tuple[bool, ...]:
     return index.dtype.kind == "M", zoned, says_ago(heading), has_age_unit(heading)
 
 
-def _side_by_side(series: Mapping[str, pd.Series]) -> pd.DataFrame:
+def side_by_side(series: Mapping[str, pd.Series]) -> pd.DataFrame:
     """Put series on one axis, with gaps where they do not overlap."""
     indexes = [y.index for y in series.values()]
     if all(index.equals(indexes[0]) for index in indexes):

@@ -10,6 +10,7 @@ import pandas as pd
 from lsbayes.errors import InputError, held
 from lsbayes.io.numbers import missing_codes
 from lsbayes.io.options import Options
+from lsbayes.series import Measured
 from lsbayes.series.refusals import Refusal
 from lsbayes.text import Text, joined, setting
 
@@ -34,13 +35,14 @@ def explain(error: InputError, options: Options, attempt: Attempt) -> str:
     if not clauses and trials.avoided:
         trials.faults.clear()
         clauses = trials.offers(error, options, _MOST_OPTIONS, avoid=())
+    cause = joined([error.cause, error.pointer]) if error.pointer else error.cause
     if clauses:
         offer = joined(clauses, ", or ")
-        return error.cause + Text(
-            *(f" {words[0].upper()}{words[1:]}." for words in (offer, offer.flags))
-        )
+        return cause + Text(*(f" {words[0].upper()}{words[1:]}." for words in (offer, offer.flags)))
     further = [fault for fault in trials.faults if fault != error.cause]
-    return error.cause + " No option was found to help: " + further[0] if further else error.cause
+    if further and not error.pointer:
+        return cause + " No option was found to help: " + further[0]
+    return cause
 
 
 class _Trials:
@@ -85,8 +87,9 @@ class _Trials:
         return False
 
 
-def is_sound(y: pd.Series) -> bool:
+def is_sound(y: pd.Series | Measured) -> bool:
     """Say whether a series varies, is not nearly all gaps, and is not just its own times."""
+    y = y.to_series().dropna() if isinstance(y, Measured) else y
     seen = y.dropna()
     if seen.nunique() < 2 or len(y.loc[seen.index[0] : seen.index[-1]]) > _SPARSEST * len(seen):
         return False

@@ -10,6 +10,7 @@ from lsbayes.errors import InputError, warn_of_data
 from lsbayes.series.dates import Where
 from lsbayes.series.oddities import is_among, likely_codes
 from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.series.sampling import ABOVE, BELOW
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "nil", "missing", "m", "nd"}
@@ -18,9 +19,13 @@ MISSING = frozenset(
     | {":", *("*" * count for count in range(4, 13))}
 )
 # Words for a reading too low to measure. To make gaps of them would drop the lowest values.
-_READINGS = re.compile(
-    r"(?i)dry|zfl|(no|zero)[ _-]?flow|tr?\.?|trace|calm|bdl|[<b]lo[dq]|trocken|spur|sec|seco"
+_READINGS = re.compile(r"(?i)dry|zfl|(no|zero)[ _-]?flow|tr?\.?|trace|calm|trocken|spur|sec|seco")
+# Words for a value under a limit that they do not give. ND may also mean that there are no data.
+_NONDETECTS = re.compile(
+    r"(?i)n\.?d\.?|b\.?d\.?l\.?|(b|< ?)(lo[dq]|m?[dr]l)|no[nt][ _-]?detect(ed)?|below detection"
 )
+SIGNS = dict.fromkeys(["<=", "<", "≤", "＜"], BELOW) | dict.fromkeys([">=", ">", "≥", "＞"], ABOVE)
+_LIMIT = re.compile(rf"'?({'|'.join(SIGNS)})\s*(\S.*)")
 
 _LOOSE = re.compile(r"[-+]?[.,]?\d[\d.,]*([ed][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -51,7 +56,18 @@ def is_number(cell: str) -> bool:
 
 def is_reading(cell: str) -> bool:
     """Say whether a cell is a word for zero or next to it, such as Dry or Trace."""
-    return bool(_READINGS.fullmatch(cell))
+    return bool(_READINGS.fullmatch(cell)) or (is_nondetect(cell) and cell.lower() not in MISSING)
+
+
+def is_nondetect(cell: str) -> bool:
+    """Say whether a cell is a word such as BDL, for a value below some detection limit."""
+    return bool(_NONDETECTS.fullmatch(cell))
+
+
+def split_limit(cell: str) -> tuple[float, str]:
+    """Return the side and the number of a cell such as <0.1. Of any other, 0 and the cell."""
+    limit = _LIMIT.fullmatch(cell)
+    return (SIGNS[limit[1]], limit[2]) if limit and is_number(limit[2]) else (0.0, cell)
 
 
 def is_flagged(cell: str) -> bool:
@@ -120,13 +136,19 @@ def _not_numbers(cells: list[str], place: str, mark: str) -> Refusal:
         return Refusal(f'{cause} The decimal mark of this column is "{mark}".')
     if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cell):
         return Refusal(f"{cause} If it is negative, write it as -{cell.strip('()-'):.40}.")
-    if re.search(r"\d", cell):  # making a gap of <0.5 would drop the lowest values
+    if split_limit(cell)[0]:
+        return Refusal(f"{cause} It is a limit, and lsb.Measured.read reads it as one.")
+    if is_nondetect(cell):
+        return Refusal(
+            f"{cause} It lies below a detection limit: give that to lsb.Measured.read, as `below`."
+        )
+    if re.search(r"\d", cell):
         return Refusal(f"{cause} Write a number in its place, or leave the cell empty.")
     words = list(dict.fromkeys(each for each in cells if not re.search(r"\d", each)))
     if is_reading(cell):
         return Refusal(
             f"{cause} It is a low reading, not a gap, so it needs a number.",
-            Hint("if that number is 0, pass {}", "zero", [[*filter(is_reading, words)]]),
+            Hint("if that number is 0, pass {}", "zero", [[*filter(_READINGS.fullmatch, words)]]),
         )
     words = [word for word in words if not is_reading(word)][:5]
     wording = "if it marks a gap, pass {}" if len(words) == 1 else "pass {} if those mark gaps"

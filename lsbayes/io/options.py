@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from lsbayes.checks import one_of, whole
+from lsbayes.checks import one_of, real, whole
 from lsbayes.errors import InputError
 from lsbayes.series.steps import Step
-from lsbayes.text import option, setting
+from lsbayes.text import Text, option, setting
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -73,6 +73,32 @@ class Options:
                 raise InputError(
                     f'encoding must be a name such as "cp1252", not {self.encoding!r}.'
                 ) from None
+
+
+@dataclass
+class MeasuredOptions(Options):
+    """The options of `Measured.read`, whose `step` is `spans` here, and those of the command."""
+
+    below: str | float | None = None
+    above: str | float | None = None
+    spans: Any = None
+    for_command: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.below, self.above = _limit("below", self.below), _limit("above", self.above)
+        if self.spans is not None and self.step is not None:
+            raise InputError("Pass either --step, which makes bins, or --spans, not both.")
+        if self.spans is not None and not (isinstance(self.spans, str) and self.spans == "auto"):
+            Step.of(self.spans, Text("step", "--spans"))
+
+
+def _limit(name: str, given: Any) -> str | float | None:
+    """Return a number, also one that is written as text, or the name of a column."""
+    if isinstance(given, str):
+        number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", given.strip())
+        return real(option(name), float(given.replace(",", "."))) if number else given
+    return None if given is None else real(option(name), given)
 
 
 def _listed(value: Any) -> list[str]:

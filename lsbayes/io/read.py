@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,11 @@ from lsbayes.errors import InputError, held, report, warn_of_data
 from lsbayes.io import text
 from lsbayes.io.assemble import Contents, leave_out
 from lsbayes.io.hints import OutOfTrials, explain
-from lsbayes.io.options import Options
+from lsbayes.io.measured import MeasuredContents
+from lsbayes.io.options import MeasuredOptions, Options
 from lsbayes.io.recognise import open_source
+from lsbayes.series import Measured
+from lsbayes.series.containers import by_name
 from lsbayes.text import Text, setting
 
 _MOST_READINGS = 40  # of one file, in trying hints
@@ -47,7 +50,7 @@ def read_series(
     The formats are CSV, TSV and plain columns, workbooks, parquet, netCDF, Tucson ``.crn`` and
     ``.rwl``, Heidelberg ``.fh``, LiPD, GHCN, NOAA's paleo template and USGS RDB; any of them may be
     gzipped. Most files need no option. Where one is needed the error names it, having tried that it
-    works.
+    works. For limits, such as cells of ``<0.1``, or for uneven times, use `Measured.read`.
 
     Parameters
     ----------
@@ -89,7 +92,8 @@ def read_series(
         sign. By default their heading decides.
     step : float, str or timedelta, optional
         Average the values in bins of this width, as `regrid` does: a number, or for dates a
-        duration such as ``"1 month"`` or ``"water year"``. Empty bins are gaps.
+        duration such as ``"1 month"`` or ``"water year"``. Empty bins are gaps. To fit an
+        uneven record, prefer `Measured.read`, which needs no bins.
     site : str or int, optional
         In a table with a row for each site and time, the column that names the site.
     table : int, optional
@@ -129,6 +133,20 @@ def read_series(
         site=site,
         table=table,
     )
+    return read_one(path, options)
+
+
+def read_measured(path: str | PathLike[str], step: Any, **options: Any) -> Measured:
+    """Do the work of `Measured.read`."""
+    if unknown := options.keys() - {"below", "above", *(each.name for each in fields(Options))}:
+        raise TypeError(f"Measured.read() got an unexpected keyword argument {min(unknown)!r}")
+    y = read_one(path, MeasuredOptions(spans=step, **options))
+    with held():  # reading has said all
+        return y if isinstance(y, Measured) else Measured(y)
+
+
+def read_one(path: str | PathLike[str], options: Options) -> Any:
+    """Read one series. Under `MeasuredOptions`, one with limits or spans is a `Measured`."""
     file = _File(path, every=False)
     return file.answer(file.one, options, lambda y: [y])
 
@@ -137,6 +155,7 @@ def read_frame(path: str | PathLike[str], **options: Any) -> pd.DataFrame:
     """Read all the series of a file, side by side.
 
     A table may be wide, with a column for each series, or long, with a row for each site and time.
+    For limits or uneven times, read each site with `Measured.read`.
 
     Parameters
     ----------
@@ -161,8 +180,13 @@ def read_frame(path: str | PathLike[str], **options: Any) -> pd.DataFrame:
     DataWarning
         As `read_series` does, and if a faulty core is left out.
     """
-    checked, file = _for_all_series(options), _File(path, every=True)
-    return file.answer(file.frame, checked, lambda frame: (y for _, y in frame.items()))
+    return read_sites(path, _for_all_series(options))
+
+
+def read_sites(path: str | PathLike[str], options: Options) -> Any:
+    """Read all the series side by side. Under `MeasuredOptions` they may be a `Measured`."""
+    file = _File(path, every=True)
+    return file.answer(file.frame, options, lambda table: (y for _, y in by_name(table) or []))
 
 
 def read_table(
@@ -179,13 +203,20 @@ def read_table(
     **options
         Those of `read_series`, other than `column` and `combine`.
     """
-    checked, file = _for_all_series(options), _File(path, every=True)
+    return read_each(path, _for_all_series(options), refused)
 
-    def each(given: Options) -> dict[str, pd.Series]:
+
+def read_each(
+    path: str | PathLike[str], checked: Options, refused: dict[str, InputError] | None
+) -> dict[str, Any]:
+    """Do the work of `read_table`. Under `MeasuredOptions`, any series may be a `Measured`."""
+    file = _File(path, every=True)
+
+    def each(given: Options) -> dict[str, Any]:
         contents, series, faults = file.contents(given), {}, {}
         for name in contents.names:
             try:
-                series[name] = file.checked(contents.cut(name))
+                series[name] = contents.finished(file.checked(contents.cut(name)))
             except InputError as error:
                 faults[name] = error
         for name, fault in faults.items():
@@ -251,29 +282,36 @@ class _File:
         text.check_columns(len(source.series))
         if not source.series:
             raise InputError("The file holds no values.")
-        contents = Contents(source, options, self._name.stem)
+        if isinstance(options, MeasuredOptions):
+            contents = MeasuredContents(source, options, self._name.stem)
+        else:
+            contents = Contents(source, options, self._name.stem)
         self._kept = [(options, contents), *self._kept[: _KEPT_READINGS - 1]]
         return contents
 
-    def one(self, options: Options) -> pd.Series:
+    def one(self, options: Options) -> Any:
         """Return the series that the options choose."""
         contents = self.contents(options)
-        return contents.mean() if options.combine else self.checked(contents.one(options.column))
+        y = contents.mean() if options.combine else self.checked(contents.one(options.column))
+        return contents.finished(y)
 
-    def frame(self, options: Options) -> pd.DataFrame:
+    def frame(self, options: Options) -> Any:
         """Return all the series."""
         frame = self.contents(options).frame()
-        for _, y in frame.items():
-            self.checked(y)
+        for name in frame.sites if isinstance(frame, Measured) else frame:
+            self._check_name(name)
         return frame
 
     def checked(self, y: pd.Series) -> pd.Series:
         """Point out a name that may be in the wrong code page."""
-        if self._guessed and not str(y.name).isascii():
+        self._check_name(y.name)
+        return y
+
+    def _check_name(self, name: Any) -> None:
+        if self._guessed and not str(name).isascii():
             warn_of_data(
-                f"The file is not UTF-8, so the name {y.name!r} was read as Western European text. "
+                f"The file is not UTF-8, so the name {name!r} was read as Western European text. "
                 "If it looks wrong, pass its code page, such as "
                 + setting("encoding", "cp1251")
                 + "."
             )
-        return y

@@ -24,6 +24,8 @@ class Source:
         The file's series. One that is faulty raises when it is read, so it blocks no other.
     extras : dict
         What only the option `column` reaches, such as a sample depth or a single month.
+    sides : dict
+        In a table, which values of each series are limits: -1 if the truth lies below, 1 if above.
     numbered : list of str
         The names that a column's number counts through, if not those of `series`.
     averaged : list of str
@@ -42,6 +44,7 @@ class Source:
 
     series: dict[str, Samples]
     extras: dict[str, Samples] = field(default_factory=dict)
+    sides: dict[str, Samples] = field(default_factory=dict)
     numbered: Sequence[str] = ()
     averaged: Sequence[str] = ()
     times: pd.Index | None = None
@@ -102,9 +105,12 @@ def stacked_tables(tables: Sequence[Callable[[], Source]], stem: str) -> Source:
 def united(parts: Mapping[str, Source], rename: Callable[[str, str], str]) -> Source:
     """Join the sources of a file's sites or tables. `rename` takes a part's name and a series'."""
     series: dict[str, Samples] = {}
+    sides: dict[str, Samples] = {}
     for part, source in parts.items():
         for name, samples in source.series.items():
-            series[unused(rename(part, name), series)] = samples
+            series[joint := unused(rename(part, name), series)] = samples
+            if name in source.sides:
+                sides[joint] = source.sides[name]
     units = " ".join(dict.fromkeys(source.unit for source in parts.values()))
     doubt = next((source.doubt for source in parts.values() if source.doubt), "")
-    return Source(series, unit=units, doubt=doubt)
+    return Source(series, sides=sides, unit=units, doubt=doubt)

@@ -12,12 +12,14 @@ from lsbayes.series.align import as_times
 from lsbayes.series.lookup import show
 from lsbayes.series.oddities import likely_codes
 from lsbayes.series.steps import Step
+from lsbayes.text import Text
 
 
 def regrid(y: pd.Series, step: float | str | dt.timedelta) -> pd.DataFrame:
     """Average a series in bins of equal width, so that its times are evenly spaced.
 
     A bin with no sample is a gap. Nothing is interpolated, because that would invent memory.
+    Bins of few samples still distort the memory, so to fit an uneven record use `Measured`.
 
     Parameters
     ----------
@@ -87,7 +89,9 @@ def binned(values: Array, index: pd.Index, step: Step) -> pd.DataFrame:
     mean = np.bincount(bins - first, values[seen]) / np.where(count, count, np.nan)
     if 2 * (empty := int((count == 0).sum())) > length:
         warn_of_data(
-            f"{empty:,} of the {length:,} bins are empty. A longer step would leave fewer gaps."
+            f"{empty:,} of the {length:,} bins are empty. "
+            + Text("lsb.Measured(y, step=...)", "--spans in place of --step")
+            + " fits uneven samples without bins."
         )
     labels = step.starts(first + np.arange(length, dtype=np.int64), times)
     return pd.DataFrame({"value": mean, "count": count}, labels.rename(index.name))

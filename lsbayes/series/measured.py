@@ -18,7 +18,7 @@ from lsbayes.series.align import align, as_times, is_of_spans
 from lsbayes.series.censoring import Censored
 from lsbayes.series.containers import about, by_name
 from lsbayes.series.flags import as_flags
-from lsbayes.series.grid import step_of
+from lsbayes.series.grid import as_instants, step_of
 from lsbayes.series.oddities import likely_codes
 from lsbayes.series.record import Described, Record, as_record, check_readings, on_axis, split
 from lsbayes.series.samples import Samples
@@ -98,7 +98,9 @@ class Measured(Described):
         else:
             values, index, name = split([y] if isinstance(y, float | int) else y)
             rows = Censored(values, np.zeros(len(values))).with_limits(below, above, index)
-            if (codes := likely_codes(values)).any() and len(values) >= MIN_OBSERVED:
+            # 999 is as likely to be the top of a scale, if it is given as a limit.
+            codes = likely_codes(values) & ~((rows.sides == ABOVE) & (rows.values == values))
+            if codes.any() and len(values) >= MIN_OBSERVED:
                 warn_of_data(
                     f"{values[codes][0]:g} looks like a code for a gap, and is taken as data. If "
                     "it is a gap, make it NaN first."
@@ -133,10 +135,7 @@ class Measured(Described):
         record = replace(record, name=name, sampling=sampling)
         self._set(_record=record, _samples=samples, _step=chosen)
         if _is_auto(step) and sampling.has_spans:
-            warn_of_data(
-                f"The model will run in steps of {chosen}, chosen from the width of the thinner "
-                "samples. To choose another, pass " + Text("step", "--spans") + "."
-            )
+            _say_step(chosen)
         if text := samples.hiatus(np.diff(elapsed(samples.times, samples.times[0]))):
             warn_of_data(text)
 
@@ -179,10 +178,47 @@ class Measured(Described):
             self._from_rows(rows, index, record.name, step)
 
     @classmethod
-    def read(cls, path: str | PathLike[str], **options: Any) -> "Measured":
-        """Read one series from a file, with its limits and spans."""
+    def read(
+        cls,
+        path: str | PathLike[str],
+        *,
+        below: float | str | None = None,
+        above: float | str | None = None,
+        step: float | str | dt.timedelta | None = None,
+        **options: Any,
+    ) -> "Measured":
+        """Read one series from a file, with its limits and spans.
+
+        Cells such as ``<0.1`` and ``>2400`` are limits. So are the values beside a column of
+        ``<`` and ``>`` remarks, or of flags under a heading such as ``censored``. Where the times
+        are uneven, each value is the mean over a span that reaches halfway to its neighbours.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, in any format that `read_series` takes.
+        below, above : float or str, optional
+            A limit that holds throughout, which cells such as ``ND`` or ``BDL`` need; or the name
+            of a column of flags; or ``"none"`` to use no such column.
+        step : float, str or timedelta, optional
+            The step in which the model runs, as for `Measured`. It makes no bins. For uneven
+            times the default is ``"auto"``.
+        **options
+            The other options of `read_series`.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or can be read in more than one way.
+
+        Warns
+        -----
+        DataWarning
+            Of all that was assumed: a column of flags, spans, or their step.
+        """
         # The readers lie above this package, and the results that hand back a Measured below them.
-        return import_module("lsbayes.io.measured").read_measured(path, **options)
+        reader = import_module("lsbayes.io.read").read_measured
+        return reader(path, step, below=below, above=above, **options)
 
     @property
     def record(self) -> Record:
@@ -293,6 +329,13 @@ def _is_auto(step: Any) -> bool:
     return isinstance(step, str) and step == "auto"
 
 
+def _say_step(step: Step) -> None:
+    warn_of_data(
+        f"The model will run in steps of {step}, chosen from the width of the thinner samples. To "
+        "choose another, pass " + Text("step", "--spans") + "."
+    )
+
+
 def _is_even(index: pd.Index, step: Any) -> bool:
     """Tell whether each row is one whole step, as in a plain series."""
     if is_of_spans(index):
@@ -321,6 +364,8 @@ def _each_site(
         raise InputError("A table of sites needs at least one column, and no two with one name.")
     limits = _for_sites("below", below, names), _for_sites("above", above, names)
     sites = {}
+    if len(names) > 1 and _is_auto(step):
+        step = _common_step(columns) or step
     for (name, y), low, high in zip(columns, *limits, strict=True):
         with about(name if len(names) > 1 else None):
             site = Measured(y, below=low, above=high, step=step)
@@ -328,6 +373,22 @@ def _each_site(
             site._set(_record=replace(site._record, name=str(name)))
         sites[name] = site
     return sites
+
+
+def _common_step(columns: list[tuple[Hashable, Any]]) -> Step | None:
+    """Choose the finest of the steps that suit each site, unless all are plain series."""
+    records = []
+    with held():  # each will have its say
+        for name, y in columns:
+            with about(name):
+                records.append(Measured(y, step="auto").record)
+    if not any(record.sampling.has_spans for record in records):
+        return None
+    seconds = [as_instants(record.axis.labels(0, 2)) for record in records]
+    finest = records[int(np.argmin([elapsed(times, times[0])[1] for times in seconds]))]
+    if step := step_of(finest.axis):
+        _say_step(step)
+    return step
 
 
 def _for_sites(what: str, given: Any, names: list[Hashable]) -> list[Any]:

@@ -44,7 +44,6 @@ def find_spacing(index: pd.Index) -> Spacing:
         f"The times are not evenly spaced: {show(index[row])} {place}, out of step with the "
         "others. Correct it if it is mistyped.",
         index,
-        "if the times are right, pass {}",
     )
 
 

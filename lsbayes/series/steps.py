@@ -16,9 +16,9 @@ from lsbayes.checks import real
 from lsbayes.errors import InputError
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.series.dates import MONTHS, month_name
-from lsbayes.series.refusals import Hint, Refusal
+from lsbayes.series.refusals import Hint, Refusal, Uneven
 from lsbayes.series.scales import MONDAY, Ticks
-from lsbayes.text import option
+from lsbayes.text import Text, option
 
 _SECOND = 10**6  # microseconds
 _DAY = 86_400 * _SECOND
@@ -61,14 +61,15 @@ class Step(NamedTuple):
     size: Any
 
     @classmethod
-    def of(cls, step: Any) -> "Step":
-        """Check the option `step`."""
+    def of(cls, step: Any, name: Text | None = None) -> "Step":
+        """Check the option `step`, which may go by another `name`."""
+        name = name or option("step")
         if isinstance(step, Step):
             return step
         if isinstance(step, str) and re.fullmatch(r"\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*", step):
             step = float(pd.to_numeric(step, errors="coerce"))
         if isinstance(step, Real) and not isinstance(step, np.timedelta64):
-            size = real(option("step"), step, 0, 1e18)
+            size = real(name, step, 0, 1e18)
             return cls("number", int(size) if size.is_integer() else size)
         if isinstance(step, dt.timedelta | np.timedelta64):
             count = pd.Timedelta(step) / pd.Timedelta(microseconds=1)
@@ -80,7 +81,7 @@ class Step(NamedTuple):
         duration = re.fullmatch(r"\s*([1-9]\d{0,4})?\s*(\w+)\s*", step if type(step) is str else "")
         if not duration or duration[2] not in _UNITS:
             raise InputError(
-                option("step") + ' must be a positive number or a duration such as "1 month", '
+                name + ' must be a positive number or a duration such as "1 month", '
                 f'"7 days", "6 hours" or "water year", not {step!r:.40}.'
             )
         kind, size = _UNITS[duration[2]]
@@ -161,16 +162,20 @@ def water_years(years: Any, months: Any, first_month: int = OCTOBER) -> Ticks:
     return (years + ((months >= first_month) & (first_month > 1))).astype(np.int64)
 
 
-def uneven(cause: str, index: pd.Index, wording: str = "pass {}") -> Refusal:
-    """Return the refusal of uneven times, with a step to put them on."""
+def uneven(cause: str, index: pd.Index, *, throughout: bool = False) -> Refusal:
+    """Return the refusal of uneven times, with the ways to take them."""
     if month := _first_month_of_years(index):
         return _one_a_year(cause, month)
-    step = propose(index)
-    purpose = "to average the values in bins of that width"
-    return Refusal(
+    step, spans = propose(index), "takes each value as the mean over its span."
+    lead = "" if throughout else "If the times are right, "
+    call = "lsb.Measured.read" if throughout else "lsb.Measured.read, given a step,"
+    bins = "means in bins, which can distort the memory, come from"
+    return (Uneven if throughout else Refusal)(
         cause,
-        Hint(f"{wording} {purpose}", "step", [step]),
-        advice=f'lsb.regrid(y, {json.dumps(step)})["value"] averages them in bins of that width.',
+        Hint(bins + " {}", "step", [step]),
+        advice=f'{lead}lsb.Measured(y, step="auto") {spans} {bins.capitalize()} '
+        f'lsb.regrid(y, {json.dumps(step)})["value"].',
+        pointer=Text(f"{lead}{call} {spans}", f"{lead}--spans auto {spans}"),
     )
 
 
@@ -206,6 +211,7 @@ def uneven_throughout(index: Any) -> Refusal:
         f"The times are not evenly spaced, but uneven throughout: they are usually {usual} apart, "
         f"and from {low} to {high}.",
         index,
+        throughout=True,
     )
 
 

@@ -4,6 +4,7 @@ import ast
 import contextvars
 import dataclasses
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ import pytest
 import lsbayes as lsb
 from lsbayes.errors import held
 from lsbayes.io import read, read_table
-from lsbayes.io.options import Options
+from lsbayes.io.options import MeasuredOptions, Options
+from lsbayes.series.containers import by_name
 
 NAMES = "|".join(field.name for field in dataclasses.fields(Options))
 OFFER = re.compile(
@@ -39,6 +41,7 @@ def outcomes(path, options, reader=lsb.read_series, depth=6):
 
 
 def is_sound(y):
+    y = y.to_series() if isinstance(y, lsb.Measured) else y
     seen = y.dropna()
     return (
         y.index.is_unique
@@ -52,13 +55,18 @@ def is_sound(y):
 def check(path, options, message, reader):
     for offer in offers(message):
         for end in outcomes(path, options | offer, reader):
-            series = [y for _, y in end.items()] if isinstance(end, dict | pd.DataFrame) else [end]
+            series = [y for _, y in by_name(end) or [(None, end)]]
             if isinstance(end, Exception) or not any(map(is_sound, series)):
                 pytest.fail(f"{message}\nFollowing {offer} ends in:\n{end}")
 
 
 def each_series(path, **options):
     return read_table(path, refused={}, **options)
+
+
+def as_measured(how, path, **options):
+    readers = {"one": read.read_one, "frame": read.read_sites}
+    return readers.get(how, partial(read.read_each, refused={}))(path, MeasuredOptions(**options))
 
 
 @pytest.fixture(autouse=True)
@@ -71,6 +79,8 @@ def every_hint_is_followed(monkeypatch):
         except lsb.InputError as error:
             if not _following.get():
                 readers = {"one": lsb.read_series, "frame": lsb.read_frame, "each": each_series}
+                if isinstance(options, MeasuredOptions):
+                    readers = {name: partial(as_measured, name) for name in readers}
                 token = _following.set(True)
                 try:
                     check(file._path, dataclasses.asdict(options), error, readers[how.__name__])

@@ -15,6 +15,7 @@ from lsbayes.io.text import check_columns
 from lsbayes.series.refusals import Hint, Refusal
 
 _COMMENT = re.compile(r'\s*"?(#|%|//|!|```)')
+_LOOSE_SIGN = re.compile(r"([<>≤≥]=?)( +)(?=[-.]?\d)")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _NUMBERS = re.compile(r"[-+]?[\d.]+( +[-+]?[\d.]+)+")
 _ONE_COLUMN = "\x00"  # cannot occur in text
@@ -52,7 +53,7 @@ def _width(line: str, delimiter: str | None) -> int:
 
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return [quoted or bare for quoted, bare in _WORD.findall(_signs_joined(line))]
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -60,8 +61,14 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _signs_joined(line: str) -> str:
+    """Move the sign of "< 0.1" up to its number, in a line of data that spaces divide."""
+    return _LOOSE_SIGN.sub(r"\2\1", line) if not line.lstrip()[:1].isalpha() else line
+
+
 def _rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     if delimiter == " ":
+        lines = [(number, _signs_joined(line)) for number, line in lines]
         return fixed_width.mend([(number, _cells(line, " ")) for number, line in lines], lines)
     reader = csv.reader(
         (line + "\n" for _, line in lines), delimiter=delimiter, skipinitialspace=True

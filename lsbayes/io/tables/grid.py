@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from lsbayes.io.numbers import MISSING, is_flagged, is_number, is_reading
+from lsbayes.io.numbers import MISSING, is_flagged, is_number, is_reading, split_limit
 from lsbayes.series.dates import Where, is_date
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -67,8 +67,8 @@ def cell_at(cells: Sequence[str], at: int) -> str:
 
 
 def is_value(cell: str) -> bool:
-    """Say whether a cell is written like a number or a date."""
-    return is_number(cell) or is_date(cell) or is_flagged(cell)
+    """Say whether a cell is written like a number, a limit such as <0.1, or a date."""
+    return is_number(cell) or is_date(cell) or is_flagged(cell) or bool(split_limit(cell)[0])
 
 
 def is_word(cell: str) -> bool:
@@ -100,7 +100,7 @@ def mostly(test: Callable[[str], Any], cells: list[str]) -> bool:
 
 def is_number_column(cells: list[str]) -> bool:
     """Say whether a column holds numbers, and not names or dates."""
-    return mostly(lambda cell: is_number(cell) or is_flagged(cell), cells)
+    return mostly(lambda cell: is_number(split_limit(cell)[1]) or is_flagged(cell), cells)
 
 
 def as_cell(value: Any) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import InputError, warn_of_data
+from lsbayes.errors import InputError, held, warn_of_data
 from lsbayes.io.headings import month_columns, role
 from lsbayes.io.source import Source
 from lsbayes.io.tables import wide
@@ -92,13 +92,23 @@ def _rounding(table: TextTable, at: int) -> float:
 
 def read(table: TextTable, calendar: Calendar, stem: str) -> Source:
     """Return one monthly series, named `stem`. Each column can still be asked for."""
+    source = wide.read(table, stem)
     return replace(
-        wide.read(table, stem),
+        source,
+        sides=source.sides | {stem: partial(_monthly_sides, table, calendar)},
         series={stem: partial(_monthly, table, calendar)},
         averaged=[table.grid.names[at] for at in calendar.columns] if calendar.guessed else [],
         times=None,
         doubt="",
     )
+
+
+def _monthly_sides(table: TextTable, calendar: Calendar) -> pd.Series:
+    sides = np.column_stack([table.sides(at) for at in calendar.columns])
+    with held():  # the values have had their say
+        times = pd.DatetimeIndex(_monthly(table, calendar).index)
+    rows = table.index.get_indexer(times.year)
+    return pd.Series(np.where(rows < 0, 0, sides[rows, times.month - 1]), times)
 
 
 def _monthly(table: TextTable, calendar: Calendar) -> pd.Series:

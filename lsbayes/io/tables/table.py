@@ -1,16 +1,17 @@
 """A table whose times have been read, ready for a layout to make series of its columns."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.errors import warn_of_data
+from lsbayes.errors import held, warn_of_data
 from lsbayes.io.headings import counts_backwards, is_label, may_count_backwards, role
 from lsbayes.io.numbers import MISSING, parse_numbers, refuse_missing_codes, tidy
-from lsbayes.io.options import Options
+from lsbayes.io.options import MeasuredOptions, Options
+from lsbayes.io.tables.censoring import Flags, find_flags, with_flags, without_signs
 from lsbayes.io.tables.grid import (
     Grid,
     cell_at,
@@ -30,7 +31,7 @@ from lsbayes.series.refusals import Hint, Refusal
 _USGS_GAPS = ["Ice", "Eqp", "Ssn", "Dis", "Bkw", "Rat", "Mnt", "Fld", "Pr", "Tst"]
 _USGS_ZEROS = ["Dry", "ZFl"]  # but only of a discharge: a dry well has no level
 _DISCHARGE = re.compile(r"(?<!\d)000(60|61)(?!\d)")  # its parameter codes
-_NUMERIC = re.compile(r"[-+−–<>($€£'=\"]*[.,]?\d")
+_NUMERIC = re.compile(r"([-+−–($€£'=\"]|[<>≤≥＜＞]=?\s*)*[.,]?\d")
 
 
 @dataclass
@@ -42,6 +43,7 @@ class TextTable:
     index: pd.Index
     times: list[int]
     measures: list[int]
+    flags: list[Flags] = field(default_factory=list)
 
     @classmethod
     def of(cls, grid: Grid, options: Options) -> "TextTable":
@@ -55,6 +57,10 @@ class TextTable:
             index = pd.RangeIndex(len(grid.lines))
         others = [at for at in range(len(grid.names)) if at not in times]
         measures = [at for at in others if _is_measure(grid, at, index)]
+        flags = []
+        if isinstance(options, MeasuredOptions):
+            flags = find_flags(grid, options, times, measures)
+            measures = [at for at in measures if all(at != each.column for each in flags)]
         if len(measures) > 1:
             measures = [at for at in measures if not _is_code(grid.columns[at])] or measures
         if not measures:
@@ -63,7 +69,7 @@ class TextTable:
                 "The table has no column of numbers besides its times.",
                 Hint("if they are the values, pass {}", "time", lone),
             )
-        return cls(grid, options, index, times, measures)
+        return cls(grid, options, index, times, measures, flags)
 
     def only(self, rows: list[int]) -> "TextTable":
         """Return the table of some of the rows."""
@@ -76,6 +82,39 @@ class TextTable:
 
     def numbers(self, at: int) -> Array:
         """Return a column as floats, with NaN for whatever is known to mark a gap."""
+        cells, gaps, sides = self._cells(at)
+        grid, options = self.grid, self.options
+
+        def parsed(cells: list[str]) -> Array:
+            return parse_numbers(
+                cells, grid.where(at), options.decimal, grid.delimiter == ";", gaps
+            )
+
+        if not isinstance(options, MeasuredOptions) or not sides.any():
+            return parsed(cells)
+        if grid.delimiter:
+            values = parsed(cells)
+        else:  # a workbook's limits are text, whose decimal mark need not be that of its numbers
+            limits = parsed(np.where(sides != 0, cells, "").tolist())
+            values = np.where(sides != 0, limits, parsed(np.where(sides != 0, "", cells).tolist()))
+        if (nondetects := (sides != 0) & (np.array(cells) == "")).any():
+            values[nondetects] = options.below
+        return values
+
+    def sides(self, at: int) -> Array:
+        """Return -1 where the truth lies below a column's value, 1 where above, and elsewhere 0."""
+        with held():  # the values have had their say
+            sides, flags = self._cells(at)[2], self._flags_of(at)
+            if not flags and not sides.any():
+                return sides
+            values = self.numbers(at)
+        return with_flags(self.grid, at, values, np.where(np.isnan(values), 0, sides), flags)
+
+    def _flags_of(self, at: int) -> list[Flags]:
+        return [each for each in self.flags if at in each.about and at != each.column]
+
+    def _cells(self, at: int) -> tuple[list[str], list[str], Array]:
+        """Return a column's cells as bare numbers, the marks of a gap, and each cell's side."""
         grid, options = self.grid, self.options
         gaps = [*options.missing, *grid.declared, *(_USGS_GAPS if grid.rdb else [])]
         gaps += [] if "none" in options.missing else grid.mentioned
@@ -84,8 +123,10 @@ class TextTable:
         cells = grid.columns[at]
         if zeros:
             cells = ["0" if cell.lower() in zeros else cell for cell in cells]
-        semicolons = grid.delimiter == ";"
-        return parse_numbers(cells, grid.where(at), options.decimal, semicolons, gaps)
+        if not isinstance(options, MeasuredOptions):
+            return cells, gaps, np.zeros(len(cells))
+        cells, sides = without_signs(grid, at, cells, gaps, options, bool(self._flags_of(at)))
+        return cells, gaps, sides
 
     def checked(self, values: Array, where: Where) -> Array:
         """Return the values, unless one looks like a code for a gap that nobody declared."""
@@ -95,7 +136,15 @@ class TextTable:
 
     def samples(self, at: int) -> pd.Series:
         """Return a column by time."""
-        return pd.Series(self.checked(self.numbers(at), self.grid.where(at)), self.index)
+        values = self.numbers(at)
+        with held():  # the values have had their say
+            signed = self._cells(at)[2] != 0
+        self.checked(np.where(signed, np.nan, values), self.grid.where(at))  # >999 is no code
+        return pd.Series(values, self.index)
+
+    def limits(self, at: int) -> pd.Series:
+        """Return the `sides` of a column by time."""
+        return pd.Series(self.sides(at), self.index)
 
 
 def _is_measure(grid: Grid, at: int, index: pd.Index) -> bool:

@@ -20,11 +20,14 @@ def read(table: TextTable, stem: str) -> Source:
         name: partial(table.samples, at) for at, name in enumerate(names)
     }
     series = {names[at]: columns[names[at]] for at in table.measures}
+    sides: dict[str, Samples] = {name: partial(table.limits, at) for at, name in enumerate(names)}
     if list(series) == [str(table.measures[0] + 1)]:
+        sides[stem] = sides[names[table.measures[0]]]
         series = {stem: series[names[table.measures[0]]]}
     return Source(
         series,
         extras=columns,
+        sides=sides,
         numbered=names,
         times=table.index,
         unit=table.unit,
