@@ -1,11 +1,13 @@
 """``--auto``: the model that `suggest` finds, and what the command says of it."""
 
+import math
 from argparse import Namespace
 
 from lsbayes.cli import inputs, messages, report, spelling
 from lsbayes.diagnostics.remedies import as_flags
 from lsbayes.errors import InputError
 from lsbayes.model import Model
+from lsbayes.series import Measured
 from lsbayes.workflow.suggestion.search import CHOSEN_ON_THE_DATA, Suggestion, suggest
 
 
@@ -20,7 +22,17 @@ def model_and_series(options: Namespace) -> tuple[Model, inputs.Data]:
     lines = [f"Chosen from {len(suggestion)} candidates: {as_flags(suggestion.model)}"]
     lines += [*(f"- {reason}" for reason in suggestion.reasons), *suggestion.attrs["notes"]]
     print(messages.printable("\n".join(lines)) + "\n", flush=True)
-    return suggestion.model, y
+    data = getattr(suggestion, "data", y)
+    if (floor := _floor(data)) != _floor(y):
+        options.warnings(
+            f"The search took the many values of {floor:g} as a limit, with the truth at or below "
+            f"it, and so does the fit. To fit it again without --auto, add --below {floor:g}."
+        )
+    return suggestion.model, data
+
+
+def _floor(y: inputs.Data) -> float:
+    return y.record.sampling.floor if isinstance(y, Measured) else -math.inf
 
 
 def page(suggestion: Suggestion) -> report.Document:

@@ -7,6 +7,7 @@ from lsbayes.design.seasons import seasonal
 from lsbayes.design.spec import curves_of
 from lsbayes.design.structure import penalised
 from lsbayes.likelihoods.form import kind_of
+from lsbayes.series.sampling import Sampling
 
 CHECKING = (
     "A check fails if its fault is both beyond chance and large enough to matter. The statistic "
@@ -41,3 +42,18 @@ def of_summary(fit: Any) -> str:
         "ess_bulk and r_hat judge the sampler: they should be above 400, and below 1.01.": True,
     }
     return " ".join(text for text, applies in sentences.items() if applies)
+
+
+def of_sampling(samplings: list[Sampling]) -> str:
+    """Explain how any limits and spans enter the fit."""
+    sentences = []
+    if any(sampling.has_limits for sampling in samplings):
+        sentences.append(
+            "Where a value is a limit, the fit uses only that the truth lies beyond it."
+        )
+    if any(sampling.has_spans for sampling in samplings):
+        sentences.append(
+            "Each value is a mean over several steps, or parts of them. The curves and the "
+            "forecast describe single steps."
+        )
+    return " ".join(sentences)

@@ -42,9 +42,11 @@ def files(fit: Any, forecast: Prediction, options: Namespace) -> dict[str, bytes
         figures["fit.png"] = png(fit.plot(curves=drawn, prob=prob, forecast=forecast))
         spikes = fit.y.loc[fit.spikes()]
     try:
-        if fit.y.isna().to_numpy().any():
+        records = sections.records(fit)
+        if any(sections.missing(record) or record.sampling.has_limits for record in records):
             tables["gaps"] = fit.fill_gaps(prob, fit.seed).table
-        if fit.model.noise != 0 and fit.y.size * options.draws * options.chains <= MAX_CELLS:
+        hidden = fit.model.noise != 0 or any(record.sampling.has_spans for record in records)
+        if hidden and fit.y.size * options.draws * options.chains <= MAX_CELLS:
             tables["signal"] = fit.signal(prob, fit.seed).table
     except InputError as error:  # too many gaps, which must not cost the rest
         options.warnings("gaps.csv is left out. " + Text.of(error))

@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lsbayes import __version__
@@ -16,6 +17,7 @@ from lsbayes.diagnostics.power_scaling import FINE
 from lsbayes.errors import InputError
 from lsbayes.plots.fits import draw_curves
 from lsbayes.results.summary import SHARED
+from lsbayes.series import Record
 from lsbayes.series.lookup import show
 from lsbayes.workflow.suggestion.search import CHOSEN_ON_THE_DATA
 
@@ -98,6 +100,16 @@ def report(
     )
 
 
+def records(fit: Any) -> list[Record]:
+    """Return the record of each site, or the only one."""
+    return list(fit.record.values()) if isinstance(fit.record, Mapping) else [fit.record]
+
+
+def missing(record: Record) -> int:
+    """Count the missing samples. A step within a span is not one."""
+    return int((np.isnan(record.values) & record.sampling.ends(len(record))).sum())
+
+
 def headline(summary: pd.DataFrame) -> pd.DataFrame:
     """Keep of a panel's summary the rows of the shared curves, if there are any."""
     return summary.loc[SHARED] if SHARED in summary.index.unique(0) else summary
@@ -145,10 +157,12 @@ def _opening(fit: Any, options: Namespace) -> Document:
     """Start with the verdict, the data, the model and every warning."""
     page, verdict, y = Document(), messages.line(fit.verdict), fit.y
     (page.notice if fit.advice else page.text)(verdict)
-    gaps, sites = int(y.isna().to_numpy().sum()), f" at {len(fit)} sites," if fit.panel else ""
-    missing = f", and {gaps:,} missing" if gaps else ""
+    gaps, sites = sum(map(missing, records(fit))), f" at {len(fit)} sites," if fit.panel else ""
+    lacking = f", and {gaps:,} missing" if gaps else ""
     span = f"{show(y.index[0])} to {show(y.index[-1])}"
-    page.text(f"{y.size - gaps:,} values{sites} from {span}{missing}.")
+    page.text(f"{y.notna().to_numpy().sum():,} values{sites} from {span}{lacking}.")
+    if how := glossary.of_sampling([record.sampling for record in records(fit)]):
+        page.text(how)
     page.code(repr(fit.panel or fit.model))
     notes = [messages.line(note) for note in fit.notes]
     notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]

@@ -14,7 +14,7 @@ from lsbayes.errors import DataWarning, InputError, Problem, held
 from lsbayes.limits import MAX_SITES, MIN_OBSERVED
 from lsbayes.series.containers import about as about
 from lsbayes.series.containers import by_name
-from lsbayes.series.grid import step_of
+from lsbayes.series.grid import alike, step_of
 from lsbayes.series.record import Described, Record, SeriesLike, as_record, unmatched_order
 
 type Sites = pd.DataFrame | Mapping[Any, SeriesLike] | Described
@@ -69,6 +69,10 @@ def _check_unlabelled(records: dict[Hashable, Record]) -> None:
 
 
 def _on_one_axis(records: dict[Hashable, Record]) -> dict[Hashable, Record]:
+    if any(record.sampling.has_spans for record in records.values()):
+        # Measured chose those sites' kind of label, so it is no sign of a mistake.
+        axes = [record.axis for record in records.values()]
+        records = {name: replace(r, axis=alike(r.axis, axes)) for name, r in records.items()}
     # The steps' numbers go through the join, and show where each site has landed.
     numbered = {
         name: Record(np.arange(len(record), dtype=float), record.axis, sampling=record.sampling)

@@ -17,7 +17,7 @@ from lsbayes.series.align import as_times, in_order
 from lsbayes.series.censoring import Censored
 from lsbayes.series.refusals import Refusal, Uneven
 from lsbayes.series.sampling import ABOVE, BELOW
-from lsbayes.text import Text, setting
+from lsbayes.text import Text
 
 
 class MeasuredContents(Contents):
@@ -100,9 +100,8 @@ class MeasuredContents(Contents):
         mean = super().mean()
         if self._sides:
             raise InputError(
-                f"{next(iter(self._sides))!r} holds limits, which "
-                + setting("combine", "mean")
-                + " cannot average. Choose one series, or fit them all as a panel."
+                f"{next(iter(self._sides))!r} holds limits, which a mean of series cannot take. "
+                "Choose one series, or fit them all as a panel."
             )
         return mean
 

@@ -108,6 +108,17 @@ def as_instants(index: pd.Index) -> pd.Index:
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 
 
+def alike(axis: TimeAxis, others: list[TimeAxis]) -> TimeAxis:
+    """Relabel periods as dates, or whole numbers as floats, if another axis is labelled so."""
+    kinds = {type(other.scale) for other in others}
+    if isinstance(axis.scale, scales.Integers) and scales.Floats in kinds:
+        scale = scales.Floats(float(axis.start), float(axis.step), 1, 0)
+        return TimeAxis(len(axis), scale=scale, name=axis.name)
+    if isinstance(axis.scale, scales.Periods) and kinds & {scales.Months, scales.Clock}:
+        return align(np.zeros(len(axis)), as_instants(axis.index))[1]
+    return axis
+
+
 def step_of(axis: TimeAxis) -> Step | None:
     """Return the step of an axis, unless it is such as a working day or a third of a month."""
     scale = axis.scale

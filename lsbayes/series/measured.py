@@ -14,7 +14,7 @@ import pandas as pd
 
 from lsbayes.errors import InputError, held, warn_of_data
 from lsbayes.limits import MIN_OBSERVED
-from lsbayes.series.align import align, as_times, is_of_spans
+from lsbayes.series.align import align, as_times, is_of_spans, kind_of_times
 from lsbayes.series.censoring import Censored
 from lsbayes.series.containers import about, by_name
 from lsbayes.series.flags import as_flags
@@ -121,8 +121,9 @@ class Measured(Described):
             if not _is_even(labels, step):
                 self._place(Samples.of(rows.values, rows.sides, labels), rows, name, step)
                 return
+        if index is not None and (step is not None or isinstance(index, pd.PeriodIndex)):
             with held():  # the rows are sorted again below
-                self._set(_samples=index if index is None else Samples.of(*rows[:2], index))
+                self._set(_samples=Samples.of(rows.values, rows.sides, index))
         order = on_axis(np.arange(len(rows.values), dtype=np.float64), index, name)
         at = np.nan_to_num(order.values, nan=-1).astype(np.int64)
         values, sides = np.r_[rows.values, np.nan][at], np.r_[rows.sides, 0][at]
@@ -246,11 +247,9 @@ class Measured(Described):
         """Return the steps that these values add to a record."""
         if self._sites is not None and len(self._sites) == 1:
             return next(iter(self._sites.values())).after(old)
-        record, samples, step = self.record, self._samples, step_of(self.record.axis)
-        plain = not (record.sampling.has_spans or old.sampling.has_spans)
-        in_step = self._step is None and (len(record) == 1 or (step and has_step(old.axis, step)))
-        by_year = self._step is not None and self._step.kind == "water year"
-        if samples is None or (plain and in_step and samples.ends is None) or by_year:
+        record, samples = self.record, self._samples
+        by_year = self._step is not None and self._step.kind == "water year"  # labelled by number
+        if samples is None or by_year or (self._step is None and _continues(record, old)):
             return record
         # Bounds that carry over must be applied before any samples are merged.
         floor, ceiling = record.sampling.floor, record.sampling.ceiling
@@ -309,10 +308,13 @@ class Measured(Described):
         """Say in a line what was measured, and what was assumed."""
         record, samples = self.record, self._samples
         count = np.count_nonzero(seen := ~np.isnan(record.values))
-        parts = [f"{count:,} values, {record.axis.span()}"]
+        plural = "" if count == 1 else "s"
+        parts = [f"{count:,} value{plural}, {record.axis.span()}"]
         if record.sampling.has_spans:
             step = self._step or step_of(record.axis)
-            parts = [f"{count:,} samples on {len(record):,} steps of {step}, {record.axis.span()}"]
+            parts = [
+                f"{count:,} sample{plural} on {len(record):,} steps of {step}, {record.axis.span()}"
+            ]
             if samples is not None and samples.ends is None:
                 parts.append("each is the mean over a span that reaches halfway to its neighbours")
         if merged := np.count_nonzero(record.sampling.over(len(record))[NOISE_SHARE, seen] < 1):
@@ -334,6 +336,15 @@ def _say_step(step: Step) -> None:
         f"The model will run in steps of {step}, chosen from the width of the thinner samples. To "
         "choose another, pass " + Text("step", "--spans") + "."
     )
+
+
+def _continues(plain: Record, old: Record) -> bool:
+    """Tell whether a plain series has the labels and the step of an earlier plain one."""
+    kinds = {kind_of_times(record.axis.labels(0, 1)) for record in (plain, old)}
+    if old.sampling.has_spans or len(kinds) > 1:
+        return False
+    step = step_of(plain.axis)
+    return len(plain) == 1 or step is None or has_step(old.axis, step)
 
 
 def _is_even(index: pd.Index, step: Any) -> bool:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsbayes import DataWarning, InputError, Measured
+from lsbayes.design.sites import as_records
 from lsbayes.series import as_record
 from lsbayes.series.sampling import END, NOISE_SHARE, START
 
@@ -213,3 +214,13 @@ def test_a_tail_drops_a_sample_that_starts_before_it():
     tail = Measured(over([0, 4, 7, 9], [1, 2, 3]), step=1).record.tail(4)
     assert_array_equal(tail.values, [np.nan, np.nan, np.nan, 3])
     assert_array_equal(spans(tail), [[2, 4]])
+
+
+def test_months_follow_years_and_stand_beside_them():
+    years = Measured(at(pd.period_range("1990", periods=10, freq="Y")), step="1 month")
+    months = Measured(at(pd.period_range("2000-01", periods=12, freq="M")))
+    later = years.record.extended(months)
+    assert_array_equal(spans(later)[9:12], [[108, 120], [120, 121], [121, 122]])
+    beside = as_records({"old": years, "new": months})["new"]
+    assert beside.axis.span() == "1990-01-01 to 2000-12-01"
+    assert_array_equal(beside.values[120:], months.record.values)
