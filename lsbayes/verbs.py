@@ -43,7 +43,7 @@ class Verbs[F, E]:
 
         Parameters
         ----------
-        y : Series, array or list
+        y : Series, array, list or Measured
             NaN is a gap. A panel takes a table or a dict with a column for each site, as from
             `read_frame`. Ragged ends are NaN too.
         draws, tune : int

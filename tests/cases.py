@@ -51,6 +51,15 @@ MODELS = {
         sigma=RandomWalk(span=24, jumps=["2003-01"]) * lsb.Harmonic(1, period=12),
         d=Constant(),
     ),
+    "clusters and limits": Model(
+        d=Constant(), sigma=lsb.Harmonic(1, period=12), shocks=lsb.GARCH(lsb.StudentT())
+    ),
+    "spans": Model(
+        d=Polynomial(1),
+        ar=[Constant()],
+        noise=Constant(),
+        shocks=lsb.GARCH(beta=Prior("Uniform", lower=0.3, upper=0.8)),
+    ),
     "own priors": Model(
         d=Constant(Prior("Beta", alpha=2, beta=3)),
         sigma=Smooth(
@@ -62,7 +71,13 @@ MODELS = {
         mean=Constant(Prior("Gamma", alpha=20, beta=1)),
     ),
 }
+_QUARTERS = GAPPY[1:34].groupby(GAPPY.index[1:34].asfreq("Q")).mean()
+_SERIES = {
+    "state-dependent": COMPLETE,
+    "clusters and limits": lsb.Measured(GAPPY, below=18.0, above=24.0),
+    "spans": lsb.Measured(pd.concat([GAPPY[:1], _QUARTERS, GAPPY[34:]]), step="1 month"),
+}
 
 
 def series_for(name):
-    return COMPLETE if name == "state-dependent" else GAPPY
+    return _SERIES.get(name, GAPPY)

@@ -89,7 +89,7 @@ class Design(Space):
         if several:
             self.check_sampling([*records.values()])
             series = {name: site.y for name, site in zip(self.names, self.sites, strict=True)}
-            self.problems += sites.problems(series, self.panel.correlated)
+            self.problems += sites.problems(series, self.panel.correlated, records.values())
             standard = replace(self.model, transform=None), Record(self._standardised(), self.axis)
             with held():
                 own = settled.shared if settled else usual
@@ -130,12 +130,12 @@ class Design(Space):
         if not self.panel.correlated or len(records) == 1:
             return
         for name, record in zip(self.names, records, strict=True):
-            if record.sampling.has_limits:
+            if record.sampling.has_limits and self.form.law.elliptical:
                 raise InputError(
-                    f"Site {name!r} has values that are only limits, whose errors are unknown and "
-                    "so cannot be correlated with other sites'. Set " + INDEPENDENT + "."
+                    f"Site {name!r} has limits, and the chance that a multivariate t lies beyond "
+                    "them has no formula. SkewT(skew=0) has the same tails, and can be correlated."
                 )
-            if not np.array_equal(record.sampling.marks, records[0].sampling.marks):
+            if not record.sampling.same_spans(records[0].sampling):
                 raise InputError(
                     f"Sites {self.names[0]!r} and {name!r} were sampled over different spans, so "
                     "their errors do not pair up. Give them the same spans, with NaN for a sample "

@@ -12,7 +12,7 @@ from lsbayes.curves import shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.role import Units
 from lsbayes.curves.terms import Times
-from lsbayes.design import binding, structure
+from lsbayes.design import binding, measuring, structure
 from lsbayes.design.parameters import Declarations, Piece, Space
 from lsbayes.design.settled import Settled, fixed_kind
 from lsbayes.design.spec import Spec, curves_of
@@ -85,6 +85,7 @@ class Layout(Space):
         self.problems = [
             Problem(text, DataWarning, "data") for text in dict.fromkeys(texts) if text
         ]
+        self.problems += measuring.problems(record, self.transform)
         if self.likelihood.approximate and structure.drivers((curves | {"mean": 0}).values()):
             self.problems.insert(0, Problem(_BLURRED, ApproximationWarning, "blurred"))
 

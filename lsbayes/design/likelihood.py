@@ -37,7 +37,7 @@ class JointLikelihood:
         if any(not np.array_equal(o.positions, self.positions) for o in self._objectives):
             self._objectives = [site.objective(every_time=True) for site in design.sites]
             self.positions = np.arange(design.length)
-        self._correlated = design.correlation and Correlated(self._y, self._filters[0], cores)
+        self._correlated = design.correlation and Correlated(self._y, self._filters, cores)
         self._partials = design.slices.get(correlation.NAME)
 
     def score(self, curves: Array, work: Array) -> tuple[float, Array]:

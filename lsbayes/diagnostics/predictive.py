@@ -42,9 +42,7 @@ def prior_predictive(design: Design, draws: int, prob: float, seed: int | None) 
         name: described(prior.shared.curve(name, 0, layout.length)) for name in layout.curve_names
     }
     logarithmic = layout.transform.power is not None and layout.transform.power <= 0
-    draw = partial(
-        plots.checks.draw_prior, observed=layout.record.to_series(), logarithmic=logarithmic
-    )
+    draw = partial(plots.checks.draw_prior, record=layout.record, logarithmic=logarithmic)
     return Table.of(stacked(frames, index), draw, prob=prob)
 
 

@@ -6,6 +6,8 @@ It is the sum of the sites' own, plus a term for their dependence at each time:
 
 p is a Gaussian copula with the margins g, or under an elliptical law a multivariate t. Every filter
 must run forwards before that term is known. Its gradient in z then enters each filter's adjoint.
+
+At a limit, both p and g are chances of lying beyond it. That needs the copula.
 """
 
 import math
@@ -14,9 +16,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lsbayes.checks import Array
-from lsbayes.kernels.filters import fractional
+from lsbayes.kernels.filters import across, fractional
 from lsbayes.kernels.filters.innovations import log_terms
 from lsbayes.kernels.filters.steps import INNOVATION, NARROW, PRECISION, WIDE
 from lsbayes.kernels.laws import coupling
@@ -53,22 +56,27 @@ class _Forward(NamedTuple):
 
 
 class Correlated:
-    """That likelihood for `y`, of shape (sites, T). Curves come as (sites, rows, T)."""
+    """That likelihood for `y`, of shape (sites, T). Curves come as (sites, rows, T).
 
-    def __init__(self, y: Array, filter_: Filter, cores: int = 1) -> None:
-        self._y, self._filter, self._team = y, filter_, Team(y, cores)
-        self._seen = ~np.isnan(y)
+    The sites' filters differ only in their limits.
+    """
+
+    def __init__(self, y: Array, filters: list[Filter], cores: int = 1) -> None:
+        self._y, self._filters, self._form = y, filters, filters[0].form
+        self._team, self._seen = Team(y, cores), ~np.isnan(y)
+        self._sides = self._seen * np.array([f.form.sampling.sides(y.shape[1]) for f in filters])
+        self._has_limits = any(filter_.form.sampling.has_limits for filter_ in filters)
         self._gaps, self._counts = np.where(self._seen, 0, np.nan), self._seen.sum(axis=0)
         # The system is slow to hand out fresh memory, so each share keeps its tapes.
         self._spare: list[list[tuple[Array, Array]]] = [[] for _ in self._team.shares]
 
     def terms(self, curves: Array, correlation: Array) -> Array:
         """Return each value's own log density plus an even share of its time's dependence."""
-        moments = np.array([*map(self._filter.predict, self._y, curves)])
-        rows = [self._filter.rows] * len(curves)
-        own = np.array([*map(log_terms, self._y, moments, curves, rows)])
+        moments = [*map(Filter.moments, self._filters, self._y, curves)]
+        own = np.array([*map(log_terms, self._y, moments, curves, [self._form.rows] * len(curves))])
+        mean, variance = np.stack([site[:2] for site in moments], axis=1)
         with np.errstate(all="ignore"):  # the term is then not finite
-            z = (self._y - moments[:, 0]) / np.sqrt(moments[:, 1])
+            z = (self._y - mean) / np.sqrt(variance)
             return own + self._dependence(z, curves, correlation, NOTHING)[0] / self._counts
 
     def __call__(
@@ -86,21 +94,21 @@ class Correlated:
             of_errors = np.where(self._seen, of_z * roots, 0)
         done = self._team.map(lambda n, sites: halves[n].backward(of_errors[sites]))
         logliks, of_curves = map(np.concatenate, zip(*done, strict=True))
-        of_curves[:, self._filter.form.law_rows, 0] += of_law
+        of_curves[:, self._form.law_rows, 0] += of_law
         return logliks.sum() + (terms * by_time).sum(), of_curves, of_correlation
 
     def _forward(self, share: int, sites: slice, curves: Array, weights: Array | None) -> _Forward:
         """Filter some sites in one call if possible, since short calls queue for Python's lock."""
-        y, kernel, arguments = self._y[sites], self._filter.kernel, self._filter.arguments
-        if kernel is not fractional.run or weights is not None:  # the filter must start again
-            mean, variance = np.stack([*map(self._filter.predict, y, curves)], axis=1)
+        y, filters = self._y[sites], self._filters[sites]
+        kernel, arguments = filters[0].kernel, filters[0].arguments
+        if kernel is not fractional.run or weights is not None or self._has_limits:  # start again
+            mean, variance = np.stack([*map(Filter.predict, filters, y, curves)], axis=1)
             own = np.ones(y.shape) if weights is None else weights[sites]
 
             def again(of_errors: Array) -> tuple[Array, Array]:
-                each = zip(y, curves, np.hstack([own, of_errors]), strict=True)
-                logliks, gradients, _ = zip(
-                    *(kernel(*s, NOTHING, *arguments) for s in each), strict=True
-                )
+                each = zip(filters, y, curves, np.hstack([own, of_errors]), strict=True)
+                runs = (kernel(*site, NOTHING, *filter_.arguments) for filter_, *site in each)
+                logliks, gradients, _ = zip(*runs, strict=True)
                 return np.array(logliks), np.array(gradients)
 
             with np.errstate(all="ignore"):  # the filter's value is then NaN
@@ -108,9 +116,8 @@ class Correlated:
         try:
             tape, steps = self._spare[share].pop()
         except IndexError:
-            form = self._filter.form
-            tape = fractional.new_tape(y.size, form.sampling.marks)
-            steps = np.empty((*y.shape, WIDE if form.clusters else NARROW))
+            tape = fractional.new_tape(y.size, self._form.sampling.marks)
+            steps = np.empty((*y.shape, WIDE if self._form.clusters else NARROW))
         logliks, gradients = fractional.first_halves(y, curves, tape, steps, arguments)
 
         def go_on(of_errors: Array) -> tuple[Array, Array]:
@@ -124,7 +131,7 @@ class Correlated:
         self, z: Array, curves: Array, correlation: Array, weights: Array
     ) -> tuple[Array, Array, Array, Array]:
         """Return its term at each time, and any weighted gradients in z, R and the law."""
-        law, values = self._filter.form.law, curves[:, self._filter.form.law_rows, 0].copy()
+        law, values = self._form.law, curves[:, self._form.law_rows, 0].copy()
         if law.elliptical:
             terms, of_z, of_correlation, of_df = coupling.run(z, correlation, values[0, 0], weights)
             alone, of_own, of_law = _margins(law, z, values, weights)
@@ -137,11 +144,8 @@ class Correlated:
             )
 
         scores = law.normal_scores(z, *values.T[..., None])
-        terms, of_z, of_correlation, _ = coupling.run(scores, correlation, math.inf, weights)
+        terms, of_z, of_correlation = self._copula(scores, correlation, weights)
         scores, of_law = np.where(self._seen, scores, 0), np.zeros(values.shape)
-        terms += (np.einsum("it,it->t", scores, scores) + self._counts * _LOG_TWO_PI) / 2
-        if len(weights):
-            of_z += weights * scores
         if len(weights) and law.kernel:
             for k, shift in enumerate(_DIFFERENCE * np.eye(values.shape[1])):
                 steps = shift * (1 + np.abs(values))
@@ -149,6 +153,26 @@ class Correlated:
                 of_law[:, k] = np.sum(of_z * (moved - scores), 1, where=self._seen) / steps[:, k]
             of_z *= np.exp(_margins(law, z, values, weights)[0] + (scores**2 + _LOG_TWO_PI) / 2)
         return terms, of_z, of_correlation, of_law
+
+    def _copula(self, scores: Array, correlation: Array, weights: Array) -> tuple[Array, ...]:
+        """Return the dependence of unit Gaussians, and any weighted gradients in them and in R."""
+        read = np.where(self._sides == 0, scores, np.nan) if self._has_limits else scores
+        terms, of_scores, of_correlation, _ = coupling.run(read, correlation, math.inf, weights)
+        gaps = np.isnan(read)
+        own_slopes = np.where(gaps, 0, -read)
+        terms += (np.einsum("it,it->t", own_slopes, own_slopes) + (~gaps).sum(0) * _LOG_TWO_PI) / 2
+        if self._has_limits:
+            chances, of_more, of_matrix = across.run(scores, self._sides, correlation, weights)
+            own = np.where(self._sides == 0, 0, special.log_ndtr(-self._sides * scores))
+            hazards = np.exp(-(np.nan_to_num(scores) ** 2 + _LOG_TWO_PI) / 2 - own)
+            terms, own_slopes = (
+                terms + chances - own.sum(axis=0),
+                own_slopes - self._sides * hazards,
+            )
+            of_scores, of_correlation = of_scores + of_more, of_correlation + of_matrix
+        if len(weights):
+            of_scores -= weights * own_slopes
+        return terms, of_scores, of_correlation
 
 
 def _margins(law: type[Law], z: Array, values: Array, weights: Array) -> tuple[Array, Array, Array]:

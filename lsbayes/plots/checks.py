@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy import special, stats
 
 from lsbayes.checks import Array, one_of
+from lsbayes.plots.data import draw_data
 from lsbayes.plots.style import (
     BLUE,
     GREEN,
@@ -26,16 +27,15 @@ from lsbayes.plots.style import (
     time_values,
     whole_ticks,
 )
+from lsbayes.series import Record
 
 
-def draw_prior(
-    table: pd.DataFrame, ax: Any = None, *, observed: pd.Series, logarithmic: bool
-) -> Any:
+def draw_prior(table: pd.DataFrame, ax: Any = None, *, record: Record, logarithmic: bool) -> Any:
     """Draw the band and a few draws of the series, and of each curve."""
     names = table.index.unique(0)
     axes = panels(ax, len(names), height=1.9 if len(names) < 6 else 1.3)
     for one, name in zip(axes, names, strict=True):
-        times = time_values(observed.index, one)
+        times = time_values(record.axis.index, one)
         rows, series = table.xs(name, level=0), name == "series"
         band = band_label(table.attrs["prob"], "prior band")
         one.fill_between(
@@ -44,14 +44,14 @@ def draw_prior(
         if name == "sigma" or (series and logarithmic):
             one.set_yscale("log")
         if series:
-            one.plot(times, observed.to_numpy(), color="black", lw=0.6, label="data", zorder=3)
+            draw_data(one, record, color="black", lw=0.6, zorder=3)
             one.set_ylim(one.get_ylim())  # one wild draw would flatten the band and the data
         for at, column in enumerate(rows.filter(like="draw")):
             style: dict[str, Any] = {"lw": 0.5, "alpha": 0.45} if series else {"lw": 1.3}
             one.plot(times, rows[column], color=PALETTE[at], label=f"draw {at + 1}", **style)
-        one.set_ylabel(plain(observed.name or "value") if series else curve_label(name))
+        one.set_ylabel(plain(record.name or "value") if series else curve_label(name))
     legend(axes[0], 5)
-    time_axis(axes[-1], observed.index)
+    time_axis(axes[-1], record.axis.index)
     return np.array(axes)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from lsbayes.plots.data import draw_data
 from lsbayes.plots.spectrum import DENSITY_LABEL, decimal_ticks, frequency_axis, heat_map
 from lsbayes.plots.style import (
     BLUE,
@@ -23,6 +24,7 @@ from lsbayes.plots.style import (
     time_axis,
     time_values,
 )
+from lsbayes.series import Record
 from lsbayes.series.lookup import show
 
 _CYCLES_SHOWN = 2
@@ -40,15 +42,6 @@ def _band_name(table: pd.DataFrame) -> str:
         "simultaneous" if table.attrs.get("simultaneous") else table.attrs.get("kind", "credible")
     )
     return band_label(table.attrs["prob"], f"{kind} band") + _approximate(table)
-
-
-def _draw_data(ax: Axes, observed: pd.Series) -> None:
-    width, times = 0.8 if len(observed) < 500 else 0.35, time_values(observed.index, ax)
-    ax.plot(times, observed.to_numpy(), color=GREY, lw=width, label="data", zorder=1)
-    # A line cannot show a value with gaps on both sides.
-    lone = (observed.shift(1).isna() & observed.shift(-1).isna()).to_numpy()
-    ax.plot(times[lone], observed.to_numpy()[lone], ".", color=GREY, ms=2)
-    ax.set_ylabel(plain(observed.name or "value"))
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
@@ -115,7 +108,7 @@ def draw_breaks(
 
 
 def draw_fit(
-    observed: pd.Series,
+    record: Record,
     centre: pd.DataFrame,
     curves: dict[str, pd.DataFrame],
     forecast: pd.DataFrame | None,
@@ -123,8 +116,9 @@ def draw_fit(
     ax: Any,
 ) -> Any:
     """Draw the data and their centre, and below them the curves."""
+    observed = record.to_series()
     axes = _column(ax, [observed.to_frame(), *curves.values()])
-    _draw_data(axes[0], observed)
+    draw_data(axes[0], record)
     width = 0.4 if centre.attrs["seasonal"] else 1.5  # or it would hide the data
     draw_band(axes[0], centre, line="median" if transformed else "mean", width=width)
     if forecast is not None:
@@ -140,16 +134,17 @@ def draw_fit(
 
 
 def draw_prediction(
-    table: pd.DataFrame, observed: pd.Series, kind: str, history: int, ax: Axes | None
+    table: pd.DataFrame, record: Record, kind: str, history: int, ax: Axes | None
 ) -> Axes:
     """Draw a forecast or filled gaps, with up to `history` values on either side."""
-    ax, data = panel(ax), observed
+    ax, observed, shown = panel(ax), record.to_series(), slice(None)
     if len(table) and table.index[0] > observed.index[-1]:
-        data = observed.iloc[-history:]
+        shown = slice(-history, None)
     elif len(table):
         first, last = observed.index.get_indexer(table.index[[0, -1]])
-        data = observed.iloc[max(0, first - history) : last + history + 1]
-    _draw_data(ax, data)
+        shown = slice(max(0, first - history), last + history + 1)
+    draw_data(ax, record, shown)
+    data = observed.iloc[shown]
     spread = table.reindex(data.index.union(table.index))
     times, predicted = time_values(spread.index, ax), spread["lower"].notna()
     line, band = f"predicted {table.attrs['centre']}", band_label(table.attrs["prob"], kind)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from lsbayes.checks import one_of
+from lsbayes.plots.data import draw_data
 from lsbayes.plots.style import (
     BLUE,
     GREY,
@@ -23,6 +24,7 @@ from lsbayes.plots.style import (
     time_values,
     whole_ticks,
 )
+from lsbayes.series import Record
 
 
 def draw_comparison(
@@ -69,14 +71,14 @@ def draw_backtest(
     ax: Any = None,
     *,
     forecasts: pd.DataFrame,
-    observed: pd.Series,
+    record: Record,
     kind: str = "scores",
 ) -> Any:
     """Draw the four scores by horizon, or the forecasts among the data."""
     prob = table.attrs["prob"]
     if one_of("kind", kind, ("scores", "forecasts")) == "forecasts":
-        return _draw_forecasts(panel(ax), forecasts, observed, prob)
-    axes, units = grid(ax, 2), f" ({plain(observed.name)})" if observed.name else ""
+        return _draw_forecasts(panel(ax), forecasts, record, prob)
+    axes, units = grid(ax, 2), f" ({plain(record.name)})" if record.name else ""
     names = {
         "coverage": f"coverage of the {band_label(prob, 'band')}",
         "width": f"width of the band{units}",
@@ -97,10 +99,9 @@ def draw_backtest(
     return np.array(axes)
 
 
-def _draw_forecasts(ax: Axes, forecasts: pd.DataFrame, observed: pd.Series, prob: float) -> Axes:
-    first = observed.index.get_indexer(forecasts["time"].iloc[:1])[0]
-    shown = observed.iloc[max(0, first - len(observed) // 10) :]
-    ax.plot(time_values(shown.index, ax), shown.to_numpy(), color=GREY, lw=0.7, label="data")
+def _draw_forecasts(ax: Axes, forecasts: pd.DataFrame, record: Record, prob: float) -> Axes:
+    first = record.axis.index.get_indexer(forecasts["time"].iloc[:1])[0]
+    draw_data(ax, record, slice(max(0, first - len(record) // 10), None), lw=0.7)
     labels: dict[str, Any] = {"band": band_label(prob, "forecast band"), "line": "forecast mean"}
     for _, rows in forecasts.groupby(level="origin"):
         x, lone = time_values(pd.Index(rows["time"]), ax), len(rows) == 1
@@ -111,7 +112,6 @@ def _draw_forecasts(ax: Axes, forecasts: pd.DataFrame, observed: pd.Series, prob
     missed = forecasts.query("observed < lower or observed > upper")
     x = time_values(pd.Index(missed["time"]), ax)
     ax.plot(x, missed["observed"], "x", color=ORANGE, ms=5, label="outside the band")
-    ax.set_ylabel(plain(observed.name or "value"))
-    time_axis(ax, observed.index)
+    time_axis(ax, record.axis.index)
     legend(ax)
     return ax

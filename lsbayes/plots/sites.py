@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from lsbayes.plots.style import (
     time_axis,
     time_values,
 )
+from lsbayes.series import Record
 
 _MOST_NUMBERED = 14  # sites, in a matrix that still has room for its values
 
@@ -129,18 +131,19 @@ def draw_backtests(
     ax: Any = None,
     *,
     forecasts: pd.DataFrame,
-    observed: Mapping[Hashable, pd.Series],
+    records: Mapping[Hashable, Record],
     kind: str = "scores",
 ) -> Any:
     """Do as `scores.draw_backtest`. A panel has a small figure of forecasts for each site."""
-    if None in observed or kind != "forecasts":
-        y = observed.get(None, pd.Series())
-        return draw_backtest(table, ax, forecasts=forecasts, observed=y, kind=kind)
-    axes = _multiples(len(observed), False, ax, False)
-    for one, (site, y) in zip(axes, observed.items(), strict=True):
+    if None in records or kind != "forecasts":
+        first = next(iter(records.values()))
+        record = first if None in records else replace(first, name=None)  # sites share no units
+        return draw_backtest(table, ax, forecasts=forecasts, record=record, kind=kind)
+    axes = _multiples(len(records), False, ax, False)
+    for one, (site, record) in zip(axes, records.items(), strict=True):
         own = forecasts.xs(site, level="site")
-        draw_backtest(table, one, forecasts=own, observed=y, kind=kind).get_legend().remove()
-        _small(one, site, y.index)
+        draw_backtest(table, one, forecasts=own, record=record, kind=kind).get_legend().remove()
+        _small(one, site, record.axis.index)
     return np.array(axes)
 
 

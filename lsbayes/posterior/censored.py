@@ -20,7 +20,7 @@ _LEAST = 1e-6  # share of a variance that a limit is taken to remove, or to leav
 
 
 class Hidden:
-    """Draws such values for a series `y` that has limits."""
+    """Draws such values for one site, from its own data."""
 
     def __init__(self, layout: Layout, sampling: Sampling, y: Array) -> None:
         self._y, self._sampling = y, sampling
@@ -31,7 +31,9 @@ class Hidden:
         self._shares = sampling.over(len(y))[NOISE_SHARE, self.positions]
 
     def completed(self, curves: Array, rng: np.random.Generator) -> Array:
-        """Return the series with a draw in the place of each limit."""
+        """Return a copy of the series with a draw in the place of each limit."""
+        if not len(self.positions):
+            return self._y.copy()
         at, sides, limits = self.positions, self._sides, self._y[self.positions]
         form, noisy = self._filter.form, self._filter.with_noise(curves)
         row, h = self._noisy.form.at("noise"), self._filter.clusters(self._y, curves)[at]

@@ -9,6 +9,7 @@ from lsbayes.checks import Array, fits_in_memory
 from lsbayes.errors import InputError
 from lsbayes.kernels import MEAN
 from lsbayes.limits import MAX_JOINT_GAPS
+from lsbayes.posterior.censored import Hidden
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.site import SiteDraws
 from lsbayes.threads import in_threads
@@ -34,11 +35,13 @@ def conditioned(draws: Draws, wanted: Any, rng: np.random.Generator) -> tuple[An
     chosen, sizes = np.array([group[len(group) // 2] for group in groups]), [*map(len, groups)]
     sites = draws.subset(chosen).sites
     evaluators = [site.evaluator(site.times(np.arange(wanted.shape[1]))) for site in sites]
+    hidden = [Hidden(site.layout, site.record.sampling, site.y) for site in sites]
     sources = rng.spawn(count)
 
     def filled(at: int) -> Array:
         curves = [evaluate(slice(at, at + 1))[0] for evaluate in evaluators]
-        mean, factor = _law_of_gaps(sites, curves, draws.correlation(chosen[at]), wanted)
+        series = [one.completed(own, sources[at]) for one, own in zip(hidden, curves, strict=True)]
+        mean, factor = _law_of_gaps(sites, series, curves, draws.correlation(chosen[at]), wanted)
         noise = sources[at].standard_normal((len(mean), sizes[at]))
         return mean + linalg.solve_triangular(factor, noise).T
 
@@ -47,20 +50,23 @@ def conditioned(draws: Draws, wanted: Any, rng: np.random.Generator) -> tuple[An
 
 
 def _law_of_gaps(
-    sites: list[SiteDraws], curves: list[Array], correlation: Array, wanted: Any
+    sites: list[SiteDraws],
+    series: list[Array],
+    curves: list[Array],
+    correlation: Array,
+    wanted: Any,
 ) -> tuple[Array, Array]:
     """Return the mean of the wanted gaps, and the upper Cholesky factor of their precision.
 
     Each site's errors are linear in its values, z + W v, where v is the gaps less their mean
     curve. With Ω the inverse correlation at each time, the precision of v is then W'ΩW.
     """
-    filter_, errors, columns, centres = sites[0].filter(), [], [], []
-    linear = filter_.linear
-    for site, own, places in zip(sites, curves, wanted, strict=True):
+    linear, errors, columns, centres = sites[0].filter().linear, [], [], []
+    for site, values, own, places in zip(sites, series, curves, wanted, strict=True):
         mean = site.record.sampling.averaged(own[MEAN])
-        y, centred = np.where(places, 0, site.y - mean), own.copy()
+        y, centred = np.where(places, 0, values - mean), own.copy()
         centred[MEAN] = 0
-        sd = np.sqrt(linear.predict(y, centred)[1] * filter_.clusters(site.y, own))
+        sd = np.sqrt(linear.predict(y, centred)[1] * site.filter().clusters(site.y, own))
         impulses = (0 * y + (np.arange(len(y)) == at) for at in np.flatnonzero(places))
         whitened = np.array([(v - linear.predict(v, centred)[0]) / sd for v in (y, *impulses)])
         errors.append(whitened[0])

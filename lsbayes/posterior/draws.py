@@ -157,7 +157,7 @@ class Draws:
         if not self.design.correlation:
             return np.array([site.log_terms(start) for site in self.sites])
         y = np.array([site.y for site in self.sites])
-        joint = Correlated(y, self.sites[0].filter())
+        joint = Correlated(y, [site.filter() for site in self.sites])
         each = enumerate(zip(*(site.each(y.shape[1]) for site in self.sites), strict=True))
         terms = [
             joint.terms(np.array(curves), self.correlation(at))[:, start:] for at, curves in each

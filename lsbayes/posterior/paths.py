@@ -100,20 +100,24 @@ def future(
 def gaps(draws: Draws, sites: list[int], seed: int | None) -> list[Paths]:
     """Draw the gaps, and the values beyond limits, given all the data."""
     rng = np.random.default_rng(random_seed(seed))
-    wanted = np.array([site.missing | (site.record.sides != 0) for site in draws.sites])
-    fits_in_memory("gaps x draws", int(wanted.sum()) * len(draws), "Take fewer draws.")
-    if draws.design.correlation and wanted.any():
-        filled = conditioned(draws, wanted, rng)[1]
-        return [Paths(draws.sites[at], np.flatnonzero(wanted[at]), filled[at]) for at in sites]
+    missing = np.array([site.missing for site in draws.sites])
+    count = missing.sum() + sum(np.count_nonzero(record.sides) for record in draws.records)
+    fits_in_memory("gaps x draws", int(count) * len(draws), "Take fewer draws.")
+    joint: list[Any] = [None] * len(missing)
+    if draws.design.correlation and missing.any():
+        joint = conditioned(draws, missing, rng)[1]
     rngs = _by_site(draws, rng)
-    return [_gaps_of(draws.sites[at], wanted[at], rngs[at]) for at in sites]
+    return [_gaps_of(draws.sites[at], joint[at], rngs[at]) for at in sites]
 
 
-def _gaps_of(site: SiteDraws, wanted: Any, rng: np.random.Generator) -> Paths:
+def _gaps_of(site: SiteDraws, joint: Array | None, rng: np.random.Generator) -> Paths:
+    """Draw one site's, but for any missing values that were drawn `joint`ly with other sites'."""
     sampling, filter_, unknown = site.record.sampling, site.filter(), np.isnan(site.y)
-    positions = np.flatnonzero(wanted | ~sampling.covered(sampling.ends(len(wanted))))
+    own = (site.record.sides != 0) | ~sampling.covered(sampling.ends(len(unknown)))
+    own |= site.missing & (joint is None)
+    positions = np.flatnonzero(own | site.missing)
     values = np.empty((len(site), len(positions)))
-    for k, (y, curves, shocks) in enumerate(_completions(site, rng) if len(positions) else ()):
+    for k, (y, curves, shocks) in enumerate(_completions(site, rng) if own.any() else ()):
         if sampling.has_spans:
             errors = rng.normal(size=len(y))
             signal = sampling.averaged(filter_.signal(y, curves, shocks, errors))
@@ -121,6 +125,8 @@ def _gaps_of(site: SiteDraws, wanted: Any, rng: np.random.Generator) -> Paths:
         elif unknown.any():
             y[unknown] = filter_.fill(y, curves, shocks)
         values[k] = y[positions]
+    if joint is not None:
+        values[:, site.missing[positions]] = joint
     return Paths(site, positions, values)
 
 
@@ -134,7 +140,7 @@ def signal(draws: Draws, sites: list[int], seed: int | None) -> list[Paths]:
         own = Paths(draws.sites[at], np.arange(length), np.empty((len(draws), length)), filled[at])
         filter_ = chosen.sites[at].filter()
         for k, (y, curves, shocks) in enumerate(_completions(chosen.sites[at], rngs[at])):
-            y = y if own.filled is None else own.past(k)
+            y = np.where(np.isnan(y), own.past(k), y)
             own.values[k] = filter_.signal(y, curves, shocks, rngs[at].normal(size=length))
         paths.append(own)
     return paths
@@ -145,12 +151,11 @@ def _completions(site: SiteDraws, rng: np.random.Generator) -> Iterator[tuple[Ar
 
     The shocks are as stormy as the record was at their time.
     """
-    filter_, sampling = site.filter(), site.record.sampling
-    hidden = Hidden(site.layout, sampling, site.y) if site.record.sides.any() else None
+    filter_, hidden = site.filter(), Hidden(site.layout, site.record.sampling, site.y)
     for k, curves in enumerate(site.each(len(site.y))):
         law = (values[k] for values in site.law.values())
         shocks = site.layout.form.law.draw(rng, len(site.y), *law)
-        y = hidden.completed(curves, rng) if hidden else site.y.copy()
+        y = hidden.completed(curves, rng)
         yield y, curves, shocks * np.sqrt(filter_.clusters(site.y, curves))
 
 

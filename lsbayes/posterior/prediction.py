@@ -1,6 +1,6 @@
 """Forecasts, filled gaps and the signal under noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from lsbayes.posterior import bands
 from lsbayes.posterior.labels import labelled_draws
 from lsbayes.posterior.paths import HOLD, Paths
 from lsbayes.posterior.site import SiteDraws
+from lsbayes.series import Record, as_record
 from lsbayes.series.lookup import show
 
 
@@ -41,6 +42,7 @@ class Prediction:
     prob: float
     observed: pd.Series
     _band: str = "predictive band"
+    _record: Record | None = field(default=None, kw_only=True)  # with any limits and spans
 
     def __repr__(self) -> str:
         heading = f"Prediction with a {100 * self.prob:g}% {self._band}"
@@ -60,7 +62,8 @@ class Prediction:
             How many values to show before a forecast. By default four times its length, or 100.
         """
         history = max(100, 4 * len(self.table)) if history is None else whole("history", history)
-        return plots.fits.draw_prediction(self._drawn, self.observed, self._band, history, ax)
+        record = self._record or as_record(self.observed, min_observed=0, allow_constant=True)
+        return plots.fits.draw_prediction(self._drawn, record, self._band, history, ax)
 
     @property
     def _drawn(self) -> pd.DataFrame:
@@ -124,4 +127,5 @@ def predicted(paths: Paths, prob: float, kind: str) -> Prediction:
         prob,
         posterior.record.to_series(),
         f"{kind} band (approximate)" if approximate else f"{kind} band",
+        _record=posterior.record,
     )

@@ -18,13 +18,13 @@ from lsbayes.pymc.ops import Colour, FromScores, PythonOp, Tensor, refuse_second
 
 
 class _SitesOp(PythonOp):
-    __props__ = ("likelihood", "form")
+    __props__ = ("likelihood", "forms")
 
-    def __init__(self, likelihood: Likelihood, form: Form) -> None:
-        self.likelihood, self.form = likelihood, form
+    def __init__(self, likelihood: Likelihood, forms: tuple[Form, ...]) -> None:
+        self.likelihood, self.forms = likelihood, forms
 
     def bound(self, y: Array) -> Correlated:
-        return Correlated(y, self.likelihood.make_filter(y.shape[1], self.form))
+        return Correlated(y, [self.likelihood.make_filter(y.shape[1], f) for f in self.forms])
 
 
 class CorrelatedTerms(_SitesOp):
@@ -40,7 +40,7 @@ class CorrelatedTerms(_SitesOp):
 
     def pullback(self, inputs: Sequence[Tensor], outputs: Any, cotangents: Any) -> list[Tensor]:
         """Run the adjoints, with the cotangent as the terms' weights."""
-        adjoint = _CorrelatedAdjoint(self.likelihood, self.form)
+        adjoint = _CorrelatedAdjoint(self.likelihood, self.forms)
         weights = pt.as_tensor(cotangents[0]).astype("float64")
         of_curves, of_correlation = adjoint(*inputs, weights)
         return [-of_curves[:, MEAN], of_curves, of_correlation]
@@ -70,7 +70,7 @@ class CorrelatedRV(SymbolicRandomVariable):
 def observe(y: Array, terms: CorrelatedTerms, curves: Tensor, correlation: Tensor) -> Tensor:
     """Add y, of shape (sites, T), to the current model."""
     given = [pt.random.shared_rng(seed=None), curves, correlation]
-    inner, form = [tensor.type() for tensor in given], terms.form
+    inner, form = [tensor.type() for tensor in given], terms.forms[0]
     rng, normal = pt.random.normal(size=y.shape, rng=inner[0], return_next_rng=True)
     scores, values = pt.linalg.cholesky(inner[2]) @ normal, inner[1][:, form.law_rows, 0]
     if form.law.elliptical:

@@ -42,7 +42,8 @@ def build(design: Design) -> pm.Model:
             matrix = pm.Deterministic("correlation", matrix, dims=("site", "other"))
             named = [by_name(own) for own in curves]
             rows = [[as_row(n, own[n], design.length) for n in design.form.names] for own in named]
-            terms = correlated.CorrelatedTerms(design.sites[0].likelihood, design.form)
+            forms = tuple(site.form for site in design.sites)
+            terms = correlated.CorrelatedTerms(design.sites[0].likelihood, forms)
             y = np.array([site.y for site in design.sites])
             correlated.observe(y, terms, pt.stack([*map(pt.stack, rows)]), matrix)
         else:

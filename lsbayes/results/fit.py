@@ -159,14 +159,21 @@ class Sampled(FitCurves, FitChecks):
     def fill_gaps(self, prob: float = 0.95, seed: int | None = None) -> Any:
         """Draw the missing values jointly, given the data on both sides.
 
+        Those include the true values behind any limits. A missing sample over a span is drawn as
+        that mean, at its last step.
+
         Other sites help only if they are `correlated`. Then the paths share up to 400 draws of the
-        parameters, since each draw costs a pass of the filter for each gap.
+        parameters, since each draw costs a pass of the filter for each gap. What lies behind a
+        limit is drawn from its own site's data.
         """
         gaps = paths.gaps(self._draws, self._sites, seed)
         return self._joined(self._predictions(gaps, prob, "predictive"))
 
     def signal(self, prob: float = 0.95, seed: int | None = None) -> Any:
-        """Draw the series without its measurement noise, at every time, given all the data."""
+        """Draw the series without its measurement noise, at every step, given all the data.
+
+        So it splits means over spans into their steps, such as years into months.
+        """
         signal = paths.signal(self._draws, self._sites, seed)
         return self._joined(self._predictions(signal, prob, "credible"))
 
@@ -179,7 +186,7 @@ class Sampled(FitCurves, FitChecks):
 
         Parameters
         ----------
-        new_values : float, list, array or Series
+        new_values : float, list, array, Series or Measured
             For a panel, a table or a dict by site. The sites that get no values get gaps.
         X : optional
             The covariate at the new times, as in `forecast`.
@@ -199,6 +206,9 @@ class Sampled(FitCurves, FitChecks):
         X: Covariates = None,
     ) -> pd.DataFrame:
         """Forecast values that have since been observed. The options are those of `forecast`.
+
+        The forecast is of each value as it could be read: a mean over its span, and cut at the
+        limit then in force. The log_score of a limit is the log probability beyond it.
 
         Returns
         -------
@@ -363,7 +373,7 @@ class Fit(Sampled):
         transformed = self.model.transform is not None
         centre.attrs["seasonal"] = bool(seasons.cycles(self._layout, "mean"))
         ahead = None if forecast is None else forecast._drawn
-        return plots.fits.draw_fit(self.y, centre, tables, ahead, transformed, ax)
+        return plots.fits.draw_fit(self.record, centre, tables, ahead, transformed, ax)
 
 
 class PanelFit(Sites[Fit], Sampled):

@@ -76,6 +76,12 @@ class Sampling:
         """Whether any sample is other than one whole step."""
         return bool((self.table[START:] != _ORDINARY[START:]).any())
 
+    def same_spans(self, other: "Sampling") -> bool:
+        """Tell whether the samples of another record end where these do, and are as wide."""
+        length = max(self.table.shape[1], other.table.shape[1])
+        ours, theirs = (sampling.over(length)[START:] for sampling in (self, other))
+        return np.array_equal(ours, theirs, equal_nan=True)
+
     def over(self, length: int) -> Array:
         """Return a copy of the table for so many steps."""
         padding = _ORDINARY.repeat(max(0, length - self.table.shape[1]), axis=1)
@@ -159,14 +165,14 @@ class Sampling:
     def in_force(self, values: Array) -> tuple[Array, Array]:
         """Return the lowest and the highest value that could have been read at each step.
 
-        Between flagged values that is the limit of the nearest, unless a reading lies beyond it.
+        Between flagged values that is the limit of the nearest, or none for a reading beyond it.
         """
         bounds, steps = [], np.arange(len(values))
         for side, bound in ((BELOW, self.floor), (ABOVE, self.ceiling)):
             limits = np.full(len(values), bound)
             if len(at := np.flatnonzero(self.sides(len(values)) == side)):
                 limits = values[at[np.rint(np.interp(steps, at, np.arange(len(at)))).astype(int)]]
-            bounds.append(side * np.fmax(side * limits, side * values))
+            bounds.append(np.where(side * values > side * limits, side * np.inf, limits))
         return bounds[0], bounds[1]
 
 

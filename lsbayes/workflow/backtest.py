@@ -66,12 +66,13 @@ def backtest(
     """Forecast from several origins in the past, and score the forecasts by horizon.
 
     Each fit sees only the values up to its origin, which also set the scale of its default priors.
-    So u = 1 at that origin. Covariates are taken as known in advance.
+    So u = 1 at that origin. Covariates are taken as known in advance. Limits and spans are scored
+    as in `Fit.score`.
 
     Parameters
     ----------
     model : Model or Panel
-    y : Series, array or list
+    y : Series, array, list or Measured
         For a panel, a table with a column for each site.
     horizon : int
     origins : int or list, optional
@@ -153,8 +154,7 @@ def backtest(
         troubles.append(refits.poor_fits_note(poor, len(done)))
     if troubles:
         warn(joined(troubles), ConvergenceWarning)
-    observed = {name: record.to_series() for name, record in records.items()}
-    draw = partial(draw_backtests, forecasts=forecasts, observed=observed)
+    draw = partial(draw_backtests, forecasts=forecasts, records=records)
     attrs = {"prob": plan.prob, "seed": plan.settings.seed, "notes": notes + troubles}
     result = cast(Backtest, Backtest.of(_by_horizon(forecasts, plan.horizon), draw, **attrs))
     result.forecasts = forecasts

@@ -20,6 +20,7 @@ from lsbayes.plots.table import Table
 from lsbayes.results.fit import Fit, PanelFit
 from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
+from lsbayes.series.sampling import Sampling
 from lsbayes.text import Text
 from lsbayes.workflow import refits
 from lsbayes.workflow.future import Scores, leave_future_out
@@ -165,10 +166,22 @@ def _common_data(fits: dict[Hashable, Any]) -> pd.DataFrame:
                 f"they first differ at {show(y.index[same.argmin()])}. To compare a "
                 "model of the logarithms, give it the same series and transform='log'"
             )
+        elif _samplings(fits[first], y) != _samplings(fits[label], y):
+            cause = (
+                "their limits or spans differ, and the probability of a limit cannot be set "
+                "against the density of a value"
+            )
         else:
             continue
         raise InputError(f"{first!r} and {label!r} are fits of different data: {cause}.")
     return y
+
+
+def _samplings(fit: Any, y: pd.DataFrame) -> list[Sampling]:
+    """Return each site's limits and spans, in the order of the columns of `y`."""
+    records = [fit.record] if isinstance(fit, Fit) else list(fit.record.values())
+    records = [fit.record[site] for site in y] if len(records) > 1 else records
+    return [Sampling(record.sampling.with_sides(record.sides).table) for record in records]
 
 
 def _scored_positions(fit: Any, start: Any) -> Any:

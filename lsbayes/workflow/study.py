@@ -60,7 +60,7 @@ def sensitivity_study(
 
     Parameters
     ----------
-    y : Series, array or list
+    y : Series, array, list or Measured
         For panels, a table with a column for each site.
     models : dict
         ``{label: model}``, as from `Model.vary`, or panels. The first is the reference.

@@ -24,7 +24,7 @@ def test_the_likelihood_is_the_dense_one(start):
     y, u = network(400), np.linspace(0, 1, 400)
     model = Model(d=Constant(), likelihood=lsb.Kalman(start=start))
     design = Design.of(Panel(model, correlated=True), y)
-    joint = Correlated(y.to_numpy().T.copy(), design.shared.filter(400))
+    joint = Correlated(y.to_numpy().T.copy(), [design.shared.filter(400)] * 3)
     curves = np.array(
         [
             np.array([0 * u + m, 0.1 * k + 0.2 * u, s * (1 + u)])

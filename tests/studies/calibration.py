@@ -12,6 +12,7 @@ from lsbayes.design.design import Design
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.priors import prior_vectors
 from tests import dense_reference as dense
+from tests.likelihoods.measured import uneven
 from tests.studies.runner import ONE_CHAIN, replicate, show
 
 LENGTH, RANKS, THINNING, BINS = 200, 100, 8, 10
@@ -100,6 +101,50 @@ def parts(seed, part):
     ]
 
 
+# And one for each way in which a record may be measured or shaken.
+NARROW = PLAIN | {"mean": lsb.Constant(lsb.Prior("Normal", mu=0, sigma=0.5))}
+SEASONAL = lsb.Periodic(4, smooth=False, prior=lsb.Prior("LogNormal", mu=0, sigma=0.5))
+MEASURED = {
+    "clusters": lsb.Model(d=lsb.Constant(), shocks=lsb.GARCH(), **PLAIN),
+    "scale": lsb.Model(d=lsb.Constant(), **PLAIN | {"sigma": SEASONAL}),
+    "limits": lsb.Model(d=lsb.Constant(), **NARROW),
+    "spans": lsb.Model(
+        d=lsb.Constant(), noise=lsb.Constant(lsb.Prior("HalfNormal", sigma=0.3)), **PLAIN
+    ),
+}
+
+
+def measured(seed, part):
+    rng, model, length = np.random.default_rng(seed), MEASURED[part], 160
+    design = Design.of(model, np.arange(length))
+    truth = Draws.of_vectors(design, prior_vectors(design, 1, rng)).shared
+    c = {name: values[0] for name, values in truth.at(np.arange(length)).items()}
+    covariance = dense.shock_scaled_covariance(c["d"], c["sigma"], period=4)
+    z, h = rng.normal(size=length), 1.0
+    for t in range(length if part == "clusters" else 0):
+        z[t] *= np.sqrt(h)
+        h = 1 + c["garch_alpha"][0] * (z[t] ** 2 - 1) + c["garch_beta"][0] * (h - 1)
+    y = c["mean"] + np.linalg.cholesky(covariance) @ z
+    if part == "spans":
+        starts, ends = uneven(length, rng)
+        y = dense.averaging(starts, ends, length) @ y + c["noise"][0] * rng.normal(size=len(ends))
+        y = lsb.Measured(pd.Series(y, pd.IntervalIndex.from_arrays(starts, ends)), step=1)
+    elif part == "limits":
+        if np.sum(y > -0.2) < 20:  # a choice by the data leaves the ranks uniform
+            return []
+        y = lsb.Measured(y, below=-0.2)
+    fit = model.fit(y, draws=(RANKS - 1) * 5, seed=seed + 1, **ONE_CHAIN)
+    drawn = fit._draws.subset(slice(None, None, 5)).values
+    divergent = fit.idata["sample_stats"]["diverging"].mean().item()
+    return [
+        {"quantity": f"{part}: {label}", "rank": int(rank), "divergent": divergent}
+        for name, true in truth.values.items()
+        for label, rank in zip(
+            design.parameters[name].labels, (drawn[name] < true).sum(axis=0), strict=True
+        )
+    ]
+
+
 def report(runs):
     ranks = runs.groupby("quantity", sort=False)["rank"]
     counts = ranks.apply(
@@ -125,6 +170,7 @@ if __name__ == "__main__":
     studies = {
         "smooth": lambda: report(replicate(calibration, 300)),
         "parts": lambda: report(replicate(parts, 200, part=PARTS)),
+        "measured": lambda: report(replicate(measured, 300, part=MEASURED)),
         "auto": auto,
     }
     for name in sys.argv[1:] or studies:

@@ -154,13 +154,13 @@ def constrain_adjoint(x: Array, priors: Packed, work: Array, out: Array) -> None
             of_value[scale_at] += of_log_sd / work[VALUE, scale_at]
             if table[i, LENGTHSCALE_AT] >= 0:
                 of_value[int(table[i, LENGTHSCALE_AT])] += of_log_sd * log_slope
-        elif _high(table[i], work[VALUE]) < table[i, HIGH]:  # alpha sets the end of beta's range
-            alpha_at, low = int(table[i, ALPHA_AT]), table[i, LOW]
-            width = 1 - work[VALUE, alpha_at] - low
-            of_value[alpha_at] -= (of_value[i] * (work[VALUE, i] - low) + 1) / width
     for i in range(len(x)):
         if table[i, FAMILY] != RANDOM_EFFECT:
             out[i] = of_value[i] * work[SLOPE, i] + work[OF_X, i]
+        if _high(table[i], work[VALUE]) < table[i, HIGH]:  # alpha sets the end of beta's range
+            alpha_at, low = int(table[i, ALPHA_AT]), table[i, LOW]
+            of_high = (of_value[i] * (work[VALUE, i] - low) + 1) / (1 - work[VALUE, alpha_at] - low)
+            out[alpha_at] -= of_high * work[SLOPE, alpha_at]
     for k in range(len(polytopes)):
         first, size, offset, faces = polytopes[k]
         face, _, slope, _, of_r = squeeze(x, polytopes[k], normals)

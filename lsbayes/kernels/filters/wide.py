@@ -74,7 +74,7 @@ def observe_adjoint(steps: Array, s: int, of_kappa: float, of_pi: float) -> tupl
         slope = -step[SIDE] / math.sqrt(variance)  # of u, in the limit
         of_mean = h * (of_kappa * slope + 2 * of_square * step[_MEAN])
         of_spread = h * (of_square - of_pi / variance)
-        of_u = 0.0
+        of_u = of_v / slope  # which other sites may have added
         for k, of_cut in enumerate((step[LIMIT_WEIGHT], of_mean, of_spread)):
             of_u += of_cut * step[_SLOPES + k]
             step[_SLOPES + k] = of_cut
