@@ -106,6 +106,23 @@ def gradients():
         report(f"The same, Kalman() with {name}={value!r}", gradient_time(1024, **{name: value}))
 
 
+def parts():
+    y, edges = example(1024)[0], np.r_[0, np.resize([1.5, 2.25, 4.25], 384).cumsum()]
+    spans = pd.Series(y[:384], pd.IntervalIndex.from_breaks(edges))
+    cases = {
+        "GARCH()": ({"shocks": lsb.GARCH()}, y),
+        'scale="shocks"': ({"likelihood": lsb.Kalman(scale="shocks")}, y),
+        "half of the values limits": ({}, lsb.Measured(y, below=np.median(y))),
+        "limits and StudentT()": ({"shocks": lsb.StudentT()}, lsb.Measured(y, below=np.median(y))),
+        "spans": ({}, lsb.Measured(spans, step=1)),
+    }
+    for name, plain in {"d": smooth(), "d and AR(1)": smooth(ar=[lsb.Smooth()])}.items():
+        for label, (options, data) in cases.items():
+            pair = (plain, y), (plain.replace(**options), data)
+            before, after = in_turn(*(at_a_point(Target(Design.of(*one))) for one in pair))
+            report(f"Gradient, T = 1024, {name}, {label}", after, f"{after / before:.2f} times")
+
+
 def scan():
     y, d, sigma = example(1024)
     function = peers.scan_loglik(y, d, sigma, 80)
@@ -239,8 +256,8 @@ def memory():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lsb.ModelWarning)
     # Memory comes first, because a child process inherits its parent's peak.
-    sections = (memory, op, gradients, scan, growth, panels, auto, fallback, workflows, jobs)
-    sections = {f.__name__: f for f in (*sections, choosing, jumps, whole_fit, start_up)}
+    sections = (memory, op, gradients, parts, scan, growth, panels, auto, fallback, workflows)
+    sections = {f.__name__: f for f in (*sections, jobs, choosing, jumps, whole_fit, start_up)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(sections)}.")
     Y = yardstick()

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -92,3 +93,19 @@ def test_curves_of_the_wrong_shape_are_refused():
         lsb.LocallyStationary("y", d=pm.Normal("d", shape=3), observed=np.arange(20.0))
     with pytest.raises(lsb.InputError, match="length is unknown"):
         lsb.LocallyStationary.dist(d=0.2)
+
+
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", pytest.param("NUMBA", marks=pytest.mark.slow)])
+def test_each_measured_series_keeps_its_own_limits_and_spans(mode):
+    """The second has the same length as the first, and must not get its compiled code."""
+    y = lsb.simulate(20, seed=1)
+    for limit, ends in ((-0.5, [1.5, 1.5]), (0.3, [2, 1])):
+        spans = pd.IntervalIndex.from_breaks(np.r_[0, np.resize(ends, 20).cumsum()])
+        measured = lsb.Measured(pd.Series(y, spans), below=limit, step=1)
+        with pm.Model() as model:
+            shocks = lsb.GARCH(alpha=pm.Flat("alpha"), beta=0.6)
+            lsb.LocallyStationary("y", d=0.3, shocks=shocks, observed=measured)
+        logp = model.compile_logp(mode=mode)
+        expected = lsb.loglik(measured, d=0.3, shocks=lsb.GARCH(alpha=0.2, beta=0.6))
+        assert logp({"alpha": 0.2}) == pytest.approx(expected, rel=1e-10)
+        assert logp({"alpha": 0.5}) == -np.inf

@@ -53,6 +53,20 @@ def panel():
     return lsb.Panel(model, {"d": "partial", "sigma": "complete"}, True).fit(y, **SAMPLER)
 
 
+def seasonal_series():
+    """Its file states no scale, and must keep the form in which sigma scales the series."""
+    y = lsb.datasets.nottem().iloc[:48]
+    return lsb.Model(d=lsb.Constant(), sigma=lsb.Periodic(12)).fit(y, **SAMPLER)
+
+
+def measured():
+    y = lsb.datasets.nottem().iloc[:48]
+    spans = pd.IntervalIndex.from_breaks(np.r_[0, np.resize([2.5, 0.5, 0.75, 3], 48).cumsum()])
+    sigma, shocks = lsb.Harmonic(1, period=12), lsb.GARCH(lsb.StudentT())
+    model = lsb.Model(d=lsb.Constant(), sigma=sigma, noise=1.0, shocks=shocks)
+    return model.fit(lsb.Measured(y.set_axis(spans), below=41.0, step=1), **SAMPLER)
+
+
 def results(fit):
     """Return every twelfth value of each curve's band, and a forecast, with their times."""
     if isinstance(fit, lsb.PanelFit):
@@ -68,7 +82,7 @@ def results(fit):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lsb.ConvergenceWarning)
     warnings.simplefilter("ignore", lsb.ApproximationWarning)
-    for make in (yearly, monthly, jumps_and_products, panel):
+    for make in (yearly, monthly, jumps_and_products, panel, seasonal_series, measured):
         if (path := FOLDER / f"format{FORMAT}-{make.__name__}.nc").exists():
             continue
         fit = make()

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 from arch import arch_model
-from scipy import signal
+from scipy import optimize, signal
 
 import lsbayes as lsb
 from lsbayes import Constant, Measured, Model, Polynomial
@@ -104,13 +104,24 @@ def against_arch(seed, law):
     y = lsb.simulate(2000, mean=0.5, sigma=2.0, shocks=true, seed=seed)
     estimate = Model(shocks=lsb.GARCH(type(true.law)())).mle(y)
     mean, sigma, alpha, beta, *df = estimate.params
-    ours, rows = [mean, sigma**2 * (1 - alpha - beta), alpha, beta, *df], []
-    for start, backcast in {"ours": sigma**2, "its own": None}.items():
-        theirs = arch_model(y, dist=law).fit(disp="off", cov_type="classic", backcast=backcast)
-        rows.append(
-            {"start": start, "apart": (np.abs(ours - theirs.params) / theirs.std_err).max()}
-        )
-    return rows
+    ours, peer = (
+        np.r_[mean, sigma**2 * (1 - alpha - beta), alpha, beta, df],
+        arch_model(y, dist=law),
+    )
+    usual = peer.fit(disp="off", cov_type="classic")
+    errors, bounds = usual.std_err.to_numpy(), peer.volatility.variance_bounds(y - mean)
+
+    def loss(moves):
+        """Take arch's likelihood, with the first variance at the long-run one, as we have it."""
+        mean, omega, alpha, beta, *df = ours + moves * errors
+        own, start = np.array([omega, alpha, beta]), omega / (1 - alpha - beta)
+        variances = peer.volatility.compute_variance(own, y - mean, 0 * y, start, bounds)
+        return -peer.distribution.loglikelihood(df, y - mean, variances)
+
+    near = [(-0.5, 0.5)] * len(ours)
+    alike = optimize.minimize(loss, 0 * ours, method="Powell", bounds=near).x
+    apart = {"the long-run variance": alike, "its own guess": (usual.params - ours) / errors}
+    return [{"start": start, "apart": np.abs(moves).max()} for start, moves in apart.items()]
 
 
 def rates(runs, by):
