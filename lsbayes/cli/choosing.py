@@ -1,14 +1,13 @@
 """``--auto``: the model that `suggest` finds, and what the command says of it."""
 
-import math
 from argparse import Namespace
 
 from lsbayes.cli import inputs, messages, report, spelling
 from lsbayes.diagnostics.remedies import as_flags
 from lsbayes.errors import InputError
 from lsbayes.model import Model
-from lsbayes.series import Measured
-from lsbayes.workflow.suggestion.search import CHOSEN_ON_THE_DATA, Suggestion, suggest
+from lsbayes.workflow.suggestion.result import CHOSEN_ON_THE_DATA, Suggestion
+from lsbayes.workflow.suggestion.search import suggest
 
 
 def model_and_series(options: Namespace) -> tuple[Model, inputs.Data]:
@@ -20,19 +19,9 @@ def model_and_series(options: Namespace) -> tuple[Model, inputs.Data]:
         y, options.seed, cores=cores, progressbar=not options.quiet
     )
     lines = [f"Chosen from {len(suggestion)} candidates: {as_flags(suggestion.model)}"]
-    lines += [*(f"- {reason}" for reason in suggestion.reasons), *suggestion.attrs["notes"]]
-    print(messages.printable("\n".join(lines)) + "\n", flush=True)
-    data = getattr(suggestion, "data", y)
-    if (floor := _floor(data)) != _floor(y):
-        options.warnings(
-            f"The search took the many values of {floor:g} as a limit, with the truth at or below "
-            f"it, and so does the fit. To fit it again without --auto, add --below {floor:g}."
-        )
-    return suggestion.model, data
-
-
-def _floor(y: inputs.Data) -> float:
-    return y.record.sampling.floor if isinstance(y, Measured) else -math.inf
+    lines += [*("- " + reason for reason in suggestion.reasons), *suggestion.attrs["notes"]]
+    print("\n".join(map(messages.line, lines)) + "\n", flush=True)
+    return suggestion.model, suggestion.data
 
 
 def page(suggestion: Suggestion) -> report.Document:
@@ -44,5 +33,5 @@ def page(suggestion: Suggestion) -> report.Document:
     page.code(as_flags(suggestion.model))
     notes = [note for note in suggestion.attrs["notes"] if note != CHOSEN_ON_THE_DATA]
     for line in (*suggestion.reasons, *notes):
-        page.text(line)
+        page.text(messages.line(line))
     return page

@@ -169,7 +169,7 @@ def sensitivity(options: Namespace) -> int:
     if options.scheduler is not None and not options.vary:
         raise InputError("--scheduler runs the fits of --vary, and none was given.")
     if inputs.is_saved_fit(options.file):
-        for name in ("auto", *spelling.PARTS, *READING, *MEASURING, *inputs.CHOOSING):
+        for name in ("auto", "omit", *spelling.PARTS, *READING, *MEASURING, *inputs.CHOOSING):
             if getattr(options, name) is not None:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")

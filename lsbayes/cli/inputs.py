@@ -25,14 +25,14 @@ type Data = pd.Series | Measured
 
 def series(file: str, options: Namespace) -> Data:
     """Read one series, with any limits and spans."""
-    return _told(read_one(file, _reading(options)))
+    return _less_omitted(_told(read_one(file, _reading(options))), options)
 
 
 def frame(options: Namespace) -> pd.DataFrame | Measured:
     """Read all the series of a file, side by side."""
     for name in _given(options, *CHOOSING):
         raise InputError(f"--panel takes every series of the file, so drop --{name}.")
-    return _told(read_sites(options.file, _reading(options)))
+    return _less_omitted(_told(read_sites(options.file, _reading(options))), options)
 
 
 def _reading(options: Namespace) -> MeasuredOptions:
@@ -45,6 +45,22 @@ def _told[T](data: T) -> T:
         if (record := site.record).sampling.has_limits or record.sampling.has_spans:
             warn_of_data(f"{record.name!r} is read as {site.describe()}.")
     return data
+
+
+def _less_omitted[T](data: T, options: Namespace) -> T | Measured:
+    """Make gaps of the times of --omit, at every site."""
+    if not options.omit:
+        return data
+
+    def masked(site: Measured) -> Measured:
+        axis, omitted = site.record.axis, np.zeros(len(site), bool)
+        for time in options.omit:
+            omitted[axis.locate(time) : axis.locate(time, last=True) + 1] = True
+        return site.mask(omitted)
+
+    measured = Measured(data)
+    sites = {name: masked(site) for name, site in measured.sites.items()}
+    return Measured(sites) if sites else masked(measured)
 
 
 def depth(options: Namespace, more: int) -> pd.Series | None:
@@ -115,7 +131,10 @@ def _contents(file: str, options: Namespace) -> dict[str, Data | InputError]:
         if _given(options, *CHOOSING):
             return {"": series(file, options)}
         contents = read_each(file, _reading(options), refused)
-        return {**{name: _told(y) for name, y in contents.items()}, **refused}
+        return {
+            **{name: _less_omitted(_told(y), options) for name, y in contents.items()},
+            **refused,
+        }
     except InputError as error:
         return {"": error}
 

@@ -114,6 +114,9 @@ def _add(group: Any, flag: str, kind: type, metavar: str, default: Any, what: st
 def _reading_options(command: Any) -> None:
     group = command.add_argument_group("reading", "Where a file needs one, the error names it.")
     _add(group, "--column", str, "NAME", None, "the series, core or site: its name or number")
+    group.add_argument(
+        "--omit", action="append", metavar="TIME", help="make a gap of this time; may be repeated"
+    )
     group.add_argument("--combine", choices=["mean"], help="average all the series of a file")
     for name, (kind, metavar, what) in (READING | MEASURING).items():
         flag = f"--{name}".replace("_", "-")

@@ -19,7 +19,7 @@ from lsbayes.plots.fits import draw_curves
 from lsbayes.results.summary import SHARED
 from lsbayes.series import Record
 from lsbayes.series.lookup import show
-from lsbayes.workflow.suggestion.search import CHOSEN_ON_THE_DATA
+from lsbayes.workflow.suggestion.result import CHOSEN_ON_THE_DATA
 
 _SHOWN_STEPS = 12
 _CHANGES = "The change from the first time to the last, and the probability of a rise."

@@ -11,6 +11,9 @@ from lsbayes.checks import Array
 from lsbayes.series import TimeAxis
 
 _DRIFT_TERMS = 6  # half-cycles over the record
+_CALMEST = 0.25  # of the mean size, below which a slow level is not believed
+_SPELL_LAGS = 30
+_BETAS = (0.5, 0.9)  # for short spells, and long ones
 _HARMONICS = 3
 _FEWEST_CYCLES = 4
 _OVERSAMPLING = 8  # for each Fourier frequency
@@ -63,6 +66,33 @@ def drift(x: Array) -> Evidence:
         return Evidence(1.0, 0.0)
     power = (fft.dct(values, norm="ortho")[1 : _DRIFT_TERMS + 1] ** 2).sum()
     return Evidence(special.chdtrc(_DRIFT_TERMS, power), math.sqrt(power / len(values)))
+
+
+def clusters(spread: Array) -> float:
+    """Return the p value for sizes of errors that follow their own past, beyond a step and a drift.
+
+    The test is the score of GARCH's α, at two values of β.
+    """
+    sizes = spread[~np.isnan(spread)]
+    if len(sizes) <= 4 * _DRIFT_TERMS:
+        return 1.0
+    sizes = _without_step(sizes)
+    slow = fft.idct(fft.dct(sizes, norm="ortho")[: _DRIFT_TERMS + 1], n=len(sizes), norm="ortho")
+    relative = sizes / np.maximum(slow, _CALMEST * sizes.mean())
+    rho, pairs = correlations(relative, min(_SPELL_LAGS, len(sizes) // 4))
+    rho += (_DRIFT_TERMS + 1) / len(sizes)  # what taking out the slow change costs each lag
+    weights = np.power.outer(_BETAS, np.arange(len(rho)))
+    scores = weights @ (pairs * rho) / np.sqrt(weights**2 @ pairs)
+    return min(1.0, len(_BETAS) * float(special.ndtr(-scores.max())))
+
+
+def _without_step(sizes: Array) -> Array:
+    """Split sizes where their mean most plainly changes, and bring both parts to a mean of 1."""
+    n, sums = len(sizes), (sizes + np.finfo(float).tiny).cumsum()
+    at = np.arange(max(n // 10, 1), n - n // 10)
+    before, after = sums[at - 1] / at, (sums[-1] - sums[at - 1]) / (n - at)
+    best = np.argmin(at * np.log(before) + (n - at) * np.log(after))
+    return sizes / np.where(np.arange(n) < at[best], before[best], after[best])
 
 
 def season(x: Array, period: float) -> Evidence:

@@ -12,6 +12,7 @@ from lsbayes.series.oddities import SHORTEST_RUN
 from lsbayes.text import Text, flag, setting
 from lsbayes.values import Value, brief, is_ours
 
+_MOST_OMITTED = 4  # times, that are still listed as flags
 _LONGEST_LIST = 12  # of numbers, that is still written out
 
 
@@ -21,12 +22,19 @@ class Gaps(NamedTuple):
     kind: Literal["spikes", "runs", "values"]
     values: tuple[float, ...] = ()
     site: Hashable = None  # of a panel
+    times: tuple[str, ...] = ()  # of the spikes, as they are typed
 
-    def text(self, fit: str) -> Text:
-        """Write a condition on the data of a fit with this name."""
+    def applied(self, fit: str, data: str) -> Text:
+        """Write the `data` of a fit with this name, less those values."""
+        condition = self._condition(fit)
+        return Text(f"{data}.mask({condition})", condition.flags)
+
+    def _condition(self, fit: str) -> Text:
         y = f"{fit}.y" if self.site is None else "y"
         if self.kind == "spikes":
             marks = f"{y}.index.isin({fit}.spikes())" if self.site is None else f"{fit}.spikes()"
+            if self.site is None and 0 < len(self.times) <= _MOST_OMITTED:
+                return Text(marks, " ".join(flag("omit", time) for time in self.times))
             return Text(marks, "blanking the times in spikes.csv")
         if self.kind == "runs":
             same = f"{y}.ffill().diff().ne(0).cumsum()"  # a run goes on through a gap
@@ -40,9 +48,29 @@ class Gaps(NamedTuple):
         return Text(marks, "blanking those values in the file")
 
 
+class Limits(NamedTuple):
+    """Values to take as limits: all that reach one `value`, or else those of `Fit.ties`."""
+
+    side: Literal["below", "above"]
+    value: float | None = None
+    site: Hashable = None  # of a panel
+
+    def applied(self, fit: str, data: str) -> Text:
+        """Write the `data` of a fit with this name, with those limits."""
+        if self.value is not None:
+            limit = setting(self.side, self.value)
+            return Text(f"lsb.Measured({data}, {limit})", limit.flags)
+        marks = f"{fit}.y.index.isin({fit}.ties())"
+        if self.site is not None:
+            marks = f"{fit}.ties() & ({fit}.y.columns == {self.site!r})"
+        sign = "<" if self.side == "below" else ">"
+        flags = f"writing {sign} before each limit in the file"
+        return Text(f"lsb.Measured({data}, {self.side}={marks})", flags)
+
+
 @dataclass(frozen=True)
 class Refit:
-    """Changes to a model or to its panel, and any values to leave out.
+    """Changes to a model or to its panel, and any values to hide.
 
     Attributes
     ----------
@@ -50,15 +78,16 @@ class Refit:
         What was fitted.
     changes, panel_changes : dict
         New arguments of the model, and of the panel.
-    gaps : Gaps, optional
+    gaps : Gaps or Limits, optional
     """
 
     fitted: Spec | PanelSpec
     changes: Mapping[str, Any] = field(default_factory=dict)
     panel_changes: Mapping[str, Any] = field(default_factory=dict)
-    gaps: Gaps | None = None
+    gaps: Gaps | Limits | None = None
     verb: Literal["fit", "mle"] = "fit"
     subject: str = "fit"  # what the code calls the result that it starts from
+    measured: bool = False  # whether that has limits or spans, which its `y` would lose
 
     @property
     def model(self) -> Spec:
@@ -90,8 +119,9 @@ class Refit:
             code = f"{fit}.panel.replace({', '.join(arguments)})" if arguments else f"{fit}.panel"
             flags += [_panel_flags(name, value) for name, value in self.panel_changes.items()]
         if self.gaps:
-            code += f".{self.verb}({fit}.y.mask({self.gaps.text(fit)}))"
-            flags.append(self.gaps.text(fit).flags)
+            data = self.gaps.applied(fit, f"{fit}.data" if self.measured else f"{fit}.y")
+            code += f".{self.verb}({data})"
+            flags.append(data.flags)
         return Text(f"`{code}`", " and ".join(flags))
 
 

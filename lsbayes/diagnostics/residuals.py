@@ -26,6 +26,7 @@ class Errors(NamedTuple):
     sd: Array
     z: Array  # standardised, and NaN at gaps. At a limit, a draw from beyond it.
     scores: Array  # z as it would be under Gaussian shocks
+    clusters: Array  # h of GARCH, or else 1
 
     @property
     def short_terms(self) -> int:
@@ -36,10 +37,10 @@ class Errors(NamedTuple):
 def errors_of(draws: SiteDraws) -> Errors:
     """Filter the series under each draw."""
     y, layout = draws.y, draws.layout
-    filter_, totals = draws.filter(), np.zeros((2 + len(layout.quantities), len(y)))
+    filter_, totals = draws.filter(), np.zeros((3 + len(layout.quantities), len(y)))
     for curves in draws.each(len(y)):
         mean, variance = filter_.predict(y, curves)
-        totals += [mean, np.sqrt(variance), *curves]
+        totals += [mean, np.sqrt(variance), filter_.clusters(y, curves), *curves]
     totals /= len(draws)
     z = (y - totals[0]) / totals[1]
     law, values = layout.form.law, np.array([*map(np.median, draws.law.values())])
@@ -49,7 +50,7 @@ def errors_of(draws: SiteDraws) -> Errors:
         scores[at] = beyond(law, values, z[at], sides[at], log_shares)
         z[at] = law.from_scores(scores[at], *values)
     scores = np.clip(scores, -_FURTHEST, _FURTHEST)
-    return Errors(layout, totals[2:], totals[0], totals[1], z, scores)
+    return Errors(layout, totals[3:], totals[0], totals[1], z, scores, totals[2])
 
 
 def residuals(draws: SiteDraws) -> pd.DataFrame:

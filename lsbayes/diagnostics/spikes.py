@@ -30,7 +30,9 @@ class Outliers(NamedTuple):
 
 def find(errors: Errors, level: float) -> Outliers:
     """List the spikes, unless the law of the shocks explains them at this level of significance."""
-    y, count = errors.layout.y.copy(), np.count_nonzero(~np.isnan(errors.layout.y))
+    read = errors.layout.record.sides == 0
+    y = np.where(read, errors.layout.y, errors.prediction + errors.sd * errors.z)
+    count = np.count_nonzero(~np.isnan(y))
     slope, precision = _left_out(errors, y)
     apart = slope / np.sqrt(precision)
     spread = _spread(apart)
@@ -39,7 +41,7 @@ def find(errors: Errors, level: float) -> Outliers:
 
     echo, expected = _echo(errors, slope, precision, listed)
     beyond_law = worst > sure and np.nanmax(np.abs(errors.scores)) > listed
-    if not errors.layout.form.gaussian:
+    if errors.layout.form.law.kernel:
         beyond_law = np.nanmax(np.abs(errors.scores)) > sure
     like_shocks = echo * expected - expected**2 / 2 < -_SHOCK_ODDS
     if (beyond_law and not like_shocks) or special.ndtr(-echo) < level:
@@ -51,16 +53,16 @@ def find(errors: Errors, level: float) -> Outliers:
             y[peaks] = np.nan
             slope, precision = _left_out(errors, y)
             spread = _spread(apart := slope / np.sqrt(precision))
-    return Outliers(np.flatnonzero(np.isnan(y) & ~np.isnan(errors.layout.y)), worst)
+    return Outliers(np.flatnonzero(np.isnan(y) & ~np.isnan(errors.layout.y) & read), worst)
 
 
 def _left_out(errors: Errors, y: Array) -> tuple[Array, Array]:
-    """Do as `Filter.left_out`, for a series with the spans of the record."""
+    """Do as `Filter.left_out`, with the spans of the record, and its calm and stormy spells."""
     layout, sampling = errors.layout, errors.layout.record.sampling
     curves = layout.filter(len(y)).with_noise(errors.curves)
-    return layout.noisy_filter(len(y), sampling).left_out(
-        y - sampling.averaged(curves[MEAN]), curves
-    )
+    residual = y - sampling.averaged(curves[MEAN])
+    slope, precision = layout.noisy_filter(len(y), sampling).left_out(residual, curves)
+    return slope / errors.clusters, precision / errors.clusters
 
 
 def _spread(x: Array) -> float:

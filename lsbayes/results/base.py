@@ -165,8 +165,8 @@ class Result[S: Inferred]:
               and skewness, against that law.
             - spikes: single values stand apart from both neighbours. The furthest, in SDs.
             - correlation, season: the residuals are correlated, or have a cycle. A correlation.
-            - scale: their spread drifts or clusters. The strength of that, 0 for none.
-            - ties: a run or a mass of equal values. The share of the commonest value.
+            - scale: their spread comes in clusters, or drifts. The strength of that, 0 for none.
+            - ties: equal values, from a limit or a stuck gauge. The share of the commonest value.
 
             A panel has those for each site, and three more for the site "(all)":
 
@@ -187,7 +187,14 @@ class Result[S: Inferred]:
 
         A panel marks them with True in a table like `y`.
         """
-        rows = [row for (_, check), row in self._report.rows.items() if check.name == "spikes"]
+        return self._at_fault("spikes")
+
+    def ties(self) -> Any:
+        """Return the times of the values that fail the row "ties" of `check`, as `spikes` does."""
+        return self._at_fault("ties")
+
+    def _at_fault(self, name: str) -> Any:
+        rows = [row for (_, check), row in self._report.rows.items() if check.name == name]
         if self._at is not None:
             return self._design.axis.index[rows[0].positions]
         index = self._draws.records[0].axis.index

@@ -7,6 +7,7 @@ from lsbayes.checks import Array
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.series.axis import TimeAxis
 from lsbayes.series.lookup import show
+from lsbayes.text import Text
 
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 999.999, 9990, 9999, 9999.9, 9999.99, 99999, 999999]
 _CODES = np.array(
@@ -81,7 +82,8 @@ def flat_run(values: Array, axis: TimeAxis) -> str | None:
     return (
         f"The series has a run of {np.count_nonzero(~np.isnan(run)):,} identical values, "
         f"{run[0]:g}, from {first} to {last}. Over such a run a varying sigma falls to nothing. If "
-        "they fill a gap, make them NaN."
+        "they fill a gap, make them NaN. If they are a limit, as of a dry river, say so with "
+        + Text("lsb.Measured(y, below=).", "--below.")
     )
 
 

@@ -49,3 +49,19 @@ def test_what_auto_cannot_go_with_is_refused(tmp_path, command, more, cause):
     write_table(file := tmp_path / "sites.csv", "a", "b")
     said = run(command, file, "--out", tmp_path / "a", "--auto", *more)
     assert said.status == 2 and cause in said.err
+
+
+@pytest.mark.filterwarnings("ignore::lsbayes.DataWarning")
+def test_auto_fits_zeros_as_a_limit_and_omit_makes_gaps(tmp_path):
+    months = pd.period_range("1990-01", periods=120, freq="M", name="month")
+    y = pd.Series(lsb.simulate(120, mean=0.5, seed=1).clip(0), months, name="flow")
+    y.to_csv(file := tmp_path / "dry.csv")
+    omit = ["--omit", "1991-03", "--omit", "1995"]
+    said = run("fit", file, "--out", tmp_path / "a", "--auto", *omit, *QUICK)
+    assert said.status == 0 and "Without --auto, add --below 0.0" in said.out
+    record = lsb.load(tmp_path / "a/fit.nc").record
+    kept = (months != "1991-03") & (months.year != 1995)
+    assert (record.to_series().notna().to_numpy() == kept).all()
+    assert ((record.sides < 0) == (kept & (y == 0))).all()
+    said = run("fit", file, "--out", tmp_path / "b", "--omit", "1850")
+    assert said.status == 2 and "outside the series" in said.err

@@ -61,13 +61,6 @@ def test_the_right_row_fails_and_its_advice_helps(misfit):
     assert table.at[row, "passed"]
 
 
-def test_the_zeros_of_a_dry_river_fail_and_are_not_to_be_made_gaps():
-    fit = Model(d=Constant()).mle(np.maximum(lsb.simulate(1000, d=0.2, mean=1, seed=1), 0))
-    passed, _, advice = fit.check().loc["ties"]
-    assert not passed and "do not make them gaps" in advice and "`" not in advice
-    assert repr(fit).startswith("The model does not fit")
-
-
 def test_a_true_model_seldom_fails():
     samples = (lsb.simulate(150, d=0.2, seed=seed) for seed in range(100))
     failed = [not Model(d=Constant()).mle(y).check()["passed"].all() for y in samples]

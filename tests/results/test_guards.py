@@ -124,9 +124,14 @@ def rounded(seed):
     ids=["a floor", "a ceiling", "zeros", "a limit that fell"],
 )
 @pytest.mark.filterwarnings("ignore:The series has a run")
-def test_ties_at_a_limit_fail_and_are_not_offered_as_gaps(censor):
-    advice = Model().mle(censor(rounded(1))).advice[0]
-    assert (advice.code, advice.remedy) == ("ties", None) and "detection limit" in advice.message
+def test_ties_at_a_limit_are_advised_as_limits_and_not_as_gaps(censor):
+    fit = Model().mle(y := censor(rounded(1)))
+    advice = fit.advice[0]
+    assert advice.code == "ties" and "detection limit" in advice.message
+    mended = eval(advice.message.split("`")[1], {"lsb": lsb, "fit": fit})
+    limits = mended.record.sides != 0
+    assert mended.check().at["ties", "passed"] and mended.y.notna().all()
+    assert limits[y != rounded(1) - np.median(rounded(1) - y)].all() and np.ptp(y[limits]) == 0
 
 
 def test_rounding_alone_is_no_limit():

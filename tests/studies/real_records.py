@@ -31,10 +31,12 @@ class Deferred(NamedTuple):
 
 def advised(code, fit):
     """Return the model and the series that a piece of advice names."""
-    stand_in = SimpleNamespace(y=fit.y, spikes=fit.spikes, model=Deferred(fit.model))
+    stand_in = SimpleNamespace(
+        y=fit.y, data=fit.data, spikes=fit.spikes, ties=fit.ties, model=Deferred(fit.model)
+    )
     found = eval(code, {"lsb": lsb, "fit": stand_in})
     if isinstance(found, Deferred | lsb.Model):
-        return getattr(found, "model", found), fit.y
+        return getattr(found, "model", found), fit.data
     return found
 
 
@@ -53,7 +55,7 @@ def followed(seed, name):
         if not (code := re.search("`(.*)`", fit.verdict)):
             break
         model, y = advised(code[1], fit)
-    return [row | {"left out": int(y.isna().sum())} for row in rows]
+    return [row | {"left out": int(fit.y.isna().sum())} for row in rows]
 
 
 if __name__ == "__main__":

@@ -80,12 +80,39 @@ def test_daily_values_get_harmonics_of_the_year():
     assert suggested(pd.Series(y, days)).model.mean == lsb.Harmonic(1, period=365.25)
 
 
-def test_a_dry_river_is_not_fitted_by_shrinking_onto_its_zeros():
+def test_the_zeros_of_a_dry_river_are_a_limit():
     y = pd.Series(np.maximum(lsb.simulate(360, mean=WAVE, ar=[0.5], seed=1), 0) ** 2, MONTHS)
-    with pytest.warns(lsb.DataWarning, match="identical values"):
+    with pytest.warns(lsb.DataWarning, match="identical values.*Measured"):
         found = suggested(y)
-    assert (found.model.transform, found.model.shocks) == (0.5, lsb.Gaussian())
+    assert (found.model.ar, found.model.mean) == ((Constant(),), Periodic(12))
+    assert found.model.transform == 0.5
+    assert found.data == lsb.Measured(y, below=0) and not found["failed"].iloc[0]
+    assert "lsb.Measured(y, below=0.0)" in str(found)
+    assert pickle.loads(pickle.dumps(found)).data == found.data
+
+
+def test_values_that_fill_gaps_are_not_fitted_by_shrinking_onto_them():
+    found = suggested(np.where(np.arange(360) % 5, lsb.simulate(360, ar=[0.5], seed=1), 0.25))
+    assert found.model.shocks == lsb.Gaussian() and isinstance(found.data, pd.Series)
     assert "Many values are equal" in str(found) and "ties" in found["failed"].iloc[0]
+
+
+def test_clusters_are_told_from_a_drift():
+    stormy = lsb.simulate(1500, shocks=lsb.GARCH(alpha=0.1, beta=0.85), seed=1)
+    assert suggested(stormy).model == Model(shocks=lsb.GARCH())
+    drifting = lsb.simulate(1500, sigma=np.linspace(1, 2, 1500), seed=1)
+    assert suggested(drifting).model == Model(sigma=lsb.Smooth(1))
+
+
+def test_a_long_record_that_fails_for_a_spike_is_offered_without_it():
+    y = pd.Series(lsb.simulate(360, ar=[0.8], seed=1), MONTHS)
+    assert suggested(y).without_spikes is None
+    y["2001-03"] += 30
+    found = suggested(y)
+    assert found["failed"].iloc[0] == "spikes" and found.data.equals(y)
+    kept = found.without_spikes.dropna()
+    assert "2001-03" not in kept and len(kept) >= 358 and kept.equals(y[kept.index])
+    assert "--omit 2001-03" in found.attrs["notes"][-2].flags
 
 
 @pytest.mark.slow
@@ -95,7 +122,7 @@ def test_spells_of_large_errors_are_not_taken_for_infinite_variance():
         size=1500, random_state=rng
     )
     found = suggested(np.convolve(shocks, 0.7 ** np.arange(40))[:1500])
-    assert found.model.shocks == lsb.Gaussian() and "come in spells" in str(found)
+    assert isinstance(found.model.shocks, lsb.GARCH)
 
 
 @pytest.mark.parametrize("length", [10, 50])

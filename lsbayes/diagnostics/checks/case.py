@@ -15,12 +15,14 @@ from lsbayes.design.layout import Layout
 from lsbayes.design.spec import changed
 from lsbayes.diagnostics import evidence
 from lsbayes.diagnostics.evidence import Evidence
-from lsbayes.diagnostics.remedies import Gaps, Refit
+from lsbayes.diagnostics.remedies import Gaps, Limits, Refit
 from lsbayes.diagnostics.residuals import Errors, errors_of
 from lsbayes.errors import InputError, ModelWarning, Problem
+from lsbayes.laws import GARCH, Law
 from lsbayes.likelihoods import Kalman
 from lsbayes.posterior.draws import Draws
 from lsbayes.series.lookup import show
+from lsbayes.series.sampling import PLAIN
 
 LEVEL = 0.005  # of each row, so that a true model fails any in under 5% of series
 HIGHEST_ORDER = 12  # of AR terms that is advised
@@ -110,8 +112,8 @@ class Case:
                 break
         return self.problem(text + " lsbayes has no nearby model that would mend it.")
 
-    def advise_gaps(self, text: str, gaps: Gaps) -> Problem:
-        """State it with a fit that leaves out some values, and any curves that take no gaps."""
+    def advise_data(self, text: str, edit: Gaps | Limits) -> Problem:
+        """State it with a fit that hides some values, less any curves that need them all."""
 
         def unlagged(_: str, curve: Any) -> Any:
             kept = [part for part in shapes(curve) if int not in map(type, part.all_drivers)]
@@ -121,8 +123,21 @@ class Case:
         changes = {kind: c for kind, c in curves.items() if c != getattr(self.model, kind)}
         if changes:
             text += " Drop the curve over a lag of the series, which takes no gaps."
-        remedy = Refit(self.design.spec, changes, gaps=gaps._replace(site=self.site))
-        return self.problem(text, replace(remedy, verb="mle" if self.design.direct else "fit"))
+        if isinstance(edit, Limits) and "limits" not in self.layout.likelihood.takes:
+            changes["likelihood"] = Kalman()
+        remedy = Refit(
+            self.design.spec,
+            changes,
+            gaps=edit._replace(site=self.site),
+            verb="mle" if self.design.direct else "fit",
+            measured=any(site.record.sampling != PLAIN for site in self.design.sites),
+        )
+        return self.problem(text, remedy)
+
+    def with_law(self, law: Law) -> dict[str, Any]:
+        """Return the change to another law of the shocks, which keeps any clusters."""
+        shocks = self.model.shocks
+        return {"shocks": replace(shocks, law=law) if isinstance(shocks, GARCH) else law}
 
     def more_lags(self, count: int) -> list[Any]:
         """Return the model's AR terms with some more."""
@@ -145,7 +160,7 @@ class Case:
         y, now = self.layout.record.values, self.layout.transform
         lowest = min(np.nanmin(site.record.values) for site in self.design.sites)
         fixed = not all(shapes(curve) for curve in (self.model.mean, self.model.sigma))
-        seen = ~np.isnan(y)
+        seen = ~np.isnan(self.layout.record.readings)
         if fixed or lowest < 0 or self.layout.form.noise:
             return {}
         predicted = np.maximum(now.invert(self.errors.prediction), y[y > 0].min())[seen]

@@ -13,6 +13,7 @@ from lsbayes.design.structure import penalised
 from lsbayes.diagnostics import evidence
 from lsbayes.diagnostics.checks.case import HIGHEST_ORDER, Case, Check, Row
 from lsbayes.diagnostics.evidence import Evidence
+from lsbayes.laws import GARCH
 from lsbayes.likelihoods.form import DOMAINS
 from lsbayes.text import Text
 
@@ -21,6 +22,7 @@ _CORRELATION = 0.06
 _CYCLE = 0.1
 _DRIFT = 0.1
 _CLUSTERS = 0.08
+_HINT = 0.05  # the p value from which a drift may be clusters
 # d presses on a bound if it is near it, or at it, for this share of the times.
 _NEAR = 0.1
 _AT = 0.01
@@ -163,18 +165,32 @@ class Spread(Check):
 
     name = "scale"
     looks_for = "a changing spread"
-    rank = 7
+    rank = 6
 
     def run(self, case: Case) -> Row:
-        """Let sigma follow the level, time or the last value."""
-        spread, sigma = np.abs(case.x), case.model.sigma
-        pattern, text = evidence.drift(spread), "The residuals' spread drifts." + _NOISE
-        if not case.clear(pattern, _DRIFT, 1 / 2):
-            pattern = evidence.persistence(spread, min(_LAGS, len(spread) // 3))
-            text = Text("The residuals' spread comes in clusters.")
-            if not case.clear(pattern, _CLUSTERS, 1 / 2):
-                return Row(pattern.size)
-        changes = [case.better_transform, {"sigma": case.drifting(sigma)}]
+        """Give clusters to GARCH, and a drift to sigma."""
+        spread, has_garch = np.abs(case.x), case.layout.form.clusters
+        drift, beyond_drift = evidence.drift(spread), evidence.clusters(spread)
+        pattern = evidence.persistence(spread, min(_LAGS, len(spread) // 3))
+        garch = {"shocks": GARCH(case.model.shocks.conditional)}
+        drifts = case.clear(drift, _DRIFT, 1 / 2)
+        if drifts and (has_garch or beyond_drift > case.level):
+            text, changes = "The residuals' spread drifts." + _NOISE, self._for_sigma(case)
+            if not has_garch and beyond_drift < _HINT:  # then let the fit weigh the two
+                text += " It may also come in clusters, which can pass for a drift."
+                changes = [change | garch for change in changes]
+            return Row(drift.size, case.advise(text, case.better_transform, *changes))
+        pattern = pattern._replace(p=min(pattern.p, beyond_drift))
+        if not (drifts or case.clear(pattern, _CLUSTERS, 1 / 2)):
+            return Row(pattern.size)
+        text = Text("The residuals' spread comes in clusters, which can mimic a change in sigma.")
+        changes = self._for_sigma(case) if has_garch else [garch]
+        return Row(pattern.size, case.advise(text, case.better_transform, *changes))
+
+    def _for_sigma(self, case: Case) -> list[dict[str, Any]]:
+        """Let it follow time, then the last value, and then time more closely."""
+        sigma = case.model.sigma
+        changes = [{"sigma": case.drifting(sigma)}]
         if penalised(sigma):
             if not any(isinstance(getattr(p, "over", None), int) for p in shapes(sigma)):
                 changes.append({"sigma": Sum((*shapes(sigma), Smooth(1, knots=8, over=1)))})
@@ -185,7 +201,7 @@ class Spread(Check):
                 if p.all_drivers or p.strict_period > 1 or not p.is_penalised
             ]
             changes.append({"sigma": sum([RandomWalk(1, span=span), *rest])})
-        return Row(pattern.size, case.advise(text, *changes))
+        return changes
 
 
 def _lagged_products(x: Array) -> Array:

@@ -7,21 +7,18 @@ import pandas as pd
 from scipy import special, stats
 
 from lsbayes.checks import Array
-from lsbayes.diagnostics import evidence, spikes
+from lsbayes.diagnostics import evidence, spikes, ties
 from lsbayes.diagnostics.checks.case import Case, Check, Row
 from lsbayes.diagnostics.evidence import Evidence
-from lsbayes.diagnostics.remedies import Gaps
+from lsbayes.diagnostics.remedies import Gaps, Limits
 from lsbayes.laws import SkewT, StudentT
-from lsbayes.series import oddities
+from lsbayes.series.sampling import BELOW
 
 # The least departures that matter.
 _KURTOSIS = 0.75
 _LIGHT = 1.1  # nearly as light as a uniform law. Less only makes bands a little wide.
 _SKEWNESS = 0.25
 _FEWEST_FOR_TAILS = 20  # values, below which the test does not hold
-_LIMIT_SHARE = 0.05  # of all the values
-_LIMIT_RATIO = 2  # to the count of the next value
-_MANY_LEVELS = 8  # distinct values
 
 
 class Tails(Check):
@@ -33,7 +30,7 @@ class Tails(Check):
 
     def run(self, case: Case) -> Row:
         """Free the tails, or look for what makes them light."""
-        scores, gaussian = _observed(case.errors.scores), case.layout.form.gaussian
+        scores, gaussian = _observed(case.errors.scores), case.layout.form.law.kernel is None
         excess = float(np.mean(scores**4)) - 3
         least = _LIGHT if excess < 0 and gaussian else _KURTOSIS
         if abs(excess) <= least or len(scores) < _FEWEST_FOR_TAILS:
@@ -45,9 +42,9 @@ class Tails(Check):
         if excess < 0 and gaussian:
             text += " A cycle or a switch between levels that the model lacks can do that."
             return Row(excess, case.advise(text, {"ar": case.more_lags(2 - len(case.model.ar))}))
-        skewed = isinstance(case.model.shocks, SkewT) or case.clear(_skewness(case), _SKEWNESS)
+        skewed = case.layout.form.law is SkewT or case.clear(_skewness(case), _SKEWNESS)
         law = SkewT() if skewed else StudentT()
-        return Row(excess, case.advise(text, {"shocks": law}, case.better_transform))
+        return Row(excess, case.advise(text, case.with_law(law), case.better_transform))
 
 
 class Skew(Check):
@@ -62,7 +59,7 @@ class Skew(Check):
         if not case.clear(skewness := _skewness(case), _SKEWNESS):
             return Row(skewness.size)
         side = "upper" if np.mean(_observed(case.x) ** 3) > 0 else "lower"
-        change = case.better_transform or {"shocks": SkewT()}
+        change = case.better_transform or case.with_law(SkewT())
         problem = case.advise(f"The residuals have a long {side} tail.", change)
         return Row(skewness.size, problem, -1 if case.better_transform else 0)
 
@@ -72,7 +69,7 @@ class Spikes(Check):
 
     name = "spikes"
     looks_for = "lone wild values"
-    rank = 6
+    rank = 7
 
     def run(self, case: Case) -> Row:
         """Make them gaps."""
@@ -83,7 +80,8 @@ class Spikes(Check):
             f"{len(positions):,} value(s) stand apart from both neighbours, first at "
             f"{case.time(positions[0])}. They pull d down; if they may be errors, leave them out."
         )
-        return Row(worst, case.advise_gaps(text, Gaps("spikes")), positions=positions)
+        gaps = Gaps("spikes", times=tuple(map(case.time, positions)))
+        return Row(worst, case.advise_data(text, gaps), positions=positions)
 
 
 class Ties(Check):
@@ -94,33 +92,44 @@ class Ties(Check):
     rank = 1
 
     def run(self, case: Case) -> Row:
-        """Leave out what was filled in. A limit or a zero is data, and must stay."""
-        values = case.layout.record.values
-        share = pd.Series(values).value_counts(normalize=True).iloc[0]
-        if tied := list(dict.fromkeys([*oddities.heaps(values), *_limits(values)])):
-            count = np.sum(values == tied[0]) / np.sum(~np.isnan(values))
-            text, gaps = (
-                f"{count:.0%} of the values are exactly {tied[0]:g}.",
-                Gaps("values", (*tied,)),
-            )
-        elif run := oddities.longest_run(values):
-            tied, span = [float(values[run[0]])], " to ".join(map(case.time, run))
-            text, gaps = f"The series stays at {tied[0]:g} from {span}.", Gaps("runs")
-        else:
+        """Mark a limit as one, and leave out what was never measured."""
+        readings = case.layout.record.readings
+        share = pd.Series(readings).value_counts(normalize=True).iloc[0]
+        if not (tied := ties.find(case.layout.record)):
             return Row(share)
-        text += " No model here gives equal values, and sigma shrinks to suit them."
-        bounding = {0.0, np.nanmin(values), np.nanmax(values), *_limits(values)}
-        if any(value in bounding for value in {*tied} - {*values[oddities.likely_codes(values)]}):
+        first = tied[0]
+        alike = [tie for tie in tied if tie.side == first.side]
+        values = tuple(tie.value for tie in alike)
+        if first.run:
+            span = " to ".join(map(case.time, first.positions[[0, -1]]))
+            text = f"The series stays at {first.value:g} from {span}."
+        else:
+            count = np.sum(readings == first.value) / np.sum(~np.isnan(readings))
+            text = f"{count:.0%} of the values are exactly {first.value:g}."
+        edit: Gaps | Limits
+        if first.side:
+            word, edit = "floor" if first.side == BELOW else "ceiling", _limits(case, alike)
             text += (
-                " If they are a zero or a detection limit, do not make them gaps, which would bias "
-                "the mean and its trend. Average to a longer step, or trust only what holds both "
-                "with them and with values well beyond the limit in their place."
+                f" That is a {word}, as a dry river or a detection limit makes. Taken as readings "
+                "or as gaps, such values bias the mean and its trend, so mark them as limits. If "
+                "they stand for half of a limit, give the limit itself."
             )
-            return Row(share, case.problem(text), -1)
-        text += (
-            " Average to a longer step or, if they were filled in, model the other values alone."
-        )
-        return Row(share, case.advise_gaps(text, gaps), -1)
+        else:
+            edit = Gaps("runs") if first.run else Gaps("values", values)
+            text += (
+                " That looks like a stuck gauge or a filled gap, and no limit. sigma shrinks to "
+                "suit such values, so leave them out, or if they are real average to a longer step."
+            )
+        positions = np.sort(np.concatenate([tie.positions for tie in alike]))
+        return Row(share, case.advise_data(text, edit), -1, positions)
+
+
+def _limits(case: Case, tied: list[ties.Tie]) -> Limits:
+    """Give them as one number if that bounds every site throughout."""
+    value, side = tied[0].value, tied[0].side
+    furthest = max(np.nanmax(side * site.record.values) for site in case.design.sites)
+    throughout = len(tied) == 1 and furthest == side * value
+    return Limits("below" if side == BELOW else "above", value if throughout else None)
 
 
 def _observed(x: Array) -> Array:
@@ -133,26 +142,3 @@ def _skewness(case: Case) -> Evidence:
     variance = max(np.var(values**3 - 3 * values), 6 * n * (n - 2) / ((n + 1) * (n + 3)))
     p = 2 * special.ndtr(-abs(np.mean(values**3)) * math.sqrt(n / variance))
     return Evidence(p, float(np.mean(_observed(case.errors.scores) ** 3)))
-
-
-def _limits(values: Array) -> list[float]:
-    """Return the common values that are a floor or a ceiling, at least for a stretch of time.
-
-    Coarse rounding hides these from `oddities.heaps`, and a laboratory's limit may change.
-    """
-    seen, limits = values[~np.isnan(values)], []
-    distinct, counts = np.unique(seen, return_counts=True)
-    neighbours = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
-    least = max(oddities.SHORTEST_RUN, _LIMIT_SHARE * len(seen))
-    ratios = np.full(len(distinct), _LIMIT_RATIO)
-    if len(distinct) >= _MANY_LEVELS:  # then the ends should be rare
-        ratios[[0, -1]] = 1
-    for value in distinct[(counts >= least) & (counts >= ratios * neighbours)]:
-        ties = seen == value
-        if np.ptp(np.flatnonzero(ties)) < ties.sum():  # one run, as of a gauge that froze
-            continue
-        for beyond in (seen < value, seen > value):
-            in_one_stretch = np.bincount(beyond.cumsum()[ties]).max()
-            if in_one_stretch >= max(oddities.SHORTEST_RUN, ties.sum() / 2):
-                limits.append(float(value))
-    return limits

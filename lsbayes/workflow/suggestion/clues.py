@@ -1,4 +1,4 @@
-"""What a candidate's errors hint at: cycles that the calendar does not name, and jumps."""
+"""What a candidate's errors hint at: cycles that the calendar does not name, clusters, jumps."""
 
 import heapq
 from collections.abc import Callable
@@ -12,6 +12,8 @@ from lsbayes.diagnostics.residuals import errors_of
 from lsbayes.workflow.suggestion.trials import Trial
 
 _LEVEL = 0.001  # of the test for a cycle
+_HINT = 0.05  # the level at which clusters are worth a try
+_CLUSTER_LAGS = 10
 _CLIP = 3.0  # in SDs, so that a spike is no clue
 _MULTIPLES = (1, 2, 3)  # a sharp season shows most in one of its harmonics
 _SHORTEST_REGIME = 8
@@ -26,6 +28,12 @@ def periods(trial: Trial) -> list[float]:
     lengths = (k * cycle.period for k in _MULTIPLES)
     whole = [round(p) for p in lengths if abs(p - round(p)) < p * cycle.period / len(x) / 4]
     return [p for p in whole if 2 <= p <= len(x) / 4] or [round(max(cycle.period, 2.001), 3)]
+
+
+def clustered(trial: Trial) -> bool:
+    """Tell whether large errors tend to follow each other. One spike and its echo do not count."""
+    spread = np.abs(np.clip(errors_of(trial.peak.shared).scores, -_CLIP, _CLIP))
+    return bool(evidence.persistence(spread, _CLUSTER_LAGS).p < _HINT)
 
 
 def jumps(trial: Trial, name: str, most: int) -> list[int]:

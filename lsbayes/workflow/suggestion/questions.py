@@ -33,6 +33,7 @@ _USUAL_DYNAMICS = (
 )
 _JUMPS = {"mean": (1, 2, 4, 8, 16), "sigma": (1, 2)}
 _FEWEST_FOR_DRIFT = {"sigma": 50, "d": 300, "ar1": 150}  # values
+_FEWEST_FOR_CLUSTERS = 100
 _SPELT = {"mean": "the mean", "sigma": "sigma", "d": "d", "ar1": "the first AR term"}
 
 type Tried = Callable[[Recipe], Trial | None]
@@ -40,8 +41,8 @@ type Tried = Callable[[Recipe], Trial | None]
 
 def tied(record: Record) -> bool:
     """Tell whether so many values are equal that a model could score by shrinking onto them."""
-    first, last = oddities.longest_run(record.values) or (0, 0)
-    return bool(oddities.heaps(record.values)) or last - first > _LONG_RUN * len(record)
+    first, last = oddities.longest_run(record.readings) or (0, 0)
+    return bool(oddities.heaps(record.readings)) or last - first > _LONG_RUN * len(record)
 
 
 @dataclass
@@ -218,6 +219,25 @@ class ShockLaw(Question):
         return names[type(recipe.shocks)]
 
 
+class Clusters(Question):
+    """Whether large shocks come together."""
+
+    topic = "Clusters"
+
+    def rivals(self, best: Recipe, tried: Tried) -> Iterator[Recipe]:
+        """Offer the other answer, also without the change in sigma that may have stood in."""
+        if self._count < _FEWEST_FOR_CLUSTERS or tied(self.record):
+            return
+        steady = best.with_breaks({"sigma": ()})._replace(drifting=best.drifting - {"sigma"})
+        if best.clusters or steady != best or ((trial := tried(best)) and clues.clustered(trial)):
+            yield best._replace(clusters=not best.clusters)
+            yield steady._replace(clusters=True)
+
+    def answer(self, recipe: Recipe) -> str:
+        """Say which."""
+        return "calm and stormy spells" if recipe.clusters else "none"
+
+
 @dataclass
 class Change(Question):
     """Whether one quantity drifts, or jumps."""
@@ -236,7 +256,9 @@ class Change(Question):
             return
         yield (smooth := best.with_breaks({name: ()})._replace(drifting=best.drifting - {name}))
         if self._count >= _FEWEST_FOR_DRIFT.get(name, np.inf):
-            yield smooth._replace(drifting=smooth.drifting | {name})
+            yield (drifting := smooth._replace(drifting=smooth.drifting | {name}))
+            if name == "sigma":  # clusters may have stood in for it
+                yield drifting._replace(clusters=False)
         if name not in _JUMPS or not (trial := tried(smooth)):
             return
         # More jumps are worth a try only once fewer have won.
@@ -246,7 +268,9 @@ class Change(Question):
         for count in counts if positions else ():
             times = as_marks("breaks", self.record.axis.index[sorted(positions[:count])])
             yield (jumping := smooth.with_breaks({name: times}))
-            if name == "mean" and "d" not in best.drifting:  # memory may have stood in for them
+            if name == "sigma":
+                yield jumping._replace(clusters=False)
+            elif "d" not in best.drifting:  # memory may have stood in for them
                 yield jumping._replace(memory="none", trend=False)
 
     def answer(self, recipe: Recipe) -> str:
@@ -270,6 +294,7 @@ def questions(record: Record, least: float) -> list[Question]:
         Change(record, "mean"),
         *cycles["sigma"],
         *cycles["ar1"],
+        Clusters(record),
         ShockLaw(record),
         *(Change(record, name) for name in ("sigma", "d", "ar1")),
     ]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from lsbayes.curves import Adaptive, Constant, Harmonic, Periodic, Piecewise, Polynomial, Smooth
 from lsbayes.design.spec import with_curves
-from lsbayes.laws import Gaussian, Law
+from lsbayes.laws import GARCH, Gaussian, Law
 from lsbayes.model import Model
 
 TABLE = 0  # in place of a number of harmonics: a value for each season
@@ -39,6 +39,7 @@ class Recipe(NamedTuple):
     drifting: frozenset[str] = frozenset()
     breaks: tuple[tuple[str, tuple[Any, ...]], ...] = ()  # a quantity, and when it jumps
     shocks: Law = Gaussian()
+    clusters: bool = False
 
     @property
     def model(self) -> Model:
@@ -52,7 +53,7 @@ class Recipe(NamedTuple):
             ma=[Constant()] * self.q,
             mean=self._curve("mean"),
             transform=self.transform,
-            shocks=self.shocks,
+            shocks=GARCH(self.shocks) if self.clusters else self.shocks,
         )
 
     def _curve(self, name: str) -> Any:

@@ -1,80 +1,36 @@
-"""The search, and its result."""
+"""The search."""
 
 import sys
-from functools import cache, partial
+from functools import cache
 from operator import attrgetter
-from typing import Any, ClassVar, cast
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lsbayes.checks import one_of, random_seed, whole
 from lsbayes.design.layout import Layout
-from lsbayes.diagnostics import evidence, misfit
-from lsbayes.diagnostics.remedies import Refit, source
+from lsbayes.diagnostics import evidence, misfit, ties
+from lsbayes.diagnostics.remedies import Refit
 from lsbayes.errors import InputError, report
 from lsbayes.inference.sample import new_seed
 from lsbayes.interrupts import interruptible
+from lsbayes.limits import MIN_OBSERVED
 from lsbayes.model import Model
-from lsbayes.plots.scores import draw_suggestion
-from lsbayes.plots.table import Table
+from lsbayes.series import Measured
 from lsbayes.series.record import Record, SeriesLike, as_record
+from lsbayes.series.sampling import BELOW
+from lsbayes.text import Text, setting
 from lsbayes.workflow.suggestion.questions import Question, questions, tied
 from lsbayes.workflow.suggestion.recipe import Recipe, offered
+from lsbayes.workflow.suggestion.result import Suggestion, suggestion
 from lsbayes.workflow.suggestion.trials import Trial, Trials
+from lsbayes.workflow.suggestion.verdict import verdict
 
-CHOSEN_ON_THE_DATA = (
-    "The model was chosen from these same data. The bands of its fit leave out that search, so "
-    "they are somewhat too narrow."
-)
 _ROUNDS = 3  # of all the questions
 _ADVISED = 3  # rounds of `check`'s advice
 _LONGEST = 10_000  # the values that are searched, unless a season needs more
 _FEWEST_CYCLES = 4  # of the longest season
 _NOT_ASKED = ("correlation", "season")  # the checks whose advice can go beyond the questions
-_SHOWN = 5
-_NO_TEST = (
-    "A term that is left out would not help to predict, which does not show that nothing changed. "
-    "A mean that bends and seasons that drift were not tried."
-)
-_TIES = (
-    "Many values are equal, as in a dry river. Heavy tails or a changing sigma would score by "
-    "shrinking onto them, so neither was tried."
-)
-_SPELLS = (
-    "Large errors come in spells. Some models took those for very heavy tails, which spoils "
-    "forecasts beyond the next step, and were passed over."
-)
-
-
-class Suggestion(Table):
-    """The result of `suggest`: its `model`, the `reasons` for it, and a row for each candidate."""
-
-    _metadata: ClassVar[list[str]] = ["_draw", "model", "reasons"]
-    model: Model
-    reasons: list[str]
-
-    def _words(self) -> list[str]:
-        return [
-            f"Suggested: {source(self.model, 'lsb.')}",
-            *(f"- {reason}" for reason in self.reasons),
-            *self.attrs["notes"],
-            f"The best of {len(self)} candidates:",
-        ]
-
-    def __repr__(self) -> str:
-        rows = (
-            f"{row.elpd_diff:9.1f} {row.terms:5}  {row.Index}"
-            + (f", which fails {row.failed}" if row.failed else "")
-            for row in self.head(_SHOWN).itertuples()
-        )
-        return "\n".join([*self._words(), "elpd_diff terms  candidate", *rows])
-
-    def _repr_html_(self) -> str:
-        from html import escape
-
-        words = "".join(f"<p>{escape(line)}</p>" for line in self._words())
-        return words + self.head(_SHOWN).drop(columns="model").to_html(float_format="{:.1f}".format)
 
 
 @interruptible()
@@ -84,13 +40,14 @@ def suggest(
 ) -> Suggestion:
     """Find a model that predicts a series well, and is no more complex than it need be.
 
-    It asks in turn about seasons, a transform, memory and AR and MA terms, a trend, jumps, the law
-    of the shocks, and drift. Then it tries the advice of `Fit.check`. Each candidate is scored by
-    how well it predicts each value from those before it, as in `compare`, but without sampling.
+    It asks in turn about seasons, a transform, memory and AR and MA terms, a trend, jumps,
+    clusters, the law of the shocks, and drift. Then it tries the advice of `Fit.check`. Each
+    candidate is scored by how well it predicts each value from those before it, as in `compare`,
+    but without sampling. A mass of values at a floor, such as zeros, is taken as a limit.
 
     Parameters
     ----------
-    y : Series, array or list
+    y : Series, array, list or Measured
         NaN is a gap. With dates, the seasons of the year, the week and the day are tried.
     seed : int, optional
         For the starting points, which seldom matter.
@@ -101,8 +58,9 @@ def suggest(
     Returns
     -------
     DataFrame
-        Its ``model`` is the choice, ready to fit, and its ``reasons`` say why; printing shows both.
-        It has a row for each candidate, the choice first:
+        Its ``model`` is the choice, and its ``reasons`` say why; printing shows both. Fit it to its
+        ``data``, which has any limit that was found. If it fails only for a spike or two,
+        ``without_spikes`` has those as gaps. There is a row for each candidate, the choice first:
 
         - elpd: the log score, where higher is better;
         - elpd_diff: that, less the choice's;
@@ -123,7 +81,8 @@ def suggest(
     cores = None if cores is None else whole("cores", cores)
     one_of("progressbar", progressbar, (True, False))
     report(Layout(Model(), everything).problems)
-    trials = Trials(_latest(everything), new_seed(seed), cores)
+    (everything, reasons), seed = _with_limits(everything), new_seed(seed)
+    trials = Trials(_latest(everything), seed, cores)
     search = _Search(trials, progressbar)
     asked = questions(trials.record, float(np.nanmin(everything.values)))
     for _ in range(_ROUNDS):
@@ -133,9 +92,28 @@ def suggest(
         if search.recipe == before:
             break
     search.follow_advice()
+    search.show("Checking the choice")
+    checked = verdict(offered(search.best.model), everything, seed)
     if progressbar:
         print(file=sys.stderr, flush=True)
-    return _result(search, len(everything))
+    reasons += filter(None, search.reasons.values())
+    return suggestion(trials, search.best, reasons, checked)
+
+
+def _with_limits(record: Record) -> tuple[Record, list[str]]:
+    """Mark any floor or ceiling that holds throughout, and say so."""
+    reasons: list[str] = []
+    for value, positions, side, _ in ties.find(record):
+        others = np.unique(record.readings[side * record.readings < side * value])
+        if side and np.nanmax(side * record.values) == side * value and len(others) >= MIN_OBSERVED:
+            name = "below" if side == BELOW else "above"
+            record, limit = Measured(record, **{name: value}).record, setting(name, value)
+            python = f"So fit the model to this result's `data`, or to lsb.Measured(y, {limit})."
+            reasons.append(
+                f"Limit: {len(positions):,} values of {value:g} are taken to mean {value:g} or "
+                f"{name}. " + Text(python, f"Without --auto, add {limit.flags}.")
+            )
+    return record, reasons
 
 
 def _latest(record: Record) -> Record:
@@ -145,7 +123,7 @@ def _latest(record: Record) -> Record:
     seen = np.flatnonzero(~np.isnan(record.values))
     if len(seen) <= count or not np.ptp(record.values[seen[-count:]]):
         return record
-    return as_record(record.to_series().iloc[seen[-count] :])
+    return record.tail(len(record) - seen[-count])
 
 
 class _Search:
@@ -168,7 +146,7 @@ class _Search:
         """Move to the best rival until there is no better, and note the reason."""
         met: dict[Recipe, Trial] = {}
         while rivals := [r for r in question.rivals(self.recipe, self._tried) if r not in met]:
-            self._show(question.topic)
+            self.show(question.topic)
             self.trials.run(map(self._model, rivals), self.best)
             met |= {r: trial for r in [self.recipe, *rivals] if (trial := self._tried(r))}
             if (leader := max(met, key=lambda recipe: met[recipe].merit)) == self.recipe:
@@ -197,7 +175,7 @@ class _Search:
             advised = {
                 m: n for m, n in advised.items() if n != "season" or m.ar == self.best.model.ar
             }
-            self._show("The advice of the checks")
+            self.show("The advice of the checks")
             self.trials.run(advised, self.best)
             candidates = [self.best, *filter(None, map(self.trials.get, advised))]
             if (leader := max(candidates, key=lambda trial: trial.merit)) is self.best:
@@ -209,7 +187,8 @@ class _Search:
             )
             self.best = leader
 
-    def _show(self, topic: str) -> None:
+    def show(self, topic: str) -> None:
+        """Update the line of progress."""
         if self._progressbar:
             line = f"Choosing a model: {len(self.trials)} tried. {topic}"
             print(f"\r{line:<78.78}", end="", file=sys.stderr, flush=True)
@@ -220,37 +199,3 @@ def _reason(choice: str, other: str, best: Trial, second: Trial) -> str:
     if lead >= 0:
         return f"{choice}. The runner-up, {other}, scores {lead:.1f} less."
     return f"{choice}. The runner-up, {other}, scores {-lead:.1f} more: too little for its terms."
-
-
-def _result(search: _Search, length: int) -> Suggestion:
-    trials, best = search.trials, search.best
-    rows: dict[str, tuple[object, ...]] = {}
-    for trial in sorted(filter(None, trials.values()), key=lambda t: (t is not best, -t.merit)):
-        model, failed = offered(trial.model), ", ".join(trial.report.failed)
-        row = trial.score, trial.score - best.score, trial.terms, failed, model
-        rows.setdefault(repr(model), row)
-    frame = pd.DataFrame(
-        rows.values(),
-        pd.Index(rows, name="candidate"),
-        ["elpd", "elpd_diff", "terms", "failed", "model"],
-    )
-    axis = trials.record.axis
-    notes = [
-        "A score is the sum of the log densities of each value, given only those before it. Each "
-        f"term must add {trials.price:.3g} to it."
-    ]
-    if len(axis) < length:
-        notes.append(f"Only the last {len(axis):,} times were searched.")
-    notes.append(_NO_TEST)
-    if tied(trials.record):
-        notes.append(_TIES)
-    if trials.misled:
-        notes.append(_SPELLS)
-    if failed := ", ".join(best.report.failed):
-        notes.append(f"The choice still fails the checks of {failed}, so its bands may mislead.")
-    else:
-        notes.append("The choice passes every check.")
-    draw = partial(draw_suggestion, price=trials.price)
-    result = cast(Suggestion, Suggestion.of(frame, draw, notes=[*notes, CHOSEN_ON_THE_DATA]))
-    result.model, result.reasons = offered(best.model), [*filter(None, search.reasons.values())]
-    return result

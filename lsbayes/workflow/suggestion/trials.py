@@ -40,7 +40,7 @@ class Trial(NamedTuple):
     terms: int
     merit: float  # the score, less the price of the terms
     peak: Draws
-    report: misfit.Report  # without remedies, which are slow to find
+    failed: list[str]  # the checks
     optimum: Peak
 
 
@@ -78,7 +78,8 @@ class Trials(dict[Model, Trial | None]):
         peak, terms = Draws.of_vectors(design, optimum.parameters), _terms(layout)
         score -= _doubt(peak.shared)
         merit = score - self.price * terms
-        trial = Trial(model, score, terms, merit, peak, misfit.check(peak, remedies=False), optimum)
+        failed = misfit.check(peak, remedies=False).failed
+        trial = Trial(model, score, terms, merit, peak, failed, optimum)
         if _misled(trial):
             self.misled = True
             return None
@@ -103,11 +104,11 @@ def _misled(trial: Trial) -> bool:
     """
     form = trial.peak.design.form
     df = trial.peak.shared.law.get(str(form.law.tail_index), [math.inf])[0]
-    return bool(form.memory or form.p) and df < _LEAST_DF and "scale" in trial.report.failed
+    return bool(form.memory or form.p) and df < _LEAST_DF and "scale" in trial.failed
 
 
 def _terms(layout: Layout) -> int:
-    """Count the coefficients and a transform. A drift counts as one, and so does a season.
+    """Count the coefficients and a transform. A drift, a season and clusters count as one each.
 
     Memory is free. To leave it out makes bands too narrow, so it stays whenever it scores at all.
     A trend is dear. Memory often looks like one, and a forecast would carry the mistake on.
@@ -116,6 +117,7 @@ def _terms(layout: Layout) -> int:
     waves = (part.cycles for part in _parts(layout.model) if isinstance(part, Harmonic))
     own -= sum(2 * cycles - 1 for cycles in waves if isinstance(cycles, int))
     own += (_TREND - 1) * sum(isinstance(part, Polynomial) for part in _parts(layout.model))
+    own -= layout.form.clusters
     return own + (layout.model.transform is not None) - ("d" in layout.estimated)
 
 
