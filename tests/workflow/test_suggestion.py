@@ -109,7 +109,7 @@ def test_a_long_record_that_fails_for_a_spike_is_offered_without_it():
     assert suggested(y).without_spikes is None
     y["2001-03"] += 30
     found = suggested(y)
-    assert found["failed"].iloc[0] == "spikes" and found.data.equals(y)
+    assert "spikes" in found["failed"].iloc[0] and found.data.equals(y)
     kept = found.without_spikes.dropna()
     assert "2001-03" not in kept and len(kept) >= 358 and kept.equals(y[kept.index])
     assert "--omit 2001-03" in found.attrs["notes"][-2].flags

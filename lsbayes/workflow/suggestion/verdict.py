@@ -33,10 +33,10 @@ class Verdict(NamedTuple):
 
 
 def verdict(model: Model, record: Record, seed: int) -> Verdict:
-    """Check a model, and if it fails for a spike or two alone, check it without those."""
+    """Check a model, and if it fails for a spike or two, check it without those."""
     first = _checked(model, record, seed)
     long = np.isfinite(record.values).sum() >= _LONG
-    if first.failed != ["spikes"] or len(first.spikes) > _MOST_SPIKES or not long:
+    if not (long and 0 < len(first.spikes) <= _MOST_SPIKES):
         return first
     cleared = Measured(record).mask(np.isin(np.arange(len(record)), first.spikes)).record
     return first if _checked(model, cleared, seed).failed else first._replace(cleared=cleared)
