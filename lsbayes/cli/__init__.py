@@ -1,5 +1,6 @@
 """The ``lsbayes`` command. Nothing heavy is imported until the arguments have been read."""
 
+import gc
 import io
 import os
 import shlex
@@ -23,6 +24,8 @@ from lsbayes.errors import (
 from lsbayes.interrupts import interruptible
 
 __all__ = ["main"]
+
+_NEW_OBJECTS = 50_000  # between collections. Imports, the compiler and figures make millions.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -101,6 +104,8 @@ def _any_text_printable() -> Iterator[None]:
 
 def _own_the_process() -> None:
     os.environ["MPLBACKEND"] = "agg"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores
+    gc.set_threshold(_NEW_OBJECTS)
     signal.signal(signal.SIGINT, _leave)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from lsbayes import datasets
 from lsbayes.checks import fits_in_memory, probability, whole
-from lsbayes.cli import choosing, inputs, messages, results, sections, spelling
+from lsbayes.cli import choosing, compiling, inputs, messages, results, sections, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import MEASURING, READING
 from lsbayes.curves import Smooth
@@ -86,6 +86,7 @@ def _fit_and_write(
     what = f"{len(design.sites)} sites" if design.is_panel else f"{count:,} values"
     _progress(options, f"fitting {spec!r} to {what}{_COMPILING}")
     report(design.problems)
+    compiling.side_by_side(design, options.sampler, options.cores)
     fitted = _saved(partial(spec.fit, y, **sampler, cores=options.cores), folder, "fit.nc", options)
     return _write(fitted, folder, horizon, options, key)
 

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from lsbayes.limits import MAX_CELLS
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.results.fit import Fit, PanelFit
 from lsbayes.text import Text
+from lsbayes.threads import meanwhile
 
 NAMES = (
     r"fit\.(nc|png)|report\.html|forecast\.png|correlation\.(csv|png)|"
@@ -24,6 +26,7 @@ NAMES = (
 def files(fit: Any, forecast: Prediction, options: Namespace) -> dict[str, bytes]:
     """Return the report, the figures and the tables, by file name."""
     prob, written = options.prob, {}
+    sensitivity = meanwhile(partial(fit.sensitivity, prob, fit.seed))  # figures take but one core
     tables = {"summary": fit.summary(prob), "forecast": forecast.table}
     figures = {"forecast.png": png(forecast.plot())}
     if isinstance(fit, PanelFit):
@@ -62,7 +65,7 @@ def files(fit: Any, forecast: Prediction, options: Namespace) -> dict[str, bytes
         tables["effects"] = _stacked(effects, ["curve", "effect"])
     if options.suggestion is not None:
         tables["candidates"] = options.suggestion.drop(columns="model")
-    page = sections.report(fit, tables, figures, effects, breaks, options)
+    page = sections.report(fit, tables, figures, effects, breaks, sensitivity, options)
     written |= {f"{name}.csv": csv(table) for name, table in tables.items()}
     return {"report.html": page, **figures, **written}
 

@@ -1,7 +1,7 @@
 """The report on a fit, section by section, and its tables as they are read."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,11 @@ from lsbayes.series import Record
 from lsbayes.series.lookup import show
 from lsbayes.workflow.suggestion.result import CHOSEN_ON_THE_DATA
 
+_SAMPLERS = {
+    "hmc": "Hamiltonian Monte Carlo",
+    "stand-in": "a corrected stand-in",
+    "gibbs": "NUTS within Gibbs",
+}
 _SHOWN_STEPS = 12
 _CHANGES = "The change from the first time to the last, and the probability of a rise."
 
@@ -31,6 +36,7 @@ def report(
     figures: Mapping[str, bytes],
     effects: Mapping[tuple[str, str], pd.DataFrame],
     breaks: Mapping[str, pd.DataFrame],
+    sensitivity: Callable[[], pd.DataFrame],
     options: Namespace,
 ) -> bytes:
     """Return the page. It is made after all else, so as to list every warning."""
@@ -91,7 +97,7 @@ def report(
         page.table(rounded(tables["forecast"].head(_SHOWN_STEPS)))
 
     page.include(_diagnostics(fit, tables["check"], options.prob))
-    page.include(_priors(fit, options.prob))
+    page.include(_priors(fit, sensitivity))
     page.include(_closing(fit, options))
     whole = _opening(fit, options)
     whole.include(page)
@@ -199,7 +205,7 @@ def _diagnostics(fit: Any, table: pd.DataFrame, prob: float) -> Document:
     return page
 
 
-def _priors(fit: Any, prob: float) -> Document:
+def _priors(fit: Any, sensitivity: Callable[[], pd.DataFrame]) -> Document:
     """List the priors, and what the results owe to them."""
     page = Document()
     page.heading("Priors")
@@ -207,7 +213,7 @@ def _priors(fit: Any, prob: float) -> Document:
     priors = pd.Series({name: f"{prior!s:.120}" for name, prior in fit.priors.items()})
     page.table(priors.to_frame("prior").rename_axis("parameter"))
     try:
-        table = fit.sensitivity(prob, fit.seed)
+        table = sensitivity()
     except InputError as error:
         page.text(f"Their influence could not be measured. {error}")
         return page
@@ -229,9 +235,7 @@ def _closing(fit: Any, options: Namespace) -> Document:
     page = Document()
     page.heading("Command")
     page.code(options.command_line + (f" --seed {fit.seed}" if options.seed is None else ""))
-    how = {"stand-in": "a corrected stand-in", "gibbs": "NUTS within Gibbs"}.get(
-        fit.sampler, "NUTS"
-    )
+    how = _SAMPLERS.get(fit.sampler, "NUTS")
     page.text(
         f"Made by lsbayes {__version__}, with {options.chains} chains of {options.draws:,} draws "
         f"from {how}, after {options.tune:,} of tuning, and the seed {fit.seed}."

@@ -55,16 +55,21 @@ class Jumps(Term):
 
     def standard(
         self,
-        rate: float,
+        rate: Array,
+        inside: NDArray[np.bool_],
         positions: NDArray[np.int64],
         sizes: Array,
         length: int,
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
-        """Draw the unit Gaussians of the times and the sizes, given the jumps within the record."""
-        inside, count, room = self.share_inside(rate), len(positions), self.room(length)
-        shares, order = rng.uniform(_EDGE, 1 - _EDGE, self.size), rng.permutation(self.size)
-        shares[:count] = inside * (positions - room.start + shares[:count]) / len(room)
-        shares[count:] = inside + (1 - inside) * shares[count:]
-        standard = np.concatenate([sizes / self.sd, rng.standard_normal(self.size - count)])
-        return special.ndtri(shares)[order], standard[order]
+        """Draw the unit Gaussians of the times and the sizes, as (draws, jumps).
+
+        The jumps that are `inside` the record have their positions and sizes already.
+        """
+        share, room = self.share_inside(rate), self.room(length)
+        within = rng.uniform(_EDGE, 1 - _EDGE, inside.shape)
+        early = share * (positions - room.start + within) / len(room)
+        times = special.ndtri(np.where(inside, early, share + (1 - share) * within))
+        standard = np.where(inside, sizes / self.sd, rng.standard_normal(inside.shape))
+        order = rng.random(inside.shape).argsort(axis=1)
+        return np.take_along_axis(times, order, 1), np.take_along_axis(standard, order, 1)

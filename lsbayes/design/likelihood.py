@@ -2,12 +2,18 @@
 
 import math
 
+import numba
 import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.design import correlation
 from lsbayes.design.design import Design
-from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE
+from lsbayes.design.layout import Layout
+from lsbayes.kernels import posterior
+from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS
+from lsbayes.kernels.filters.innovations import log_terms
+from lsbayes.kernels.native import MATRIX, VECTOR, Callback, PythonCallback, address_of
+from lsbayes.kernels.stability import stable_cycles
 from lsbayes.likelihoods import Objective
 from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.likelihoods.correlated import Correlated, Team
@@ -63,6 +69,27 @@ class JointLikelihood:
         work[OF_VALUE, self._partials] += design.correlation.adjoint(partials, of_matrix)
         return loglik, of_curves.reshape(curves.shape)
 
+    def callback(self) -> Callback:
+        """Return `score` as a function of the flattened curves, and then the parameters' values."""
+        objective, rows = (
+            self._objectives[0],
+            len(self._design.sites) * len(self._design.form.names),
+        )
+        jitted = numba.extending.is_jitted(self._filters[0].kernel)
+        if len(self._filters) == 1 and type(objective) is FilterObjective and jitted:
+            return compiled(self._design.sites[0], objective)
+
+        def flat(point: Array, with_gradient: bool) -> tuple[float, Array | None]:
+            curves, values = np.split(point, [rows * len(self.positions)])
+            if not with_gradient:
+                return self.value(curves.reshape(rows, -1), values), None
+            work = np.zeros((WORK_ROWS, len(values)))
+            work[VALUE] = values
+            loglik, of_curves = self.score(curves.reshape(rows, -1), work)
+            return loglik, np.append(of_curves, work[OF_VALUE])
+
+        return PythonCallback(flat)
+
     def value(self, curves: Array, values: Array) -> float:
         """Return the log-likelihood alone, for which a filter need not run backwards."""
         design = self._design
@@ -78,3 +105,21 @@ class JointLikelihood:
             return float(terms[self._seen].sum())
         each = zip(self._filters, self._y, by_site, self._seen, strict=True)
         return sum(filter_.terms(y, own)[seen].sum() for filter_, y, own, seen in each)
+
+
+def compiled(layout: Layout, objective: FilterObjective) -> Callback:
+    """Return the `JointLikelihood.callback` of one site."""
+    arguments, whole = objective.filter.arguments, numba.intp
+    kinds = VECTOR, MATRIX, VECTOR, VECTOR, *map(numba.typeof, arguments)
+    groups = [(layout.form.at(g.kind), g) for g in layout.constrained("rejection")]
+    rejected = [(rows.start, rows.stop, group.sign, group.period) for rows, group in groups]
+    site = posterior.Filtered(
+        run=address_of(objective.filter.kernel, *kinds),
+        y=objective.y,
+        weights=objective.weights,
+        rows=len(layout.quantities),
+        log_terms=address_of(log_terms, VECTOR, MATRIX, MATRIX, kinds[4]),
+        stable_cycles=address_of(stable_cycles, MATRIX, whole, whole) if rejected else 0,
+        rejected=np.array(rejected, np.int64).reshape(-1, 4),
+    )
+    return Callback(posterior.filtered, (tuple(site), arguments))

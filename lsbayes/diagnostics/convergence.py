@@ -7,10 +7,9 @@ from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.errors import ApproximationWarning, ConvergenceWarning, Problem
 from lsbayes.posterior.draws import Draws
-from lsbayes.posterior.watching import MAX_R_HAT, MIN_ESS
+from lsbayes.posterior.watching import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS
 from lsbayes.text import option
 
-MAX_DIVERGENT = 0.001
 _CROWDED = 0.05  # the share of draws that may use every jump
 
 

@@ -5,20 +5,22 @@ fitted again. ArviZ smooths the weights, and measures the distance between the t
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lsbayes import plots
 from lsbayes.checks import Array, probability, random_seed, real, whole
 from lsbayes.design.parameters import Parameter
 from lsbayes.errors import ApproximationWarning, InputError, warn
+from lsbayes.kernels.algebra import product
 from lsbayes.plots.table import TIMELESS, Table
 from lsbayes.posterior import paths
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.priors import log_priors
-from lsbayes.posterior.quality import array_stats, pareto_limit, smoothed_weights
+from lsbayes.posterior.quality import pareto_limit, smoothed_weights
 from lsbayes.posterior.stacking import stacked
 from lsbayes.text import Text
 
@@ -70,11 +72,12 @@ def sensitivity(
     draws = np.hstack([frame.to_numpy() for frame in targets.values()])
     factors = {"prior": np.sum([*priors.values()], axis=0), "likelihood": posterior.log_likelihood}
 
-    columns = {name: _distance(draws, log_factor) for name, log_factor in factors.items()}
-    columns["prior_mcse"], pareto_k = _distance_error(draws, factors["prior"]), {}
+    ordered = _Ordered.of(draws)
+    columns = {name: _distance(ordered, log_factor) for name, log_factor in factors.items()}
+    columns["prior_mcse"], pareto_k = _distance_error(ordered, factors["prior"]), {}
     for name, log_factor in factors.items():
         columns[f"{name}_shift"], pareto_k[name] = _shift(draws, log_factor, power, prob)
-    columns |= {name: _distance(draws, log_factor) for name, log_factor in priors.items()}
+    columns |= {name: _distance(ordered, log_factor) for name, log_factor in priors.items()}
 
     axis = posterior.records[0].axis
     labels = pd.Index([*axis.labels(0, len(axis) + horizon), TIMELESS], object, name=axis.name)
@@ -136,24 +139,51 @@ def _targets(
     return frames | {"forecast": pd.DataFrame(future[:, steps], columns=labels)}, []
 
 
-def _distance(draws: Array, log_factor: Array) -> Array:
+class _Ordered(NamedTuple):
+    """The draws of each column in rising order, and their numbers, as (columns, draws)."""
+
+    values: Array
+    order: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, draws: Array) -> "_Ordered":
+        order = draws.T.argsort(axis=1)
+        return cls(np.take_along_axis(draws.T, order, axis=1), order)
+
+    def without(self, first: int, stop: int) -> "_Ordered":
+        kept = (self.order < first) | (self.order >= stop)
+        values, order = (field[kept].reshape(len(kept), -1) for field in self)
+        return _Ordered(values, np.where(order < first, order, order - (stop - first)))
+
+
+def _distance(draws: _Ordered, log_factor: Array) -> Array:
     """Return the cumulative Jensen-Shannon distance per doubling of the power, by column."""
-    distances, moving = np.zeros(draws.shape[1]), np.ptp(draws, axis=0) > 0
-    if np.ptp(log_factor) > 0:
-        values = draws.T[moving, None]
-        weights = [
-            np.broadcast_to(smoothed_weights((a - 1) * log_factor)[0], values.shape)
-            for a in _NEARBY_POWERS
-        ]
-        distances[moving] = array_stats().power_scale_sense(values, *weights, *_NEARBY_POWERS)
-    return distances
+    widths, count = np.diff(draws.values, axis=1), len(log_factor)
+    before, total = np.arange(1, count) / count, np.zeros(len(widths))
+    for power in _NEARBY_POWERS if np.ptp(log_factor) > 0 else ():
+        after = smoothed_weights((power - 1) * log_factor)[0][draws.order[:, :-1]].cumsum(axis=1)
+        tails = (
+            _jensen_shannon(widths, before, after),
+            _jensen_shannon(widths, 1 - before, 1 - after),
+        )
+        total += np.maximum(*tails) / abs(np.log2(power))
+    return total / len(_NEARBY_POWERS)
 
 
-def _distance_error(draws: Array, log_factor: Array) -> Array:
+def _jensen_shannon(widths: Array, p: Array, q: Array) -> Array:
+    """Return the distance between two distribution functions, which are steps of some widths."""
+    both = p + q
+    r = ((p - q) / both) ** 2  # it is small, so the logarithms are taken by their series
+    divergence = np.einsum("ij,ij->i", widths, both * r * (1 + r * (1 / 6 + r / 15))) / np.log(4)
+    bound = np.einsum("ij,ij->i", widths, both)
+    return np.sqrt(np.divide(divergence, bound, out=np.zeros(len(bound)), where=bound > 0))
+
+
+def _distance_error(draws: _Ordered, log_factor: Array) -> Array:
     """Return the Monte Carlo error of `_distance`, by a jackknife over blocks of draws."""
-    blocks = np.array_split(np.arange(len(draws)), _BLOCKS)
     partial_distances = [
-        _distance(np.delete(draws, block, axis=0), np.delete(log_factor, block)) for block in blocks
+        _distance(draws.without(block[0], block[-1] + 1), np.delete(log_factor, block))
+        for block in np.array_split(np.arange(len(log_factor)), _BLOCKS)
     ]
     return np.sqrt((_BLOCKS - 1) * np.var(partial_distances, axis=0))
 
@@ -166,7 +196,7 @@ def _shift(draws: Array, log_factor: Array, power: float, prob: float) -> tuple[
     def band(weights: Array) -> Array:
         below = weights[order].cumsum(axis=0) - weights[order] / 2
         ends = [np.interp(tails, *pair) for pair in zip(below.T, ordered.T, strict=True)]
-        return np.c_[weights @ draws, ends]
+        return np.c_[product(weights, draws), ends]
 
     weights, ks = zip(
         *(smoothed_weights((a - 1) * log_factor) for a in (1 / power, power)), strict=True

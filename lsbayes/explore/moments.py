@@ -2,9 +2,12 @@
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from lsbayes.checks import Array
+
+_DIRECT = 100  # lags, up to which plain sums beat a Fourier transform
 
 
 def centred(values: Array) -> Array:
@@ -20,6 +23,9 @@ def trimmed(values: Array) -> Array:
 
 def lagged_products(x: Array, lags: int) -> Array:
     """Return Σ_t x[t] x[t+k] for k = 0..lags."""
+    if lags < min(_DIRECT, len(x)):
+        later = sliding_window_view(np.pad(x, (0, lags)), len(x))
+        return np.einsum("kt,t->k", later, x)
     return scipy.signal.correlate(x, x)[len(x) - 1 : len(x) + lags]
 
 

@@ -6,13 +6,23 @@ Gaussian.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.inference.target import Density
-from lsbayes.kernels.algebra import eigh, product
+from lsbayes.design.design import Design
+from lsbayes.inference.target import Density, Target
+from lsbayes.kernels.algebra import eigh, least_squares, product
+from lsbayes.kernels.curves.assembly import Runs, as_runs
+from lsbayes.kernels.simd import LANES
 
+PRIOR_DRAWS = 5.0  # what the last metric counts for, beside new draws
+_LARGEST_BLOCK = 250  # parameters; tuning has too few draws for more, and the cost is cubic
+_WIDE = 1.5  # a variance under the metric
+_USUAL_BLOCK = 64
 _EVALUATIONS = 600  # to find a peak
 _DIFFERENCE = 1e-4
 _FLATTEST = 0.3  # the least curvature that is believed; a prior alone gives about 1
@@ -48,6 +58,68 @@ def metric_of(points: Array, gradients: Array, prior_draws: float = 0.0) -> Arra
     half = vectors * np.sqrt(values)
     values, vectors = eigh(product(product(half.T, scatter(gradients)), half))
     return product(half, vectors) * values**-0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """A metric whose `matrices` lie along its diagonal, at these `blocks` of the coordinates."""
+
+    blocks: list[slice]
+    matrices: list[Array]
+
+    @classmethod
+    def at(cls, target: Target, peak: Array, rng: np.random.Generator) -> "Metric":
+        """Return one that suits the curvature at a peak. It is one block, unless that is large."""
+        if target.size <= _LARGEST_BLOCK:
+            return cls([slice(0, target.size)], [metric_at(target, peak)])
+        blocks = _blocks(target.design)
+        sizes = [block.stop - block.start for block in blocks]
+        moves, slope = rng.standard_normal((2 * max(sizes), target.size)), target(peak)[1]
+        changes = [target(peak + _DIFFERENCE * move)[1] - slope for move in moves]
+        identity = cls(blocks, [np.eye(size) for size in sizes])
+        return identity.refined(moves[None], np.nan_to_num([changes]) / _DIFFERENCE)
+
+    def refined(self, points: Array, gradients: Array) -> "Metric":
+        """Return one that suits some draws, of shape (chains, draws, size), and their gradients."""
+        # Each chain is taken about its own mean, since they may be at different peaks.
+        points = np.concatenate(points - points.mean(axis=1, keepdims=True))
+        gradients, matrices = np.concatenate(gradients), []
+        for block, matrix in zip(self.blocks, self.matrices, strict=True):
+            whitened = least_squares(matrix, points[:, block].T).T
+            forces = product(gradients[:, block], matrix)
+            matrices.append(product(matrix, metric_of(whitened, forces, PRIOR_DRAWS)))
+        return Metric(self.blocks, matrices)
+
+    def widened(self, points: Array) -> "Metric":
+        """Stretch it where many draws spread further than it expects, as they do along a tail."""
+        points, matrices = np.concatenate(points - points.mean(axis=1, keepdims=True)), []
+        for block, matrix in zip(self.blocks, self.matrices, strict=True):
+            whitened = least_squares(matrix, points[:, block].T)
+            values, vectors = eigh(product(whitened, whitened.T) / len(points))
+            matrices.append(product(matrix, vectors * np.where(values > _WIDE, values, 1) ** 0.5))
+        return Metric(self.blocks, matrices)
+
+    @cached_property
+    def runs(self) -> tuple[Runs, Array]:
+        """The whole matrix, as the kernels take it."""
+        placed = ((b.start, b.start, m) for b, m in zip(self.blocks, self.matrices, strict=True))
+        return as_runs(placed, self.blocks[-1].stop)
+
+
+def _blocks(design: Design) -> list[slice]:
+    """Give a block to each site's own parameters, and to each of the others. Split long ones."""
+    names = [name for name, at in design.slices.items() if at.start < design.size_without_jumps]
+    blocks = []
+    for _, group in groupby(names, lambda name: design.owners.get(name, [name])[0]):
+        places = [design.slices[name] for name in group]
+        ends = [*range(places[0].start, places[-1].stop, _USUAL_BLOCK), places[-1].stop]
+        blocks += map(slice, ends, ends[1:])
+    return blocks
+
+
+def padded(rows: Array) -> Array:
+    """Fill each row to whole vectors, as the kernels take it."""
+    return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, -rows.shape[-1] % LANES)])
 
 
 class Whitened(Density):

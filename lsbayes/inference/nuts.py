@@ -1,30 +1,62 @@
 """NUTS by nutpie, on the compiled density."""
 
+import math
 import sys
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import nutpie
-from nutpie.compiled_pyfunc import from_pyfunc
+from nutpie import _lib
+from nutpie.sample import CompiledModel
 
 from lsbayes.checks import Array
 from lsbayes.design.likelihood import JointLikelihood
+from lsbayes.inference import patience
 from lsbayes.inference.metric import Whitened
-from lsbayes.inference.sample import SHORTEST_FOR_AUTO, STATISTICS, Sample, Settings
+from lsbayes.inference.sample import STATISTICS, Sample, Settings, new_seed
 from lsbayes.inference.target import Density, Target
+from lsbayes.kernels.native import Callback, copier
+from lsbayes.posterior.watching import MAX_DIVERGENT
 
 _LOW_RANK_SIZE = 250  # with more parameters, tuning has too few draws to learn correlations
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.3}  # its 2 takes more steps
 _MOST_WHITENED = 1500  # parameters; the cost grows as the cube
-_FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is often ten times as fast.'
+_FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is several times as fast.'
+_ATTEMPTS = 3
+_MOST_THINNED = 6
+_FINER = 3  # times fewer rejections, after divergences
 
 
 def sample(target: Target, settings: Settings, seed: int) -> Sample:
-    """Run the chains, each in a thread. Several sites take their metric from the peak."""
-    design, several = target.design, len(target.design.sites) > 1
-    suited = np.isfinite(design.shared.y).sum() >= SHORTEST_FOR_AUTO
-    suited &= not (several or design.shared.likelihood.approximate)
-    if settings.progressbar and settings.sampler == "nutpie" and suited:
+    """Run the chains. If they fall short, run again: with smaller steps, or for more draws."""
+    if settings.progressbar and settings.sampler == "nutpie":
         print(_FASTER, file=sys.stderr, flush=True)
+    kept = whole = _run(target, settings, seed)
+    own, draws = settings, settings.draws
+    for attempt in range(1, _ATTEMPTS if draws * settings.chains >= patience.FEWEST else 0):
+        made, growth = whole.vectors.shape[1], patience.growth(target.design, kept.vectors)
+        wanted = min(math.ceil(made * growth), _MOST_THINNED * draws)
+        # Where unstable values are rejected, steps of any size diverge.
+        stumbled = kept.statistics["diverging"].mean() > MAX_DIVERGENT
+        if stumbled := stumbled and not target.design.shared.rejected:
+            own = replace(own, draws=wanted, target_accept=1 - (1 - own.target_accept) / _FINER)
+        elif wanted > made:
+            own = replace(own, draws=wanted - made)
+        else:
+            break
+        if settings.progressbar:
+            how = "again with smaller steps" if stumbled else "on, since the chains mix slowly"
+            print(f"Sampling {how}.", file=sys.stderr, flush=True)
+        more = _run(target, own, new_seed([seed, attempt]))
+        whole = more if stumbled else whole.then(more)
+        kept = whole.thinned(draws)._replace(attrs={"thin": wanted / draws})
+    return kept._replace(attrs={**kept.attrs, "target_accept": own.target_accept})
+
+
+def _run(target: Target, settings: Settings, seed: int) -> Sample:
+    """Run the chains once, each in a thread. Several sites take their metric from the peak."""
+    design, several = target.design, len(target.design.sites) > 1
     if several and target.size <= _MOST_WHITENED:
         quick = target.scored_by(JointLikelihood(design, settings.cores or 1).score)
         whitened = Whitened(target, np.random.default_rng(seed), quick)
@@ -35,20 +67,42 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
     return Sample(target.parameters(points), statistics, points=points)
 
 
+@dataclass(frozen=True)
+class _Compiled(CompiledModel):
+    """A density as nutpie takes the models that it compiles from PyMC."""
+
+    density: Density
+    callback: Callback
+
+    @property
+    def n_dim(self) -> int:
+        return self.density.size
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return {}
+
+    def _make_sampler(self, settings: Any, _: Any, cores: int, *options: Any) -> Any:
+        size, sizes = self.density.size, dict[str, int]()
+        model = _lib.PyMcModel(
+            _lib.LogpFunc(*self.callback.handle, self),
+            _lib.ExpandFunc(size, size, copier(), 0, self),
+            _lib.PyVariable.new_variables(["x"], ["float64"], [(size,)], sizes, {}),
+            size,
+            sizes,
+            {},
+            lambda seed: self.density.start(np.random.default_rng(seed)),
+            None,
+        )
+        return _lib.PySampler.from_pymc(settings, cores, model, *options)
+
+
 def _chains(
     density: Density, settings: Settings, seed: int, *, low_rank: bool
 ) -> tuple[Array, dict[str, Array]]:
     """Return the points and their statistics. With `low_rank`, tuning learns correlations too."""
     density.start(np.random.default_rng(seed))  # compile here, and not in each chain's thread
-    compiled = from_pyfunc(
-        density.size,
-        lambda: lambda x: density(np.array(x)),
-        lambda *_: lambda x: {"x": np.array(x)},
-        [np.dtype(float)],
-        [(density.size,)],
-        ["x"],
-        make_initial_point_fn=lambda chain_seed: density.start(np.random.default_rng(chain_seed)),
-    )
+    compiled = _Compiled(None, density, density.callback())
     running = nutpie.sample(
         compiled,
         draws=settings.draws,
@@ -66,6 +120,7 @@ def _chains(
         trace = running.wait()
     except BaseException:
         running.cancel()
+        compiled.callback.check()
         raise
     statistics = {ours: trace.sample_stats[theirs].values for ours, theirs in STATISTICS.items()}
     return trace.posterior["x"].values, statistics

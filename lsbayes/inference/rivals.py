@@ -8,6 +8,7 @@ the valley in between, so each peak is sampled on its own, and given its share o
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ _APART = 0.25  # in d; nearer peaks are one
 _NEGLIGIBLE = 6.5  # nats below the main peak: a share of 1%, and the error of Laplace's method
 _MOST_CURVED = 250  # parameters; with more, a peak's height stands for its mass
 _FEWEST_DRAWS = 20  # for each parameter, from which to find a peak's mass
+_FEWEST_AT_RIVAL = 800  # draws
+_SPARE = 3  # times the draws that Laplace's method expects a peak to need
 _WORTH_TELLING = 0.02  # of the posterior
 
 
@@ -77,8 +80,10 @@ def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> S
         by_site = [peaks := _peaks(target, rng)]
         result = sampler(target.starting_at(peaks[0].x), settings, seed)
         if len(peaks) > 1 and result.points is not None:
-            others = enumerate(peaks[1:], 1)
-            runs = [sampler(target.starting_at(peak.x), settings, seed + k) for k, peak in others]
+            runs = [
+                sampler(target.starting_at(peak.x), _for_rival(settings, peak, peaks[0]), seed + k)
+                for k, peak in enumerate(peaks[1:], 1)
+            ]
             result, by_site[0] = _in_proportion(target, [result, *runs], peaks, rng)
     described = []
     for site, peaks in enumerate(by_site):
@@ -109,6 +114,13 @@ def problems(design: Design, attrs: Mapping[Any, Any]) -> list[Problem]:
             )
             told.append(Problem(text, None, "peaks", site))
     return told
+
+
+def _for_rival(settings: Settings, rival: Rival, main: Rival) -> Settings:
+    """Ask for fewer draws of a light peak: enough to weigh it, and to spare if it weighs more."""
+    share = _SPARE * math.exp(rival.log_mass - main.log_mass)
+    draws = max(share * settings.draws, _FEWEST_AT_RIVAL / settings.chains)
+    return replace(settings, draws=math.ceil(min(draws, settings.draws)))
 
 
 def _towards(target: Target, wanted: Mapping[str, Any], rng: np.random.Generator) -> Array:

@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsbayes.checks import Array, one_of, probability, random_seed, whole
 from lsbayes.inference.target import Target
@@ -18,8 +19,6 @@ SAMPLERS = {
     "nutpie": "lsbayes.inference.nuts:sample",
     "pymc": "lsbayes.pymc.model:sample",
 }
-# On fewer values d is so uncertain that a stand-in can miss a tail unnoticed, and NUTS is quick.
-SHORTEST_FOR_AUTO = 200
 # ArviZ's names for the statistics of NUTS, and nutpie's.
 STATISTICS = {
     "diverging": "diverging",
@@ -70,8 +69,26 @@ class Sample(NamedTuple):
     attrs: Mapping[str, str | float] = MappingProxyType({})  # for the posterior
     points: Array | None = None  # the x of each draw. With these, "lp" is the target's value.
 
+    def then(self, more: "Sample") -> "Sample":
+        """Add more draws to each chain."""
+        statistics = {n: np.hstack([s, more.statistics[n]]) for n, s in self.statistics.items()}
+        points = None if more.points is None else np.hstack([self.points, more.points])
+        return Sample(np.hstack([self.vectors, more.vectors]), statistics, more.attrs, points)
+
+    def thinned(self, draws: int) -> "Sample":
+        """Keep so many evenly spaced draws of each chain."""
+        at = thinning(self.vectors.shape[1], draws)
+        statistics = {name: values[:, at] for name, values in self.statistics.items()}
+        points = None if self.points is None else self.points[:, at]
+        return Sample(self.vectors[:, at], statistics, self.attrs, points)
+
 
 type Sampler = Callable[[Target, Settings, int], Sample]  # the last is a seed
+
+
+def thinning(made: int, kept: int) -> NDArray[np.int64]:
+    """Return the places of some evenly spaced draws, which end with the last."""
+    return np.arange(1, kept + 1) * made // kept - 1
 
 
 def new_seed(source: int | list[int] | np.random.SeedSequence | None = None) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 
+import numba
 import numpy as np
 from scipy import optimize
 
@@ -14,10 +15,11 @@ from lsbayes.design.design import Design
 from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.errors import InputError
 from lsbayes.inference import tables
-from lsbayes.kernels import Packed
+from lsbayes.kernels import Packed, posterior
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.curves.assembly import assemble, backward, forward, pull_back
-from lsbayes.kernels.curves.parameters import OF_VALUE, STANDARD, VALUE, WORK_ROWS, constrain
+from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS, constrain
+from lsbayes.kernels.native import MATRIX, VECTOR, Callback, PythonCallback, address_of
 
 START_ATTEMPTS = 2000
 NO_START = (
@@ -36,6 +38,10 @@ class Density(ABC):
     @abstractmethod
     def __call__(self, x: Array) -> tuple[float, Array]:
         """Return the log density of x, up to a constant, and its gradient."""
+
+    def callback(self) -> Callback:
+        """Return it in the form that compiled samplers call."""
+        return PythonCallback(lambda x, _: self(x))
 
     def start(self, rng: np.random.Generator, spread: float = 1.0) -> Array:
         """Draw a point near the origin at which the density is finite."""
@@ -79,6 +85,7 @@ class Target(Density):
         self.bases = tables.eigenbases(design)
         self.maps = tables.maps(design, self.likelihood.positions, self.bases)
         self._score: Callable[[Array, Array], tuple[float, Array]] = self.likelihood.score
+        self._compiled: Callable[[], Callback | None] = self.likelihood.callback
 
     @cached_property
     def priors(self) -> Packed:
@@ -91,15 +98,26 @@ class Target(Density):
         A `work` array is left as `kernels.curves.parameters` describes.
         """
         work = np.empty((WORK_ROWS, self.size)) if work is None else work
-        value, gradient, _ = self.evaluate(x, work, self.maps)
-        return value, gradient
-
-    def evaluate(self, x: Array, work: Array, maps: Packed) -> tuple[float, Array, Array]:
-        """Do the same under maps with other offsets, and return the gradient in those too."""
-        log_prior, curves = forward(x, work, self.priors, maps)
+        log_prior, curves = forward(x, work, self.priors, self.maps)
         loglik, of_curves = self._score(curves, work)
-        gradient = backward(x, work, self.priors, maps, curves, of_curves)
-        return log_prior + loglik, gradient, of_curves
+        return log_prior + loglik, backward(x, work, self.priors, self.maps, curves, of_curves)
+
+    def callback(self) -> Callback:
+        """Return it in compiled form."""
+        if not (likelihood := self._compiled()):
+            return super().callback()
+        return Callback(posterior.density, self.steps(likelihood), likelihood)
+
+    def steps(self, likelihood: Callback) -> Packed:
+        """Return the fields of `kernels.posterior.Steps`, with a `JointLikelihood.callback`."""
+        kinds = VECTOR, MATRIX, numba.typeof(self.priors), numba.typeof(self.maps)
+        addresses = address_of(forward, *kinds), address_of(backward, *kinds, MATRIX, MATRIX)
+        return tuple(posterior.Steps(*addresses, self.priors, self.maps, likelihood.handle))
+
+    @cached_property
+    def constrain(self) -> int:
+        """The address of the kernel that fills a `work` array."""
+        return address_of(constrain, VECTOR, numba.typeof(self.priors), MATRIX)
 
     def without_prior(self, values: Array) -> tuple[float, Array]:
         """Return the log-likelihood of some values of the parameters, and its gradient in them."""
@@ -121,10 +139,8 @@ class Target(Density):
 
     def parameters(self, points: Array) -> Array:
         """Turn the sampler's points, of shape (..., size), into values of the parameters."""
-        work, values = self.workspace(), np.array(points, order="C")
-        for row in values.reshape(-1, self.size):
-            constrain(row, self.priors, work)
-            row[:] = work[STANDARD]
+        values = np.array(points, order="C")
+        posterior.standardise(values.reshape(-1, self.size), self.constrain, self.priors)
         for name, (rotation, _) in self.bases.items():
             at = self.design.slices[name]
             values[..., at] = product(values[..., at], rotation.T)
@@ -143,5 +159,17 @@ class Target(Density):
     def scored_by(self, score: Callable[[Array, Array], tuple[float, Array]]) -> "Target":
         """Return the density with another function in the place of `JointLikelihood.score`."""
         other = copy(self)
-        other._score = score
+        other._score, other._compiled = score, lambda: None
+        return other
+
+    def replaced(self, maps: Packed, likelihood: Callback) -> "Target":
+        """Return these priors with other maps, and another `JointLikelihood.callback`."""
+
+        def score(curves: Array, work: Array) -> tuple[float, Array]:
+            value, gradient = likelihood(np.concatenate([curves.ravel(), work[VALUE]]))
+            work[OF_VALUE] += gradient[curves.size :]
+            return value, gradient[: curves.size].reshape(curves.shape)
+
+        other = self.scored_by(score)
+        other.maps, other._compiled = maps, lambda: likelihood
         return other

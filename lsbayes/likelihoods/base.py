@@ -161,13 +161,13 @@ class FilterObjective:
     """The sum of a filter's one-step terms, each times its weight."""
 
     def __init__(self, filter_: Filter, y: Array, weights: Array | None = None) -> None:
-        self.positions = np.arange(len(y))
-        self._kernel, self._y = filter_.kernel, np.array(y)
-        self._rest = (np.ones(len(y)) if weights is None else weights, NOTHING, *filter_.arguments)
+        self.positions, self.filter, self.y = np.arange(len(y)), filter_, np.array(y)
+        self.weights = np.ones(len(y)) if weights is None else weights
+        self._rest = self.weights, NOTHING, *filter_.arguments
 
     def __call__(self, curves: Array) -> tuple[float, Array]:
         """Return the log-likelihood and its gradient."""
-        return self._kernel(self._y, curves, *self._rest)[:2]
+        return self.filter.kernel(self.y, curves, *self._rest)[:2]
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,13 +1,13 @@
 """Credible bands from draws."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from lsbayes.checks import Array
+from lsbayes.threads import in_threads
 
 COLUMNS = ["mean", "sd", "lower", "upper"]
 _CELLS_AT_ONCE = 2**19  # larger arrays cost more in fresh pages than they save in calls
@@ -45,15 +45,20 @@ def simultaneous_level(chunks: Iterable[Array], prob: float) -> float:
 
 def in_chunks(draws: Span, count: int, start: int, stop: int) -> Iterator[Array]:
     """Yield `count` draws a few times at a go, so that all are never held at once."""
+    return (draws(*ends) for ends in _spans(count, start, stop))
+
+
+def _spans(count: int, start: int, stop: int) -> list[tuple[int, int]]:
     width = max(1, _CELLS_AT_ONCE // count)
-    return (draws(at, min(at + width, stop)) for at in range(start, stop, width))
+    return [(at, min(at + width, stop)) for at in range(start, stop, width)]
 
 
 def band(draws: Span, count: int, index: pd.Index, prob: float, simultaneous: bool) -> pd.DataFrame:
     """Tabulate `count` draws at every time of `index`."""
-    chunks = partial(in_chunks, draws, count, 0, len(index))
-    level = simultaneous_level(chunks(), prob) if simultaneous else prob
-    return pd.DataFrame(np.vstack([pointwise(chunk, level) for chunk in chunks()]), index, COLUMNS)
+    chunks = in_chunks(draws, count, 0, len(index))
+    level = simultaneous_level(chunks, prob) if simultaneous else prob
+    tables = in_threads(lambda ends: pointwise(draws(*ends), level), _spans(count, 0, len(index)))
+    return pd.DataFrame(np.vstack(tables), index, COLUMNS)
 
 
 def normal(mean: Array, sd: Array, index: pd.Index, prob: float) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Many values of a design's parameters, and each site's view of them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,8 +16,11 @@ from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.design.parameters import Piece
 from lsbayes.design.sites import about
 from lsbayes.likelihoods.correlated import Correlated
-from lsbayes.posterior.site import SiteDraws, own_steps
+from lsbayes.posterior.site import SiteDraws, cores_for, own_steps
 from lsbayes.series.record import Record, SeriesLike
+from lsbayes.threads import in_threads
+
+_DRAWS_IN_A_TASK = 1000
 
 type Covariates = SeriesLike | tuple[SeriesLike, ...] | None
 
@@ -169,7 +173,12 @@ class Draws:
     def log_likelihood(self) -> Array:
         """The log-likelihood that was fitted, at each draw."""
         likelihood = JointLikelihood(self.design)
-        each = zip(
-            self.vectors, *(site.each(likelihood.positions) for site in self.sites), strict=True
-        )
-        return np.array([likelihood.value(np.vstack(curves), values) for values, *curves in each])
+
+        def scored(part: Any) -> list[float]:
+            some = self.subset(part)
+            curves = (site.each(likelihood.positions) for site in some.sites)
+            each = zip(some.vectors, *curves, strict=True)
+            return [likelihood.value(np.vstack(own), values) for values, *own in each]
+
+        parts = np.array_split(np.arange(len(self)), math.ceil(len(self) / _DRAWS_IN_A_TASK))
+        return np.concatenate(in_threads(scored, parts, cores_for(self.design.length)))

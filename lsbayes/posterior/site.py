@@ -112,7 +112,7 @@ class SiteDraws:
             for at, curves in enumerate(evaluate(slice(first, first + size)), first):
                 work(at, curves)
 
-        in_threads(chunk, range(0, len(self), size), None if stop >= _THREADED else 1)
+        in_threads(chunk, range(0, len(self), size), cores_for(stop))
 
     def _chunks(self, times: Times, names: list[str] | None = None) -> Iterator[Array]:
         evaluate, size = self.evaluator(times, names), max(1, _CHUNK // len(times.positions))
@@ -240,6 +240,11 @@ class SiteDraws:
 
         self.for_each(score, len(self.y))
         return terms + self.layout.transform.log_jacobian(self.record)[start:]
+
+
+def cores_for(length: int) -> int | None:
+    """Return the cores for work on each draw of a series: all, as None, or one."""
+    return None if length >= _THREADED else 1
 
 
 def own_steps(seed: int, name: str, count: int) -> Noise:

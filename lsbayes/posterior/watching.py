@@ -11,6 +11,7 @@ from lsbayes.posterior.site import SiteDraws
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+MAX_DIVERGENT = 0.001  # the share of draws
 _TIMES = 21  # along a curve
 _TIMES_AT_A_SITE = 5  # of several
 _PAIRS = 200  # of sites

@@ -18,11 +18,14 @@ from lsbayes.plots.table import Table
 from lsbayes.posterior import bands, breaks, contrasts, effects
 from lsbayes.posterior.labels import labelled_draws
 from lsbayes.posterior.paths import checked_horizon
+from lsbayes.posterior.site import SiteDraws
 from lsbayes.posterior.spectrum import spectrum
 from lsbayes.posterior.stacking import by_site
 from lsbayes.results.base import Result
 from lsbayes.results.posterior import Posterior
 from lsbayes.series.axis import Time
+
+_KEPT_BANDS = 8  # so that a table and its figure share the work
 
 type Period = Time | tuple[Time, Time] | None
 
@@ -52,7 +55,11 @@ class FitCurves(Result[Posterior]):
             cycles of a curve that only repeats.
         """
         one_of("simultaneous", simultaneous, (True, False))
-        table = self._band(name, partial(self._view(name).curve, name), prob, simultaneous)
+        view, known = self._view(name), self._state.assessed.bands
+        if (key := (self._at, name, probability(prob), simultaneous)) not in known:
+            known.pop(next(iter(known)) if len(known) >= _KEPT_BANDS else None, None)
+            known[key] = _curve_band(view, name, prob, simultaneous)
+        table = self._as_curve(known[key].copy(), name, prob, simultaneous)
         table.attrs["repeats"] = seasons.repeats(self._layout, name)
         return table
 
@@ -251,5 +258,18 @@ class FitCurves(Result[Posterior]):
     ) -> Table:
         prob, index = probability(prob), self._draws.records[0].axis.extended(more).index
         frame = bands.band(draws, len(self._draws), index, prob, simultaneous)
+        return self._as_curve(frame, name, prob, simultaneous)
+
+    def _as_curve(self, frame: pd.DataFrame, name: str, prob: float, simultaneous: bool) -> Table:
         frame.attrs.update(name=name, simultaneous=simultaneous)
-        return self._table(frame, plots.fits.draw_curve, prob=prob)
+        return self._table(frame, plots.fits.draw_curve, prob=probability(prob))
+
+
+def _curve_band(view: SiteDraws, name: str, prob: float, simultaneous: bool) -> pd.DataFrame:
+    """Tabulate a curve. One that is estimated but cannot change is summed up once."""
+    layout, index, draws = view.layout, view.record.axis.index, partial(view.curve, name)
+    tied = layout.tied_to(name, "partials")
+    if all(other in layout.estimated and not layout.varies(other) for other in tied):
+        first = bands.band(draws, len(view), index[:1], prob, simultaneous)
+        return first.iloc[np.zeros(len(index), int)].set_axis(index)
+    return bands.band(draws, len(view), index, prob, simultaneous)

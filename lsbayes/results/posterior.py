@@ -52,6 +52,11 @@ class Assessed:
         return misfit.check(self.draws.fitted)
 
     @cached_property
+    def bands(self) -> dict[object, pd.DataFrame]:
+        """The last few tables of `Fit.curve`."""
+        return {}
+
+    @cached_property
     def site_trees(self) -> dict[int, xr.DataTree]:
         """The `idata` of any sites of a panel that has been asked for."""
         return {}

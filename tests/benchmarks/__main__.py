@@ -3,44 +3,23 @@
 Run it on an idle machine. Some rows need the series in LSBAYES_REFERENCE_DATA.
 """
 
-import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
-import timeit
 import warnings
 from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 import lsbayes as lsb
 from lsbayes.design.design import Design
 from lsbayes.inference.target import Target
-from tests.benchmarks import peers
+from tests.benchmarks import fits, peers, timing
 from tests.benchmarks.processes import smooth
+from tests.benchmarks.timing import in_process, report, seconds
 from tests.studies.runner import reference, series
-
-
-def seconds(function, rounds=7):
-    """Return the median time of a warm call on one thread, over rounds of about 0.2 s."""
-    with threadpool_limits(1):
-        function()
-        number = max(1, int(0.2 / timeit.timeit(function, number=1)))
-        return np.median(timeit.repeat(function, number=number, repeat=rounds)) / number
-
-
-def in_process(*job, **environment):
-    """Return what a job of `processes` reports, and its time from start to end."""
-    command, start = [sys.executable, "-m", "tests.benchmarks.processes", *job], time.perf_counter()
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(done.stderr)
-    return json.loads(done.stdout), time.perf_counter() - start
 
 
 def example(length):
@@ -83,12 +62,6 @@ def yardstick():
     np.testing.assert_allclose(function(), ours, rtol=1e-9)
     # Its time varies most of all, and a slow yardstick would flatter every row.
     return min(seconds(function, 3) for _ in range(8))
-
-
-def report(label, taken, remark=""):
-    size, unit = (1, "s") if taken >= 1 else (1e-3, "ms") if taken >= 1e-3 else (1e-6, "µs")
-    ratio = f"{taken / Y:.3g} Y" if taken > Y / 10 else f"Y/{Y / taken:.0f}"
-    print(f"| {label} | {taken / size:.3g} {unit} | {ratio} | {remark} |", flush=True)
 
 
 def op():
@@ -149,33 +122,6 @@ def panels():
             report(f"Gradient, {count} correlated sites, {cores} core(s)", taken, share)
 
 
-def auto():
-    wild_horse = lsb.read_series(next(reference("").glob("*/wild_horse_ridge.csv")))
-    for name, y in {"Mammoth Creek": series("mammoth_creek"), "Wild Horse": wild_horse}.items():
-        for shocks in (lsb.Gaussian(), lsb.SkewT()):
-            model, seeds, fits = smooth(shocks=shocks), iter(range(1, 10)), []
-
-            def call(model=model, y=y, seeds=seeds, fits=fits):
-                fits.append(model.fit(y, seed=next(seeds), progressbar=False, sampler="auto"))
-
-            taken = seconds(call, 5)
-            ess = min(fit.mixing()["ess_bulk"].filter(like="(").min() for fit in fits)
-            ran = {fit.sampler for fit in fits}
-            report(f"auto, {name}, {shocks!r}", taken, f"{ran}, least ESS {ess:.0f}")
-
-
-def fallback():
-    y, taken = series("nile_minima"), {"nutpie": 0.0, "auto": 0.0}
-    smooth().fit(y, progressbar=False)  # to warm up
-    for seed, sampler in product(range(1, 4), taken):
-        start = time.perf_counter()
-        fit = smooth().fit(y, seed=seed, progressbar=False, sampler=sampler)
-        taken[sampler] += (time.perf_counter() - start) / 3
-        assert fit.sampler == "nutpie"
-    ratio = taken["auto"] / taken["nutpie"]
-    report("auto when it falls back, Nile minima", taken["auto"], f"{ratio:.2f} times NUTS")
-
-
 def workflows():
     y, variants = series("mammoth_creek"), smooth().vary("d.scale", [0.05, 0.1, 0.2, 0.4, 0.7, 1])
     jobs = {
@@ -216,20 +162,6 @@ def choosing():
         )
 
 
-def jumps():
-    cases = {
-        "the Nile's mean": (lsb.Model(mean=lsb.Adaptive()), lsb.datasets.nile()),
-        "d and sigma, T = 1024": (
-            lsb.Model(d=lsb.Adaptive(), sigma=lsb.Adaptive()),
-            example(1024)[0],
-        ),
-    }
-    for name, (model, y) in cases.items():
-        start = time.perf_counter()
-        fit = model.fit(y, seed=1, progressbar=False)
-        report(f"Adaptive, {name}", time.perf_counter() - start, f"converged {fit.converged}")
-
-
 def whole_fit():
     path = str(reference("series/mammoth_creek.csv"))
     for sampler in ("nutpie", "auto"):
@@ -238,12 +170,10 @@ def whole_fit():
 
 
 def start_up():
-    for kind in ("Kalman", "ARMA", "Truncated", "Whittle"):
+    for kind in ("Kalman", "ARMA", "Adaptive"):
         with tempfile.TemporaryDirectory() as empty:
-            cold, warm = (
-                in_process("until_sampling", kind, NUMBA_CACHE_DIR=empty)[0] for _ in "12"
-            )
-        report(f"From fit to sampling, {kind}: first use ever", cold["first"])
+            cold, warm = (in_process("two_fits", kind, NUMBA_CACHE_DIR=empty)[0] for _ in "12")
+        report(f"A fit of a few draws, {kind}: first use ever", cold["first"])
         report("... in a new process", warm["first"])
         report("... for a second series", warm["second"])
 
@@ -256,11 +186,11 @@ def memory():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lsb.ModelWarning)
     # Memory comes first, because a child process inherits its parent's peak.
-    sections = (memory, op, gradients, parts, scan, growth, panels, auto, fallback, workflows)
-    sections = {f.__name__: f for f in (*sections, jobs, choosing, jumps, whole_fit, start_up)}
+    sections = (memory, op, gradients, parts, scan, growth, panels, workflows, jobs, choosing)
+    sections = {f.__name__: f for f in (*sections, *fits.SECTIONS, whole_fit, start_up)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(sections)}.")
-    Y = yardstick()
-    report("Y: statsmodels, value only, T = 1024, m = 80", Y)
+    timing.Y = yardstick()
+    report("Y: statsmodels, value only, T = 1024, m = 80", timing.Y)
     for name in sys.argv[1:] or sections:
         sections[name]()

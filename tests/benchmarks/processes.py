@@ -2,8 +2,8 @@
 
 import json
 import sys
-import threading
 import time
+from contextlib import redirect_stdout
 
 import numpy as np
 
@@ -22,29 +22,40 @@ def whole_fit(path, sampler):
     return {"sampler": fit.sampler, "converged": fit.converged, "steps": steps}
 
 
-def until_sampling(kind):
-    """Time two fits, on series of different lengths, up to the first gradient of a chain."""
+def two_fits(kind):
+    """Time two fits of a few draws, on series of different lengths."""
     options = {
         "Kalman": {},
         "ARMA": {"ar": [lsb.Constant()], "ma": [lsb.Constant()]},
         "Truncated": {"likelihood": lsb.Truncated()},
         "Whittle": {"likelihood": lsb.Whittle()},
+        "Adaptive": {"mean": lsb.Adaptive()},
     }
-    model, rng, calls, found = smooth(**options[kind]), np.random.default_rng(), [], {}
-    start = time.perf_counter()
-    from lsbayes.inference.target import Target
-
-    def recorded(self, x, density=Target.__call__):
-        if threading.current_thread() is not threading.main_thread():
-            calls.append(time.perf_counter())
-        return density(self, x)
-
-    Target.__call__ = recorded
+    model, rng, found = smooth(**options[kind]), np.random.default_rng(), {}
     for name in ("first", "second"):
-        model.fit(rng.normal(size=rng.integers(1500, 2500)), **QUICK)
-        found[name], start = calls[0] - start, time.perf_counter()
-        calls.clear()
+        start = time.perf_counter()
+        model.fit(rng.normal(size=rng.integers(150, 250)), **QUICK, sampler="auto")
+        found[name] = time.perf_counter() - start
     return found
+
+
+def command(*arguments):
+    """Run the command as its script does, and time its fit and all that follows."""
+    from lsbayes import cli
+
+    sys.argv[1:], marks, say = arguments, {}, cli.messages.say
+
+    def marked(text, *more):
+        marks.setdefault(text.split()[0], time.perf_counter())
+        say(text, *more)
+
+    cli.messages.say = marked
+    with redirect_stdout(sys.stderr):
+        assert cli.main() == 0
+    return {
+        "fit": marks["making"] - marks["fitting"],
+        "rest": time.perf_counter() - marks["making"],
+    }
 
 
 def long_fit():

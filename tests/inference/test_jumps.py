@@ -96,15 +96,21 @@ def test_the_density_its_gradient_and_the_stored_draws_describe_the_same_curves(
     steps = Steps().plus(0, [3, 59], [0.5, -1.0]).plus(1, [30], [0.4]).plus(2, [7, 7], [0.2, 0.1])
     state = posterior(posterior.target.start(rng, 0.3), steps)
 
-    nudges = 1e-6 * np.eye(len(state.point))
-    values = [[posterior.moved(state, state.point + s * n).value for s in (1, -1)] for n in nudges]
+    def value(point):
+        return posterior(point[:-5], steps._replace(sizes=point[-5:])).value
+
+    values = [
+        [value(state.point + s * n) for s in (1, -1)] for n in 1e-6 * np.eye(len(state.point))
+    ]
     assert state.gradient == pytest.approx(-np.diff(values)[:, 0] / 2e-6, rel=1e-4, abs=1e-5)
-    stored = Draws.of_vectors(design, posterior.parameters(state.x, steps, rng))
+    spare = sum(jumping.term.size for jumping in posterior.jumping) - 5
+    jumps = np.pad([steps.sets, steps.positions], [(0, 0), (0, spare)], constant_values=-1)
+    vectors = posterior.parameters(np.pad(state.point, (0, spare))[None], jumps[None], rng)
+    stored = Draws.of_vectors(design, vectors)
     assert next(stored.shared.each(60)) == pytest.approx(posterior.curves(state)[0])
 
 
-def test_the_draws_do_not_depend_on_the_cores(monkeypatch):
-    monkeypatch.setattr("lsbayes.inference.jumps.sampling._THREADED", 0)
+def test_the_draws_do_not_depend_on_the_cores():
     model = Model(mean=Adaptive(), d=0.2)
     options = {"tune": 20, "progressbar": False, "check": False}
     one, two = (model.fit(lsb.datasets.nile(), 20, 2, 1, cores=n, **options) for n in (1, 2))

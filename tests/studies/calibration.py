@@ -133,8 +133,8 @@ def measured(seed, part):
         if np.sum(y > -0.2) < 20:  # a choice by the data leaves the ranks uniform
             return []
         y = lsb.Measured(y, below=-0.2)
-    fit = model.fit(y, draws=(RANKS - 1) * 5, seed=seed + 1, **ONE_CHAIN)
-    drawn = fit._draws.subset(slice(None, None, 5)).values
+    fit = model.fit(y, draws=(RANKS - 1) * 3, seed=seed + 1, sampler="auto", **ONE_CHAIN)
+    drawn = fit._draws.subset(slice(None, None, 3)).values
     divergent = fit.idata["sample_stats"]["diverging"].mean().item()
     return [
         {"quantity": f"{part}: {label}", "rank": int(rank), "divergent": divergent}

@@ -1,4 +1,4 @@
-"""Findings from records with limits, spans and seasonal shocks, where the truth is known."""
+"""Findings under clusters, limits, spans and seasonal shocks, where the truth is known."""
 
 import sys
 
@@ -10,9 +10,11 @@ from scipy import optimize, signal
 import lsbayes as lsb
 from lsbayes import Constant, Measured, Model, Polynomial
 from tests import dense_reference as dense
+from tests.studies.real_records import advised
 from tests.studies.runner import ONE_CHAIN, replicate, show, with_error
 
-FAST = ONE_CHAIN | {"sampler": "auto"}
+FAST = ONE_CHAIN | {"sampler": "auto", "draws": 500, "tune": 200}
+ROUNDS = 3  # of advice
 PAST = 60_000  # shocks before a simulated record
 
 
@@ -28,6 +30,27 @@ def slope(fit, name):
     """Return the posterior mean of a straight curve's rise, and whether its interval has 0."""
     row = fit.summary().loc[f"{name}[1]"]
     return {"rise": row["mean"], "sd": row["sd"], "found": not row["lower"] < 0 < row["upper"]}
+
+
+def after_advice(seed, truth, length, sigma):
+    """Ask whether sigma changed, before and after following the advice of the checks."""
+    rng, h = np.random.default_rng(seed), 1.0
+    z = rng.normal(size=length + 2000)
+    for t in range(len(z) if truth == "clusters" else 0):
+        z[t] *= np.sqrt(h)
+        h = 0.05 + 0.1 * z[t] ** 2 + 0.85 * h
+    y = fractional(z, 0.2, length) * (np.linspace(1, 1.5, length) if truth == "drift" else 1)
+    curves = {"line": Polynomial(1), "smooth": lsb.Smooth(), "constant": Constant()}
+    fits = [Model(d=Constant(), sigma=curves[sigma]).fit(y, seed=seed + 1, **FAST)]
+    while len(fits) <= ROUNDS and fits[-1].advice and fits[-1].advice[0].remedy:
+        model, data = advised(fits[-1].advice[0].remedy.text.strip("`"), fits[-1])
+        fits.append(model.fit(data, seed=seed + 1, **FAST))
+
+    def changed(fit):
+        return "sigma" in fit.varying and bool(fit.change("sigma").eval("lower * upper > 0").item())
+
+    ended = {"GARCH": isinstance(fits[-1].model.shocks, lsb.GARCH), "pass": not fits[-1].advice}
+    return [{"before": changed(fits[0]), "after": changed(fits[-1])} | ended]
 
 
 def seasonal_shocks(seed, d, sigma, scale):
@@ -136,22 +159,32 @@ def spread(runs, by, names):
     return pd.concat([groups.quantile(q).add_suffix(f" {q:.0%}") for q in (0.5, 0.95, 1)], axis=1)
 
 
+def clusters():
+    runs = [
+        replicate(after_advice, 200, truth=["clusters"], length=[2000], sigma=["line", "smooth"]),
+        replicate(after_advice, 200, truth=["clusters"], length=[500], sigma=["line"]),
+        replicate(after_advice, 200, truth=["drift"], length=[2000], sigma=["constant"]),
+    ]
+    groups = pd.concat(runs).drop(columns="replicate").groupby(["truth", "length", "sigma"])
+    show("Changes in σ that were found", groups.agg(lambda c: with_error(c.astype(float))))
+
+
 def seasons():
     runs = [
-        replicate(seasonal_shocks, 200, d=[0.2, 0.4], sigma=["Periodic"], scale=[None, "series"]),
-        replicate(seasonal_shocks, 200, d=[0.4], sigma=["Harmonic"], scale=[None]),
+        replicate(seasonal_shocks, 200, d=[0.4], sigma=["Periodic"], scale=[None, "series"]),
+        replicate(seasonal_shocks, 200, d=[0.2], sigma=["Harmonic"], scale=[None]),
     ]
     runs = pd.concat(runs).fillna({"scale": "shocks"})
     show("False trends under seasonal shocks", rates(runs, ["d", "sigma", "scale"]))
 
 
 def limits():
-    runs = replicate(falling_limit, 200, d=[0.0, 0.3])
+    runs = replicate(falling_limit, 200, d=[0.3])
     show("False trends under a falling limit", rates(runs, ["d", "way"]))
 
 
 def spans():
-    runs = replicate(thinning, 200, d=[0.1, 0.3])
+    runs = replicate(thinning, 200, d=[0.3])
     show("False changes in d as samples thin", rates(runs, ["d", "way"]))
 
 
@@ -167,5 +200,5 @@ def garch():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["garch", "limits", "spans", "seasons", "peaks"]:
+    for name in sys.argv[1:] or ["garch", "clusters", "limits", "spans", "seasons", "peaks"]:
         globals()[name]()

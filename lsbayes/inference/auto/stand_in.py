@@ -1,21 +1,21 @@
-"""Fitting the stand-in of `kernels.auto` to a posterior, and drawing from it."""
+"""Fitting the stand-in of `kernels.auto` to a posterior."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.inference import tables
 from lsbayes.inference.auto import expansion
-from lsbayes.inference.metric import metric_of
+from lsbayes.inference.metric import padded
 from lsbayes.inference.target import Target
 from lsbayes.kernels import Packed
 from lsbayes.kernels.algebra import product, solve_upper, triangular_factor
-from lsbayes.kernels.auto import hamiltonian
-from lsbayes.kernels.auto.stand_in import Correction, density
+from lsbayes.kernels.auto import stand_in as kernel
+from lsbayes.kernels.auto.stand_in import Correction, Groups
 from lsbayes.kernels.curves.assembly import assemble
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS
-from lsbayes.kernels.simd import LANES
+from lsbayes.kernels.native import Callback
 
 _HEADROOM = 2.0  # nats
 _REWEIGHTINGS = 4
@@ -31,26 +31,15 @@ class Probes(NamedTuple):
     work: Array
 
     @classmethod
-    def of(cls, function: "Target | StandIn", points: Array) -> "Probes":
+    def of(cls, function: Target, points: Array) -> "Probes":
         """Evaluate a density."""
         work = np.zeros((len(points), WORK_ROWS, points.shape[1]))
         values, gradients = zip(*map(function, points, work), strict=True)
         return cls(points, np.array(values), np.array(gradients), work)
 
-    def where(self, chosen: Any) -> "Probes":
-        """Keep some."""
-        return Probes(*(field[chosen] for field in self))
-
-
-class Run(NamedTuple):
-    """Draws from a stand-in, with a row of `hamiltonian`'s statistics for each."""
-
-    points: Array
-    statistics: Array
-
 
 class StandIn:
-    """A stand-in for a posterior. `fit` brings it close, and must be called first."""
+    """The groups of times for a posterior, from which stand-ins can be fitted."""
 
     def __init__(self, posterior: Target) -> None:
         design = posterior.design
@@ -61,40 +50,40 @@ class StandIn:
         sizes = [p.size for p in layout.parameters.values()]
         self._seen = np.repeat([not p.smoothing for p in layout.parameters.values()], sizes)
         self.tail = layout.slices.get(str(layout.form.law.tail_index), slice(-1, 0)).start
-        self._tables: Packed = ()
-        self.step = hamiltonian.FIRST_STEP
 
-    def __call__(self, x: Array, work: Array | None = None) -> tuple[float, Array]:
-        """Do as `Target`."""
-        return density(x, np.empty((WORK_ROWS, len(x))) if work is None else work, self._tables)
-
-    def fit(self, real: Probes, weights: Array) -> Array:
-        """Match the posterior where it was probed, and return the log weights that are left."""
-        size, parameters = self.layout.size, real.work[:, VALUE].copy()
-        middle = np.average(parameters, 0, weights)
+    def fitted(self, real: Probes) -> Target:
+        """Return a stand-in that matches the posterior where it was probed."""
+        parameters = real.work[:, VALUE].copy()
+        middle = parameters.mean(axis=0)
         curves, centre = assemble(middle, self.posterior.maps), assemble(middle, self._grouped)
         groups = tuple(expansion.expand(self.layout, self._averages, curves, centre))
-        nothing = Correction(
-            np.zeros(size), np.zeros(size), _padded(np.zeros((size, size))), -1, 0.0
-        )
-        self._tables = self.posterior.priors, self._grouped, groups, tuple(nothing)
-        missed = (real.work - Probes.of(self, real.points).work)[:, OF_VALUE]
-        self._tables = *self._tables[:3], tuple(self._quadratic(parameters, missed, weights))
-        ours = Probes.of(self, real.points)
-        spread = real.points.std(axis=0)  # without it, the scatter can be too ill-conditioned
-        metric = spread[:, None] * metric_of(real.points / spread, ours.gradients * spread)
-        self._metric = _padded(np.array([metric, metric.T]))
-        return real.values - ours.values
+        missed = (real.work - Probes.of(self._bound(groups), real.points).work)[:, OF_VALUE]
+        return self._bound(groups, self._quadratic(parameters, missed))
 
-    def _quadratic(self, values: Array, gradients: Array, weights: Array) -> Correction:
+    def blank(self) -> Target:
+        """Return one that has seen no data."""
+        centre = assemble(self.layout.start, self._grouped)
+        count, no_factors = centre.shape[1], np.empty((0, 2), np.int64)
+        sums = np.zeros(count), 0 * centre, no_factors, np.empty((0, 0, count))
+        return self._bound(
+            tuple(Groups(centre, *sums, 2.0, np.empty((0, 2)), self.layout.form.rows))
+        )
+
+    def _bound(self, groups: Packed, correction: Correction | None = None) -> Target:
+        zeros = np.zeros(size := self.layout.size)
+        correction = correction or Correction(zeros, zeros, padded(np.zeros((size, size))), -1, 0.0)
+        likelihood = Callback(kernel.likelihood, (groups, tuple(correction)))
+        return self.posterior.replaced(self._grouped, likelihood)
+
+    def _quadratic(self, values: Array, gradients: Array) -> Correction:
         """Regress gradients on the parameters that the likelihood sees."""
         if self.tail >= 0:
             gradients[:, self.tail] *= -(values[:, self.tail] ** 2)
             values[:, self.tail] = 1 / values[:, self.tail]
-        seen, trust = self._seen, np.ones(len(weights))
+        seen, trust = self._seen, np.ones(len(values))
         for turn in range(_REWEIGHTINGS):
-            origin, slope = (np.average(a, 0, weights * trust) for a in (values, gradients * seen))
-            root = np.sqrt(weights * trust)[:, None]
+            origin, slope = (np.average(a, 0, trust) for a in (values, gradients * seen))
+            root = np.sqrt(trust)[:, None]
             moves, changes = (values - origin)[:, seen], (gradients - slope)[:, seen]
             factor = triangular_factor(root * moves)
             inverse = solve_upper(factor, np.eye(len(factor)))
@@ -110,27 +99,5 @@ class StandIn:
         bend[np.ix_(seen, seen)] = -product(product(inverse, slopes), inverse.T)
         heights = ((slope - product(values - origin, bend) / 2) * (values - origin)).sum(axis=1)
         return Correction(
-            origin, slope, _padded(bend), self.tail, _HEADROOM + heights.max() + heights.std()
+            origin, slope, padded(bend), self.tail, _HEADROOM + heights.max() + heights.std()
         )
-
-    def draw(
-        self, start: Array, count: int, moves: int, rng: np.random.Generator, target: float = 0.0
-    ) -> Run:
-        """Keep a draw every so many `moves`. With a `target` rate of acceptance, tune `step`."""
-        noise, shares = (
-            rng.standard_normal((count * moves, len(start))),
-            rng.random((count * moves, 2)),
-        )
-        points, statistics = hamiltonian.run(
-            start, self._metric, self.step, target, noise, shares, self._tables
-        )
-        if target:
-            self.step = float(statistics[len(statistics) // 2 :, hamiltonian.STEP_SIZE].mean())
-        statistics = statistics.reshape(count, moves, -1)
-        sums = [hamiltonian.STEPS, hamiltonian.DIVERGING]
-        statistics[:, -1, sums] = statistics[..., sums].sum(axis=1)
-        return Run(points[moves - 1 :: moves].copy(), statistics[:, -1].copy())
-
-
-def _padded(rows: Array) -> Array:
-    return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, -rows.shape[-1] % LANES)])

@@ -13,8 +13,10 @@ from lsbayes.design.design import Design
 from lsbayes.design.parameters import Jumping
 from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import product
-from lsbayes.kernels.curves.parameters import constrain
-from lsbayes.kernels.jumps import Whole, against_steps, with_steps
+from lsbayes.kernels.jumps.moves import Moves
+from lsbayes.kernels.jumps.state import State, Tables, density, evaluated
+from lsbayes.kernels.jumps.steps import Whole, steps_at
+from lsbayes.kernels.native import Callback
 
 _GRID = 4000  # the rates that are summed over
 _TAIL = 1e-10  # the prior mass beyond them
@@ -27,10 +29,10 @@ class Steps(NamedTuple):
     positions: Whole = np.empty(0, np.int64)
     sizes: Array = np.empty(0)
 
-    def without(self, which: int) -> "Steps":
-        """Drop one."""
-        kept = np.arange(len(self.sets)) != which
-        return Steps(self.sets[kept], self.positions[kept], self.sizes[kept])
+    @classmethod
+    def of(cls, state: State) -> "Steps":
+        """Return those of a state."""
+        return cls(state.sets, state.positions, state.point[state.work.shape[1] :])
 
     def plus(self, which: int, positions: Any, sizes: Any) -> "Steps":
         """Add some to one set, at the end."""
@@ -38,22 +40,6 @@ class Steps(NamedTuple):
         return Steps(
             sets, np.concatenate([self.positions, positions]), np.concatenate([self.sizes, sizes])
         )
-
-
-class State(NamedTuple):
-    """A point, with all that the moves need to know of it."""
-
-    x: Array
-    steps: Steps
-    value: float  # the log posterior, but for the prior of the jumps' number and times
-    gradient: Array  # in x, and then in the sizes
-    of_steps: Array  # the likelihood's gradient in the size of a step, by set and position
-    work: Array
-
-    @property
-    def point(self) -> Array:
-        """All that is continuous: x, and then the sizes."""
-        return np.concatenate([self.x, self.steps.sizes])
 
 
 class Counts:
@@ -74,9 +60,13 @@ class Counts:
         # log P(n + 1) / P(n), for each n
         self.log_odds = np.r_[np.diff(marginal) + np.log(ways), -math.inf]
 
-    def rate(self, count: int, rng: np.random.Generator) -> float:
-        """Draw the rate, given the number of jumps."""
-        return math.exp(np.interp(rng.random(), np.r_[0, self._cumulative[count]], self._edges))
+    def rates(self, counts: Whole, rng: np.random.Generator) -> Array:
+        """Draw the rate, given each of some numbers of jumps."""
+        shares = rng.random(len(counts))
+        for count in np.unique(counts):
+            own, cumulative = counts == count, np.r_[0, self._cumulative[count]]
+            shares[own] = np.interp(shares[own], cumulative, self._edges)
+        return np.exp(shares)
 
 
 class JumpPosterior:
@@ -101,31 +91,31 @@ class JumpPosterior:
             own = np.array([design.unit(at, name) for at in self.sites[-1]])
             row[self.sites[-1], design.form.at(name)] = own / own[0]
         self._units = units.reshape(len(units), -1)
+        likelihood = target.likelihood.callback()
+        tables = Tables(target.steps(likelihood), self._units, self.precision)
+        self.callback = Callback(density, tuple(tables), likelihood)
+        self._density = self.callback.handle, len(units), design.length
+
+    @property
+    def moves(self) -> Moves:
+        """What the kernels' moves need of it."""
+        most = max(len(counts.log_odds) for counts in self.counts)
+        log_odds = np.full((len(self.counts), most), -math.inf)
+        for row, counts in zip(log_odds, self.counts, strict=True):
+            row[: len(counts.log_odds)] = counts.log_odds
+        target = self.target
+        return Moves(self._density, target.constrain, target.priors, self.room.start, log_odds)
 
     def __call__(self, x: Array, steps: Steps) -> State:
         """Evaluate a point. Its value is -inf where the model is unstable, or has no density."""
-        work = self.target.workspace()
-        value, gradient, of_totals = self.target.evaluate(x, work, self._maps(steps))
-        of_steps = against_steps(product(self._units, of_totals))
-        shrinking = self.precision[steps.sets] * steps.sizes
-        gradient = np.concatenate([gradient, of_steps[steps.sets, steps.positions] - shrinking])
-        value -= (shrinking * steps.sizes).sum() / 2
-        finite = math.isfinite(value + gradient.sum())
-        return State(x, steps, value if finite else -math.inf, gradient, of_steps, work)
-
-    def unscored(self, x: Array, steps: Steps) -> State:
-        """Return a state of which only the point and its `work` are known."""
-        constrain(x, self.target.priors, work := self.target.workspace())
-        return State(x, steps, math.nan, x[:0], x[:0], work)
-
-    def moved(self, state: State, point: Array) -> State:
-        """Evaluate another `State.point`, with the jumps at the same times."""
-        size, steps = len(state.x), state.steps
-        return self(point[:size], Steps(steps.sets, steps.positions, point[size:]))
+        sets, positions = (np.array(whole, np.int64) for whole in steps[:2])
+        state = evaluated(self._density, np.concatenate([x, steps.sizes]), sets, positions, True)
+        self.callback.check()
+        return state
 
     def curves(self, state: State) -> Array:
         """Return each site's matrix of curves."""
-        return self.target.curves(state.x, self._maps(state.steps))
+        return self.target.curves(state.point[: self.target.size], self._maps(Steps.of(state)))
 
     def given(self, steps: Steps) -> Target:
         """Return the density of all else, with some jumps held fixed."""
@@ -135,16 +125,28 @@ class JumpPosterior:
 
     def _maps(self, steps: Steps) -> tuple[Array, ...]:
         offsets, *rest = self.target.maps
-        return with_steps(offsets, self._units, *steps), *rest
+        rises = self._units[steps.sets].T * steps.sizes
+        return offsets + product(rises, steps_at(steps.positions, self.design.length)), *rest
 
-    def parameters(self, x: Array, steps: Steps, rng: np.random.Generator) -> Array:
-        """Return the design's vector of parameters, with the jumps that are yet to come drawn."""
-        at, vector = self.design.slices, np.empty(self.design.size)
-        vector[: len(x)] = self.target.parameters(x)
+    def parameters(self, points: Array, jumps: Whole, rng: np.random.Generator) -> Array:
+        """Return the design's parameters for rows as `advance` fills them.
+
+        The jumps that are yet to come are drawn.
+        """
+        at, size, vectors = (
+            self.design.slices,
+            self.target.size,
+            np.empty((len(points), self.design.size)),
+        )
+        vectors[:, :size] = self.target.parameters(points[:, :size])
         for which, jumping in enumerate(self.jumping):
-            own = steps.sets == which
-            rate = vector[at[jumping.rate]] = self.counts[which].rate(own.sum(), rng)
-            vector[at[jumping.times]], vector[at[jumping.sizes]] = jumping.term.standard(
-                rate, steps.positions[own], steps.sizes[own], self.design.length, rng
+            own = jumps[:, 0] == which
+            first = np.argsort(~own, axis=1, kind="stable")[:, : jumping.term.size]
+            inside, positions, sizes = (
+                np.take_along_axis(rows, first, 1) for rows in (own, jumps[:, 1], points[:, size:])
             )
-        return vector
+            rate = vectors[:, at[jumping.rate]] = self.counts[which].rates(own.sum(1), rng)[:, None]
+            vectors[:, at[jumping.times]], vectors[:, at[jumping.sizes]] = jumping.term.standard(
+                rate, inside, positions, sizes, self.design.length, rng
+            )
+        return vectors

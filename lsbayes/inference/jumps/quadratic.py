@@ -4,32 +4,20 @@ A new step would wreck the fit if nothing else changed. So the curve's other ter
 by the regression of the step on them. A poor quadratic lowers the rate of acceptance, and no more.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
-
 import numpy as np
 from scipy import fft
 
 from lsbayes.checks import Array
 from lsbayes.curves.terms import times_matrix
-from lsbayes.inference.jumps.density import JumpPosterior, State
+from lsbayes.inference.jumps.density import JumpPosterior
 from lsbayes.kernels import MEAN
 from lsbayes.kernels.algebra import product
-from lsbayes.kernels.curves import parameters as column
-from lsbayes.kernels.jumps import Whole, against_steps, inverse_factor, with_steps
+from lsbayes.kernels.jumps.steps import Whole, against_steps, steps_at
+from lsbayes.kernels.jumps.terms import Quadratics
+from lsbayes.kernels.native import PythonCallback
 
 _KEPT_NUMBERS = 2**20  # in the cache of steps
 _STEEP = 0.9  # beyond this share of its range, a link is too flat to be believed
-_SHORTENING = 0.7  # of the steps that NUTS takes in the sizes, lest the quadratic be too flat
-_FIRST = np.zeros(1, np.int64)
-
-
-class Terms(NamedTuple):
-    """The terms of one curve at a state: first the smooth ones, and then the steps."""
-
-    at: Whole  # their places in `State.point`
-    cross: Array  # the information that each shares with a step at each position
-    precision: Array
 
 
 class Quadratic:
@@ -47,7 +35,7 @@ class Quadratic:
         self._edges = edges
         design, sites = posterior.design, posterior.sites[which]
         layout, name = design.sites[sites[0]], posterior.jumping[which].quantity
-        self.which, self._least, self._length = which, posterior.precision[which], layout.length
+        self.which, self._length = which, layout.length
         self._weights = strength * np.sum([~np.isnan(design.sites[at].y) for at in sites], axis=0)
         self._response, row = None, layout.form.at(name)
         self._padded = fft.next_fast_len(2 * layout.length, real=True)
@@ -67,7 +55,6 @@ class Quadratic:
         after = 1 - np.arange(layout.length) / layout.length
         with_level = against_steps(self._times(np.ones((1, layout.length))))[0]
         self.own = plain - 2 * after * with_level - after**2 * plain[0] + edges  # of each step
-        self._of_step = lru_cache(max(_KEPT_NUMBERS // layout.length, 64))(self._new_step)
         self._set_other_terms(posterior)
 
     def _set_other_terms(self, posterior: JumpPosterior) -> None:
@@ -79,7 +66,7 @@ class Quadratic:
         )
         site, *others = posterior.sites[self.which]
         layout, columns = design.sites[site], [np.empty((0, self._length))]
-        self._pieces, self._slices = [], design.slices
+        sources = []
         for piece in (
             p for p in layout.pieces_of(name) if (p.name in design.pooled) == bool(others)
         ):
@@ -88,19 +75,13 @@ class Quadratic:
             if piece.scale:
                 loading = product(loading, target.bases[source.name].rotation)
             columns.append(times_matrix(piece.term.basis(layout.times), loading).T)
-            self._pieces.append(source)
+            sources.append(source)
         self.scale_at = [
-            design.slices[p.scale].start for p in self._pieces if p.scale and p.part == part
+            design.slices[p.scale].start for p in sources if p.scale and p.part == part
         ]
-        self._at = np.array([at for p in self._pieces for at in np.r_[design.slices[p.name]]], int)
+        self.at = np.array([at for p in sources for at in np.r_[design.slices[p.name]]], int)
         weighted = self._times(basis := np.vstack(columns))
-        self._cross, self._gram = against_steps(weighted), product(weighted, basis.T)
-        table = target.priors[0][self._at]
-        # A coefficient with a bounded prior is not linear in x, so it stays as it is.
-        self._free = (table[:, column.FAMILY] == column.RANDOM_EFFECT) | np.isinf(
-            table[:, column.LOW]
-        )
-        self._prior_sd = np.where(table[:, column.SCALE] > 0, table[:, column.SCALE], 1)
+        self.cross, self.gram = against_steps(weighted), product(weighted, basis.T)
 
     def _filtered(self, values: Array, response: Array) -> Array:
         return fft.irfft(fft.rfft(values, self._padded) * response, self._padded)[
@@ -114,51 +95,47 @@ class Quadratic:
         whitened = self._weights * self._filtered(rows, self._response)
         return self._filtered(whitened, self._response.conj()).copy()
 
-    def _new_step(self, position: int) -> Array:
-        step = with_steps(
-            np.zeros((1, self._length)), np.eye(1), _FIRST, _FIRST + position, np.ones(1)
-        )
+    def _of_step(self, position: int) -> Array:
+        step = steps_at(np.array([position]), self._length)
         shared = against_steps(self._times(step))[0]
         shared[position] += self._edges[position]
         return shared
+
+    def by_callback(self, x: Array, _: bool) -> tuple[float, Array]:
+        """Return what a step at the position x[0] shares with one at each position."""
+        return 0.0, self._of_step(int(x[0]))
 
     def size_of(self, positions: Whole, sizes: Array) -> float:
         """Return v'Wv, for the sum v of some steps."""
         rows = np.array([self._of_step(at)[positions] for at in positions.tolist()])
         return float(product(product(rows, sizes), sizes))
 
-    def terms(self, state: State, work: Array) -> Terms:
-        """Describe the terms in the sampler's coordinates, given the smoothing scales in `work`."""
-        slope, values = work[column.SLOPE, self._at], _Named(work[column.VALUE], self._slices)
-        sds = [np.ones(p.term.size) * p.sd(values) for p in self._pieces]
-        gains, count = np.concatenate([np.empty(0), *sds]) * slope * self._free, len(slope)
-        which = np.flatnonzero(state.steps.sets == self.which)
-        positions, size = state.steps.positions[which], count + len(which)
-        cross, precision = np.empty((size, self._length)), np.empty((size, size))
-        np.multiply(self._cross, gains[:, None], out=cross[:count])
-        for row, position in enumerate(positions.tolist(), count):
-            cross[row] = self._of_step(position)
-        precision[:count, :count] = self._gram * gains * gains[:, None]
-        precision[:, count:] = cross[:, positions]
-        precision[count:, :count] = precision[:count, count:].T
-        diagonal = precision.reshape(-1)[:: size + 1]
-        diagonal[:count] += (slope / self._prior_sd) ** 2
-        diagonal[count:] += self._least
-        return Terms(np.concatenate([self._at, len(state.x) + which]), cross, precision)
 
-    def set_metric(self, metric: Array, state: State, work: Array) -> None:
-        """Fill in the columns of a metric that belong to this curve's sizes."""
-        terms, count = self.terms(state, work), len(self._at)
-        metric[terms.at[:, None], terms.at[count:]] = (
-            _SHORTENING * inverse_factor(terms.precision)[count:].T
+class Tabulated:
+    """Each set's quadratic, as the kernels take them. They call back for a row that they lack."""
+
+    def __init__(self, posterior: JumpPosterior, quadratics: list[Quadratic]) -> None:
+        target, length = posterior.target, posterior.design.length
+        counts = np.array([len(quadratic.at) for quadratic in quadratics])
+        shape, slots = (len(counts), counts.max()), min(length, max(_KEPT_NUMBERS // length, 64))
+        at, scales = np.zeros(shape, np.int64), np.zeros((len(counts), target.size))
+        cross, gram = np.zeros((*shape, length)), np.zeros((*shape, shape[1]))
+        for k, (quadratic, count) in enumerate(zip(quadratics, counts, strict=True)):
+            at[k, :count], scales[k, quadratic.scale_at] = quadratic.at, 1
+            cross[k, :count], gram[k, :count, :count] = quadratic.cross, quadratic.gram
+        self.callbacks = [PythonCallback(quadratic.by_callback) for quadratic in quadratics]
+        self.fields = tuple(
+            Quadratics(
+                counts=counts,
+                at=at,
+                cross=cross,
+                gram=gram,
+                own=np.array([quadratic.own for quadratic in quadratics]),
+                scales=scales,
+                handles=np.array([callback.handle for callback in self.callbacks], np.int64),
+                kept=np.zeros((len(counts), slots, length)),
+                keys=np.full((len(counts), slots), -1),
+                least=posterior.precision,
+                priors=target.priors[0],
+            )
         )
-
-
-class _Named(dict[str, Array]):
-    """The parts of a vector, by name."""
-
-    def __init__(self, vector: Array, slices: dict[str, slice]) -> None:
-        self._vector, self._slices = vector, slices
-
-    def __missing__(self, name: str) -> Array:
-        return self._vector[self._slices[name]]

@@ -22,8 +22,6 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.kernels import SIGMA, Packed, Rows
-from lsbayes.kernels.curves.assembly import backward, forward
-from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE
 from lsbayes.kernels.filters import steps as column
 from lsbayes.kernels.filters.innovations import score
 from lsbayes.kernels.simd import (
@@ -67,13 +65,12 @@ class Correction(NamedTuple):
 
 
 @kernel
-def density(x: Array, work: Array, tables: Packed) -> tuple[float, Array]:
-    """Do as `Target`, given the tables of `Priors`, `Maps`, `Groups` and `Correction`."""
-    priors, maps, groups, quadratic = tables
-    value, curves = forward(x, work, priors, maps)
-    of_curves = np.zeros(curves.shape)
-    value += _grouped(Groups(*groups), curves, of_curves) + _curved(Correction(*quadratic), work)
-    return value, backward(x, work, priors, maps, curves, of_curves)
+def likelihood(point: Array, gradient: Array, tables: Packed) -> float:
+    """Do as `posterior.filtered`, given the fields of `Groups` and `Correction`."""
+    groups = Groups(*tables[0])
+    shape, cells = groups.centre.shape, groups.centre.size
+    value = _grouped(groups, point[:cells].reshape(shape), gradient[:cells].reshape(shape))
+    return value + _curved(Correction(*tables[1]), point[cells:], gradient[cells:])
 
 
 @routine
@@ -155,22 +152,22 @@ def _summarised(groups: Groups, curves: Array, log_sd: float, out: Array) -> tup
 
 
 @routine
-def _curved(quadratic: Correction, work: Array) -> float:
-    """Return the quadratic, and add its gradient to the row OF_VALUE."""
+def _curved(quadratic: Correction, values: Array, of_values: Array) -> float:
+    """Return the quadratic, and put its gradient in `of_values`."""
     origin, slope, bend, tail, ceiling = quadratic
     space, value = matrix(2, len(origin)), 0.0
     moved, bent = space[0], space[1]
     for i in range(len(origin)):
-        moved[i] = work[VALUE, i] - origin[i]
+        moved[i] = values[i] - origin[i]
     if tail >= 0:
-        moved[tail] = 1 / work[VALUE, tail] - origin[tail]
+        moved[tail] = 1 / values[tail] - origin[tail]
     combine(bent, bend, moved)
     for i in range(len(origin)):
         value += moved[i] * (slope[i] - bent[i] / 2)
         bent[i] = slope[i] - bent[i]
     if tail >= 0:
-        bent[tail] /= -(work[VALUE, tail] ** 2)
+        bent[tail] /= -(values[tail] ** 2)
     damping = math.exp(min(ceiling - value, 0.0))
     for i in range(len(origin)):
-        work[OF_VALUE, i] += damping * bent[i]
+        of_values[i] = damping * bent[i]
     return min(value, ceiling) + 1 - damping

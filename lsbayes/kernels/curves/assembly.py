@@ -64,7 +64,8 @@ def _columns(block: Any) -> list[tuple[Any, Array]]:
 
 
 @inline
-def _add_product(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
+def add_product(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
+    """Add a matrix times a vector to `out`."""
     for j in range(len(runs)):
         stride, count, weight = runs[j, 1], runs[j, 2], vector[j]
         if count == 1:  # as for all that is not pooled; a slice would cost more than the sum
@@ -80,7 +81,8 @@ def _add_product(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
 
 
 @inline
-def _add_transposed(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
+def add_transposed(runs: Runs, entries: Array, vector: Array, out: Array) -> None:
+    """Do the same with its transpose."""
     for j in range(len(runs)):
         stride, count, total = runs[j, 1], runs[j, 2], 0.0
         if count == 1:
@@ -102,9 +104,9 @@ def _assemble(values: Array, packed: Packed) -> Array:
     maps = Maps(*packed)
     coefficients = np.zeros(len(maps.loading_runs))
     weights, curves = np.zeros(len(maps.basis_runs)), maps.offsets.copy()
-    _add_product(maps.pooling_runs, maps.pooling, values, coefficients)
-    _add_product(maps.loading_runs, maps.loading, coefficients, weights)
-    _add_product(maps.basis_runs, maps.basis, weights, curves.reshape(curves.size))
+    add_product(maps.pooling_runs, maps.pooling, values, coefficients)
+    add_product(maps.loading_runs, maps.loading, coefficients, weights)
+    add_product(maps.basis_runs, maps.basis, weights, curves.reshape(curves.size))
     for row in range(len(curves)):
         links.apply(maps.links[row], curves[row])
     for first, stop, sign in maps.partials:
@@ -121,9 +123,9 @@ def _pull_back(curves: Array, of_curves: Array, packed: Packed, of_values: Array
     for row in range(len(curves)):
         links.adjoint(maps.links[row], curves[row], of_curves[row])
     of_weights, of_coefficients = np.zeros(len(maps.basis_runs)), np.zeros(len(maps.loading_runs))
-    _add_transposed(maps.basis_runs, maps.basis, of_curves.reshape(of_curves.size), of_weights)
-    _add_transposed(maps.loading_runs, maps.loading, of_weights, of_coefficients)
-    _add_transposed(maps.pooling_runs, maps.pooling, of_coefficients, of_values)
+    add_transposed(maps.basis_runs, maps.basis, of_curves.reshape(of_curves.size), of_weights)
+    add_transposed(maps.loading_runs, maps.loading, of_weights, of_coefficients)
+    add_transposed(maps.pooling_runs, maps.pooling, of_coefficients, of_values)
 
 
 @kernel
@@ -131,7 +133,7 @@ def products(runs: Runs, entries: Array, vectors: Array, rows: int) -> Array:
     """Multiply each of some vectors by a matrix. BLAS would leave its threads spinning."""
     out = np.zeros((len(vectors), rows))
     for k in range(len(vectors)):
-        _add_product(runs, entries, vectors[k], out[k])
+        add_product(runs, entries, vectors[k], out[k])
     return out
 
 

@@ -101,7 +101,7 @@ def _onto_interval(row: Array, high: float, x: float) -> tuple[float, float, flo
 
 
 @inline
-def _prior_sd(row: Array, values: Array) -> tuple[float, float]:
+def prior_sd(row: Array, values: Array) -> tuple[float, float]:
     """Return a random effect's SD, and the derivative of its log in the length scale."""
     sd = values[int(row[SCALE_AT])]
     if row[LENGTHSCALE_AT] < 0:
@@ -131,7 +131,7 @@ def constrain(x: Array, priors: Packed, work: Array) -> float:
             density, work[OF_VALUE, i] = _log_density(table[i], work[VALUE, i])
             work[STANDARD, i] = work[VALUE, i]
         else:
-            sd = _prior_sd(table[i], work[VALUE])[0]
+            sd = prior_sd(table[i], work[VALUE])[0]
             shrink = work[SLOPE, i] = _shrinkage(table[i, INFORMATION], sd)
             z = work[STANDARD, i] = shrink * x[i]
             work[VALUE, i], work[OF_VALUE, i] = sd * z, 0.0
@@ -146,7 +146,7 @@ def constrain_adjoint(x: Array, priors: Packed, work: Array, out: Array) -> None
     (table, polytopes, normals), of_value = priors, work[OF_VALUE]
     for i in range(len(x)):
         if table[i, FAMILY] == RANDOM_EFFECT:
-            sd, log_slope = _prior_sd(table[i], work[VALUE])
+            sd, log_slope = prior_sd(table[i], work[VALUE])
             z, shrink = work[STANDARD, i], work[SLOPE, i]
             out[i] = (of_value[i] * sd - z) * shrink
             of_log_sd = of_value[i] * sd * z * shrink**2 + (z * z - 1) * (1 - shrink**2)

@@ -55,7 +55,8 @@ _FED = LANES - CONSTANT_STATES
 # The vectors in hand: E, h and its slope, G, P times h and its slope; then k and N G, going back.
 _E, _H, _SLOPE, _G, _SPREAD, _TURN, _K, _N_G = range(8)
 # c, and the sum's mean and variance; or going back, their adjoints.
-_C, _SUM, _SPARE, _VECTORS = range(8, 12)
+_C, _SUM, _SPARE = range(8, 11)
+_MEAN, _VECTORS = 11, 12  # m at the first time; or going back, r
 # The tape of each time: h, G, and P times the slope of h. With spans, G is that of the sample, and
 # there follow that of x and some scalars.
 _TAPED_H, _TAPED_G, _TAPED_TURN, _TAPED_WITH_X, _TAPED_SCALARS, _LONGEST_TAPE = range(6)
@@ -177,15 +178,45 @@ def _system(
 def _filter(system: _System, cuts: Array, curves: Array, slopes: Array) -> None:
     if system.by_shock:
         scale_start(system.cov, system.decays, curves[SIGMA, : system.period])
-    _forward(system, cuts, curves, slopes)
+    _forward(system, cuts, curves, slopes, np.int64(0))
 
 
 @routine
 def _adjoint(system: _System, curves: Array, out: Array) -> None:
-    _backward(system, curves, out)
+    _backward(system, curves, out, np.int64(0))
     if system.by_shock:
         cycle = curves[SIGMA, : system.period]
         scale_start_adjoint(system.big_n, system.decays, len(system.poles), cycle, out[SIGMA])
+
+
+@routine
+def take_over(
+    arguments: Packed, steps: Array, cuts: Array, curves: Array, state: Packed, out: Array
+) -> _System:
+    """Filter from a `state`: a time, and the mean and covariance whose first states are the tail.
+
+    It is the second half of a run of `recursive`, whose gradient is `out`.
+    """
+    (marks, by_shock, poles, table), (first, mean, cov) = arguments, state
+    tape = _new_tape(out.shape[1], marks)
+    system = _system(marks, np.int64(1), by_shock, poles, table, tape, steps)
+    for i in range(LANES):
+        system.vectors[_MEAN, i] = mean[i]
+        for j in range(LANES):
+            system.cov[i, j] = cov[i, j] / system.decays[i, j]
+    _forward(system, cuts, curves, out[MEMORY], first)
+    return system
+
+
+@inline
+def hand_back(system: _System, curves: Array, state: Packed, out: Array) -> None:
+    """Run the adjoint of `take_over`, and fill in the adjoints r and N of such a `state`."""
+    first, r, big_n = state
+    _backward(system, curves, out, first)
+    for i in range(LANES):
+        r[i] = system.vectors[_MEAN, i]
+        for j in range(LANES):
+            big_n[i, j] = system.big_n[i, j]
 
 
 @inline
@@ -208,7 +239,7 @@ def _sweep(system: _System, pi: float, inflow: float, both: bool) -> None:
 
 
 @inline
-def _forward(system: _System, cuts: Array, curves: Array, slopes: Array) -> None:
+def _forward(system: _System, cuts: Array, curves: Array, slopes: Array, first: int) -> None:
     """Filter. Unless `slopes` is empty, give it the slope in d of each h'm, and fill the tape."""
     table, vectors, steps, stride = (
         system.table,
@@ -216,8 +247,8 @@ def _forward(system: _System, cuts: Array, curves: Array, slopes: Array) -> None
         system.steps,
         _stride(system.marks),
     )
-    mean, pi, inflow = splat(0.0), 0.0, 0.0
-    for t in range(len(steps)):
+    mean, pi, inflow = get(vectors, _MEAN), 0.0, 0.0
+    for t in range(first, len(steps)):
         d, sigma, constant = curves[MEMORY, t], curves[SIGMA, t], 1.0 - get(vectors, _E)
         outer, inner = scales(sigma, system.by_shock)
         put(vectors, _H, loadings(table, 0, d, outer, constant))
@@ -267,12 +298,12 @@ def _sample(
 
 
 @inline
-def _backward(system: _System, curves: Array, out: Array) -> None:
+def _backward(system: _System, curves: Array, out: Array, first: int) -> None:
     vectors, big_n, tape, steps = system.vectors, system.big_n, system.tape, system.steps
     r, stride, poles = splat(0.0), _stride(system.marks), load(system.poles, 0)
     vectors[_SUM, 0] = vectors[_SUM, 1] = 0.0
     put(vectors, _C, r)
-    for t in range(len(steps) - 1, -1, -1):
+    for t in range(len(steps) - 1, first - 1, -1):
         here, sigma, fed = tape[stride * t :], curves[SIGMA, t], get(vectors, _E)
         h, with_x, n_g = get(here, _TAPED_H), get(here, _TAPED_G), get(vectors, _N_G)
         gained, curvature = total(r * with_x), total(n_g * with_x)
@@ -307,7 +338,8 @@ def _backward(system: _System, curves: Array, out: Array) -> None:
             variance = total(h * (with_x - sigma * fed)) + sigma**2
             along += total(of_g * with_x) + 2 * of_variance * variance + of_mean * prediction
             out[SIGMA, t] = along / sigma
-        _sweep_back(system, here[_TAPED_H], tape[stride * max(t - 1, 0) + _TAPED_G])
+        _sweep_back(system, here[_TAPED_H], tape[stride * max(t - 1, first) + _TAPED_G])
+    put(vectors, _MEAN, r)
 
 
 @inline

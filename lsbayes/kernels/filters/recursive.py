@@ -4,7 +4,8 @@ A process starts from rest, as in `started`, or in equilibrium. For the second, 
 lead steps before t = 1 repeat the first cycle of the curves, and the state before them is the fixed
 point of those steps. The adjoint runs back through them, so the start needs none of its own.
 
-A pure AR needs no filter once its last gap lies p steps back, and is finished directly.
+A pure AR needs no filter once its last gap lies p steps back, and is finished directly. Under
+long memory, the stretch after the last gap goes to `fractional`, less its `lags`.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows
-from lsbayes.kernels.filters import lyapunov, spans, started
+from lsbayes.kernels.filters import fractional, lags, lyapunov, spans, started
 from lsbayes.kernels.filters import steps as column
 from lsbayes.kernels.filters.innovations import (
     add_adjoints,
@@ -116,6 +117,10 @@ def run(
             started.backward(steps, curves, rows, table, work, kept, gradient)
         return loglik, gradient, finish(steps, cuts, curves, rows, marks, gradient)
     stop = len(steps) if tail + q else min(max(unknown + p, 1), len(steps))
+    known = unknown + p - lead  # the time from which the past values are
+    if tail == LANES and lead and not len(shocks):
+        stop = lead + lags.settled(curves, rows, known)
+    shared = tail > 0 and stop < len(steps)  # with `fractional`
 
     # One large block, which the allocator keeps between calls; it would give several back.
     series = 2 if q else 1  # x, and w
@@ -149,17 +154,29 @@ def run(
         mix(start, 1.0 if stable else math.nan, start, 1.0, cov)
     copy(start, cov)
     forward(system, stop, mean, cov)
-    _forward_directly(steps, cuts, curves, lead, stop, p)
+    values, first = np.zeros((lags.ROWS, length if shared else 0)), stop - lead
+    if shared:
+        lags.take_out(steps[lead:], curves, rows, known, first, values)
+        fixed = marks, by_shock, poles, table
+        later = fractional.take_over(
+            fixed, steps[lead:], cuts, curves, (first, mean, cov), gradient
+        )
+    else:
+        _forward_directly(steps, cuts, curves, lead, stop, p)
 
     loglik = score(steps, curves, rows, gradient)
     if len(weights):
         add_adjoints(steps, of_errors)
-        _backward_directly(steps, curves, lead, stop, p, gradient)
+        big_n = matrix(states, states)
+        if shared:
+            fractional.hand_back(later, curves, (first, r, big_n), gradient)
+            lags.take_out_adjoint(curves, rows, known, values, gradient)
+        else:
+            _backward_directly(steps, curves, lead, stop, p, gradient)
         scalars = np.zeros((4, stop))
         adjoints = Adjoints(
             tapes[-1], tapes[-series], scalars[0], scalars[1], scalars[2], scalars[3]
         )
-        big_n = matrix(states, states)
         backward(system, adjoints, lead, stop, r, big_n)
         if lead:
             _adjoint_transition(cycle, system.decay)
@@ -173,6 +190,8 @@ def run(
         replay(system, adjoints, stop, vectors[6], start)
         _collect(system, adjoints, curves, lead, period, table, gradient)
 
+    if shared:
+        lags.put_back(steps[lead:], first, values)
     return (
         loglik if stable else math.nan,
         gradient,

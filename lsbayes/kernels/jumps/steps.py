@@ -9,44 +9,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array
-from lsbayes.kernels.simd import exp, kernel, log
+from lsbayes.kernels.simd import exp, inline, log, routine
 
 type Whole = NDArray[np.int64]
 
 
-@kernel
-def with_steps(totals: Array, units: Array, sets: Whole, positions: Whole, sizes: Array) -> Array:
-    """Return a matrix of totals with each step added to its rows, times its set's `units`."""
-    out, length = totals.copy(), totals.shape[1]
-    for k in range(len(sets)):
-        for i in range(len(out)):
-            if units[sets[k], i]:
-                size, row, later = units[sets[k], i] * sizes[k], out[i], out[i, positions[k] :]
-                after = size * positions[k] / length
-                for t in range(positions[k]):
-                    row[t] += after - size
-                for t in range(len(later)):
-                    later[t] += after
-    return out
+@inline
+def add_steps(totals: Array, units: Array, position: int, size: float) -> None:
+    """Add one step to each row of a matrix of totals, times that row's unit."""
+    for i in range(len(totals)):
+        if units[i]:
+            row, rise = totals[i], units[i] * size
+            for t in range(len(row)):
+                row[t] += rise * (position / len(row) - (t < position))
 
 
-@kernel
+@inline
+def fill_against_steps(row: Array, out: Array) -> None:
+    """Find the product of a row with the step at each position. `out` may be that row."""
+    total, length = 0.0, len(row)
+    for t in range(length - 1, -1, -1):
+        total += row[t]
+        out[t] = total
+    for t in range(length):
+        out[t] -= total * (length - t) / length
+
+
+def steps_at(positions: Whole, length: int) -> Array:
+    """Return the step at each of some positions, as rows."""
+    return positions[:, None] / length - (np.arange(length) < positions[:, None])
+
+
 def against_steps(rows: Array) -> Array:
-    """Return the product of each row with the step at each position."""
-    out, length = np.empty(rows.shape), rows.shape[1]
-    for k in range(len(rows)):
-        total = 0.0
-        for t in range(length - 1, -1, -1):
-            total += rows[k, t]
-            out[k, t] = total
-        for t in range(length):
-            out[k, t] -= total * (length - t) / length
-    return out
+    """Do as `fill_against_steps`, to each row of a matrix."""
+    later = np.cumsum(rows[:, ::-1], axis=1)[:, ::-1]
+    return later - later[:, :1] * (1 - np.arange(rows.shape[1]) / rows.shape[1])
 
 
-@kernel
+@routine
 def inverse_factor(matrix: Array) -> Array:
-    """Return the lower triangular U with U'U the inverse of a positive definite matrix."""
+    """Return the lower triangular U with U'U the inverse of a matrix, from its lower half."""
     size = len(matrix)
     factor, inverse = np.zeros((size, size)), np.zeros((size, size))
     for i in range(size):
@@ -64,7 +66,7 @@ def inverse_factor(matrix: Array) -> Array:
     return inverse
 
 
-@kernel
+@routine
 def scan(
     cross: Array, whitener: Array, gradient: Array, slope: Array, own: Array, least: float
 ) -> tuple[Array, Array, Array, float]:

@@ -1,0 +1,68 @@
+"""The first fit ever: a second process compiles the sampler while the first compiles the filter.
+
+Numba compiles one function at a time in each process, and keeps the results on disk for all.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from lsbayes.design.design import Design
+from lsbayes.inference.auto.chains import Chains, Motion
+from lsbayes.inference.auto.stand_in import StandIn
+from lsbayes.inference.metric import Metric
+from lsbayes.inference.target import Target
+from lsbayes.kernels import source_hash
+from lsbayes.kernels.curves.assembly import forward
+from lsbayes.model import Model
+from lsbayes.threads import available_cores
+
+
+def side_by_side(design: Design, sampler: str, cores: int | None) -> None:
+    """Compile what a fit needs on two cores, unless that was done before."""
+    kept = any(Path(forward.stats.cache_path).glob(f"*forward_{source_hash()}*"))
+    if kept or (cores or available_cores()) < 2:
+        return
+    with _helper(sampler) as wait:
+        layout = design.sites[0]
+        curves = np.ones((len(layout.quantities), layout.length)) / 10
+        with np.errstate(all="ignore"):
+            layout.filter(layout.length).terms(layout.y, curves)
+        import_module("matplotlib.pyplot")  # which at first lists every font
+        wait()
+
+
+@contextmanager
+def _helper(sampler: str) -> Iterator[Callable[[], object]]:
+    """Yield a function that waits for the other process. If that fails, this one compiles all."""
+    command = [sys.executable, "-P", "-m", __name__, sampler]
+    try:
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    except OSError:
+        yield lambda: None
+        return
+    try:
+        yield process.wait
+    finally:
+        with suppress(OSError):
+            process.kill()
+        process.wait()
+
+
+def _compile(sampler: str) -> None:
+    """Take a step on a posterior that needs no filter."""
+    target = Target(Design.of(Model(), np.arange(20.0)))
+    x, density = np.zeros((1, target.size)), StandIn(target).blank().callback()
+    target.parameters(x)
+    if sampler == "auto":
+        motion = Motion(Metric([slice(0, target.size)], [np.eye(target.size)]), density)
+        Chains(x, np.random.default_rng(0), 1, 1).run(motion, 1)
+
+
+if __name__ == "__main__":
+    _compile(sys.argv[1])
