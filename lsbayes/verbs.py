@@ -47,7 +47,9 @@ class Verbs[F, E]:
             NaN is a gap. A panel takes a table or a dict with a column for each site, as from
             `read_frame`. Ragged ends are NaN too.
         draws, tune : int
-            The number of draws that each chain keeps, and that it first spends on tuning.
+            The number of draws that each chain keeps, and that it first spends on tuning. "auto"
+            needs only a fifth of `tune`. If 2000 or more draws in all do not converge, the chains
+            run on, with smaller steps if need be, and are thinned to `draws`. "pymc" does not.
         chains : int
         seed : int, optional
             On one machine, the same seed gives the same draws on any number of cores. Another
@@ -58,11 +60,11 @@ class Verbs[F, E]:
             The number of chains that run at once. By default, as many as there are cores.
         progressbar : bool
         sampler : {"nutpie", "auto", "pymc"}
-            All give the same posterior. The default is NUTS, by nutpie. "auto" is about ten times
-            as fast on most long records: it samples a cheap stand-in, and corrects the draws by the
-            real likelihood. Where that is unsound, and for several sites, it falls back on NUTS;
-            `Fit.sampler` says which ran. "pymc" hands the result of `build` to ``pm.sample``, and
-            is slow to start. `Adaptive` curves have a sampler of their own, and refuse "pymc".
+            All give the same posterior. The default is NUTS, by nutpie. "auto" is several times as
+            fast: it is Hamiltonian Monte Carlo whose chains are tuned together, and which moves on
+            a cheap stand-in where one is close enough. "pymc" hands the result of `build` to
+            ``pm.sample``, and is slow to start. `Adaptive` curves have a sampler of their own, and
+            refuse "pymc".
         check : bool
             Whether to run `Fit.check`, and warn if the model does not suit the data.
 

@@ -3,14 +3,17 @@
 Numba compiles one function at a time in each process, and keeps the results on disk for all.
 """
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
+from subprocess import DEVNULL
 
 import numpy as np
+from numba.core import config
 
 from lsbayes.design.design import Design
 from lsbayes.inference.auto.chains import Chains, Motion
@@ -41,8 +44,9 @@ def side_by_side(design: Design, sampler: str, cores: int | None) -> None:
 def _helper(sampler: str) -> Iterator[Callable[[], object]]:
     """Yield a function that waits for the other process. If that fails, this one compiles all."""
     command = [sys.executable, "-P", "-m", __name__, sampler]
+    shared = os.environ | {"NUMBA_CACHE_DIR": config.CACHE_DIR}  # which may be a temporary one
     try:
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(command, env=shared, stdout=DEVNULL, stderr=DEVNULL)
     except OSError:
         yield lambda: None
         return

@@ -11,6 +11,7 @@ from lsbayes.design.design import Design
 from lsbayes.design.layout import Layout
 from lsbayes.kernels import posterior
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS
+from lsbayes.kernels.filters import fractional, recursive, truncated
 from lsbayes.kernels.filters.innovations import log_terms
 from lsbayes.kernels.native import MATRIX, VECTOR, Callback, PythonCallback, address_of
 from lsbayes.kernels.stability import stable_cycles
@@ -75,8 +76,8 @@ class JointLikelihood:
             self._objectives[0],
             len(self._design.sites) * len(self._design.form.names),
         )
-        jitted = numba.extending.is_jitted(self._filters[0].kernel)
-        if len(self._filters) == 1 and type(objective) is FilterObjective and jitted:
+        ours = self._filters[0].kernel in (fractional.run, recursive.run, truncated.run)
+        if len(self._filters) == 1 and type(objective) is FilterObjective and ours:
             return compiled(self._design.sites[0], objective)
 
         def flat(point: Array, with_gradient: bool) -> tuple[float, Array | None]:

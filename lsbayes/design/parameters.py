@@ -138,7 +138,8 @@ class Space:
 
     def split(self, vectors: Array) -> dict[str, Array]:
         """Name the columns of an array of shape (..., size), as arrays (draws, their size)."""
-        return {name: vectors.reshape(-1, self.size)[:, at] for name, at in self.slices.items()}
+        rows = vectors.reshape(-1, self.size)
+        return {name: rows[:, at] for name, at in self.slices.items()}
 
 
 def design_matrix(pieces: list[Piece], times: Times) -> Array:

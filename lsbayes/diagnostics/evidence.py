@@ -68,22 +68,25 @@ def drift(x: Array) -> Evidence:
     return Evidence(special.chdtrc(_DRIFT_TERMS, power), math.sqrt(power / len(values)))
 
 
-def clusters(spread: Array) -> float:
-    """Return the p value for sizes of errors that follow their own past, beyond a step and a drift.
+def clusters(spread: Array, fitted: int = 1) -> float:
+    """Return the p value for sizes of errors that follow their own past.
 
-    The test is the score of GARCH's α, at two values of β.
+    The test is the score of GARCH's α, at two values of β. Slow terms have been `fitted` to them.
     """
-    sizes = spread[~np.isnan(spread)]
-    if len(sizes) <= 4 * _DRIFT_TERMS:
+    count = np.count_nonzero(~np.isnan(spread))
+    if count <= 4 * _DRIFT_TERMS:
         return 1.0
-    sizes = _without_step(sizes)
-    slow = fft.idct(fft.dct(sizes, norm="ortho")[: _DRIFT_TERMS + 1], n=len(sizes), norm="ortho")
-    relative = sizes / np.maximum(slow, _CALMEST * sizes.mean())
-    rho, pairs = correlations(relative, min(_SPELL_LAGS, len(sizes) // 4))
-    rho += (_DRIFT_TERMS + 1) / len(sizes)  # what taking out the slow change costs each lag
+    rho, pairs = correlations(spread, min(_SPELL_LAGS, count // 4))
     weights = np.power.outer(_BETAS, np.arange(len(rho)))
-    scores = weights @ (pairs * rho) / np.sqrt(weights**2 @ pairs)
-    return min(1.0, len(_BETAS) * float(special.ndtr(-scores.max())))
+    scores = weights @ (pairs * (rho + fitted / count)) / np.sqrt(weights**2 @ pairs)
+    return min(1.0, len(_BETAS) * float(special.ndtr(-np.nan_to_num(scores).max())))
+
+
+def clusters_beyond_drift(spread: Array) -> float:
+    """Do the same once a step and a slow drift are divided out."""
+    sizes = _without_step(spread[~np.isnan(spread)])
+    slow = fft.idct(fft.dct(sizes, norm="ortho")[: _DRIFT_TERMS + 1], n=len(sizes), norm="ortho")
+    return clusters(sizes / np.maximum(slow, _CALMEST), _DRIFT_TERMS + 1)
 
 
 def _without_step(sizes: Array) -> Array:

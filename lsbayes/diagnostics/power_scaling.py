@@ -152,7 +152,10 @@ class _Ordered(NamedTuple):
 
     def without(self, first: int, stop: int) -> "_Ordered":
         kept = (self.order < first) | (self.order >= stop)
-        values, order = (field[kept].reshape(len(kept), -1) for field in self)
+        values, order = (
+            self.values[kept].reshape(len(kept), -1),
+            self.order[kept].reshape(len(kept), -1),
+        )
         return _Ordered(values, np.where(order < first, order, order - (stop - first)))
 
 

@@ -17,7 +17,6 @@ from lsbayes.design.design import Design
 from lsbayes.inference.target import Density, Target
 from lsbayes.kernels.algebra import eigh, least_squares, product
 from lsbayes.kernels.curves.assembly import Runs, as_runs
-from lsbayes.kernels.simd import LANES
 
 PRIOR_DRAWS = 5.0  # what the last metric counts for, beside new draws
 _LARGEST_BLOCK = 250  # parameters; tuning has too few draws for more, and the cost is cubic
@@ -109,17 +108,12 @@ class Metric:
 def _blocks(design: Design) -> list[slice]:
     """Give a block to each site's own parameters, and to each of the others. Split long ones."""
     names = [name for name, at in design.slices.items() if at.start < design.size_without_jumps]
-    blocks = []
+    blocks: list[slice] = []
     for _, group in groupby(names, lambda name: design.owners.get(name, [name])[0]):
         places = [design.slices[name] for name in group]
         ends = [*range(places[0].start, places[-1].stop, _USUAL_BLOCK), places[-1].stop]
         blocks += map(slice, ends, ends[1:])
     return blocks
-
-
-def padded(rows: Array) -> Array:
-    """Fill each row to whole vectors, as the kernels take it."""
-    return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, -rows.shape[-1] % LANES)])
 
 
 class Whitened(Density):

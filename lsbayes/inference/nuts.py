@@ -38,8 +38,8 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
         made, growth = whole.vectors.shape[1], patience.growth(target.design, kept.vectors)
         wanted = min(math.ceil(made * growth), _MOST_THINNED * draws)
         # Where unstable values are rejected, steps of any size diverge.
-        stumbled = kept.statistics["diverging"].mean() > MAX_DIVERGENT
-        if stumbled := stumbled and not target.design.shared.rejected:
+        diverged = kept.statistics["diverging"].mean()
+        if stumbled := diverged > MAX_DIVERGENT and not target.design.shared.rejected:
             own = replace(own, draws=wanted, target_accept=1 - (1 - own.target_accept) / _FINER)
         elif wanted > made:
             own = replace(own, draws=wanted - made)

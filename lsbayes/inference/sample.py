@@ -72,7 +72,8 @@ class Sample(NamedTuple):
     def then(self, more: "Sample") -> "Sample":
         """Add more draws to each chain."""
         statistics = {n: np.hstack([s, more.statistics[n]]) for n, s in self.statistics.items()}
-        points = None if more.points is None else np.hstack([self.points, more.points])
+        known = [sample.points for sample in (self, more) if sample.points is not None]
+        points = np.hstack(known) if len(known) == 2 else None
         return Sample(np.hstack([self.vectors, more.vectors]), statistics, more.attrs, points)
 
     def thinned(self, draws: int) -> "Sample":

@@ -83,7 +83,7 @@ def evaluate(_: Any, handle: Any, x: Any, gradient: Any) -> Any:
 
 def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     """Return a value whose arrays count no references, for which threads would contend."""
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, numba.types.BaseTuple):
         parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
         return context.make_tuple(builder, kind, [_borrowed(context, builder, *p) for p in parts])
     if isinstance(kind, types.Array):
@@ -152,7 +152,7 @@ def _copier() -> Any:
             out[i] = x[i]
         return 0
 
-    reals = types.CPointer(types.float64)
+    reals = numba.types.CPointer(types.float64)
     signature = types.int64(types.int64, types.int64, reals, reals, types.voidptr)
     return numba.cfunc(signature, cache=True)(copy)
 

@@ -32,7 +32,8 @@ def mixing(draws: Array, tails: bool = False) -> pd.DataFrame:
         columns["r_hat"] = np.maximum(_r_hat(scores), _r_hat(_normal_scores(folded)))
         if tails:
             ends = np.quantile(values, [_TAIL, 1 - _TAIL], axis=(1, 2), keepdims=True)
-            columns["ess_tail"] = np.min([_ess(_split(1.0 * (values <= end))) for end in ends], 0)
+            lower, upper = (_ess(_split(np.where(values <= end, 1.0, 0.0))) for end in ends)
+            columns["ess_tail"] = np.minimum(lower, upper)
     table = pd.DataFrame(columns)
     table[np.isnan(values).any(axis=(1, 2))] = np.nan
     return table

@@ -62,10 +62,10 @@ class Sampled(FitCurves, FitChecks):
 
     @property
     def sampler(self) -> str:
-        """What made the draws: "nutpie" or "pymc", which are both NUTS, "stand-in" or "gibbs".
+        """What made the draws: "nutpie" or "pymc", which are both NUTS, or one of ours.
 
-        A model with an `Adaptive` curve runs "gibbs": NUTS, in turn with moves of the jumps.
-        Under ``sampler="auto"`` it is "stand-in", or "nutpie" with the reason among the `notes`.
+        Under ``sampler="auto"`` it is "hmc", or "stand-in" if the moves were made on one. A model
+        with an `Adaptive` curve runs "gibbs": NUTS, in turn with moves of the jumps.
         """
         return str(self._state.idata["posterior"].attrs.get("sampler", "nutpie"))
 

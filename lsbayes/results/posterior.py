@@ -39,7 +39,7 @@ class Assessed:
             sites = zip(design.names, self.draws.sites, strict=True)
             each = [truncation.problem(site, likelihood).at(name) for name, site in sites]
             problems.append(max(each, key=lambda problem: problem.category is not None))
-        if reason := attrs.get("fallback"):
+        if reason := attrs.get("fallback"):  # which only a saved fit can have
             text = f"The fast sampler fell back on NUTS, since {reason}."
             problems.append(Problem(text, code=FALLBACK))
         diverging = self.idata["sample_stats"].variables["diverging"].values

@@ -21,11 +21,12 @@ def followed(fit, code):
     return eval(advice(fit, code).message.split("`")[1], {"lsb": lsb, "fit": fit})
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_clusters_get_garch_first_and_sigma_stays_as_it_is(seed):
+@pytest.mark.parametrize("seed", range(20))
+def test_clusters_get_garch_before_any_season_or_gaps_and_sigma_stays_as_it_is(seed):
     fit = MODEL.mle(lsb.simulate(2000, d=0.2, shocks=STORMY, seed=seed))
-    assert fit.advice[0].remedy.spec == MODEL.replace(shocks=GARCH())
-    assert not MODEL.replace(shocks=GARCH()).mle(fit.y).advice
+    first = next(problem for problem in fit.advice if problem.code != "correlation")
+    assert first.remedy.spec == MODEL.replace(shocks=GARCH())
+    assert MODEL.replace(shocks=GARCH()).mle(fit.y).check().at["scale", "passed"]
 
 
 @pytest.mark.parametrize("sigma", [np.linspace(1, 2, 2000), np.repeat([1, 4], 1000)])

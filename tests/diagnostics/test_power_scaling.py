@@ -81,8 +81,9 @@ def test_diagnoses_of_known_cases(conflicting):
 
 def test_monte_carlo_error_is_the_spread_between_runs():
     runs = np.random.default_rng(1).normal(size=(40, 500, 1))
-    values = [power_scaling._distance(x, 0.5 * x[:, 0]) for x in runs]
-    errors = [power_scaling._distance_error(x, 0.5 * x[:, 0]) for x in runs]
+    pairs = [(power_scaling._Ordered.of(x), 0.5 * x[:, 0]) for x in runs]
+    values = [power_scaling._distance(*pair) for pair in pairs]
+    errors = [power_scaling._distance_error(*pair) for pair in pairs]
     assert np.mean(errors) == pytest.approx(np.std(values), rel=0.35)  # 3 SEs of an SD from 40
 
 

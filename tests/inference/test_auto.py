@@ -1,18 +1,28 @@
-"""`sampler="auto"` finds the true posterior and its true ESS, or gives way to NUTS."""
+"""`sampler="auto"` finds the true posterior, with a stand-in or without."""
+
+import warnings
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from numpy.testing import assert_allclose
+from scipy import special, stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Smooth
 from lsbayes.design.design import Design
+from lsbayes.inference import patience
+from lsbayes.inference.auto import screen
+from lsbayes.inference.auto.chains import Chains, Motion
 from lsbayes.inference.auto.stand_in import Probes, StandIn
+from lsbayes.inference.metric import Metric
 from lsbayes.inference.target import Target
+from lsbayes.kernels.auto import hamiltonian
+from lsbayes.kernels.native import PythonCallback
+from lsbayes.posterior import watching
+from lsbayes.posterior.quality import mixing
 from tests import dense_reference as dense
 from tests.cases import MODELS, series_for
-from tests.quick import QUICK, ROUGH, fitted
+from tests.quick import ROUGH
 
 U = np.linspace(0, 1, 600)
 SMOOTH = Model(d=Smooth(), sigma=Smooth())
@@ -38,10 +48,10 @@ def fit():
 @pytest.mark.parametrize("name", FILTERED)
 def test_the_stand_in_matches_the_posterior_where_it_was_fitted(name):
     real = Target(Design.of(MODELS[name], series_for(name)))
-    rng, stand_in = np.random.default_rng(1), StandIn(real)
+    rng = np.random.default_rng(1)
     x = real.start(rng, 0.3)
     probes = Probes.of(real, x + 1e-4 * rng.normal(size=(2 * real.size + 10, real.size)))
-    stand_in.fit(probes, np.ones(len(probes.points)))
+    stand_in = StandIn(real).fitted(probes).callback()
     assert_allclose(stand_in(x)[1], real(x)[1], rtol=1e-3, atol=1e-3)
     assert_allclose(real.value(x), real(x)[0], rtol=1e-11)
 
@@ -67,10 +77,8 @@ def exact():
     return y, np.interp(QUANTILES, mass.cumsum() - mass / 2, grid), sd
 
 
-@pytest.mark.parametrize("error", [0, 0.7])
-def test_the_weights_undo_an_error_in_the_stand_in_and_the_ess_pays_for_it(
-    exact, error, monkeypatch
-):
+@pytest.mark.parametrize(("error", "ran"), [(0, "stand-in"), (0.5, "stand-in"), (3, "hmc")])
+def test_an_error_in_the_stand_in_is_undone_or_else_it_is_dropped(exact, error, ran, monkeypatch):
     (y, quantiles, sd), regress = exact, StandIn._quadratic
 
     def tilted(*arguments):  # moves the stand-in's mean by `error` SDs
@@ -78,13 +86,42 @@ def test_the_weights_undo_an_error_in_the_stand_in_and_the_ess_pays_for_it(
         return found._replace(slope=found.slope + error / sd, ceiling=50.0)
 
     monkeypatch.setattr(StandIn, "_quadratic", tilted)
+    monkeypatch.setattr(screen, "_FEWEST_VALUES", 0)
     found = auto(Model(d=Constant(), sigma=1, mean=0), y, draws=2500)
-    draws, ess = found.idata["posterior"]["d_level"].values, found.mixing()["ess_bulk"].item()
-    assert found.sampler == "stand-in"
+    assert found.sampler == ran
+    draws = found.idata["posterior"]["d_level"].values
     assert_allclose(np.quantile(draws, QUANTILES), quantiles, atol=0.15 * sd)
-    worth = found.idata["posterior"].attrs["weight_efficiency"]
-    assert worth == pytest.approx(np.exp(-(error**2)), abs=0.1)
-    assert ess < 1.1 * len(np.unique(draws))
+
+
+def test_halved_steps_keep_the_posterior_of_a_funnel():
+    """The log SD v is a unit Gaussian. No one step suits both the neck and the mouth."""
+
+    def funnel(x, _):
+        v, scaled = x[0], x[1:] * np.exp(-2 * x[0])
+        squares = scaled @ x[1:]
+        return -(v**2 + squares) / 2 - 2 * v, np.r_[squares - v - 2, -scaled]
+
+    motion = Motion(Metric([slice(0, 3)], [np.eye(3)]), PythonCallback(funnel), step=0.7)
+    run = Chains(np.zeros((4, 3)), np.random.default_rng(1), 1, 1).run(motion, 4000)
+    assert (run.statistics[..., hamiltonian.STEPS] > 10).mean() > 0.1
+    ends = np.array([-2.0, -1, 0, 1])
+    below, expected = 1.0 * (run.points[..., :1] < ends), stats.norm.cdf(ends)
+    errors = np.sqrt(expected * (1 - expected) / mixing(below)["ess_bulk"])
+    assert (np.abs(below.mean(axis=(0, 1)) - expected) < 4 * errors).all() and errors[0] < 0.006
+
+
+def test_a_few_gaps_get_the_filled_record_as_a_stand_in(monkeypatch):
+    monkeypatch.setattr(screen, "_grouped", lambda *_: None)
+    y = lsb.simulate(400, d=0.9, seed=1)
+    y[[50, 51, 200]] = np.nan
+    model = Model(d=Constant(bounds=(-0.5, 1.5)), mean=0, sigma=1)
+    found, grid = auto(model, y), np.linspace(0.7, 1.1, 81)
+    rest = lsb.Kalman(start="rest")
+    mass = special.softmax([lsb.loglik(y, d=d, likelihood=rest) for d in grid])
+    quantiles = np.interp(QUANTILES, mass.cumsum() - mass / 2, grid)
+    draws = found.idata["posterior"]["d_level"].values
+    assert found.sampler == "stand-in"
+    assert_allclose(np.quantile(draws, QUANTILES), quantiles, atol=0.15 * draws.std())
 
 
 @pytest.mark.parametrize("shocks", [lsb.Gaussian(), lsb.SkewT(5, -0.3)], ids=repr)
@@ -115,44 +152,64 @@ def test_its_fit_is_like_any_other(fit, tmp_path):
     assert back.sampler == "stand-in" and back.summary().equals(fit.summary())
 
 
-def test_a_few_draws_are_thinned_from_enough_to_judge():
+def test_a_few_draws_are_not_made_more():
     with pytest.warns(lsb.ConvergenceWarning, match="Raise draws"):
         few = auto(SMOOTH, drifting(), draws=10, chains=1)
-    assert few.sampler == "stand-in" and len(np.unique(few.idata["posterior"]["d_level"])) == 10
+    assert few.idata["posterior"].attrs["thin"] == 1
 
 
-UNSUITED = {
-    "no stand-in followed": (SMOOTH, lsb.simulate(200, d=1, seed=1)),
-    "several peaks": (
-        Model(sigma=1, shocks=lsb.StudentT(3)),
-        lsb.simulate(200, seed=1) + np.resize([-20, 20], 200),
-    ),
-    "tails are very heavy": (
+WITHOUT = {
+    "a short record": (SMOOTH, drifting()[:100]),
+    "very heavy tails": (
         Model(d=Constant(), shocks=lsb.StudentT()),
-        lsb.simulate(500, d=0.2, shocks=lsb.StudentT(3), seed=1),
+        lsb.simulate(400, d=0.2, shocks=lsb.StudentT(2.3), seed=1),
     ),
-    "record is short": (SMOOTH, drifting()[:199]),
-    "cheap one already": (SMOOTH.replace(likelihood=lsb.Whittle()), drifting()),
-    "over 250 parameters": (Model(sigma=lsb.RandomWalk(1, span=1)), drifting()[:260]),
+    "Whittle": (Model(d=Constant(), likelihood=lsb.Whittle()), drifting()),
+    "many parameters": (Model(sigma=lsb.RandomWalk(1, span=1)), drifting()[:260]),
 }
 
 
+@pytest.mark.parametrize("case", WITHOUT)
+def test_it_converges_where_no_stand_in_serves(case, tmp_path):
+    (found := auto(*WITHOUT[case])).save(tmp_path / "fit.nc")
+    assert found.converged and lsb.load(tmp_path / "fit.nc").sampler == "hmc"
+
+
+def test_chains_at_rival_peaks_are_seen_to_disagree():
+    y = lsb.simulate(200, seed=1) + np.resize([-20, 20], 200)
+    with pytest.warns(lsb.ConvergenceWarning, match="disagree"):
+        auto(Model(sigma=1, shocks=lsb.StudentT(3)), y, chains=12, draws=50)
+
+
+@pytest.mark.parametrize("sampler", ["auto", "nutpie"])
+def test_chains_that_fall_short_run_on_and_are_thinned(sampler, monkeypatch):
+    model, y = Model(d=Constant()), lsb.datasets.nile()
+    options = {"draws": 500, "seed": 1, "check": False, "progressbar": False, "sampler": sampler}
+    with warnings.catch_warnings(action="ignore", category=lsb.ConvergenceWarning):
+        monkeypatch.setattr(patience, "FEWEST", 2001)
+        first = model.fit(y, **options)
+        monkeypatch.setattr(patience, "FEWEST", 2000)
+        monkeypatch.setattr(watching, "MIN_ESS", 1.5 * first.mixing()["ess_tail"].min())
+        longer = model.fit(y, **options)
+    assert longer.idata["posterior"].attrs["thin"] > 1
+    assert longer.mixing()["ess_tail"].min() > first.mixing()["ess_tail"].min()
+    assert dict(longer.idata["sample_stats"].sizes) == {"chain": 4, "draw": 500}
+
+
+def test_after_divergences_nuts_takes_smaller_steps():
+    options = {"target_accept": 0.4, "seed": 1, "check": False, "progressbar": False}
+    with warnings.catch_warnings(action="ignore", category=lsb.ConvergenceWarning):
+        model, y = Model(d=Constant()), lsb.simulate(40, d=0.48, seed=1)
+        few, enough = (model.fit(y, draws, **options).idata for draws in (499, 500))
+    assert few["posterior"].attrs["target_accept"] < enough["posterior"].attrs["target_accept"]
+    shares = [tree["sample_stats"]["diverging"].mean() for tree in (few, enough)]
+    assert shares[1] < shares[0] / 3
+
+
 @pytest.mark.filterwarnings(ROUGH)
-@pytest.mark.parametrize("reason", UNSUITED)
-def test_it_falls_back_on_nuts_and_says_why(reason, capsys, tmp_path):
-    (model, y), short = UNSUITED[reason], {"draws": 20, "tune": 30}
-    found = auto(model, y, **QUICK | short, progressbar=True)
-    assert reason in capsys.readouterr().err
-    found.save(tmp_path / "fit.nc")
-    for one in (found, lsb.load(tmp_path / "fit.nc")):
-        assert one.sampler == "nutpie" and reason in repr(one)
-    assert_array_equal(found._draws.vectors, fitted(model, y, **short)._draws.vectors)
-
-
-def test_unstable_draws_get_no_weight():
+def test_unstable_draws_are_rejected():
     model = Model(ar=[Constant(lsb.Prior("Normal", mu=0, sigma=1))] * 2, mean=0)
     found = auto(model, lsb.simulate(300, ar=[0.5, -0.97], seed=3))
-    assert found.sampler == "stand-in"
     assert -1 < found.idata["posterior"]["ar2_level"].min() < -0.99
 
 

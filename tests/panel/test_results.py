@@ -90,11 +90,11 @@ def test_a_saved_panel_gives_the_same_answers(name, tmp_path, monkeypatch):
             assert_frame_equal(pd.DataFrame(ours), pd.DataFrame(theirs))
 
 
-def test_a_seed_gives_the_same_draws_on_any_cores_and_auto_says_that_it_ran_nuts():
+@pytest.mark.parametrize("sampler", ["nutpie", "auto"])
+def test_a_seed_gives_the_same_draws_on_any_cores(sampler):
     panel, y, short = PANELS["unpooled"], network(), QUICK | {"draws": 10, "tune": 20}
-    first, second = panel.fit(y, **short, cores=1), panel.fit(y, **short, cores=4, sampler="auto")
+    first, second = (panel.fit(y, **short, cores=cores, sampler=sampler) for cores in (1, 4))
     assert first.idata.equals(second.idata)
-    assert second.sampler == "nutpie" and "no stand-in" in repr(second)
 
 
 def test_unpooled_independent_sites_are_estimated_as_if_alone():

@@ -40,8 +40,7 @@ def test_no_failure_of_the_stand_in_escapes(monkeypatch, error):
         raise error
 
     monkeypatch.setattr("lsbayes.inference.auto.expansion.expand", broken)
-    fit = fitted(Model(), lsb.simulate(250, seed=1), sampler="auto")
-    assert fit.sampler == "nutpie" and "broke down" in fit.notes[0]
+    assert fitted(Model(), lsb.simulate(400, seed=1), sampler="auto").sampler == "hmc"
 
 
 def test_smooth_curves_stand_still_while_values_are_appended():

@@ -1,5 +1,6 @@
 """Simulation-based calibration (Talts and others, 2018)."""
 
+import json
 import sys
 
 import numpy as np
@@ -66,16 +67,21 @@ PARTS = {
         d=lsb.Constant(), noise=lsb.Constant(lsb.Prior("HalfNormal", sigma=1)), **PLAIN
     ),
     "from rest": lsb.Model(d=lsb.Constant(bounds=(-0.5, 1.5)), ma=[lsb.Constant()], **PLAIN),
+    "two peaks": lsb.Model(
+        d=lsb.Constant(bounds=(-0.5, 1.5)), ar=[lsb.Constant(bounds=(-0.1, 0.999))], **PLAIN
+    ),
 }
 
 
-def parts(seed, part):
+def parts(seed, part, sampler="nutpie"):
     rng, model, length = np.random.default_rng(seed), PARTS[part], 80
     design = Design.of(model, np.arange(length))
     truth = Draws.of_vectors(design, prior_vectors(design, 1, rng)).shared
     c = {name: values[0] for name, values in truth.at(np.arange(length)).items()}
     if part == "from rest":
         covariance = dense.started_covariance(c["d"], c["sigma"], ma=[c["ma1"]])
+    elif part == "two peaks":
+        covariance = dense.started_covariance(c["d"], c["sigma"], ar=[c["ar1"]])
     else:
         covariance = dense.fractional_covariance(c["d"], c["sigma"])
     covariance += np.eye(length) * c.get("noise", 0) ** 2
@@ -88,7 +94,8 @@ def parts(seed, part):
     )
     y = np.full(length, np.nan)
     y[seen] = c["mean"][seen] + np.linalg.cholesky(covariance[np.ix_(seen, seen)]) @ z
-    fit = model.fit(y, draws=(RANKS - 1) * 5, seed=seed + 1, **ONE_CHAIN)
+    fit = model.fit(y, draws=(RANKS - 1) * 5, seed=seed + 1, sampler=sampler, **ONE_CHAIN)
+    peaks = len(json.loads(fit.idata["posterior"].attrs.get("peaks", "[[0]]"))[0])
     drawn = fit.idata["posterior"].isel(draw=slice(None, None, 5))
     divergent = fit.idata["sample_stats"]["diverging"].mean().item()
     return [
@@ -96,6 +103,7 @@ def parts(seed, part):
             "quantity": f"{part}: {name}",
             "rank": int((drawn[name] < true.item()).sum()),
             "divergent": divergent,
+            "peaks": peaks,
         }
         for name, true in truth.values.items()
     ]
@@ -159,17 +167,18 @@ def report(runs):
 
 
 def auto():
-    runs = replicate(calibration, 300, length=[400], sampler=["auto"])
-    report(runs)
-    report(
-        runs.query("ran == 'stand-in'")
-    )  # what ran depends only on the data, so these are uniform too
+    """What ran depends only on the data, so the ranks are uniform within each kind too."""
+    report(replicate(calibration, 300, length=[60], sampler=["auto"]))
+    report(runs := replicate(parts, 200, part=PARTS, sampler=["auto"]))
+    report(runs.query("peaks > 1"))
+    report(runs := replicate(calibration, 200, length=[400], sampler=["auto"]))
+    report(runs.query("ran == 'stand-in'"))
 
 
 if __name__ == "__main__":
     studies = {
         "smooth": lambda: report(replicate(calibration, 300)),
-        "parts": lambda: report(replicate(parts, 200, part=PARTS)),
+        "parts": lambda: report(replicate(parts, 200, part=list(PARTS)[:3])),
         "measured": lambda: report(replicate(measured, 300, part=MEASURED)),
         "auto": auto,
     }

@@ -153,11 +153,7 @@ class Seasons(Check):
             parts.append(Harmonic(count, period=round(max(period, 2.001), 3)))
         change = {"ar": [sum(parts), *model.ar[1:]]} if name == "ar" else {name: sum(parts)}
         problem = case.advise(text, change, case.better_transform if name == "sigma" else {})
-        # A cycle that is only roughly regular leaves correlation behind, and AR terms suit it.
-        rough = (
-            period not in calendar and _gains(evidence.without_cycle(case.x, period))[0].max() > 0
-        )
-        return Row(cycle.size, problem, int(rough))
+        return Row(cycle.size, problem, int(period not in calendar and _rough(case, name, period)))
 
 
 class Spread(Check):
@@ -170,7 +166,7 @@ class Spread(Check):
     def run(self, case: Case) -> Row:
         """Give clusters to GARCH, and a drift to sigma."""
         spread, has_garch = np.abs(case.x), case.layout.form.clusters
-        drift, beyond_drift = evidence.drift(spread), evidence.clusters(spread)
+        drift, beyond_drift = evidence.drift(spread), evidence.clusters_beyond_drift(spread)
         pattern = evidence.persistence(spread, min(_LAGS, len(spread) // 3))
         garch = {"shocks": GARCH(case.model.shocks.conditional)}
         drifts = case.clear(drift, _DRIFT, 1 / 2)
@@ -180,7 +176,7 @@ class Spread(Check):
                 text += " It may also come in clusters, which can pass for a drift."
                 changes = [change | garch for change in changes]
             return Row(drift.size, case.advise(text, case.better_transform, *changes))
-        pattern = pattern._replace(p=min(pattern.p, beyond_drift))
+        pattern = pattern._replace(p=min(pattern.p, evidence.clusters(spread)))
         if not (drifts or case.clear(pattern, _CLUSTERS, 1 / 2)):
             return Row(pattern.size)
         text = Text("The residuals' spread comes in clusters, which can mimic a change in sigma.")
@@ -202,6 +198,14 @@ class Spread(Check):
             ]
             changes.append({"sigma": sum([RandomWalk(1, span=span), *rest])})
         return changes
+
+
+def _rough(case: Case, name: str, period: float) -> bool:
+    """Tell whether a cycle leaves correlation behind, which AR terms or clusters suit better."""
+    if name != "sigma":
+        return bool(_gains(evidence.without_cycle(case.x, period))[0].max() > 0)
+    rest = evidence.without_cycle(np.abs(case.x), period)
+    return evidence.persistence(rest, min(_LAGS, len(rest) // 3)).p < case.level
 
 
 def _lagged_products(x: Array) -> Array:

@@ -72,7 +72,7 @@ def _filled(target: Target, real: Probes) -> Callback | None:
     curves = target.curves(real.points[real.values.argmax()])[0]
     guesses = curves[MEAN] + filter_.smooth(layout.y - curves[MEAN], curves)[1][SMOOTHED_MEANS]
     # The value after a gap is less well foretold than its guess makes it seem.
-    weights = 1.0 * ~(gaps | np.roll(gaps, 1))
+    weights = np.where(gaps | np.roll(gaps, 1), 0.0, 1.0)
     objective = FilterObjective(filter_, np.where(gaps, guesses, layout.y), weights)
     return target.replaced(target.maps, compiled(layout, objective)).callback()
 

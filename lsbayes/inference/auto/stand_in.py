@@ -7,7 +7,6 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.inference import tables
 from lsbayes.inference.auto import expansion
-from lsbayes.inference.metric import padded
 from lsbayes.inference.target import Target
 from lsbayes.kernels import Packed
 from lsbayes.kernels.algebra import product, solve_upper, triangular_factor
@@ -16,6 +15,7 @@ from lsbayes.kernels.auto.stand_in import Correction, Groups
 from lsbayes.kernels.curves.assembly import assemble
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS
 from lsbayes.kernels.native import Callback
+from lsbayes.kernels.simd import LANES
 
 _HEADROOM = 2.0  # nats
 _REWEIGHTINGS = 4
@@ -71,7 +71,9 @@ class StandIn:
 
     def _bound(self, groups: Packed, correction: Correction | None = None) -> Target:
         zeros = np.zeros(size := self.layout.size)
-        correction = correction or Correction(zeros, zeros, padded(np.zeros((size, size))), -1, 0.0)
+        correction = correction or Correction(
+            zeros, zeros, _padded(np.zeros((size, size))), -1, 0.0
+        )
         likelihood = Callback(kernel.likelihood, (groups, tuple(correction)))
         return self.posterior.replaced(self._grouped, likelihood)
 
@@ -99,5 +101,9 @@ class StandIn:
         bend[np.ix_(seen, seen)] = -product(product(inverse, slopes), inverse.T)
         heights = ((slope - product(values - origin, bend) / 2) * (values - origin)).sum(axis=1)
         return Correction(
-            origin, slope, padded(bend), self.tail, _HEADROOM + heights.max() + heights.std()
+            origin, slope, _padded(bend), self.tail, _HEADROOM + heights.max() + heights.std()
         )
+
+
+def _padded(rows: Array) -> Array:
+    return np.pad(rows, [(0, 0), (0, -rows.shape[1] % LANES)])

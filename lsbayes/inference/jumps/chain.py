@@ -25,7 +25,7 @@ _MOST_STATES = 60  # of a window, that are tuned to
 _SEARCH_STEPS = 150
 _PILOT = 80  # iterations at a site alone
 # The moves in an iteration, with one more for each usual jump.
-_REDRAWS = 5
+_REDRAWS = 4
 _SHIFTS = 2
 _MOST_MOVES = 16
 _NEARBY = 25  # times
@@ -82,7 +82,8 @@ class Chain:
     def sample(self, draws: int) -> Sample:
         """Return so many evenly spaced draws of those after tuning, without the axis of chains."""
         kept = thinning(self.done - self._settings.tune, draws)
-        points, jumps, rows = (field[kept] for field in self._joined())
+        points, jumps, every = self._joined()
+        rows = every[kept]
         statistics = {
             "diverging": rows[:, nuts.DIVERGING] > 0,
             "energy": rows[:, nuts.ENERGY],
@@ -92,7 +93,7 @@ class Chain:
             "step_size": rows[:, nuts.STEP_SIZE],
             "tree_depth": rows[:, nuts.DEPTH].astype(int),
         }
-        return Sample(self._posterior.parameters(points, jumps, self._rng), statistics)
+        return Sample(self._posterior.parameters(points[kept], jumps[kept], self._rng), statistics)
 
     def _advance(self, count: int) -> None:
         most = sum(jumping.term.size for jumping in self._posterior.jumping)
@@ -105,7 +106,7 @@ class Chain:
             metric=self._metric,
             work=self._usual_work,
             redraws=np.minimum(_REDRAWS + self._usual_counts, _MOST_MOVES),
-            shifts=int(min(_SHIFTS + self._usual_counts.sum(), _MOST_MOVES)),
+            shifts=min(_SHIFTS + int(self._usual_counts.sum()), _MOST_MOVES),
             step=self._step,
             target=self._settings.target_accept if self.done < self._settings.tune else 0.0,
             tuned=sum(len(earlier[0]) for earlier in self._rows),
@@ -131,8 +132,8 @@ class Chain:
             len(points) - skipped, min(len(points) - skipped, _MOST_STATES)
         ):
             x, sizes = np.split(points[at], [self._size])
-            inside = jumps[at, 0] >= 0
-            window.append(self._posterior(x, Steps(*jumps[at][:, inside], sizes[inside])))
+            sets, positions = jumps[at][:, inside := jumps[at, 0] >= 0]
+            window.append(self._posterior(x, Steps(sets, positions, sizes[inside])))
         self._tune_moves(window)
         self._tune_metric(window)
 

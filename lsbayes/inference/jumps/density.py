@@ -142,9 +142,8 @@ class JumpPosterior:
         for which, jumping in enumerate(self.jumping):
             own = jumps[:, 0] == which
             first = np.argsort(~own, axis=1, kind="stable")[:, : jumping.term.size]
-            inside, positions, sizes = (
-                np.take_along_axis(rows, first, 1) for rows in (own, jumps[:, 1], points[:, size:])
-            )
+            kept = np.arange(len(points))[:, None], first
+            inside, positions, sizes = own[kept], jumps[:, 1][kept], points[:, size:][kept]
             rate = vectors[:, at[jumping.rate]] = self.counts[which].rates(own.sum(1), rng)[:, None]
             vectors[:, at[jumping.times]], vectors[:, at[jumping.sizes]] = jumping.term.standard(
                 rate, inside, positions, sizes, self.design.length, rng

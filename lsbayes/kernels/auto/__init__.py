@@ -1,1 +1,1 @@
-"""The stand-in that `inference.auto` samples, and the sampler that runs on it."""
+"""The sampler that `inference.auto` runs, and the stand-in that it may run on."""
