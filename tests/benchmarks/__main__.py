@@ -184,7 +184,8 @@ def memory():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", lsb.ModelWarning)
+    for told_in_the_tables in (lsb.ModelWarning, lsb.ConvergenceWarning, lsb.DataWarning):
+        warnings.simplefilter("ignore", told_in_the_tables)
     # Memory comes first, because a child process inherits its parent's peak.
     sections = (memory, op, gradients, parts, scan, growth, panels, workflows, jobs, choosing)
     sections = {f.__name__: f for f in (*sections, *fits.SECTIONS, whole_fit, start_up)}

@@ -62,6 +62,13 @@ def series(longest=None):
     return {name: y for name, y in found.items() if len(y) <= (longest or len(y))}
 
 
+def rain():
+    """Return the last 3000 days of rain in a basin in Maine."""
+    path = reference("downloads/01022500_lump_cida_forcing_leap.txt")
+    with warnings.catch_warnings(action="ignore", category=lsb.DataWarning):
+        return lsb.read_series(path, column="prcp(mm/day)").tail(3000)
+
+
 def rivers(step):
     """Return the rivers of the forecast benchmark: "monthly", "weekly" or "daily"."""
     path = reference(f"rivers/{'monthly' if step == 'monthly' else 'daily'}.csv")

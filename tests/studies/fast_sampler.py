@@ -31,7 +31,7 @@ def distance(fit, bands):
 
 def agreement(seed, name, longer):
     model, y = (SMOOTH, records()[name]) if name in records() else suggested(name)
-    draws = longer * (3000 if len(y) > 300 else 5000)
+    draws = longer * (2500 if len(y) > 300 else 4000)
     with patch.object(patience, "FEWEST", math.inf):  # it is long enough
         long = model.fit(y, draws, 2, seed + longer, tune=300, target_accept=0.93, **QUIET)
     bands = {curve: long.curve(curve) for curve in long.varying or long.estimated}

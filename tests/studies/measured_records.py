@@ -1,4 +1,4 @@
-"""What is found in real records with limits, uneven samples or seasonal shocks."""
+"""What is found in real records with limits, uneven samples, clusters or seasonal shocks."""
 
 import sys
 import warnings
@@ -8,6 +8,7 @@ import pandas as pd
 
 import lsbayes as lsb
 from lsbayes import Constant, Harmonic, Measured, Model, Periodic, Polynomial
+from tests.studies import corpus
 from tests.studies.runner import reference, show
 
 OPTIONS = {"seed": 1, "progressbar": False, "check": False, "sampler": "auto"}
@@ -87,6 +88,21 @@ def cascais():
     show("Sea level at Cascais, mm a year", pd.DataFrame(rows).T.rename_axis("model"))
 
 
+def stormy():
+    """Ask whether sigma changed, as a share of its first value, with clusters and without."""
+    records, law, rows = corpus.series(), lsb.SkewT(), {}
+    model = Model(d=Constant(bounds=(-0.5, 1.5)), ma=[Constant()], sigma=LINE)
+    cases = {
+        "US inflation": (records["inflation_us_uk_fr us"], {"mean": Periodic(12)}),
+        "Agilent": (records["agilent_realised_variance"], {"transform": "log"}),
+    }
+    for name, (y, changes) in cases.items():
+        for shocks in (law, lsb.GARCH(law)):
+            fit = model.replace(shocks=shocks, **changes).fit(y, **OPTIONS)
+            rows[f"{name}, {shocks!r}"] = described(fit, "sigma", 1 / fit.curve("sigma").iat[0, 0])
+    show("The change in σ", pd.DataFrame(rows).T.rename_axis("record, shocks"))
+
+
 def months():
     """Keep the last 20 years monthly, average the earlier ones, and split those again."""
     model = Model(d=Constant(), ar=[Constant()], mean=Periodic(12), sigma=Periodic(12))
@@ -111,5 +127,5 @@ def months():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lsb.ConvergenceWarning)  # the tables report it
-    for name in sys.argv[1:] or ["phosphorus", "cascais", "months", "stadials", "steps"]:
+    for name in sys.argv[1:] or ["phosphorus", "cascais", "stormy", "months", "stadials", "steps"]:
         globals()[name]()

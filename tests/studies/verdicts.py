@@ -10,14 +10,13 @@ import pandas as pd
 
 import lsbayes as lsb
 from tests.studies import corpus
-from tests.studies.runner import reference, replicate, show
+from tests.studies.runner import replicate, show
 
 
 @cache
 def records():
-    rain = lsb.read_series(reference("downloads/USC00411885.dly"), column="PRCP").tail(3000)
     rivers = corpus.rivers("monthly") | corpus.rivers("weekly")
-    return corpus.series() | rivers | {"daily rain": rain}
+    return corpus.series() | rivers | {"daily rain": corpus.rain()}
 
 
 def verdict(seed, name):

@@ -92,7 +92,7 @@ def test_the_zeros_of_a_dry_river_are_a_limit():
 
 
 def test_values_that_fill_gaps_are_not_fitted_by_shrinking_onto_them():
-    found = suggested(np.where(np.arange(360) % 5, lsb.simulate(360, ar=[0.5], seed=1), 0.25))
+    found = suggested(np.where(np.arange(360) % 2, lsb.simulate(360, ar=[0.5], seed=1), 0.25))
     assert found.model.shocks == lsb.Gaussian() and isinstance(found.data, pd.Series)
     assert "Many values are equal" in str(found) and "ties" in found["failed"].iloc[0]
 

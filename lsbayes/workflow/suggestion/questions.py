@@ -17,6 +17,7 @@ from lsbayes.workflow.suggestion.trials import Trial
 _LONGEST_TABLE = 31  # of seasons; a longer cycle gets harmonics
 _LONGEST_AR_SEASON = 53
 _LONG_RUN = 0.02  # of the record
+_LARGE_HEAP = 1 / 3  # of the values. A t law could close in on two thirds of them.
 _HARMONICS = (1, 2, 3, 4, 6, 8, 12)
 _FIRST_HARMONICS: tuple[int, ...] = (1, 3)
 _HIGHEST_AR = 12
@@ -42,7 +43,9 @@ type Tried = Callable[[Recipe], Trial | None]
 def tied(record: Record) -> bool:
     """Tell whether so many values are equal that a model could score by shrinking onto them."""
     first, last = oddities.longest_run(record.readings) or (0, 0)
-    return bool(oddities.heaps(record.readings)) or last - first > _LONG_RUN * len(record)
+    readings = record.readings[~np.isnan(record.readings)]
+    heaped = np.isin(readings, oddities.heaps(readings)).mean()
+    return bool(heaped > _LARGE_HEAP or last - first > _LONG_RUN * len(record))
 
 
 @dataclass
