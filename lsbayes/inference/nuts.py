@@ -1,6 +1,5 @@
 """NUTS by nutpie, on the compiled density."""
 
-import math
 import sys
 from dataclasses import dataclass, replace
 from typing import Any
@@ -35,8 +34,8 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
     kept = whole = _run(target, settings, seed)
     own, draws = settings, settings.draws
     for attempt in range(1, _ATTEMPTS if draws * settings.chains >= patience.FEWEST else 0):
-        made, growth = whole.vectors.shape[1], patience.growth(target.design, kept.vectors)
-        wanted = min(math.ceil(made * growth), _MOST_THINNED * draws)
+        made = whole.vectors.shape[1]
+        wanted = patience.wanted(target.design, kept.vectors, made, _MOST_THINNED)
         # Where unstable values are rejected, steps of any size diverge.
         diverged = kept.statistics["diverging"].mean()
         if stumbled := diverged > MAX_DIVERGENT and not target.design.shared.rejected:

@@ -1,6 +1,6 @@
 """Whether a run should go on before it is handed over, which all the samplers ask alike."""
 
-import numpy as np
+import math
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
@@ -14,19 +14,21 @@ _LEAST_GROWTH = 1.5
 _MOST_GROWTH = 4.0
 
 
-def growth(design: Design, vectors: Array, usual_worth: float = 0.0) -> float:
-    """Return how many times as long the chains of these draws should be: 1 if they will do.
+def wanted(design: Design, kept: Array, made: int, most: int, usual_worth: float = 0.0) -> int:
+    """Return how many draws each chain should make in all, given those `kept` of the `made`.
 
     They must converge, and the median ESS in the tails must be some share of them, `usual_worth`.
-    It is 1 too if nothing would help, or if there are too few draws to converge.
+    No more are wanted if nothing would help, or past `most` times those that are kept.
     """
-    if (count := vectors[..., 0].size) < FEWEST:
-        return 1.0
-    table = watching.watched(Draws.of_vectors(design, vectors, chains=len(vectors)))
+    if (count := kept[..., 0].size) < FEWEST:
+        return made
+    table = watching.watched(Draws.of_vectors(design, kept, chains=len(kept)))
     r_hat, ess = table["r_hat"].max(skipna=False), table[["ess_bulk", "ess_tail"]].min(axis=None)
-    wanted = usual_worth * count / table["ess_tail"].median()
+    growth = usual_worth * count / table["ess_tail"].median()
     if r_hat > watching.MAX_R_HAT or ess < watching.MIN_ESS:
-        wanted = max(wanted, _SAFE_ESS / ess, _LEAST_GROWTH)
-    if wanted <= 1 or not r_hat < _HOPELESS:
-        return 1.0
-    return float(np.clip(wanted, _LEAST_GROWTH, _MOST_GROWTH))
+        growth = max(growth, _SAFE_ESS / ess, _LEAST_GROWTH)
+    if growth <= 1 or not r_hat < _HOPELESS:
+        return made
+    return min(
+        math.ceil(made * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)), most * kept.shape[1]
+    )

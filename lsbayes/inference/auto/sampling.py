@@ -24,13 +24,11 @@ _TRIAL = 0.06  # for that of a stand-in
 _USUAL_CHAINS = 4  # fewer are tuned for longer
 _FEWEST_IN_WINDOW = 5
 _CAUTION = 1.5  # the paths are rejected so many times as often as `target_accept` asks of NUTS
-_CHEAP = (
-    600  # values. Up to this many, over the moves for a draw, the draws are nearly independent.
-)
+_CHEAP = 600  # values times moves, for each draw. So a short record's draws are nearly independent.
 _MOST_MOVES = 3
 _MOST_THINNED = 8
 _EQUAL_WEIGHTS = {"weight_efficiency": 1.0, "pareto_k": -math.inf}  # which programs may read
-_USUAL_WORTH = 0.45  # of a draw in the tails, so that the ends of a band are within 0.07 SD
+_USUAL_WORTH = 0.45  # of a draw in the tails, so that a band's ends have an error of about 0.06 SD
 
 
 def sample(target: Target, settings: Settings, seed: int) -> Sample:
@@ -54,8 +52,7 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
         more, first = _as_sample(target, run), whole is None
         whole, made = whole.then(more) if whole else more, wanted
         kept = whole.thinned(settings.draws)
-        growth = patience.growth(design, kept.vectors, _USUAL_WORTH)
-        wanted = min(math.ceil(made * growth), _MOST_THINNED * settings.draws)
+        wanted = patience.wanted(design, kept.vectors, made, _MOST_THINNED, _USUAL_WORTH)
         if first and wanted > made and not screened:
             motion = motion._replace(metric=motion.metric.widened(run.points))
             motion = chains.tune(motion, _window(_LAST_WINDOW, settings), _acceptance(settings))[0]

@@ -1,6 +1,5 @@
 """The sampler of models with jumps."""
 
-import math
 import sys
 from functools import partial
 
@@ -30,8 +29,7 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
         _advance(chains, settings.tune + (made := wanted), settings)
         each = [chain.sample(settings.draws) for chain in chains]
         vectors = np.array([own.vectors for own in each])
-        growth = patience.growth(target.design, vectors)
-        wanted = min(math.ceil(made * growth), _MOST_THINNED * settings.draws)
+        wanted = patience.wanted(target.design, vectors, made, _MOST_THINNED)
     statistics = {n: np.array([own.statistics[n] for own in each]) for n in each[0].statistics}
     return Sample(vectors, statistics, {"sampler": NAME, "thin": made / settings.draws})
 
