@@ -73,7 +73,7 @@ def clusters(spread: Array, fitted: int = 1) -> float:
 
     The test is the score of GARCH's α, at two values of β. Slow terms have been `fitted` to them.
     """
-    count = np.count_nonzero(~np.isnan(spread))
+    count = int(np.count_nonzero(~np.isnan(spread)))
     if count <= 4 * _DRIFT_TERMS:
         return 1.0
     rho, pairs = correlations(spread, min(_SPELL_LAGS, count // 4))

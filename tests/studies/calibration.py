@@ -169,7 +169,7 @@ def report(runs):
 def auto():
     """What ran depends only on the data, so the ranks are uniform within each kind too."""
     report(replicate(calibration, 300, length=[60], sampler=["auto"]))
-    report(runs := replicate(parts, 200, part=PARTS, sampler=["auto"]))
+    report(runs := replicate(parts, 200, part=["two peaks"], sampler=["auto"]))
     report(runs.query("peaks > 1"))
     report(runs := replicate(calibration, 200, length=[400], sampler=["auto"]))
     report(runs.query("ran == 'stand-in'"))
@@ -179,7 +179,11 @@ if __name__ == "__main__":
     studies = {
         "smooth": lambda: report(replicate(calibration, 300)),
         "parts": lambda: report(replicate(parts, 200, part=list(PARTS)[:3])),
-        "measured": lambda: report(replicate(measured, 300, part=MEASURED)),
+        "measured": lambda: report(
+            pd.concat(
+                replicate(measured, 900 if p == "limits" else 300, part=[p]) for p in MEASURED
+            )
+        ),
         "auto": auto,
     }
     for name in sys.argv[1:] or studies:

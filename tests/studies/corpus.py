@@ -63,10 +63,10 @@ def series(longest=None):
 
 
 def rain():
-    """Return the last 3000 days of rain in a basin in Maine."""
+    """Return four years of daily rain in a basin in Maine."""
     path = reference("downloads/01022500_lump_cida_forcing_leap.txt")
     with warnings.catch_warnings(action="ignore", category=lsb.DataWarning):
-        return lsb.read_series(path, column="prcp(mm/day)").tail(3000)
+        return lsb.read_series(path, column="prcp(mm/day)")
 
 
 def rivers(step):

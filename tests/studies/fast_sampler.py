@@ -1,4 +1,7 @@
-"""The bands of `sampler="auto"` against those of a long NUTS run, on every real series."""
+"""The bands of `sampler="auto"` against those of a long NUTS run, on real series.
+
+By default it takes every third record. Name some, or pass "all" for each, with the rivers.
+"""
 
 import math
 import sys
@@ -40,8 +43,9 @@ def agreement(seed, name, longer):
 
 
 if __name__ == "__main__":
-    rivers = list(corpus.rivers("monthly") | corpus.rivers("weekly"))[::6]
-    runs = replicate(agreement, 1, name=sys.argv[1:] or [*records(), *rivers], longer=[1])
+    every = [*records(), *corpus.rivers("monthly"), *corpus.rivers("weekly")]
+    names = every if sys.argv[1:] == ["all"] else sys.argv[1:] or list(records())[::3]
+    runs = replicate(agreement, 1, name=names, longer=[1])
     # The first run of NUTS has nearly as much Monte Carlo error as the fit that it judges.
     again = replicate(agreement, 1, name=runs.query("distance > @LIMIT")["name"], longer=[5])
     runs = pd.concat([runs, again]).drop(columns="replicate")
