@@ -11,14 +11,13 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
-from lsbayes.inference.metric import curvature
+from lsbayes.inference.metric import curvature, rough_precision
 from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import eigh, product
 from lsbayes.kernels.curves.parameters import SLOPE, STANDARD, constrain
 from lsbayes.posterior.priors import log_priors, share_allowed
 
 _EVALUATIONS = 400
-_INFORMATION = 0.15  # roughly, in one value, about a coordinate that has a prior of its own
 
 
 class Peak(NamedTuple):
@@ -37,8 +36,7 @@ def marginal(design: Design, rng: np.random.Generator, near: Peak | None = None)
     It then also takes that peak's shape for a first guess at its own, which saves most steps.
     """
     density, parameters = Target(design), design.parameters.values()
-    sharp = np.hstack([[p.prior is not None and not p.smoothing] * p.size for p in parameters])
-    precision = np.diag(1 + _INFORMATION * np.isfinite(design.shared.y).sum() * sharp)
+    precision = np.diag(rough_precision(design))
     names = [(p.name, p.size, k) for p in parameters for k in range(p.size)]
     with np.errstate(all="ignore"):
         start = density.start(rng, 0.05)

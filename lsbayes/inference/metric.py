@@ -24,7 +24,15 @@ _WIDE = 1.5  # a variance under the metric
 _USUAL_BLOCK = 64
 _EVALUATIONS = 600  # to find a peak
 _DIFFERENCE = 1e-4
+_INFORMATION = 0.15  # roughly, in one value, about a coordinate that has a prior of its own
 _FLATTEST = 0.3  # the least curvature that is believed; a prior alone gives about 1
+
+
+def rough_precision(design: Design) -> Array:
+    """Guess the posterior's precision along each coordinate, for a search to start with."""
+    parameters = design.parameters.values()
+    sharp = np.hstack([[p.prior is not None and not p.smoothing] * p.size for p in parameters])
+    return 1 + _INFORMATION * np.isfinite(design.shared.y).sum() * sharp
 
 
 def curvature(density: Callable[[Array], tuple[float, Array]], x: Array) -> tuple[Array, Array]:

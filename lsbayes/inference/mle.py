@@ -13,7 +13,7 @@ from lsbayes.design import correlation
 from lsbayes.design.design import Design
 from lsbayes.design.parameters import design_matrix
 from lsbayes.errors import ConvergenceWarning, InputError, Problem
-from lsbayes.inference import rivals
+from lsbayes.inference import peaks
 from lsbayes.inference.target import NO_START, START_ATTEMPTS, Target
 from lsbayes.threads import available_cores
 
@@ -170,7 +170,7 @@ class Surface:
         mimics = ["d"] if "d" in layout.estimated else []
         for group in layout.constrained("range", "rejection"):
             mimics.append(next(name for name in group.names if name in lags))
-        guesses: list[Mapping[str, Any]] = [{}, *rivals.guesses(layout)]
+        guesses: list[Mapping[str, Any]] = [{}, *peaks.guesses(layout)]
         if len(mimics) > 1:
             guesses += [
                 {n: layout.quantities[n].role.sizes.start + 0.8 * halves[n]} for n in mimics

@@ -11,7 +11,7 @@ FEWEST = 2000  # draws; whoever asks for fewer wants speed
 _HOPELESS = 1.3  # an R-hat that more draws will not mend
 _SAFE_ESS = 800  # at which R-hat seldom passes its limit by chance
 _LEAST_GROWTH = 1.5
-_MOST_GROWTH = 4.0
+_MOST_GROWTH = 2.5
 
 
 def wanted(design: Design, kept: Array, made: int, most: int, usual_worth: float = 0.0) -> int:

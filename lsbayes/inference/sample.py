@@ -67,7 +67,7 @@ class Sample(NamedTuple):
     vectors: Array  # of all the parameters, as in `Design.slices`
     statistics: dict[str, Array]  # "diverging", and any others
     attrs: Mapping[str, str | float] = MappingProxyType({})  # for the posterior
-    points: Array | None = None  # the x of each draw. With these, "lp" is the target's value.
+    points: Array | None = None  # the x of each draw
 
     def then(self, more: "Sample") -> "Sample":
         """Add more draws to each chain."""

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numba
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
@@ -18,7 +18,16 @@ from lsbayes.inference import tables
 from lsbayes.kernels import Packed, posterior
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.curves.assembly import assemble, backward, forward, pull_back
-from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS, constrain
+from lsbayes.kernels.curves.parameters import (
+    HIGH,
+    LOW,
+    OF_VALUE,
+    SOFT,
+    UNIT,
+    VALUE,
+    WORK_ROWS,
+    constrain,
+)
 from lsbayes.kernels.native import MATRIX, VECTOR, Callback, PythonCallback, address_of
 
 START_ATTEMPTS = 2000
@@ -154,6 +163,21 @@ class Target(Density):
         """Return the same density, whose chains start near a point."""
         other = copy(self)
         other.origin = origin
+        return other
+
+    def between(self, at: int, low: float, high: float) -> "Target":
+        """Return the density with an unbounded parameter cut to a range that holds the origin."""
+        assert self.origin is not None
+        other, (table, *rest) = copy(self), self.priors
+        row, value = (table := table.copy())[at], self.parameters(self.origin)[at]
+        row[LOW], row[HIGH], row[SOFT] = low, high, True
+        if low == -math.inf:  # a wall above is one below, seen in a mirror
+            row[LOW], row[HIGH], row[UNIT] = high, math.inf, -row[UNIT]
+        other.priors, other.origin = (table, *rest), (origin := self.origin.copy())
+        if math.isfinite(high - low):
+            origin[at] = special.logit((value - low) / (high - low))
+        else:
+            origin[at] = math.log(math.expm1((value - row[LOW]) / row[UNIT]))
         return other
 
     def scored_by(self, score: Callable[[Array, Array], tuple[float, Array]]) -> "Target":

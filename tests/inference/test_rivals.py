@@ -1,9 +1,9 @@
-"""Posteriors with a peak on each side of d = 1/2."""
+"""Posteriors with a peak on each side of d = 1/2, or at several levels of the mean."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model
@@ -30,6 +30,36 @@ def test_the_peaks_are_sampled_in_proportion(sampler):
     assert 0.1 < expected < 0.9
     assert (fit.curve_draws("d", [0]) < 0.5).mean() == pytest.approx(expected, abs=0.05)
     assert "separate peaks" in " ".join(fit.summary().attrs["notes"])
+
+
+def two_levels():
+    """Return a record that falls halfway, and a model whose drifting memory can explain that."""
+    y = lsb.simulate(120, mean=2.5 * (np.arange(120) < 60), seed=6)
+    priors = {"level": lsb.Prior("Normal", mu=0.5, sigma=1e-3), "scale": 1e-4}
+    return y, Model(d=lsb.Smooth(**priors), sigma=1.0)
+
+
+@pytest.mark.parametrize("sampler", ["auto", "nutpie"])
+def test_peaks_along_the_mean_are_sampled_in_proportion(sampler):
+    y, model = two_levels()
+    fit = model.fit(y, sampler=sampler, **QUIET)
+    prior_of = {name: dict(prior.parameters) for name, prior in fit.priors.items()}
+    means, slopes, u = np.linspace(-1.5, 4, 56), np.linspace(-7, 7, 29), np.arange(1, 121) / 120
+    ds = 0.499 * np.tanh(0.5 + slopes[:, None] * (u - u.mean()))
+    grid = np.array([[lsb.loglik(y, d, mean=mean) for d in ds] for mean in means])
+    grid += stats.norm.logpdf(means, *prior_of["mean_level"].values())[:, None]
+    grid += stats.norm.logpdf(slopes, *prior_of["d_slope"].values())
+    expected = special.softmax(grid).sum(axis=1)[means > 1.25].sum()
+    assert 0.1 < expected < 0.9
+    assert (fit.idata["posterior"]["mean_level"] > 1.25).mean() == pytest.approx(expected, abs=0.05)
+    assert fit.converged and "separate peaks, at a mean near" in " ".join(fit.notes)
+
+
+def test_a_peak_that_lies_far_from_the_data_is_found(reference_data):
+    y = lsb.read_series(reference_data / "series/amerikamaru.csv", column="rudder")
+    fit = Model(d=lsb.Smooth(), sigma=lsb.Smooth()).fit(y, 200, sampler="auto", **QUIET)
+    means = fit.idata["posterior"]["mean_level"]
+    assert (means < 0).mean() > 0.5 and (means > 20).mean() > 0.02
 
 
 def test_one_peak_is_sampled_once_and_without_a_word():

@@ -1,7 +1,7 @@
 """AR and MA terms on a stretch without gaps, where they need no states.
 
 There the past values x are known, and so is w[t] = x[t] - sum ar x - sum ma w, once the unknown w
-from before the stretch has died away. What is left of the series is fractional noise.
+from before the stretch has died away. What is left is white or fractional noise.
 """
 
 import numpy as np

@@ -4,8 +4,8 @@ A process starts from rest, as in `started`, or in equilibrium. For the second, 
 lead steps before t = 1 repeat the first cycle of the curves, and the state before them is the fixed
 point of those steps. The adjoint runs back through them, so the start needs none of its own.
 
-A pure AR needs no filter once its last gap lies p steps back, and is finished directly. Under
-long memory, the stretch after the last gap goes to `fractional`, less its `lags`.
+A pure AR needs no filter once its last gap lies p steps back, and is finished directly. Otherwise
+the stretch after the last gap loses its `lags`, which leaves white or `fractional` noise.
 """
 
 import math
@@ -118,9 +118,10 @@ def run(
         return loglik, gradient, finish(steps, cuts, curves, rows, marks, gradient)
     stop = len(steps) if tail + q else min(max(unknown + p, 1), len(steps))
     known = unknown + p - lead  # the time from which the past values are
-    if tail == LANES and lead and not len(shocks):
+    if (tail == LANES or (q and not tail)) and lead and not len(shocks):
         stop = lead + lags.settled(curves, rows, known)
-    shared = tail > 0 and stop < len(steps)  # with `fractional`
+    unlagged = tail + q > 0 and stop < len(steps)
+    shared = unlagged and tail > 0  # with `fractional`
 
     # One large block, which the allocator keeps between calls; it would give several back.
     series = 2 if q else 1  # x, and w
@@ -154,15 +155,16 @@ def run(
         mix(start, 1.0 if stable else math.nan, start, 1.0, cov)
     copy(start, cov)
     forward(system, stop, mean, cov)
-    values, first = np.zeros((lags.ROWS, length if shared else 0)), stop - lead
-    if shared:
+    values, first = np.zeros((lags.ROWS, length if unlagged else 0)), stop - lead
+    if unlagged:
         lags.take_out(steps[lead:], curves, rows, known, first, values)
+    if shared:
         fixed = marks, by_shock, poles, table
         later = fractional.take_over(
             fixed, steps[lead:], cuts, curves, (first, mean, cov), gradient
         )
     else:
-        _forward_directly(steps, cuts, curves, lead, stop, p)
+        _forward_directly(steps, cuts, curves, lead, stop, 0 if unlagged else p)
 
     loglik = score(steps, curves, rows, gradient)
     if len(weights):
@@ -170,9 +172,10 @@ def run(
         big_n = matrix(states, states)
         if shared:
             fractional.hand_back(later, curves, (first, r, big_n), gradient)
-            lags.take_out_adjoint(curves, rows, known, values, gradient)
         else:
-            _backward_directly(steps, curves, lead, stop, p, gradient)
+            _backward_directly(steps, curves, lead, stop, 0 if unlagged else p, gradient)
+        if unlagged:
+            lags.take_out_adjoint(curves, rows, known, values, gradient)
         scalars = np.zeros((4, stop))
         adjoints = Adjoints(
             tapes[-1], tapes[-series], scalars[0], scalars[1], scalars[2], scalars[3]
@@ -190,7 +193,7 @@ def run(
         replay(system, adjoints, stop, vectors[6], start)
         _collect(system, adjoints, curves, lead, period, table, gradient)
 
-    if shared:
+    if unlagged:
         lags.put_back(steps[lead:], first, values)
     return (
         loglik if stable else math.nan,
