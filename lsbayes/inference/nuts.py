@@ -19,6 +19,7 @@ from lsbayes.kernels.native import Callback, copier
 from lsbayes.posterior.watching import MAX_DIVERGENT
 
 _LOW_RANK_SIZE = 250  # with more parameters, tuning has too few draws to learn correlations
+_SHORT = 200  # values. Without lags, learning them then costs more than all the gradients.
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.3}  # its 2 takes more steps
 _MOST_WHITENED = 1500  # parameters; the cost grows as the cube
 _FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is several times as fast.'
@@ -62,7 +63,9 @@ def _run(target: Target, settings: Settings, seed: int) -> Sample:
         points, statistics = _chains(whitened, settings, seed, low_rank=False)
         points = whitened.coloured(points)
     else:
-        points, statistics = _chains(target, settings, seed, low_rank=target.size <= _LOW_RANK_SIZE)
+        plain = design.length < _SHORT and not design.shared.groups
+        low_rank = target.size <= _LOW_RANK_SIZE and not plain
+        points, statistics = _chains(target, settings, seed, low_rank=low_rank)
     return Sample(target.parameters(points), statistics, points=points)
 
 
