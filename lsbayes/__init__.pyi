@@ -42,6 +42,7 @@ from .series import regrid as regrid
 from .workflow.backtest import backtest as backtest
 from .workflow.batch import fit_many as fit_many
 from .workflow.comparison import compare as compare
+from .workflow.cross_validation import cross_validate as cross_validate
 from .workflow.study import sensitivity_study as sensitivity_study
 from .workflow.suggestion.search import suggest as suggest
 

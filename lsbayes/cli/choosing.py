@@ -20,6 +20,7 @@ def model_and_series(options: Namespace) -> tuple[Model, inputs.Data]:
     )
     lines = [f"Chosen from {len(suggestion)} candidates: {as_flags(suggestion.model)}"]
     lines += [*("- " + reason for reason in suggestion.reasons), *suggestion.attrs["notes"]]
+    lines += ["The covariates are added to that model's mean."] if options.covariate else []
     print("\n".join(map(messages.line, lines)) + "\n", flush=True)
     return suggestion.model, suggestion.data
 
@@ -28,6 +29,7 @@ def page(suggestion: Suggestion) -> report.Document:
     """Return the part of a report that says how the model was chosen."""
     page = report.Document()
     page.heading("How the model was chosen")
+    page.notice(CHOSEN_ON_THE_DATA)
     count = len(suggestion)
     page.text(f"It is the best of {count} candidates, which candidates.csv lists. As options:")
     page.code(as_flags(suggestion.model))

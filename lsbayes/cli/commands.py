@@ -7,13 +7,15 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lsbayes import datasets
-from lsbayes.checks import fits_in_memory, probability, whole
+from lsbayes.checks import fits_in_memory, probability, real, whole
 from lsbayes.cli import choosing, compiling, inputs, messages, results, sections, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import MEASURING, READING
@@ -27,13 +29,14 @@ from lsbayes.limits import MAX_LENGTH
 from lsbayes.loading import load
 from lsbayes.model import Model
 from lsbayes.panel import Panel
+from lsbayes.posterior.paths import usual_horizon
 from lsbayes.series import as_record
 from lsbayes.text import Text
 from lsbayes.workflow.batch import fit_many
 from lsbayes.workflow.names import file_stems
 
 _COMPILING = " (the first run also compiles, which takes a while)"
-_LONGEST_DEFAULT_HORIZON = 50
+_WIDTH = 100  # characters
 _DEPTH_AHEAD = 1000  # steps, so that a saved fit can forecast
 _DEMO_YEARS = 1500
 _DEMO_KEY = (
@@ -52,10 +55,12 @@ def demo(options: Namespace) -> int:
 
 def fit(options: Namespace) -> int:
     """Fit a user's file."""
+    if options.drought is not None:
+        real("--drought", options.drought)
     if options.panel:
-        return _fit_and_write(
-            spelling.panel_of(options), inputs.frame(options), options, [options.file]
-        )
+        panel, table = spelling.panel_of(options), inputs.frame(options)
+        panel = panel.replace(model=inputs.with_covariates(panel.model, table, options))
+        return _fit_and_write(panel, table, options, [options.file])
     if options.pooling or options.independent:
         raise InputError("--pooling and --independent are about many sites, so they need --panel.")
     if options.auto:  # refuse what can be refused, before the search
@@ -66,10 +71,13 @@ def fit(options: Namespace) -> int:
 
 def _model_and_series(options: Namespace) -> tuple[Model, inputs.Data]:
     if options.auto:
-        return choosing.model_and_series(options)
-    ahead = max(getattr(options, "horizon", None) or 0, _DEPTH_AHEAD)
-    model = spelling.model_of(options, inputs.depth(options, min(ahead, MAX_LENGTH // 2)))
-    return model, inputs.series(options.file, options)
+        inputs.covariates(options)  # which may be refused, and the search is long
+        model, y = choosing.model_and_series(options)
+    else:
+        ahead = max(getattr(options, "horizon", None) or 0, _DEPTH_AHEAD)
+        model = spelling.model_of(options, inputs.depth(options, min(ahead, MAX_LENGTH // 2)))
+        y = inputs.series(options.file, options)
+    return inputs.with_covariates(model, y, options), y
 
 
 def _fit_and_write(
@@ -77,7 +85,12 @@ def _fit_and_write(
 ) -> int:
     """Try before the sampling all that could be refused after it."""
     sampler, design = _sampler(options), Design.of(spec, y)
-    horizon = _horizon(options, design.length)
+    times = design.sites[0].times
+    horizon = _horizon(options, design.length, times.covariates)
+    for covariate in times.covariates:
+        replace(times, positions=np.arange(design.length + horizon)).covariate(covariate)
+    if options.drought is not None and not horizon:
+        raise InputError("--drought needs a forecast, and so covariates that run past the series.")
     cells = horizon * options.draws * options.chains * len(design.sites)
     fits_in_memory("horizon x draws", cells, "Shorten --horizon.")
     design.shared.filter(design.length + horizon)
@@ -107,21 +120,25 @@ def _saved(sample: Callable[..., Any], folder: Folder, name: str, options: Names
 def _write(fitted: Any, folder: Folder, horizon: int, options: Namespace, key: str) -> int:
     _progress(options, "making the tables, the figure and the report")
     try:
-        ahead = fitted.forecast(horizon, options.prob, fitted.seed, extrapolate=options.extrapolate)
-        folder.fill(results.files(fitted, ahead, options))
+        products = results.Products(fitted, horizon, options)
+        folder.fill(products.files())
     except Exception:
         messages.say(f"only the fit itself could be written, as {folder.path / 'fit.nc'}")
         raise
-    summary, steps = sections.headline(fitted.summary(options.prob)), sorted({0, horizon - 1})
-    ends = ahead.table.iloc[slice(horizon - 1, None, horizon) if fitted.panel else steps]
+    for paragraph in products.findings:
+        print(textwrap.fill(messages.line(paragraph), _WIDTH, break_on_hyphens=False), end="\n\n")
+    summary = sections.headline(fitted.summary(options.prob))
     _show(f"{messages.line(fitted.verdict)}\n{fitted.title}", summary, options.warnings)
     for name in fitted.jumping:
         if len(jumps := sections.likely_jumps(fitted.breaks(name))):
             _show(f"Jumps in {name}", jumps, [], [])
         else:
             print(f"No jump in {name} is likely.\n")
-    ends = ends.rename_axis([None] * ends.index.nlevels)
-    _show(f"Forecast (lower to upper is {100 * options.prob:g}% in both tables)", ends, [], [])
+    if products.forecast is not None:
+        steps = slice(horizon - 1, None, horizon) if fitted.panel else sorted({0, horizon - 1})
+        ends = products.forecast.table.iloc[steps]
+        ends = ends.rename_axis([None] * ends.index.nlevels)
+        _show(f"Forecast (lower to upper is {100 * options.prob:g}% in both tables)", ends, [], [])
     if key:
         print(key)
     _wrote(folder)
@@ -137,7 +154,7 @@ def forecast(options: Namespace) -> int:
     if options.out != "-":
         folder = Folder(options.out, r"forecast\.(csv|png)", ["forecast.png"], [str(file)])
     prediction = fitted.forecast(
-        _horizon(options, len(fitted.y)), options.prob, seed, extrapolate=options.extrapolate
+        _horizon(options, len(fitted.y), {}), options.prob, seed, extrapolate=options.extrapolate
     )
     if fitted.advice:
         options.warnings(fitted.verdict)
@@ -170,7 +187,15 @@ def sensitivity(options: Namespace) -> int:
     if options.scheduler is not None and not options.vary:
         raise InputError("--scheduler runs the fits of --vary, and none was given.")
     if inputs.is_saved_fit(options.file):
-        for name in ("auto", "omit", *spelling.PARTS, *READING, *MEASURING, *inputs.CHOOSING):
+        for name in (
+            "auto",
+            "omit",
+            "covariate",
+            *spelling.PARTS,
+            *READING,
+            *MEASURING,
+            *inputs.CHOOSING,
+        ):
             if getattr(options, name) is not None:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")
@@ -264,10 +289,9 @@ def _matches(name: str) -> list[str]:
     return [name] if os.path.exists(name) else sorted(glob.glob(name)) or [name]
 
 
-def _horizon(options: Namespace, length: int) -> int:
-    """By default keep close to the record, since curves spread fast beyond it."""
+def _horizon(options: Namespace, length: int, covariates: Any) -> int:
     if options.horizon is None:
-        return min(length // 10, _LONGEST_DEFAULT_HORIZON)
+        return usual_horizon(length, covariates)
     return whole("--horizon", options.horizon, 1, MAX_LENGTH)
 
 

@@ -13,6 +13,16 @@ CHECKING = (
     "A check fails if its fault is both beyond chance and large enough to matter. The statistic "
     "is the size of the fault, or for memory the most extreme d."
 )
+TREND = (
+    "p_positive is the probability of a rise. sd_white and sd_ar1 are what least squares would "
+    "give for sd, if it took the errors to be independent, or AR(1)."
+)
+DROUGHT = (
+    "A run counts steps. The storage is that of a reservoir which starts full and must supply the "
+    "threshold at every step, in the data's units times one step. observed is the worst of the "
+    "whole record, and chance is that of a path as bad. Below, the record's own droughts are set "
+    "among those of records drawn from the fit. If they do not agree, distrust these figures."
+)
 _QUANTITIES = {
     "d": "d is the memory.",
     "sigma": "sigma is the SD of the shocks.",

@@ -11,12 +11,16 @@ import pandas as pd
 
 from lsbayes.cli.parser import MEASURING, READING
 from lsbayes.cli.spelling import DEPTH
+from lsbayes.curves import Constant, Regression, shapes
 from lsbayes.errors import InputError, held, warn_of_data
 from lsbayes.io import read_series
 from lsbayes.io.formats.netcdf import SAVED_FIT
 from lsbayes.io.options import MeasuredOptions
 from lsbayes.io.read import read_each, read_one, read_sites
+from lsbayes.model import Model
 from lsbayes.series import Measured, as_record
+from lsbayes.series.containers import by_name
+from lsbayes.series.lookup import show
 
 CHOOSING = ("column", "combine")
 
@@ -32,7 +36,47 @@ def frame(options: Namespace) -> pd.DataFrame | Measured:
     """Read all the series of a file, side by side."""
     for name in _given(options, *CHOOSING):
         raise InputError(f"--panel takes every series of the file, so drop --{name}.")
-    return _less_omitted(_told(read_sites(options.file, _reading(options))), options)
+    table = _told(read_sites(options.file, _reading(options)))
+    if (given := covariates(options)) is not None:
+        sites = {name: y for name, y in by_name(table) or [] if name not in given}
+        table = Measured(sites) if isinstance(table, Measured) else table[list(sites)]
+        if isinstance(table, pd.DataFrame):
+            table = table.loc[table.first_valid_index() : table.last_valid_index()]
+    return _less_omitted(table, options)
+
+
+def covariates(options: Namespace) -> pd.DataFrame | None:
+    """Read the columns of --covariate, over the times that they share."""
+    if not options.covariate:
+        return None
+    if options.spans is not None:
+        raise InputError("--covariate needs a value for each step, so it cannot take --spans.")
+    with held():  # reading the series says the same
+        reading = _given(options, *READING)
+        columns = [read_series(options.file, column=name, **reading) for name in options.covariate]
+    table = pd.concat({x.name: x for x in columns}, axis=1, sort=True)
+    whole = table.dropna().index
+    table = table.loc[whole[0] : whole[-1]] if len(whole) else table
+    for name, column in table.items():
+        if len(gaps := column.index[column.isna()]):
+            raise InputError(f"The covariate {name!r} has no value at {show(gaps[0])}. Fill it in.")
+    return table
+
+
+def with_covariates(model: Model, y: Any, options: Namespace) -> Model:
+    """Add any of those to the mean."""
+    if (table := covariates(options)) is None:
+        return model
+    record = as_record((by_name(y) or [(None, y)])[0][1])
+    if record.name in table:
+        raise InputError(f"{record.name!r} is the series, so it cannot be a covariate too.")
+    if not record.axis.index.isin(table.index).all():
+        raise InputError(
+            f"The covariates have values from {show(table.index[0])} to {show(table.index[-1])}, "
+            f"and need one at each time of the series, from {record.axis.span()}."
+        )
+    kept = [part for part in shapes(model.mean) if part != Constant()]
+    return model.replace(mean=sum([*kept, Regression(table)]))
 
 
 def _reading(options: Namespace) -> MeasuredOptions:

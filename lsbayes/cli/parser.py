@@ -56,7 +56,7 @@ def parser() -> argparse.ArgumentParser:
         epilog="Start with: lsbayes demo",
     )
     top.add_argument("--version", action="version", version=f"lsbayes {__version__}")
-    top.set_defaults(suggestion=None)
+    top.set_defaults(suggestion=None, covariate=None, drought=None)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, what: str, *, out: str | None = None) -> Any:
@@ -74,9 +74,10 @@ def parser() -> argparse.ArgumentParser:
     fit = command("fit", "fit a series, and write the fit, tables, a figure and a report")
     fit.add_argument("file", metavar="FILE", help=_FORMATS)
     _reading_options(fit)
-    _model_options(fit)
+    _model_options(fit, covariates=True)
     _panel_options(fit)
-    _forecast_options(fit)
+    what = "describe runs below this level, and the storage that would keep it up"
+    _add(_forecast_options(fit), "--drought", float, "X", None, what)
     _sampler_options(fit)
 
     forecast = command("forecast", "forecast from a saved fit", out="-")
@@ -89,7 +90,7 @@ def parser() -> argparse.ArgumentParser:
     sensitivity = command("sensitivity", "find how much the results depend on priors and model")
     sensitivity.add_argument("file", metavar="FILE", help="a series, as for fit, or a saved fit")
     _reading_options(sensitivity)
-    _model_options(sensitivity).add_argument(
+    _model_options(sensitivity, covariates=True).add_argument(
         "--vary",
         action="append",
         default=[],
@@ -124,7 +125,7 @@ def _reading_options(command: Any) -> None:
         group.add_argument(flag, action=action, type=kind, metavar=metavar, help=what)
 
 
-def _model_options(command: Any) -> Any:
+def _model_options(command: Any, *, covariates: bool = False) -> Any:
     group = command.add_argument_group("model", _CURVES)
     group.add_argument(
         "--auto",
@@ -135,6 +136,9 @@ def _model_options(command: Any) -> Any:
     _add(group, "--d", str, "CURVE", None, "the memory; 0 for none (default: smooth)")
     _add(group, "--sigma", str, "CURVE", None, "the scale of the shocks (default: smooth)")
     _add(group, "--mean", str, "CURVE", None, "the mean (default: constant)")
+    if covariates:
+        what = "a column of the file on which to regress the mean; may be repeated"
+        group.add_argument("--covariate", action="append", metavar="NAME", help=what)
     laws = 'gaussian (default), t, skewt, garch, "StudentT(df=4)" or "GARCH(StudentT())"'
     _add(group, "--shocks", str, "LAW", None, laws)
     noise = "the SD of measurement error, or depth for the file's sample depth (default: 0)"

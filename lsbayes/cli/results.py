@@ -2,72 +2,136 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from lsbayes.cli import sections
+from lsbayes.cli import messages, sections
 from lsbayes.cli.output import csv, png
 from lsbayes.errors import InputError
 from lsbayes.limits import MAX_CELLS
+from lsbayes.plots.findings import draw_samples
 from lsbayes.posterior.prediction import Prediction
-from lsbayes.results.fit import Fit, PanelFit
+from lsbayes.results.fit import Fit
 from lsbayes.text import Text
 from lsbayes.threads import meanwhile
 
 NAMES = (
-    r"fit\.(nc|png)|report\.html|forecast\.png|correlation\.(csv|png)|"
-    r"(shared|curves|breaks|effects|candidates|summary|forecast|gaps|residuals|check|spikes)\.csv|"
+    r"fit\.(nc|png)|report\.html|findings\.txt|"
+    r"(forecast|correlation|trend|drought|hindcast)\.(csv|png)|"
+    r"(shared|curves|breaks|effects|candidates|summary|gaps|residuals|check|spikes)\.csv|"
     r"(signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
 )
+_WATCHED_STEPS = 10  # of the forecast, for the sensitivity to the priors
 
 
-def files(fit: Any, forecast: Prediction, options: Namespace) -> dict[str, bytes]:
-    """Return the report, the figures and the tables, by file name."""
-    prob, written = options.prob, {}
-    sensitivity = meanwhile(partial(fit.sensitivity, prob, fit.seed))  # figures take but one core
-    tables = {"summary": fit.summary(prob), "forecast": forecast.table}
-    figures = {"forecast.png": png(forecast.plot())}
-    if isinstance(fit, PanelFit):
-        written["curves.csv"] = all_curves({str(site): fit[site] for site in fit}, prob)
-        if fit.pooled:
-            tables["shared"] = _stacked({n: fit.curve(n, prob) for n in fit.pooled}, ["curve"])
-        if fit.panel.correlated:
-            tables["correlation"] = fit.correlation().rename_axis("site")
-            figures["correlation.png"] = png(fit.correlation().plot())
-        figures["fit.png"] = png(fit.plot(prob=prob))
-        spikes = fit.y[fit.spikes()].T.stack().dropna().rename_axis(["site", "time"])
-    else:
-        tables["summary"] = tables["summary"].rename_axis("parameter")
-        tables |= {name: fit.curve(name, prob) for name in fit.estimated}
+class Products:
+    """All that the command makes of a fit. The `tables` and `figures` are by their files' stems."""
+
+    def __init__(self, fit: Any, horizon: int, options: Namespace) -> None:
+        self.fit, self.options, self.prob = fit, options, options.prob
+        # Figures take but one core, so the other one finds this meanwhile.
+        steps = _WATCHED_STEPS if not options.covariate else min(horizon, _WATCHED_STEPS)
+        self.sensitivity = meanwhile(partial(fit.sensitivity, self.prob, fit.seed, horizon=steps))
+        self.tables: dict[str, pd.DataFrame] = {"summary": fit.summary(self.prob)}
+        self.figures: dict[str, bytes] = {}
+        self.forecast: Prediction | None = None
+        if horizon:
+            how = options.extrapolate
+            self.forecast = fit.forecast(horizon, self.prob, fit.seed, extrapolate=how)
+            self._add("forecast", self.forecast)
+        series, refit = fit.panel is None, options.suggestion is not None
+        self.findings = fit.findings(
+            self.prob,
+            forecast=self.forecast if series else None,
+            drought=options.drought,
+            refit=refit,
+        )
+        if series:
+            self._add_curves()
+        else:
+            self._add_sites()
+        self._add_answers()
+        self._add_data()
+        self.breaks = {name: fit.breaks(name) for name in fit.jumping}
+        if self.breaks:
+            self.tables["breaks"] = _stacked(self.breaks, ["curve"])
+        names = (name for name in fit.with_effects if series or name in fit.pooled)
+        self.effects = {(n, k): t for n in names for k, t in fit.effects(n, self.prob).items()}
+        if self.effects:
+            self.tables["effects"] = _stacked(self.effects, ["curve", "effect"])
+        if refit:
+            self.tables["candidates"] = options.suggestion.drop(columns="model")
+
+    def files(self) -> dict[str, bytes]:
+        """Return the report, the findings, the figures and the tables, by file name."""
+        words = "".join(messages.line(paragraph) + "\n" for paragraph in self.findings)
+        files = {f"{name}.png": figure for name, figure in self.figures.items()}
+        if self.fit.panel:
+            files["curves.csv"] = all_curves({str(s): self.fit[s] for s in self.fit}, self.prob)
+        files |= {f"{name}.csv": csv(table) for name, table in self.tables.items()}
+        return {"report.html": sections.report(self), "findings.txt": words.encode(), **files}
+
+    def _add(self, name: str, result: Any) -> None:
+        """Keep the table and the figure of a `Table` or a `Prediction`."""
+        self.tables[name] = result.table if isinstance(result, Prediction) else result
+        self.figures[name] = png(result.plot())
+
+    def _add_curves(self) -> None:
+        fit, prob = self.fit, self.prob
+        self.tables["summary"] = self.tables["summary"].rename_axis("parameter")
+        self.tables |= {name: fit.curve(name, prob) for name in fit.estimated}
         drawn = [name for name in fit.varying if name != "mean"] if fit.varying else None
-        figures["fit.png"] = png(fit.plot(curves=drawn, prob=prob, forecast=forecast))
-        spikes = fit.y.loc[fit.spikes()]
-    try:
-        records = sections.records(fit)
-        if any(sections.missing(record) or record.sampling.has_limits for record in records):
-            tables["gaps"] = fit.fill_gaps(prob, fit.seed).table
-        hidden = fit.model.noise != 0 or any(record.sampling.has_spans for record in records)
-        if hidden and fit.y.size * options.draws * options.chains <= MAX_CELLS:
-            tables["signal"] = fit.signal(prob, fit.seed).table
-    except InputError as error:  # too many gaps, which must not cost the rest
-        options.warnings("gaps.csv is left out. " + Text.of(error))
-    tables |= {"residuals": fit.residuals(), "check": sections.checks(fit)}
-    if len(spikes):
-        tables["spikes"] = spikes.to_frame("value")
-    breaks = {name: fit.breaks(name) for name in fit.jumping}
-    if breaks:
-        tables["breaks"] = _stacked(breaks, ["curve"])
-    products = (name for name in fit.with_effects if fit.panel is None or name in fit.pooled)
-    effects = {(n, label): t for n in products for label, t in fit.effects(n, prob).items()}
-    if effects:
-        tables["effects"] = _stacked(effects, ["curve", "effect"])
-    if options.suggestion is not None:
-        tables["candidates"] = options.suggestion.drop(columns="model")
-    page = sections.report(fit, tables, figures, effects, breaks, sensitivity, options)
-    written |= {f"{name}.csv": csv(table) for name, table in tables.items()}
-    return {"report.html": page, **figures, **written}
+        self.figures["fit"] = png(fit.plot(curves=drawn, prob=prob, forecast=self.forecast))
+
+    def _add_sites(self) -> None:
+        fit, prob = self.fit, self.prob
+        if fit.pooled:
+            self.tables["shared"] = _stacked({n: fit.curve(n, prob) for n in fit.pooled}, ["curve"])
+        if fit.panel.correlated:
+            self._add("correlation", fit.correlation())
+            self.tables["correlation"] = self.tables["correlation"].rename_axis("site")
+        self.figures["fit"] = png(fit.plot(prob=prob))
+
+    def _add_answers(self) -> None:
+        """Add the trend, any droughts and any hindcast, as far as the model has them."""
+        fit, prob, threshold = self.fit, self.prob, self.options.drought
+        with suppress(InputError):  # the findings say why there is none
+            self._add("trend", self.findings.fits.get("trend", fit).trend(prob=prob))
+            self.tables["trend"] = self.tables["trend"].rename_axis("quantity")
+        if threshold is not None and self.forecast is not None:
+            both = self.forecast.runs(threshold), self.forecast.storage(threshold)
+            bands = {str(one.name): one.band(prob) for one in both}
+            table = pd.concat(map(pd.DataFrame, bands.values()), keys=bands, names=["statistic"])
+            self.tables["drought"] = table if fit.panel else table.droplevel(1)
+            draws = np.hstack([one.values.reshape(-1, len(table) // 2) for one in both])
+            self.tables["drought"].attrs["prob"] = prob
+            self.figures["drought"] = png(draw_samples(self.tables["drought"], draws=draws))
+        if self.options.covariate:
+            with suppress(InputError):  # they may start with the series
+                self._add("hindcast", fit.hindcast(prob, fit.seed))
+
+    def _add_data(self) -> None:
+        fit, options, tables = self.fit, self.options, self.tables
+        try:
+            records = sections.records(fit)
+            if any(sections.missing(record) or record.sampling.has_limits for record in records):
+                tables["gaps"] = fit.fill_gaps(self.prob, fit.seed).table
+            hidden = fit.model.noise != 0 or any(record.sampling.has_spans for record in records)
+            if hidden and fit.y.size * options.draws * options.chains <= MAX_CELLS:
+                tables["signal"] = fit.signal(self.prob, fit.seed).table
+        except InputError as error:  # too many gaps, which must not cost the rest
+            options.warnings("gaps.csv is left out. " + Text.of(error))
+        tables |= {"residuals": fit.residuals(), "check": sections.checks(fit)}
+        if fit.panel:
+            spikes = fit.y[fit.spikes()].T.stack().dropna().rename_axis(["site", "time"])
+        else:
+            spikes = fit.y.loc[fit.spikes()]
+        if len(spikes):
+            tables["spikes"] = spikes.to_frame("value")
 
 
 def all_curves(fits: Mapping[str, Fit], prob: float) -> bytes:

@@ -19,7 +19,7 @@ from lsbayes.plots.fits import draw_curves
 from lsbayes.results.summary import SHARED
 from lsbayes.series import Record
 from lsbayes.series.lookup import show
-from lsbayes.workflow.suggestion.result import CHOSEN_ON_THE_DATA
+from lsbayes.series.naming import dated
 
 _SAMPLERS = {
     "hmc": "Hamiltonian Monte Carlo",
@@ -30,50 +30,99 @@ _SHOWN_STEPS = 12
 _CHANGES = "The change from the first time to the last, and the probability of a rise."
 
 
-def report(
-    fit: Any,
-    tables: Mapping[str, pd.DataFrame],
-    figures: Mapping[str, bytes],
-    effects: Mapping[tuple[str, str], pd.DataFrame],
-    breaks: Mapping[str, pd.DataFrame],
-    sensitivity: Callable[[], pd.DataFrame],
-    options: Namespace,
-) -> bytes:
-    """Return the page. It is made after all else, so as to list every warning."""
-    page, share, panel = Document(), f"{100 * options.prob:g}%", fit.panel is not None
+def report(products: Any) -> bytes:
+    """Return the page of some `Products`: the answers, their trust, the figures, the parameters."""
+    fit, options, later = products.fit, products.options, Document()
+    for section in (_trend, _curves, _drifts, _predictions, _residuals, _parameters):
+        section(later, products)
+    later.include(_priors(fit, products.sensitivity))
+    later.include(_closing(fit, options))
+    page = Document()
+    page.heading("Findings")
+    for paragraph in products.findings:
+        page.text(messages.line(paragraph))
+    _trust(page, products)  # after all else, so as to list every warning
+    page.include(later)
+    name = f"{len(fit)} sites" if fit.panel else fit.y.name or "the series"
+    return page.render(f"Fit of {name}")
+
+
+def _trust(page: Document, products: Any) -> None:
+    """Give the verdict, the data, the model, every warning and the checks."""
+    fit, options = products.fit, products.options
+    verdict, y = messages.line(fit.verdict), fit.y
+    page.heading("How far to trust it")
+    (page.notice if fit.advice else page.text)(verdict)
+    gaps, sites = sum(map(missing, records(fit))), f" at {len(fit)} sites," if fit.panel else ""
+    lacking = f", and {gaps:,} missing" if gaps else ""
+    span = dated(records(fit)[0].axis, 0, len(y) - 1)
+    page.text(f"{y.notna().to_numpy().sum():,} values{sites} from {span}{lacking}.")
+    if how := glossary.of_sampling([record.sampling for record in records(fit)]):
+        page.text(how)
+    page.code(repr(fit.panel or fit.model))
+    for topic, other in products.findings.fits.items():
+        page.text(f"That model allows no {topic}, so the findings on it come from this one:")
+        page.code(repr(other.model))
+    notes = [messages.line(note) for note in fit.notes]
+    notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]
+    for note in notes:
+        page.notice(note)
+    if fit.converged:
+        page.text("The sampler converged, by R-hat, effective sample size and divergences.")
+    _diagnostics(page, fit, products.tables["check"])
     if options.suggestion is not None:
-        page.notice(CHOSEN_ON_THE_DATA)
         page.include(choosing.page(options.suggestion))
 
+
+def _share(products: Any) -> str:
+    return f"{100 * products.prob:g}%"
+
+
+def _trend(page: Document, products: Any) -> None:
+    if "trend" not in products.tables:
+        return
+    page.heading("Trend")
+    caption = f"The mean without its seasons and covariates, and its {_share(products)} band."
+    page.figure(products.figures["trend"], caption)
+    page.table(rounded(products.tables["trend"]))
+    page.text(glossary.TREND)
+
+
+def _curves(page: Document, products: Any) -> None:
+    fit, share = products.fit, _share(products)
     page.heading("Curves")
     caption = f"The data, and curves with their pointwise {share} bands."
-    if panel:
+    if fit.panel:
         caption = f"Each site's curve with its {share} band, grey where the site has no data."
-    if panel and fit.pooled:
+    if fit.panel and fit.pooled:
         caption += " The large panel, and the dashed line, is the curve that they share."
-    page.figure(figures["fit.png"], caption)
-    scale = "" if fit.model.transform is None else " They describe the series after its transform."
-    page.text(f"Posterior means with {share} intervals; summary.csv has them all.{scale}")
-    page.table(rounded(headline(tables["summary"])))
-    page.text(glossary.of_summary(fit))
-    if panel and (changing := [name for name in fit.pooled if name in fit.varying]):
+    page.figure(products.figures["fit"], caption)
+    changing = products.findings.fits.get("change")
+    if changing and not fit.panel:
+        drifts = [name for name in changing.drifting if name != "mean"]
+        tables = [changing.curve(name, products.prob, adjusted=True) for name in drifts]
+        page.figure(png(draw_curves(tables)), "The curves of the model that lets them drift.")
+    if fit.panel and (drifts := [name for name in fit.pooled if name in fit.varying]):
         page.text(_CHANGES)
-        page.table(
-            rounded(pd.concat(pd.DataFrame(fit.change(n, prob=options.prob)) for n in changing))
-        )
-    if "correlation.png" in figures:
+        changes = (pd.DataFrame(fit.change(name, prob=products.prob)) for name in drifts)
+        page.table(rounded(pd.concat(changes)))
+    if "correlation" in products.figures:
         page.heading("Correlation")
-        page.figure(figures["correlation.png"], "How the sites' shocks go together at equal times.")
+        caption = "How the sites' shocks go together at equal times."
+        page.figure(products.figures["correlation"], caption)
 
+
+def _drifts(page: Document, products: Any) -> None:
+    """Show any coefficients that drift, and any jumps."""
+    fit, effects = products.fit, products.effects
     if effects:
         page.heading("Coefficients that drift")
-        page.figure(
-            png(draw_curves([*effects.values()])), f"Each with its {share} band; see effects.csv."
-        )
+        caption = f"Each with its {_share(products)} band; see effects.csv."
+        page.figure(png(draw_curves([*effects.values()])), caption)
         page.text(_CHANGES)
-        changes = (fit.change(n, prob=options.prob, effect=label) for n, label in effects)
+        changes = (fit.change(n, prob=products.prob, effect=label) for n, label in effects)
         page.table(rounded(pd.concat(map(pd.DataFrame, changes))))
-    for name, table in breaks.items():
+    for name, table in products.breaks.items():
         page.heading(f"Jumps in {name}")
         page.figure(png(table.plot()), "The curve, and when it may have jumped.")
         if table.empty:
@@ -85,25 +134,59 @@ def report(
         )
         page.table(rounded(likely_jumps(table)))
 
+
+def _predictions(page: Document, products: Any) -> None:
+    tables, figures, share = products.tables, products.figures, _share(products)
+    if "hindcast" in tables:
+        page.heading("Hindcast")
+        caption = f"The series as the covariates have it, with its {share} band; see hindcast.csv."
+        page.figure(figures["hindcast"], caption)
+    if "forecast" not in tables:
+        return
     page.heading("Forecast")
     how = {"prior": "go on under their prior", "hold": "keep their last value"}
     steps = tables["forecast"].index.get_level_values(-1).nunique()
     page.figure(
-        figures["forecast.png"],
+        figures["forecast"],
         f"The next {steps:,} steps with their {share} predictive band; see forecast.csv. The "
-        f"curves {how[options.extrapolate]}.",
+        f"curves {how[products.options.extrapolate]}.",
     )
-    if not panel:
+    if not products.fit.panel:
         page.table(rounded(tables["forecast"].head(_SHOWN_STEPS)))
+    if "drought" not in tables:
+        return
+    page.heading("Droughts")
+    page.figure(figures["drought"], f"The worst of each path of the next {steps:,} steps.")
+    page.table(rounded(tables["drought"]))
+    page.text(glossary.DROUGHT)
+    check = products.fit.check_statistics(prob=products.prob, seed=products.fit.seed)
+    (page.text if check["passed"].all() else page.notice)(check.attrs["sentence"])
+    page.table(rounded(check.drop(columns=["mean", "sd"])))
 
-    page.include(_diagnostics(fit, tables["check"], options.prob))
-    page.include(_priors(fit, sensitivity))
-    page.include(_closing(fit, options))
-    whole = _opening(fit, options)
-    whole.include(page)
-    return whole.render(
-        f"Fit of {len(fit)} sites" if panel else f"Fit of {fit.y.name or 'the series'}"
+
+def _residuals(page: Document, products: Any) -> None:
+    if (fit := products.fit).panel:
+        return
+    page.heading("Residuals")
+    try:
+        page.figure(
+            png(fit.plot_diagnostics(prob=products.prob, seed=fit.seed)),
+            "If the model holds, the standardised one-step errors are white noise of its law, "
+            "and the data's autocorrelations lie among those of series drawn from the fit.",
+        )
+    except InputError as error:
+        page.text(f"The checks could not be made. {error}")
+
+
+def _parameters(page: Document, products: Any) -> None:
+    fit = products.fit
+    page.heading("Parameters")
+    scale = "" if fit.model.transform is None else " They describe the series after its transform."
+    page.text(
+        f"Posterior means with {_share(products)} intervals; summary.csv has them all.{scale}"
     )
+    page.table(rounded(headline(products.tables["summary"])))
+    page.text(glossary.of_summary(fit))
 
 
 def records(fit: Any) -> list[Record]:
@@ -159,50 +242,17 @@ def checks(fit: Any) -> pd.DataFrame:
     return table
 
 
-def _opening(fit: Any, options: Namespace) -> Document:
-    """Start with the verdict, the data, the model and every warning."""
-    page, verdict, y = Document(), messages.line(fit.verdict), fit.y
-    (page.notice if fit.advice else page.text)(verdict)
-    gaps, sites = sum(map(missing, records(fit))), f" at {len(fit)} sites," if fit.panel else ""
-    lacking = f", and {gaps:,} missing" if gaps else ""
-    span = f"{show(y.index[0])} to {show(y.index[-1])}"
-    page.text(f"{y.notna().to_numpy().sum():,} values{sites} from {span}{lacking}.")
-    if how := glossary.of_sampling([record.sampling for record in records(fit)]):
-        page.text(how)
-    page.code(repr(fit.panel or fit.model))
-    notes = [messages.line(note) for note in fit.notes]
-    notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]
-    for note in notes:
-        page.notice(note)
-    if fit.converged:
-        page.text("The sampler converged, by R-hat, effective sample size and divergences.")
-    return page
-
-
-def _diagnostics(fit: Any, table: pd.DataFrame, prob: float) -> Document:
-    page = Document()
+def _diagnostics(page: Document, fit: Any, table: pd.DataFrame) -> None:
     page.heading("Diagnostics")
     page.text(glossary.CHECKING)
     if fit.panel:
-        page.figure(
-            png(fit.check().plot()), "The checks between the sites, and those of each site."
-        )
+        caption = "The checks between the sites, and those of each site."
+        page.figure(png(fit.check().plot()), caption)
     else:
         asked = table.index.map({check.name: check.looks_for for check in CHECKS})
         page.table(rounded(table.drop(columns="advice").assign(**{"looks for": asked})))
     for problem in fit.advice:
         page.text(messages.line(f"{problem.code}: " + problem.message))
-    if fit.panel:
-        return page
-    try:
-        page.figure(
-            png(fit.plot_diagnostics(prob=prob, seed=fit.seed)),
-            "If the model holds, the standardised one-step errors are white noise of its law, "
-            "and the data's autocorrelations lie among those of series drawn from the fit.",
-        )
-    except InputError as error:
-        page.text(f"The checks could not be made. {error}")
-    return page
 
 
 def _priors(fit: Any, sensitivity: Callable[[], pd.DataFrame]) -> Document:

@@ -154,7 +154,10 @@ def _keywords(call: Any) -> dict[str, Any]:
 
 def _made(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
     if name.lower() in ("basis", "regression"):
-        raise InputError(f"{name} takes functions or arrays, so it can be used only from Python.")
+        raise InputError(
+            f"{name} takes functions or arrays, so it can be used only from Python. To regress the "
+            "mean on a column of the file, pass --covariate."
+        )
     if (kind := _KINDS.get(name.lower().replace("_", ""))) is None:
         known = ", ".join(kind.__name__ for kind in dict.fromkeys(_KINDS.values()))
         raise InputError(f"{name} is unknown. The names are {known}.")

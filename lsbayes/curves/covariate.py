@@ -117,6 +117,10 @@ class Covariate(Value):
         """Return the rows for a series, and any that follow."""
         return self._rows(axis, 0, len(axis), what)
 
+    def earlier(self, axis: TimeAxis) -> Array:
+        """Return any rows that come before a series."""
+        return self.values[: len(self.values) - len(self.aligned(axis))]
+
     def labelled(self, axis: TimeAxis) -> "Covariate":
         """Tie the rows to the times of `axis`, so that they also serve a part of it."""
         rows = self.aligned(axis)

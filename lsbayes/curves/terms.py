@@ -14,6 +14,7 @@ from lsbayes.curves.prior import Prior
 from lsbayes.errors import InputError
 from lsbayes.kernels.algebra import collinear, product, solve_upper, triangular_factor
 from lsbayes.series import TimeAxis
+from lsbayes.text import Text
 
 type Matrix = Any  # a dense or sparse array with a row for each time
 type Noise = Callable[[int], Array]  # n unit Gaussians for each draw, as (draws, n)
@@ -24,7 +25,7 @@ class Times:
     """The times at which curves are wanted, and all that they may depend on."""
 
     axis: TimeAxis  # of the fitted record, whose length is T
-    positions: NDArray[np.int64]  # counted from 0; the future starts at T
+    positions: NDArray[np.int64]  # counted from 0; the future starts at T, and the past is below 0
     series: Array  # from position 0; one row for each draw while paths are simulated
     covariates: Mapping[Covariate, Array]
     hold: bool = False
@@ -32,8 +33,8 @@ class Times:
 
     @property
     def steps(self) -> NDArray[np.int64]:
-        """The positions, stopped at the last fitted one if the curves are held."""
-        held = np.minimum(self.positions, len(self.axis) - 1)
+        """The positions, stopped at the first, and at the last fitted one if curves are held."""
+        held = np.clip(self.positions, 0, len(self.axis) - 1)
         return held if self.hold else np.maximum(held, self.positions - self.pause)
 
     @property
@@ -47,8 +48,11 @@ class Times:
         if (missing := self.positions.max() + 1 - len(rows)) > 0:
             raise InputError(
                 f"The model has a covariate, which ends {missing} step(s) too early. "
-                "Give its future values as X=, one row for each step. If the model was given a "
-                "function of the data, such as depth**-0.5, give the same function."
+                + Text(
+                    "Give its future values as X=, one row for each step. If the model was given "
+                    "a function of the data, such as depth**-0.5, give the same function.",
+                    "Shorten --horizon, or add its later values to the file and fit again.",
+                )
             )
         return rows[self.positions]
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lsbayes.checks import Array
+from lsbayes.curves import Regression, shapes
 from lsbayes.curves.terms import Cells
 from lsbayes.design.layout import Layout
 from lsbayes.design.parameters import Piece
@@ -19,6 +20,22 @@ def reporting_matrix(pieces: list[Piece]) -> Array:
     slopes = block_diagonal([piece.term.loading[1:] for piece in pieces])
     intercept = np.concatenate([piece.term.loading[0] for piece in pieces])
     return np.vstack([intercept, slopes]) if pieces[0].is_level else slopes
+
+
+def covariate_labels(layout: Layout, name: str) -> dict[int, str]:
+    """Name those of a quantity's coefficients that belong to covariates with names, by number."""
+    parts, labels, count = shapes(layout.quantities[name].curve), {}, 0
+    for piece in (p for p in layout.pieces_of(name) if p.term.name in ("level", "effect")):
+        part = parts[piece.part]
+        if isinstance(part, Regression) and not piece.is_level and (part.X.names or part.X.label):
+            labels |= dict(enumerate(part.X.labels, count))
+        count += 1 if piece.is_level else len(piece.term.loading) - 1
+    return labels
+
+
+def named(name: str, label: str) -> str:
+    """Label such a coefficient. Quotation marks keep a column called 2 apart from mean[2]."""
+    return f"{name}[{label!r}]" if label.isdigit() else f"{name}[{label}]"
 
 
 def coefficients(layout: Layout, values: Any, xp: Any = np) -> dict[str, Any]:

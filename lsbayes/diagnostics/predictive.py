@@ -60,7 +60,7 @@ def acf_check(
     draws: Draws, site: int, lags: int | None, prob: float, seed: int | None
 ) -> pd.DataFrame:
     """Set the data's autocorrelations against those of replicates with the same gaps."""
-    some = draws.subset(np.linspace(0, len(draws) - 1, min(_REPLICATES, len(draws))).astype(int))
+    some = draws.thinned(_REPLICATES)
     samples = draws.records[site].sampling.ends(len(draws.records[site]))
     y = draws.sites[site].y[samples]
     lags, rng = _checked_lags(y, lags), np.random.default_rng(random_seed(seed))

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
-from lsbayes.curves import Basis, Prior, Product, Sum
+from lsbayes.curves import Basis, Constant, Polynomial, Prior, Product, Shape, Sum, shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.design.panel import PanelSpec
 from lsbayes.design.spec import Spec
@@ -102,6 +102,16 @@ class Refit:
             return replace(self.fitted, model=self.model, **self.panel_changes)
         return self.model
 
+    def _argument(self, name: str) -> Text:
+        """Write a new argument. A curve that holds data cannot be typed, but can be added to."""
+        new = getattr(self.model, name)
+        old = getattr(getattr(self.fitted, "model", self.fitted), name)
+        added = [part for part in shapes(new) if part not in shapes(old)]
+        if typeable(new) or not 0 < len(added) == len(shapes(new)) - len(shapes(old)):
+            return Text(source(new, "lsb."), _typed(new))
+        python = [*(source(part, "lsb.") for part in added), f"{self.subject}.model.{name}"]
+        return Text(" + ".join(python), " + ".join(map(source, filter(typeable, shapes(new)))))
+
     @property
     def text(self) -> Text:
         """The code to paste, or the flags to pass."""
@@ -110,9 +120,9 @@ class Refit:
         if self.changes and typeable(model) and not self.gaps:
             code, flags = source(model, "lsb."), [as_flags(model)]
         elif self.changes:
-            changed = {name: getattr(model, name) for name in self.changes}
-            code += f".replace({', '.join(f'{k}={source(v, "lsb.")}' for k, v in changed.items())})"
-            flags = ["adding " + " ".join(flag(k, _typed(v)) for k, v in changed.items())]
+            changed = {name: self._argument(name) for name in self.changes}
+            code += f".replace({', '.join(f'{name}={text}' for name, text in changed.items())})"
+            flags = ["adding " + " ".join(flag(name, t.flags) for name, t in changed.items())]
         if isinstance(self.fitted, PanelSpec):
             arguments = [f"model={code}"] if self.changes else []
             arguments += [f"{name}={value!r}" for name, value in self.panel_changes.items()]
@@ -123,6 +133,13 @@ class Refit:
             code += f".{self.verb}({data})"
             flags.append(data.flags)
         return Text(f"`{code}`", " and ".join(flags))
+
+
+def with_drift(curve: Any, drift: Shape) -> Any:
+    """Add a drift to a curve, in the place of any constant or polynomial, and keep its bounds."""
+    bounds = next((part.bounds for part in shapes(curve) if part.bounds), None)
+    kept = (part for part in shapes(curve) if not isinstance(part, Constant | Polynomial))
+    return sum([replace(drift, bounds=bounds), *kept])
 
 
 def source(value: Any, prefix: str = "") -> str:

@@ -293,6 +293,8 @@ class _File:
         """Return the series that the options choose."""
         contents = self.contents(options)
         y = contents.mean() if options.combine else self.checked(contents.one(options.column))
+        if units := contents.source.value_units.get(str(y.name), "").strip(" ()[]"):
+            y.attrs["units"] = units
         return contents.finished(y)
 
     def frame(self, options: Options) -> Any:

@@ -34,6 +34,8 @@ class Source:
         The times that all the series share, so that a fault in them is reported only once.
     unit : str
         The unit of the times, where it is written apart from their heading.
+    value_units : dict
+        The same for the values of any of the series.
     repeats : list of Hint
         What might be meant if the times repeat.
     doubt : str
@@ -49,6 +51,7 @@ class Source:
     averaged: Sequence[str] = ()
     times: pd.Index | None = None
     unit: str = ""
+    value_units: Mapping[str, str] = field(default_factory=dict)
     repeats: Sequence[Hint] = ()
     doubt: str = ""
     cores: bool = False

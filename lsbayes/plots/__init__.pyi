@@ -1,4 +1,5 @@
 from . import checks as checks
+from . import findings as findings
 from . import fits as fits
 from . import scores as scores
 from . import sensitivity as sensitivity

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from lsbayes.plots.style import GREY, plain, time_values
@@ -19,7 +18,7 @@ def draw_data(ax: Axes, record: Record, shown: slice = slice(None), **style: Any
     short = np.count_nonzero(~np.isnan(values[shown])) < _LONG
     style = {"color": GREY, "lw": 0.8 if short else 0.35, "zorder": 1, **style}
     if sampling.has_spans:
-        values = pd.Series(values).bfill().where(sampling.covered(~np.isnan(values))).to_numpy()
+        values = record.as_measured(values)
         style["drawstyle"] = "steps-mid"
     values, times = values[shown], time_values(record.axis.index[shown], ax)
     ax.plot(times, values, label="data", **style)
@@ -30,4 +29,10 @@ def draw_data(ax: Axes, record: Record, shown: slice = slice(None), **style: Any
     for side, marker, label in ((BELOW, "v", "below a limit"), (ABOVE, "^", "above a limit")):
         if (at := sides == side).any():
             ax.plot(times[at], values[at], marker, color="black", ms=4 if short else 2, label=label)
-    ax.set_ylabel(plain(record.name or "value"))
+    ax.set_ylabel(value_label(record))
+
+
+def value_label(record: Record) -> str:
+    """Name the values, with any units that came apart from their name."""
+    name = record.name or "value"
+    return plain(name if record.units in str(name) else f"{name} ({record.units})")

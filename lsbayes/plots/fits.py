@@ -57,6 +57,8 @@ def draw_curve(table: pd.DataFrame, ax: Axes | None = None, colour: str = BLUE) 
     draw_band(ax, shown := _shown(table), colour=colour, line=line, band=_band_name(table))
     if len(shown) < len(table):
         ax.set_title("The last two cycles; all are alike", loc="left", size="small")
+    if table.attrs.get("adjusted"):
+        ax.set_title("Without the season", loc="left", size="small")
     ax.set_ylabel(plain(name) if ":" in name else curve_label(name))
     time_axis(ax, table.index)
     legend(ax)
@@ -120,7 +122,9 @@ def draw_fit(
     axes = _column(ax, [observed.to_frame(), *curves.values()])
     draw_data(axes[0], record)
     width = 0.4 if centre.attrs["seasonal"] else 1.5  # or it would hide the data
-    draw_band(axes[0], centre, line="median" if transformed else "mean", width=width)
+    line, adjusted = "median" if transformed else "mean", centre.attrs["adjusted"]
+    line += " without the season" if adjusted else ""
+    draw_band(axes[0], centre, line=line, width=1.5 if adjusted else width)
     if forecast is not None:
         band = band_label(forecast.attrs["prob"], "forecast band")
         draw_band(axes[0], forecast, colour=ORANGE, band=band, width=width)
@@ -136,10 +140,12 @@ def draw_fit(
 def draw_prediction(
     table: pd.DataFrame, record: Record, kind: str, history: int, ax: Axes | None
 ) -> Axes:
-    """Draw a forecast or filled gaps, with up to `history` values on either side."""
+    """Draw a forecast, a hindcast or filled gaps, with up to `history` values on either side."""
     ax, observed, shown = panel(ax), record.to_series(), slice(None)
     if len(table) and table.index[0] > observed.index[-1]:
         shown = slice(-history, None)
+    elif len(table) and table.index[-1] < observed.index[0]:
+        shown = slice(history)
     elif len(table):
         first, last = observed.index.get_indexer(table.index[[0, -1]])
         shown = slice(max(0, first - history), last + history + 1)

@@ -89,6 +89,9 @@ def draw_backtest(
         one.plot(table.index, table[column], "o-", color=BLUE, ms=3.5)
         one.set_ylabel(name)
         whole_ticks(one, "horizon")
+    for name, colour in (("climatology", GREY), ("persistence", ORANGE)):
+        axes[2].plot(table.index, table[f"crps_{name}"], ".--", color=colour, lw=1, label=name)
+    legend(axes[2])
     counts = table["count"][table["count"] > 0]
     low, high = np.array(stats.binom.interval(0.95, counts, prob)) / counts.to_numpy()
     chance = "95% range for independent origins"
@@ -97,6 +100,18 @@ def draw_backtest(
     axes[0].set_ylim(axes[0].get_ylim()[0] - 0.05, 1.02)
     legend(axes[0])
     return np.array(axes)
+
+
+def draw_blocks(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw the reduction of error and the coefficient of efficiency, at each block's first time."""
+    ax, firsts = panel(ax), table.index.get_level_values("first")
+    ax.axhline(0, color=GREY, ls="--", lw=1, label="no skill")
+    for column, colour in (("re", BLUE), ("ce", ORANGE)):
+        ax.plot(time_values(firsts, ax), table[column], "o", color=colour, label=column.upper())
+    time_axis(ax, firsts)
+    ax.set(xlabel="start of the block that was held out", ylabel="skill")
+    legend(ax)
+    return ax
 
 
 def _draw_forecasts(ax: Axes, forecasts: pd.DataFrame, record: Record, prob: float) -> Axes:

@@ -143,7 +143,12 @@ def whole_ticks(ax: Axes, label: str) -> None:
 
 def curve_label(name: str) -> str:
     """Write a quantity's name as it appears on an axis."""
-    return {"d": "memory d(u)", "sigma": "scale σ(u)"}.get(name, f"{name}(u)")
+    return {
+        "d": "memory d(u)",
+        "sigma": "scale σ(u)",
+        "variance": "variance",
+        "autocorrelation": "lag-1 autocorrelation",
+    }.get(name, f"{name}(u)")
 
 
 def band_label(prob: float, kind: str = "credible band") -> str:

@@ -53,7 +53,9 @@ def _spans(count: int, start: int, stop: int) -> list[tuple[int, int]]:
     return [(at, min(at + width, stop)) for at in range(start, stop, width)]
 
 
-def band(draws: Span, count: int, index: pd.Index, prob: float, simultaneous: bool) -> pd.DataFrame:
+def band(
+    draws: Span, count: int, index: pd.Index, prob: float, simultaneous: bool = False
+) -> pd.DataFrame:
     """Tabulate `count` draws at every time of `index`."""
     chunks = in_chunks(draws, count, 0, len(index))
     level = simultaneous_level(chunks, prob) if simultaneous else prob

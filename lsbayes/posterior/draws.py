@@ -71,6 +71,10 @@ class Draws:
         """Keep some draws, or repeat them. Past u = 1 their curves go on differently."""
         return replace(self, values={name: v[which] for name, v in self.values.items()}, chains=1)
 
+    def thinned(self, count: int) -> "Draws":
+        """Keep at most `count` evenly spaced draws."""
+        return self.subset(np.linspace(0, len(self) - 1, min(count, len(self))).astype(int))
+
     @cached_property
     def sites(self) -> list[SiteDraws]:
         """Each site's view. Past u = 1 its pooled curves go on in step with the others'."""

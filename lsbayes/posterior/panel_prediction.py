@@ -12,6 +12,7 @@ from lsbayes.checks import fits_in_memory, one_of
 from lsbayes.posterior.labels import by_site_and_time
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.stacking import stacked
+from lsbayes.series import Record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +34,10 @@ class PanelPrediction(Prediction):
 
     def __getitem__(self, site: Hashable) -> Prediction:
         return self._sites[one_of("The site", site, self._sites)]
+
+    @property
+    def _records(self) -> list[Record]:
+        return [record for one in self._sites.values() for record in one._records]
 
     def plot(self, ax: Any = None, *, history: int | None = None) -> Any:
         """Draw each site that has a prediction, as `Prediction.plot` does, and return the axes."""
@@ -60,4 +65,7 @@ def joined(sites: Mapping[Hashable, Prediction]) -> PanelPrediction:
         own = one.draws.values.reshape(chains * count, len(one.table))
         paths[name][:, times.get_indexer(one.table.index)] = own
     everything = by_site_and_time(paths, times, chains)
-    return PanelPrediction(table, everything, first.prob, observed, first._band, sites)
+    consecutive = all(one._consecutive and len(one.table) == len(times) for one in sites.values())
+    return PanelPrediction(
+        table, everything, first.prob, observed, first._band, sites, _consecutive=consecutive
+    )

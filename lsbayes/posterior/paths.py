@@ -4,8 +4,9 @@ Each function returns the paths of some sites, by number. A site's paths are the
 others are asked for.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lsbayes.checks import Array, fits_in_memory, one_of, random_seed, whole
-from lsbayes.errors import ApproximationWarning, warn
+from lsbayes.curves.covariate import Covariate
+from lsbayes.errors import ApproximationWarning, InputError, warn
 from lsbayes.likelihoods import Filter, Truncated
 from lsbayes.likelihoods.base import NOTHING
 from lsbayes.limits import MAX_LENGTH
@@ -21,13 +23,14 @@ from lsbayes.posterior.censored import Hidden
 from lsbayes.posterior.conditioning import conditioned
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.site import SiteDraws
-from lsbayes.series import Record
+from lsbayes.series import Record, TimeAxis
 from lsbayes.text import setting
 
 _OUT_OF_RANGE = 0.05  # the share of draws above which the user is told
 _CHECKED_DRAWS = 200
 _CHECKED_TIMES = 50
 _RECENT = 200  # the gaps, and the times, in which the other sites still bear on a forecast
+_LONGEST_USUAL_HORIZON = 50
 HOLD = setting("extrapolate", "hold")
 
 
@@ -66,6 +69,12 @@ def checked_horizon(count: int, horizon: int, extrapolate: str = "prior") -> tup
     horizon = whole("horizon", horizon, 1, MAX_LENGTH)
     fits_in_memory("horizon x draws", horizon * count, "Shorten the horizon.")
     return horizon, one_of("extrapolate", extrapolate, ("prior", "hold")) == "hold"
+
+
+def usual_horizon(length: int, covariates: Mapping[Covariate, Array]) -> int:
+    """Keep close to the record, since curves spread fast beyond it, and within any covariates."""
+    known = (len(rows) - length for rows in covariates.values())
+    return min(length // 10, _LONGEST_USUAL_HORIZON, *known)
 
 
 def future(
@@ -172,11 +181,55 @@ def replicates(draws: Draws, sites: list[int], rng: np.random.Generator) -> list
             start = replace(site, record=site.record.head(1))
             series[:, 0], series[:, 1:] = site.y[0], _step_by_step(start, shocks[:, 1:], False)
         else:
-            for row, curves in zip(series, site.each(length), strict=True):
-                row[:] = filter_.extend(NOTHING, curves, row)
+            site.for_each(partial(_simulate, filter_, series), length)
         low, high = map(site.layout.transform.of, site.record.sampling.in_force(site.record.values))
         paths.append(Paths(site, np.arange(length), np.fmin(np.fmax(series, low), high)))
     return paths
+
+
+def _simulate(filter_: Filter, series: Array, at: int, curves: Array) -> None:
+    series[at] = filter_.extend(NOTHING, curves, series[at])
+
+
+def past(draws: Draws, sites: list[int], steps: int | None, seed: int | None) -> list[Paths]:
+    """Draw the values before the record, given all of it. Curves of u keep their first value."""
+    layout, axis = draws.design.sites[0], draws.records[0].axis
+    if layout.likelihood.from_rest or layout.state_dependent:
+        cause = (
+            "a curve follows the values before it" if layout.state_dependent else "d may pass 1/2"
+        )
+        raise InputError(f"This process has no past: since {cause}, it starts at its first value.")
+    earlier = {covariate: covariate.earlier(draws.design.axis) for covariate in draws.covariates}
+    reach = min(map(len, earlier.values()), default=MAX_LENGTH)
+    if not reach or not (earlier or steps):
+        raise InputError(
+            "A hindcast goes back as far as the covariates, and this model has none that start "
+            "before the series. Give it some with their times, or without any pass steps=."
+        )
+    steps = reach if steps is None else whole("steps", steps, 1, reach)
+    fits_in_memory("steps x draws", steps * len(draws) * len(sites), "Take fewer steps.")
+    # The earlier rows go last, where a position below 0 finds them.
+    rows = {
+        covariate: np.vstack([draws.covariates[covariate], e]) for covariate, e in earlier.items()
+    }
+    draws, rng = replace(draws, covariates=rows), np.random.default_rng(random_seed(seed))
+    longer = replace(axis, start=axis.start - steps * axis.step, length=steps + len(axis))
+    shocks, rngs = _shocks(draws, sites, steps, rng), _by_site(draws, rng)
+    return [
+        _past_of(draws.sites[at], longer, own, rngs[at])
+        for at, own in zip(sites, shocks, strict=True)
+    ]
+
+
+def _past_of(site: SiteDraws, axis: TimeAxis, shocks: Array, rng: np.random.Generator) -> Paths:
+    steps, values = shocks.shape[1], np.empty(shocks.shape)
+    filter_ = site.layout.filter(len(axis), site.record.within(axis, steps).sampling)
+    each = zip(site.each(np.arange(-steps, len(site.y))), _completions(site, rng), strict=True)
+    for k, (curves, (y, _, later)) in enumerate(each):
+        y, errors = np.r_[np.full(steps, np.nan), y], rng.normal(size=len(axis))
+        signal = filter_.signal(y, curves, np.r_[shocks[k], later], errors)
+        values[k] = (signal + filter_.noise(curves) * errors)[:steps]
+    return Paths(site, np.arange(-steps, 0), values)
 
 
 def _by_site(draws: Draws, rng: np.random.Generator) -> list[np.random.Generator]:

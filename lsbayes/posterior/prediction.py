@@ -1,23 +1,31 @@
-"""Forecasts, filled gaps and the signal under noise."""
+"""Forecasts, hindcasts, replicates, filled gaps and the signal under noise."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from lsbayes import plots
-from lsbayes.checks import whole
+from lsbayes.checks import real, whole
 from lsbayes.design import seasons
 from lsbayes.design.layout import Layout
-from lsbayes.errors import ApproximationWarning, Problem, warn
+from lsbayes.errors import ApproximationWarning, InputError, ModelWarning, Problem, warn
 from lsbayes.plots.table import Axes
-from lsbayes.posterior import bands
+from lsbayes.posterior import bands, droughts
+from lsbayes.posterior.droughts import Severity
 from lsbayes.posterior.labels import labelled_draws
 from lsbayes.posterior.paths import HOLD, Paths
 from lsbayes.posterior.site import SiteDraws
 from lsbayes.series import Record, as_record
 from lsbayes.series.lookup import show
+from lsbayes.series.naming import Naming, Pace
+from lsbayes.wording import amount
+
+_OFTEN_NEGATIVE = 0.05  # of the paths
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,8 +35,7 @@ class Prediction:
     Attributes
     ----------
     table : DataFrame
-        By time: mean, sd, lower and upper. Heavy-tailed shocks after a transform leave no
-        reliable mean, so then it has the median too.
+        By time: mean, sd, lower and upper. Under a transform it has the median too.
     draws : DataArray (chain, draw, time)
         Joint paths, from which to find the law of a sum or a maximum, say.
     prob : float
@@ -43,6 +50,7 @@ class Prediction:
     observed: pd.Series
     _band: str = "predictive band"
     _record: Record | None = field(default=None, kw_only=True)  # with any limits and spans
+    _consecutive: bool = field(default=True, kw_only=True)
 
     def __repr__(self) -> str:
         heading = f"Prediction with a {100 * self.prob:g}% {self._band}"
@@ -62,8 +70,93 @@ class Prediction:
             How many values to show before a forecast. By default four times its length, or 100.
         """
         history = max(100, 4 * len(self.table)) if history is None else whole("history", history)
-        record = self._record or as_record(self.observed, min_observed=0, allow_constant=True)
-        return plots.fits.draw_prediction(self._drawn, record, self._band, history, ax)
+        return plots.fits.draw_prediction(self._drawn, self._records[0], self._band, history, ax)
+
+    def runs(self, below: Any) -> Severity:
+        """Return each path's longest run of values under a threshold, in steps.
+
+        Parameters
+        ----------
+        below : float
+            For a panel, also a dict or a Series by site.
+
+        Returns
+        -------
+        DataArray
+            By chain and draw. Its ``band()``, ``chance(level)`` and ``return_period(level)`` sum it
+            up, by default against the record's own worst, which is its ``observed``.
+
+        Warns
+        -----
+        ModelWarning
+            If many paths go below 0, which the record never does.
+        """
+        levels, name = self._levels("below", below)
+        courses = [partial(droughts.run_lengths, below=level) for level in levels]
+        steps = self._pace.counted(2).split()[-1]
+        return self._severity(f"longest run below {name}", courses, 1, 0, steps)
+
+    def lowest(self, window: int) -> Severity:
+        """Return each path's lowest mean over `window` steps in a row, in the form of `runs`."""
+        window = whole("window", window, 1, self.draws.sizes["time"])
+        courses = [partial(droughts.running_means, window=window)] * len(self._records)
+        span, units = self._pace.counted(window), Naming.of(self._records[0]).units
+        return self._severity(f"lowest mean over {span}", courses, -1, window, units)
+
+    def storage(self, demand: Any) -> Severity:
+        """Return the reservoir that each path needs to meet a steady demand, in the form of `runs`.
+
+        It starts full and loses nothing but spills: the sequent-peak rule. Its units are those of
+        the data times one step. A panel's `demand` may be a dict or a Series by site.
+        """
+        levels, name = self._levels("demand", demand)
+        courses = [partial(droughts.deficits, demand=level) for level in levels]
+        return self._severity(f"storage for a demand of {name}", courses, 1, 0, "")
+
+    @property
+    def _records(self) -> list[Record]:
+        return [self._record or as_record(self.observed, min_observed=0, allow_constant=True)]
+
+    @property
+    def _pace(self) -> Pace:
+        return Pace.of(self._records[0].axis)
+
+    def _levels(self, what: str, given: Any) -> tuple[list[float], str]:
+        """Return a level for each site, and what to call it."""
+        if "site" in self.draws.dims and isinstance(given, Mapping | pd.Series):
+            sites = self.draws.indexes["site"]
+            return [real(f"{what} at {s!r}", given.get(s)) for s in sites], "each site's own"
+        level = real(what, given)
+        return [level] * len(self._records), amount(level)
+
+    def _severity(
+        self, name: str, courses: list[droughts.Course], sign: int, window: int, units: str
+    ) -> Severity:
+        """Find the worst of a statistic along each path. `sign` is -1 if low is bad."""
+        draws, records = self.draws, self._records
+        if not self._consecutive:
+            raise InputError("These are scattered gaps, and a drought needs times in a row.")
+        by_site = np.moveaxis(draws.values.reshape(*draws.shape[:2], len(records), -1), 2, 0)
+        values, on_record, notes = [], [], []
+        for record, course, paths in zip(records, courses, by_site, strict=True):
+            values.append(droughts.worst(course(paths), sign))
+            on_record.append(droughts.worst_on_record(record, course, sign, window))
+        if negative := max(map(droughts.negative_paths, records, by_site)):
+            notes.append(droughts.negative_note(negative))
+        if negative > _OFTEN_NEGATIVE:
+            warn(notes[0], ModelWarning)
+        observed, when = zip(*on_record, strict=True) if "site" in draws.dims else on_record[0]
+        steps, pace = draws.sizes["time"], self._pace
+        attrs = {"observed": observed, "when": when, "sign": sign, "units": units, "notes": notes}
+        attrs |= {
+            "span": pace.counted(steps),
+            "step": pace.step,
+            "occasions": steps + 1 - max(window, 1),
+        }
+        like = draws.isel(time=0, drop=True)
+        return Severity(
+            np.stack(values, -1).reshape(like.shape), like.coords, like.dims, name, attrs
+        )
 
     @property
     def _drawn(self) -> pd.DataFrame:
@@ -117,7 +210,8 @@ def predicted(paths: Paths, prob: float, kind: str) -> Prediction:
     if (wild := wild | np.isinf(sd)).any():
         _warn_of_wild_paths(posterior, index[wild])
     table = pd.DataFrame(band, index, bands.COLUMNS)
-    if notes := [problem.message for problem in problems(posterior.layout)]:
+    notes = [problem.message for problem in problems(posterior.layout)]
+    if posterior.layout.transform.power is not None:
         table["median"] = np.median(draws, axis=0)
     approximate = posterior.layout.likelihood.approximate
     table.attrs.update(prob=prob, approximate=approximate, notes=notes, swamped=bool(wild.any()))
@@ -128,4 +222,5 @@ def predicted(paths: Paths, prob: float, kind: str) -> Prediction:
         posterior.record.to_series(),
         f"{kind} band (approximate)" if approximate else f"{kind} band",
         _record=posterior.record,
+        _consecutive=len(index) > 0 and np.ptp(paths.positions) < len(index),
     )

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from lsbayes.checks import Array
+from lsbayes.checks import Array, fits_in_memory
 from lsbayes.kernels.filters.innovations import log_terms
+from lsbayes.kernels.filters.steps import MEANS, VARIANCES
 from lsbayes.posterior import bands
 from lsbayes.posterior.censored import log_chances
 from lsbayes.posterior.paths import Paths
+from lsbayes.posterior.site import SiteDraws
 from lsbayes.series import Record
 
 
@@ -44,12 +47,49 @@ def log_score(future: Paths, hold: bool, later: Record) -> Array:
 
 def scored(future: Paths, hold: bool, later: Record, prob: float) -> pd.DataFrame:
     """Score a forecast of the values that `later` adds to the record, as they could be read."""
-    horizon, values = future.values.shape[1], future.draws.layout.transform.invert(future.values)
-    observed, (low, high) = later.values[-horizon:], later.sampling.in_force(later.values)
-    values = np.clip(values, low[-horizon:], high[-horizon:])
-    table = pd.DataFrame(bands.pointwise(values, prob), future.index, bands.COLUMNS)
+    table = against(
+        future.draws.layout.transform.invert(future.values), later, future.positions, prob
+    )
+    return _with_median(table.assign(log_score=log_score(future, hold, later)), future.draws)
+
+
+def stepwise(
+    draws: SiteDraws, known: int, hold: bool, prob: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Score the one-step forecast of each value from position `known` on, by one pass a draw."""
+    record, filter_, transform = draws.record, draws.filter(), draws.layout.transform
+    positions = np.arange(known, len(record))
+    fits_in_memory("draws x new values", len(draws) * len(positions), "Take fewer draws.")
+    values, terms = draws.shocks(rng, len(positions)).copy(), np.empty((len(draws), len(positions)))
+
+    def predict(at: int, curves: Array) -> None:
+        moments = filter_.moments(draws.y, curves)
+        values[at] = moments[MEANS, known:] + np.sqrt(moments[VARIANCES, known:]) * values[at]
+        terms[at] = log_terms(draws.y, moments, curves, filter_.rows)[known:]
+
+    draws.for_each(predict, len(record), hold)
+    scores = special.logsumexp(terms, axis=0) - np.log(len(terms))
+    table = against(transform.invert(values), record, positions, prob)
+    return _with_median(
+        table.assign(log_score=scores + transform.log_jacobian(record)[known:]), draws
+    )
+
+
+def against(values: Array, record: Record, positions: Any, prob: float) -> pd.DataFrame:
+    """Score draws (draws, positions) of some values of a record, cut at the limits in force."""
+    observed, (low, high) = record.values[positions], record.sampling.in_force(record.values)
+    values = np.clip(values, low[positions], high[positions])
+    index = record.axis.labels(positions[0], positions[-1] + 1)
+    index = index if len(index) == len(positions) else index[positions - positions[0]]
+    table = pd.DataFrame(bands.pointwise(values, prob), index, bands.COLUMNS)
     table.insert(0, "observed", observed)
-    return table.assign(crps=crps(values, observed), log_score=log_score(future, hold, later))
+    return table.assign(crps=crps(values, observed), median=np.median(values, axis=0))
+
+
+def _with_median(table: pd.DataFrame, draws: SiteDraws) -> pd.DataFrame:
+    """Keep the median only under a transform, and as the last column."""
+    median = table.pop("median")
+    return table if draws.layout.transform.power is None else table.assign(median=median)
 
 
 def _conditions(future: Paths, hold: bool) -> Iterator[tuple[Array, Array]]:

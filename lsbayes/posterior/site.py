@@ -123,7 +123,7 @@ class SiteDraws:
     ) -> Evaluator:
         """Return a function from a slice of the draws to their curves, as (draws, names, times).
 
-        With `in_range`, a curve that leaves its range after u = 1 keeps its last valid value.
+        With `in_range`, a curve that strays outside the record keeps its last valid value.
         """
         layout, names = self.layout, names or list(self.layout.quantities)
         fixed = dict(zip(layout.quantities, layout.fixed(times.positions), strict=True))
@@ -138,6 +138,9 @@ class SiteDraws:
             if in_range and times.positions[-1] >= layout.length and self.may_leave_range:
                 start = max(0, layout.length - 1 - times.positions[0])
                 self._keep_in_range({name: row[:, start:] for name, row in rows.items()})
+            if in_range and times.positions[0] < 0 and self.may_leave_range:
+                first = -times.positions[0]
+                self._keep_in_range({name: row[:, first::-1] for name, row in rows.items()})
             return out
 
         return evaluate

@@ -17,7 +17,7 @@ from lsbayes.diagnostics import misfit, residuals
 from lsbayes.diagnostics.checks import CHECKS, Check
 from lsbayes.errors import ConvergenceWarning, InputError, Problem
 from lsbayes.plots.table import Table
-from lsbayes.posterior import paths, prediction
+from lsbayes.posterior import local, paths, prediction
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.panel_prediction import joined
 from lsbayes.posterior.prediction import Prediction
@@ -107,6 +107,11 @@ class Result[S: Inferred]:
         return list(filter(self._layout.varies, self.estimated))
 
     @property
+    def drifting(self) -> list[str]:
+        """The names of those that can have a `trend`, besides any seasons and covariates."""
+        return [name for name in self.estimated if local.drifting_parts(self._layout, name)]
+
+    @property
     def with_effects(self) -> list[str]:
         """The names of the curves that hold a product, and so have `Fit.effects`."""
         curves = self._layout.quantities.items()
@@ -167,6 +172,8 @@ class Result[S: Inferred]:
             - correlation, season: the residuals are correlated, or have a cycle. A correlation.
             - scale: their spread comes in clusters, or drifts. The strength of that, 0 for none.
             - ties: equal values, from a limit or a stuck gauge. The share of the commonest value.
+            - persistence: their means over long stretches vary too much, or too little. That
+              variance, over the model's.
 
             A panel has those for each site, and three more for the site "(all)":
 
@@ -223,14 +230,21 @@ class Result[S: Inferred]:
         """Return the draws that hold a curve: the site's, or for a panel the shared ones."""
         draws = draws or self._draws
         if self._at is not None:
-            one_of("The curve's name", name, self._layout.quantities)
+            one_of("The curve's name", name, [*self._layout.quantities, *local.DERIVED])
             return draws.sites[self._at]
-        if name not in (pooled := self._design.pooled_curves):
+        pooled = self._design.pooled_curves
+        if missing := self._unpooled(name) if name in local.DERIVED else {name} - {*pooled}:
             raise InputError(
-                f"The sites share no curve {name!r}; they share {', '.join(pooled) or 'none'}. For "
-                f"one site's, use fit[{self._design.names[0]!r}], or fit again with pooling=."
+                f"The sites share no curve {min(missing)!r}; they share "
+                f"{', '.join(pooled) or 'none'}. For one site's, use "
+                f"fit[{self._design.names[0]!r}], or fit again with pooling=."
             )
         return draws.shared
+
+    def _unpooled(self, name: str) -> set[str]:
+        """Name what a curve depends on that each site of a panel has for itself."""
+        estimated = {*local.sources(self._layout, name)} & {*self._layout.estimated}
+        return estimated - {*self._design.pooled_curves}
 
     def _by_name[T](self, items: Sequence[T]) -> dict[Hashable, T]:
         return {self._design.names[at]: item for at, item in zip(self._sites, items, strict=True)}
@@ -240,6 +254,7 @@ class Result[S: Inferred]:
 
     def _table(self, frame: pd.DataFrame, draw: Callable[..., Any], **attrs: Any) -> Table:
         notes = [problem.message for problem in self._problems if problem.code != FALLBACK]
+        notes[:0] = [frame.attrs["sentence"]] if "sentence" in frame.attrs else []
         approximate = self._layout.likelihood.approximate
         return Table.of(frame, draw, approximate=approximate, notes=notes, **attrs)
 

@@ -10,21 +10,22 @@ from scipy import special
 
 from lsbayes import plots
 from lsbayes.checks import Array, one_of, probability, random_seed, whole
-from lsbayes.design import seasons
-from lsbayes.design.coefficients import reporting_matrix
+from lsbayes.design.coefficients import covariate_labels, named, reporting_matrix
 from lsbayes.design.design import Design
 from lsbayes.diagnostics import misfit
 from lsbayes.errors import ConvergenceWarning, InputError, Problem, warn
 from lsbayes.inference import bootstrap, fisher
 from lsbayes.inference.mle import Maximum
 from lsbayes.likelihoods.form import kind_of
-from lsbayes.posterior import bands, paths
+from lsbayes.posterior import bands, local, paths
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.stacking import nested
-from lsbayes.results.base import Result
+from lsbayes.results.claims import Claims
 from lsbayes.results.sites import Sites
 
+_SCATTERED = 4000  # draws
+_PATHS = 1000
 _BOOTSTRAPS = {"weights": bootstrap.random_weights, "perturb": bootstrap.perturbed}
 
 
@@ -49,6 +50,29 @@ class Estimation:
         """Unit vectors as draws, so that each site's view is the linear map to its values."""
         return Draws.of_vectors(self.design, np.eye(self.design.size))
 
+    @cached_property
+    def scattered(self) -> Draws:
+        """Draws from the Gaussian of the standard errors, with just its mean and covariance."""
+        cov, estimate = self.maximum.cov, self.draws.vectors[0]
+        if not np.isfinite(cov).all():
+            raise InputError("The optimiser failed, so nothing has a standard error. Use fit.")
+        half = np.random.default_rng(0).standard_normal(
+            (max(_SCATTERED, 4 * len(cov)) // 2, len(cov))
+        )
+        half = np.linalg.qr(half)[0] * np.sqrt(len(half))
+        sd = np.sqrt(np.diag(cov))  # the parameters' units may differ vastly
+        moves = half @ np.linalg.cholesky(cov / np.outer(sd, sd)).T * sd
+        return Draws.of_vectors(self.design, estimate + np.vstack([moves, -moves]))
+
+    @cached_property
+    def scattered_in_range(self) -> Draws:
+        """Those of them that the model allows."""
+        draws, valid = self.scattered, self.scattered.in_range()
+        for name, parameter in self.design.parameters.items():
+            values = draws.values[name]
+            valid &= ((parameter.low < values) & (values < parameter.high)).all(axis=1)
+        return draws.subset(valid) if valid.sum() > 1 else self.draws.subset([0, 0])
+
     @property
     def problems(self) -> list[Problem]:
         """What can be said against it."""
@@ -60,8 +84,10 @@ class Estimation:
         return misfit.check(self.draws)
 
 
-class Estimated(Result[Estimation]):
+class Estimated(Claims[Estimation]):
     """What `Estimate` and `PanelEstimate` share, which is nearly all."""
+
+    _band_of_paths = "plug-in"
 
     def __init__(self, state: Estimation, at: int | None) -> None:
         super().__init__(state, at)
@@ -109,21 +135,38 @@ class Estimated(Result[Estimation]):
 
         The last is the papers' standard deviation, from the Fisher matrix Γ at the observed times.
         It is NaN for what Γ leaves out: the mean, seasonal dynamics, noise, shocks that are
-        not Gaussian, limits, spans and other sites.
+        not Gaussian, limits, spans and other sites. A covariate's row comes again under its name.
         """
         t, sd = self.params / self.stderr, np.full(len(self.params), np.nan)
         frame = pd.concat([self.params, self.stderr], axis=1)
         frame = frame.assign(t=t, p_value=2 * special.ndtr(-t.abs()))
-        draw = partial(plots.fits.draw_estimates, units=pd.Series(self._kinds, frame.index))
+        kinds = pd.Series(self._kinds, frame.index)
         if self._at is None:
-            return self._table(frame, draw)
+            return self._table(frame, partial(plots.fits.draw_estimates, units=kinds))
         if len(self._design.sites) == 1:
             curves = next(self._draws.sites[0].each(self._design.length))
             sd = fisher.asymptotic_sd(self._state.maximum.surface, curves, self._reported)
-        return self._table(frame.assign(asymptotic_sd=sd), draw)
+        rows = {label: label for label in frame.index}
+        for name in self.estimated:
+            labels = covariate_labels(self._layout, name).items()
+            rows |= {named(name, label): f"{name}[{k}]" for k, label in labels}
+        frame = frame.assign(asymptotic_sd=sd).loc[[*rows.values()]].set_axis(list(rows))
+        kinds = kinds[[*rows.values()]].set_axis(frame.index)
+        return self._table(frame, partial(plots.fits.draw_estimates, units=kinds))
 
     def curve(self, name: str, prob: float = 0.95) -> pd.DataFrame:
         """Return a curve as `Fit.curve` does, with a pointwise confidence band."""
+        draws, layout, index = self._view(name), self._layout, self._design.axis.index
+        if name in local.DERIVED:
+            spread = self._view(name, self._plausible(in_range=True))
+            frame = bands.band(local.curve(spread, name), len(spread), index, probability(prob))
+            frame["mean"] = local.curve(draws, name)(0, layout.length)[0]
+        else:
+            frame = self._linear_band(name, probability(prob))
+        frame.attrs["repeats"] = local.repeats(layout, name)
+        return self._table(frame, plots.fits.draw_curve, name=name, prob=prob, kind="confidence")
+
+    def _linear_band(self, name: str, prob: float) -> pd.DataFrame:
         draws, layout, index = self._view(name), self._layout, self._design.axis.index
         if name in layout.estimated:
             total = draws.total(name, layout.times)(slice(None))[0]
@@ -131,11 +174,10 @@ class Estimated(Result[Estimation]):
             sd = np.sqrt(np.sum(self._state.maximum.cov @ slopes * slopes, axis=0))
         else:
             total, sd = draws.curve(name, 0, layout.length)[0], np.zeros(layout.length)
-        frame = bands.normal(total, sd, index, probability(prob))
+        frame = bands.normal(total, sd, index, prob)
         if (link := layout.quantities[name].role.link).name == "log":  # a pooled sigma or noise
             frame = link(frame).assign(sd=link(total) * sd)
-        frame.attrs["repeats"] = seasons.repeats(layout, name)
-        return self._table(frame, plots.fits.draw_curve, name=name, prob=prob, kind="confidence")
+        return frame
 
     def residuals(self, *, table: bool = False) -> Any:
         """Return the standardised one-step residuals, with NaN at gaps.
@@ -216,6 +258,15 @@ class Estimated(Result[Estimation]):
             warn(message, ConvergenceWarning)
         rows = [self._reported @ surface.parameters(point) for point in points]
         return pd.DataFrame(rows, columns=self.params.index).rename_axis("replicate")
+
+    def _plausible(self, in_range: bool) -> Draws:
+        return self._state.scattered_in_range if in_range else self._state.scattered
+
+    def _for_paths(self) -> Draws:
+        return self._copies(_PATHS)
+
+    def _refitted(self, spec: Any) -> Any:
+        return spec.mle((getattr(self, "parent", None) or self).data)
 
     def _copies(self, count: int) -> Draws:
         return self._draws.subset(np.zeros(whole("draws", count, 2), int))

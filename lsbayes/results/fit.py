@@ -13,19 +13,20 @@ from numpy.typing import NDArray
 
 from lsbayes import plots
 from lsbayes.atomic import as_path, write_files
-from lsbayes.checks import probability, random_seed, whole
+from lsbayes.checks import one_of, probability, random_seed, whole
 from lsbayes.curves import Prior
 from lsbayes.design import seasons
 from lsbayes.design.design import Design, records_of
 from lsbayes.design.variants import portable
 from lsbayes.errors import InputError
 from lsbayes.plots.table import Axes
-from lsbayes.posterior import paths, scoring
+from lsbayes.posterior import local, paths, scoring
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.labels import by_site_and_time, labelled_draws
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.stacking import by_site
 from lsbayes.results import migration, netcdf, trees
+from lsbayes.results.claims import Claims
 from lsbayes.results.fit_checks import FitChecks
 from lsbayes.results.fit_curves import FitCurves
 from lsbayes.results.posterior import Posterior
@@ -35,9 +36,13 @@ from lsbayes.series.axis import Time
 from lsbayes.series.containers import by_name
 from lsbayes.series.record import as_record
 
+_MOST_CYCLES = 25  # that a figure can show
 
-class Sampled(FitCurves, FitChecks):
+
+class Sampled(FitCurves, Claims[Posterior], FitChecks):
     """What `Fit` and `PanelFit` share, which is nearly all."""
+
+    _band_of_paths = "predictive"
 
     @property
     def idata(self) -> xr.DataTree:
@@ -117,7 +122,8 @@ class Sampled(FitCurves, FitChecks):
         -------
         DataFrame
             The columns mean, sd, lower, upper, ess_bulk and r_hat. A row such as "d[1]" is a
-            coefficient, and "d(1871)" is a curve at that time. The others, such as "d_slope" and
+            coefficient, which for a covariate comes again under its name, as "mean[rain]". And
+            "d(1871)" is a curve at that time. The others, such as "d_slope" and
             "d_scale", belong to a smoothness prior, and are on its link's scale.
 
             A panel has those by site, after the site "(shared)" for its shared curves. There a row
@@ -204,8 +210,11 @@ class Sampled(FitCurves, FitChecks):
         *,
         extrapolate: str = "prior",
         X: Covariates = None,
+        stepwise: bool = False,
     ) -> pd.DataFrame:
         """Forecast values that have since been observed. The options are those of `forecast`.
+
+        With `stepwise`, each is forecast one step ahead, as if those before it had been appended.
 
         The forecast is of each value as it could be read: a mean over its span, and cut at the
         limit then in force. The log_score of a limit is the log probability beyond it.
@@ -217,13 +226,20 @@ class Sampled(FitCurves, FitChecks):
             its crps, where lower is better; and its log_score, where higher is.
         """
         draws = self._draws
-        later = draws.later(self._by_number(new_values), X)
-        horizon = len(later[0]) - len(draws.records[0])
-        future = self._future(draws, horizon, seed, extrapolate, X, later)
-        tables = [
-            scoring.scored(own, extrapolate == "hold", later[at], probability(prob))
-            for at, own in zip(self._sites, future, strict=True)
-        ]
+        new, prob = self._by_number(new_values), probability(prob)
+        _, hold = paths.checked_horizon(1, 1, extrapolate)
+        if one_of("stepwise", stepwise, (True, False)):
+            sites, rng = draws.appended(new, X).sites, np.random.default_rng(random_seed(seed))
+            known, rngs = len(draws.records[0]), rng.spawn(len(sites))
+            tables = [
+                scoring.stepwise(sites[at], known, hold, prob, rngs[at]) for at in self._sites
+            ]
+        else:
+            later = draws.later(new, X)
+            horizon = len(later[0]) - len(draws.records[0])
+            future = self._future(draws, horizon, seed, extrapolate, X, later)
+            pairs = zip(self._sites, future, strict=True)
+            tables = [scoring.scored(own, hold, later[at], prob) for at, own in pairs]
         return by_site(self._by_name(tables)) if self._at is None else tables[0]
 
     def log_likelihood(self, y: Any | None = None, start: Time | None = None) -> xr.DataArray:
@@ -315,6 +331,17 @@ class Sampled(FitCurves, FitChecks):
             site=self.site,
         )
 
+    def _plausible(self, in_range: bool) -> Draws:
+        return self._draws
+
+    def _for_paths(self) -> Draws:
+        return self._draws
+
+    def _refitted(self, spec: Any) -> Any:
+        data, chains = (getattr(self, "parent", None) or self).data, self._draws.chains
+        count = len(self._draws) // chains
+        return spec.fit(data, count, chains, self.seed, sampler="auto", progressbar=False)
+
     def _by_number(self, new_values: Any) -> dict[int, Any]:
         if self._at is not None:
             return {self._at: new_values}
@@ -349,6 +376,9 @@ class Fit(Sampled):
     ) -> NDArray[np.object_]:
         """Draw the data with their mean, and below them each curve with its band.
 
+        A season that comes round too often to be seen is left out of the mean, and of a curve that
+        drifts.
+
         Parameters
         ----------
         ax : list of matplotlib axes, optional
@@ -367,11 +397,16 @@ class Fit(Sampled):
         if curves is None:
             curves = [name for name in self.estimated if name != "mean"]
         names = [curves] if isinstance(curves, str) else curves
-        tables = {name: self.curve(name, prob, simultaneous=simultaneous) for name in names}
-        centre = self.curve("mean", prob, simultaneous=simultaneous)[["mean", "lower", "upper"]]
-        centre = centre.apply(lambda column: self._layout.transform.invert(column.to_numpy()))
-        transformed = self.model.transform is not None
-        centre.attrs["seasonal"] = bool(seasons.cycles(self._layout, "mean"))
+        layout, tables = self._layout, {}
+        for name in ["mean", *names]:
+            self._view(name)
+            cycles = [c for n in local.sources(layout, name) for c in seasons.cycles(layout, n)]
+            crowded = len(self.record) > _MOST_CYCLES * max(cycles, default=len(self.record))
+            adjusted = crowded and (name == "mean" or not local.repeats(layout, name))
+            tables[name] = self.curve(name, prob, simultaneous=simultaneous, adjusted=adjusted)
+        centre = tables["mean"][["mean", "lower", "upper"]].transform(layout.transform.invert)
+        centre.attrs.update(tables["mean"].attrs, seasonal=bool(seasons.cycles(layout, "mean")))
+        tables, transformed = {n: tables[n] for n in names}, self.model.transform is not None
         ahead = None if forecast is None else forecast._drawn
         return plots.fits.draw_fit(self.record, centre, tables, ahead, transformed, ax)
 

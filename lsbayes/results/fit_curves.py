@@ -14,8 +14,9 @@ from lsbayes.checks import Array, fits_in_memory, one_of, probability, real, who
 from lsbayes.curves import shapes
 from lsbayes.design import seasons
 from lsbayes.errors import InputError
+from lsbayes.findings.change import share_above
 from lsbayes.plots.table import Table
-from lsbayes.posterior import bands, breaks, contrasts, effects
+from lsbayes.posterior import bands, breaks, effects, local
 from lsbayes.posterior.labels import labelled_draws
 from lsbayes.posterior.paths import checked_horizon
 from lsbayes.posterior.site import SiteDraws
@@ -27,13 +28,13 @@ from lsbayes.series.axis import Time
 
 _KEPT_BANDS = 8  # so that a table and its figure share the work
 
-type Period = Time | tuple[Time, Time] | None
-
 
 class FitCurves(Result[Posterior]):
     """The methods of a fit that describe its curves. For a panel, those are the shared ones."""
 
-    def curve(self, name: str, prob: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
+    def curve(
+        self, name: str, prob: float = 0.95, *, simultaneous: bool = False, adjusted: bool = False
+    ) -> pd.DataFrame:
         """Return a curve with its credible band.
 
         A panel's shared curve is the sites' average, on the link's scale. Each site keeps its own
@@ -43,10 +44,13 @@ class FitCurves(Result[Posterior]):
         Parameters
         ----------
         name : str
-            "d", "sigma", "mean", "ar1", "ma1", ...
+            "d", "sigma", "mean", "ar1", "ma1", ...; or "variance" or "autocorrelation", which are
+            the process's own at each time, at lag 1, and without any measurement noise.
         prob : float
         simultaneous : bool
             Whether the band holds the whole curve with probability `prob`, and not each point.
+        adjusted : bool
+            Whether to leave out its seasons and covariates, as `trend` does.
 
         Returns
         -------
@@ -55,12 +59,14 @@ class FitCurves(Result[Posterior]):
             cycles of a curve that only repeats.
         """
         one_of("simultaneous", simultaneous, (True, False))
+        one_of("adjusted", adjusted, (True, False))
         view, known = self._view(name), self._state.assessed.bands
-        if (key := (self._at, name, probability(prob), simultaneous)) not in known:
+        if (key := (self._at, name, probability(prob), simultaneous, adjusted)) not in known:
             known.pop(next(iter(known)) if len(known) >= _KEPT_BANDS else None, None)
-            known[key] = _curve_band(view, name, prob, simultaneous)
+            known[key] = _curve_band(view, name, prob, simultaneous, adjusted)
         table = self._as_curve(known[key].copy(), name, prob, simultaneous)
-        table.attrs["repeats"] = seasons.repeats(self._layout, name)
+        table.attrs["repeats"] = None if adjusted else local.repeats(self._layout, name)
+        table.attrs["adjusted"] = adjusted
         return table
 
     def curve_draws(self, name: str, times: Sequence[Time] | None = None) -> xr.DataArray:
@@ -69,10 +75,13 @@ class FitCurves(Result[Posterior]):
         axis = draws.record.axis
         if times is not None:
             positions = np.array([axis.locate(time) for time in times], dtype=int)
-            values = draws.at(positions)[name]
+            curve = local.curve(draws, name)
+            values = np.hstack(
+                [np.empty((len(draws), 0)), *(curve(at, at + 1) for at in positions)]
+            )
             return labelled_draws(values, axis.index[positions], draws.chains, name)
         fits_in_memory("draws x time", len(draws) * len(axis), "Use curve(), which keeps less.")
-        values = draws.curve(name, 0, len(axis))
+        values = np.ascontiguousarray(local.curve(draws, name)(0, len(axis)))
         return labelled_draws(values, axis.index, draws.chains, name)
 
     def components(self, name: str = "mean", prob: float = 0.95) -> dict[str, pd.DataFrame]:
@@ -85,8 +94,10 @@ class FitCurves(Result[Posterior]):
             One part carries the level. Under a link, the parts add up on the link's scale.
         """
         draws, tables = self._view(name), {}
-        if not (parts := shapes(self._layout.quantities[name].curve)):
-            raise InputError(f"{name} is fixed, so it has no components.")
+        if name in local.DERIVED or not (parts := shapes(self._layout.quantities[name].curve)):
+            raise InputError(
+                f"{name} is fixed, or follows from other curves, so it has no components."
+            )
 
         def total(part: int, start: int, stop: int) -> Array:
             return draws.total(name, draws.times(np.arange(start, stop)), part)(slice(None))
@@ -179,44 +190,6 @@ class FitCurves(Result[Posterior]):
             table.attrs["notes"].append(f"No jump in {name} is likely.")
         return table
 
-    def change(
-        self,
-        name: str,
-        start: Period = None,
-        end: Period = None,
-        prob: float = 0.95,
-        *,
-        effect: str | None = None,
-    ) -> pd.DataFrame:
-        """Return the posterior of a curve's value at `end` less its value at `start`.
-
-        Parameters
-        ----------
-        name : str
-            As in `curve`.
-        start, end : time or (first, last), optional
-            A label of the series, or a float in [0, 1] for u. Over a pair of times, or a label
-            that covers several, the curve is averaged. By default the first and last fitted times.
-        prob : float
-        effect : str, optional
-            In place of the curve, one of its `effects`, or an amplitude.
-
-        Returns
-        -------
-        DataFrame
-            One row: mean, sd, lower, upper, and p_positive, the probability of a rise. Its
-            ``plot(ax)`` draws the posterior.
-
-        Warns
-        -----
-        ModelWarning
-            If a seasonal curve cannot drift, or if `start` and `end` fall in different seasons.
-        """
-        prob = probability(prob)
-        draws, label = contrasts.difference(self._view(name), name, start, end, effect)
-        table = contrasts.described(draws, label, prob)
-        return self._table(table, partial(plots.checks.draw_change, draws=draws), prob=prob)
-
     def prob_above(self, name: str, level: float = 0.0) -> pd.DataFrame:
         """Return the probability that a curve exceeds `level`; for d and 0, that of long memory.
 
@@ -225,7 +198,7 @@ class FitCurves(Result[Posterior]):
         DataFrame
             By time: probability. Its ``plot(ax)`` draws it.
         """
-        table = contrasts.share_above(self._view(name), name, real("level", level))
+        table = share_above(self._view(name), name, real("level", level))
         statement = f"{name}(u) > {float(level):g}"
         return self._table(table, partial(plots.checks.draw_probability, statement=statement))
 
@@ -265,11 +238,12 @@ class FitCurves(Result[Posterior]):
         return self._table(frame, plots.fits.draw_curve, prob=probability(prob))
 
 
-def _curve_band(view: SiteDraws, name: str, prob: float, simultaneous: bool) -> pd.DataFrame:
-    """Tabulate a curve. One that is estimated but cannot change is summed up once."""
-    layout, index, draws = view.layout, view.record.axis.index, partial(view.curve, name)
-    tied = layout.tied_to(name, "partials")
-    if all(other in layout.estimated and not layout.varies(other) for other in tied):
+def _curve_band(
+    view: SiteDraws, name: str, prob: float, simultaneous: bool, adjusted: bool
+) -> pd.DataFrame:
+    """Tabulate a curve. One that cannot change is summed up once."""
+    index, draws = view.record.axis.index, (local.drift if adjusted else local.curve)(view, name)
+    if local.is_steady(view.layout, name):
         first = bands.band(draws, len(view), index[:1], prob, simultaneous)
         return first.iloc[np.zeros(len(index), int)].set_axis(index)
     return bands.band(draws, len(view), index, prob, simultaneous)

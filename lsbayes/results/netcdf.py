@@ -115,6 +115,7 @@ def _state(saved: Saved, model: Spec, settled: Settled, record: Record) -> xr.Da
         "fitted": saved.fitted,
         "seed": saved.seed,
     }
+    described |= {"units": record.units} if record.units else {}
     if (sampling := record.sampling) != PLAIN:
         arrays["sampling"] = ("sampling_row", "time"), sampling.over(len(record))
         arrays["limits"] = "side", np.array([sampling.floor, sampling.ceiling])
@@ -253,7 +254,8 @@ def _unpacked(tree: xr.DataTree, group: str) -> tuple[Spec, Settled, Record]:
     if stated.get("kind", "").startswith(_MEASURED):
         floor, ceiling = np.asarray(state["limits"]).tolist()
         sampling = Sampling(np.asarray(state["sampling"]), floor, ceiling, stated["centred"])
-    return model, settled, Record(np.asarray(state["y"]), axis, stated["name"], sampling=sampling)
+    values, units = np.asarray(state["y"]), stated.get("units", "")
+    return model, settled, Record(values, axis, stated["name"], sampling=sampling, units=units)
 
 
 def _draws_of(tree: xr.DataTree) -> xr.DataTree:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array
-from lsbayes.design.coefficients import coefficients
+from lsbayes.design.coefficients import coefficients, covariate_labels, named
 from lsbayes.likelihoods.form import kind_of
 from lsbayes.posterior import bands
 from lsbayes.posterior.draws import Draws
@@ -36,6 +36,8 @@ def _headlines(draws: SiteDraws, names: Collection[str]) -> Iterator[_Row]:
         own: dict[str, Array] = {}
         if name in reported:
             own |= {f"{name}[{k}]": column for k, column in enumerate(reported[name].T)}
+            labels = covariate_labels(layout, name).items()
+            own |= {named(name, label): reported[name][:, k] for k, label in labels}
         if pieces and name in layout.law:
             own[name] = curve[:, 0]
         elif pieces and (name not in reported or any(piece.scale for piece in pieces)):

@@ -20,7 +20,15 @@ from lsbayes.series.containers import about, by_name
 from lsbayes.series.flags import as_flags
 from lsbayes.series.grid import as_instants, step_of
 from lsbayes.series.oddities import likely_codes
-from lsbayes.series.record import Described, Record, as_record, check_readings, on_axis, split
+from lsbayes.series.record import (
+    Described,
+    Record,
+    as_record,
+    check_readings,
+    on_axis,
+    split,
+    units_of,
+)
 from lsbayes.series.samples import Samples
 from lsbayes.series.sampling import ABOVE, BELOW, NOISE_SHARE
 from lsbayes.series.spans import elapsed, has_step, natural_step, placed, placed_after
@@ -106,6 +114,7 @@ class Measured(Described):
                     "it is a gap, make it NaN first."
                 )
             self._from_rows(rows, index, name, step)
+        self._set(_record=replace(self.record, units=units_of(y)))
         if np.count_nonzero(~np.isnan(self.record.values)) >= MIN_OBSERVED:
             check_readings(self.record)
         as_record(self.record, min_observed=0, allow_constant=True)

@@ -48,6 +48,8 @@ class Record:
         tells what can be matched with them by position. A part of a record is "checked".
     sampling : Sampling
         Which values are limits, or means over spans. `Measured` sets it.
+    units : str
+        Those of the values, if the data stated them.
     """
 
     values: Array
@@ -55,6 +57,7 @@ class Record:
     name: str | None = None
     given: Literal["array", "labels", "sorted", "checked"] = "checked"
     sampling: Sampling = PLAIN
+    units: str = ""
 
     def __post_init__(self) -> None:
         values = np.array(self.values, dtype=np.float64, order="C")
@@ -78,7 +81,7 @@ class Record:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickled array comes back writable.
-        return Record, (self.values, self.axis, self.name, self.given, self.sampling)
+        return Record, (self.values, self.axis, self.name, self.given, self.sampling, self.units)
 
     @property
     def sides(self) -> Array:
@@ -92,7 +95,15 @@ class Record:
 
     def to_series(self) -> pd.Series:
         """Return the record as a new pandas Series."""
-        return pd.Series(self.values, index=self.axis.index, name=self.name, copy=True)
+        series = pd.Series(self.values, index=self.axis.index, name=self.name, copy=True)
+        series.attrs.update({"units": self.units} if self.units else {})
+        return series
+
+    def as_measured(self, samples: Array) -> Array:
+        """Give paths (..., T) the record's gaps, and each step of a span its sample's value."""
+        seen = ~np.isnan(self.values)
+        ends = np.minimum.accumulate(np.where(seen, np.arange(len(self)), len(self) - 1)[::-1])
+        return np.where(self.sampling.covered(seen), samples[..., ends[::-1]], np.nan)
 
     def head(self, n: int) -> "Record":
         """Return the record of the first `n` times."""
@@ -105,7 +116,7 @@ class Record:
             self.axis, start=self.axis.start + start * self.axis.step, length=len(values)
         )
         sampling = replace(self.sampling, table=self.sampling.over(len(self))[:, start:stop])
-        return Record(values, axis, self.name, sampling=sampling)
+        return Record(values, axis, self.name, sampling=sampling, units=self.units)
 
     def tail(self, n: int) -> "Record":
         """Return the last `n` times as a record of its own, less any sample that starts earlier."""
@@ -172,7 +183,7 @@ class Record:
         sampling = replace(new, table=table, centred=centred)
         if new.has_spans:
             sampling = sampling.without(_overlapped(values, table, axis))
-        return Record(values, axis, self.name, sampling=sampling)
+        return Record(values, axis, self.name, sampling=sampling, units=self.units)
 
 
 class Described(Divisible):
@@ -239,11 +250,19 @@ def as_record(
             check_readings(record)
         _check_values(record.values, min_observed, allow_constant)
         return record
-    record = on_axis(*split(y))
+    record = replace(on_axis(*split(y)), units=units_of(y))
     _check_values(record.values, min_observed, allow_constant)
     if text := codes(record.values, record.axis):
         warn_of_data(text)
     return record
+
+
+def units_of(y: Any) -> str:
+    """Return the units of a series, which pandas and xarray keep in ``attrs["units"]``."""
+    if isinstance(y, Record | Described):
+        return (y if isinstance(y, Record) else y.record).units
+    attrs = getattr(y, "attrs", None)
+    return " ".join(str(attrs.get("units") or "").split()) if isinstance(attrs, dict) else ""
 
 
 def on_axis(values: Array, index: pd.Index | None, name: str | None) -> Record:

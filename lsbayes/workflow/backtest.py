@@ -24,7 +24,7 @@ from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
 from lsbayes.series.record import Record
 from lsbayes.text import joined
-from lsbayes.workflow import refits
+from lsbayes.workflow import baselines, refits
 from lsbayes.workflow.parallel import Client, run_each
 
 _DEFAULT_ORIGINS = 20
@@ -80,7 +80,7 @@ def backtest(
         whole horizon; by default 20. Or the last known time of each, as a label or a float for u.
     refit_every : int
         Fit at every so many origins. Those in between get the new values as by `Fit.append`, which
-        makes many origins cheap.
+        makes many origins cheap. With a horizon of 1 they then cost next to nothing.
     prob, extrapolate
         As in `Fit.forecast`.
     draws, chains, seed, tune, target_accept, sampler
@@ -92,9 +92,11 @@ def backtest(
     -------
     DataFrame
         By horizon: the count of observed values that were forecast; the coverage and mean width of
-        the band; the mean crps (lower is better) and log_score (higher is better), in the data's
-        units. Its ``plot(ax)`` draws the four, and with ``kind="forecasts"`` the bands among the
-        data. Its ``forecasts`` is a table of each, by origin and horizon.
+        the band; the mean crps (lower is better), log_score (higher is better) and rmse, in the
+        data's units. Then crps and rmse for two plain rivals: climatology, which is the past values
+        of the same season, and persistence, which is the last value with its past errors.
+        Its ``plot(ax)`` draws the scores, and with ``kind="forecasts"`` the bands among the data.
+        Its ``forecasts`` is a table of each, by origin and horizon.
 
         A panel's scores are averages over its sites, and its ``forecasts`` are by site too. If the
         sites' units differ, rank panels by log_score, whose differences have no units.
@@ -104,10 +106,7 @@ def backtest(
     ConvergenceWarning
         If some fits failed or mixed badly. If all fail, the first error is raised.
     """
-    if not isinstance(model, Model | Panel):
-        raise InputError(
-            f"model must be a Model or a Panel, not {model!r:.60}. For a fit, pass fit.model."
-        )
+    refits.check_spec(model)
     records = records_of(model, y)
     record = max(records.values(), key=lambda one: np.isnan(one.values).argmin())  # starts last
     Design(model, records)  # refuses at once what no origin could fit
@@ -139,11 +138,13 @@ def backtest(
     if not done:
         raise cast(Exception, next(iter(outcomes.values())))
 
-    index = record.axis.index
-    blocks = {index[at]: rows for outcome, _ in done.values() for at, rows in outcome.items()}
-    forecasts = pd.concat(blocks, names=["origin"])
+    index, forecasts = record.axis.index, pd.concat(rows for rows, _ in done.values())
+    levels = ["origin", *(["site"] if isinstance(model, Panel) else []), "horizon"]
+    forecasts = forecasts.assign(origin=index[forecasts["origin"] - 1]).set_index(levels)
+    table = _by_horizon(forecasts, plan.horizon)
     count = sum(map(len, done))
     notes = [f"{count} origin(s), {len(done)} fit(s), and a {100 * plan.prob:g}% band."]
+    notes.append(baselines.verdict(table))
     troubles = [
         f"The fit at {show(index[group[0] - 1])} failed, and is left out. "
         + refits.described(error)
@@ -156,7 +157,7 @@ def backtest(
         warn(joined(troubles), ConvergenceWarning)
     draw = partial(draw_backtests, forecasts=forecasts, records=records)
     attrs = {"prob": plan.prob, "seed": plan.settings.seed, "notes": notes + troubles}
-    result = cast(Backtest, Backtest.of(_by_horizon(forecasts, plan.horizon), draw, **attrs))
+    result = cast(Backtest, Backtest.of(table, draw, **attrs))
     result.forecasts = forecasts
     return result
 
@@ -193,35 +194,44 @@ def _lengths(record: Record, origins: Any, horizon: int) -> list[int]:
 
 def _run(
     model: Model | Panel, records: Records, lengths: tuple[int, ...], plan: _Plan
-) -> tuple[dict[int, pd.DataFrame], bool]:
+) -> tuple[pd.DataFrame, bool]:
     """Fit at the first origin, and forecast from each. Also tell whether the fit mixed badly."""
     past = {name: record.head(lengths[0]) for name, record in records.items()}
-    fit, blocks = refits.fit_quietly(model, past, refits.keyed(plan.settings, lengths[0])), {}
+    fit = refits.fit_quietly(model, past, refits.keyed(plan.settings, lengths[0]))
 
     def values(start: int, stop: int) -> Any:
         part = {name: record.part(start, stop) for name, record in records.items()}
         return part if fit.panel else part[None]
 
-    for known in lengths:
+    def scored(known: int, stop: int, stepwise: bool) -> pd.DataFrame:
         origin = fit.append(values(lengths[0], known)) if known > lengths[0] else fit
-        observed, seed = (
-            values(known, known + plan.horizon),
-            refits.keyed(plan.settings, known, 1).seed,
-        )
+        seed, how = refits.keyed(plan.settings, known, 1).seed, plan.extrapolate
         with held():  # the scores show what a poor extrapolation costs
-            table = origin.score(observed, plan.prob, seed, extrapolate=plan.extrapolate)
-        steps = np.resize(np.arange(1, len(table) // len(records) + 1), len(table))
-        levels = ["site", "time"] if fit.panel else ["time"]
-        table = table.reset_index(names=levels).assign(horizon=steps)
-        blocks[known - 1] = table.set_index([*levels[:-1], "horizon"])
-    return blocks, refits.mixed_badly(fit)
+            table = origin.score(
+                values(known, stop), plan.prob, seed, extrapolate=how, stepwise=stepwise
+            )
+        steps = np.resize(np.arange(len(table) // len(records)), len(table))
+        table = table.reset_index(names=["site", "time"] if fit.panel else ["time"])
+        return table.assign(origin=known + steps * stepwise, horizon=1 if stepwise else steps + 1)
+
+    if plan.horizon == 1 and len(lengths) > 1:
+        table = scored(lengths[0], lengths[-1] + 1, True).sort_values("origin", kind="stable")
+        table = table[table["origin"].isin(lengths)]
+    else:
+        table = pd.concat(scored(known, known + plan.horizon, False) for known in lengths)
+    return baselines.beside(table.reset_index(drop=True), records), refits.mixed_badly(fit)
 
 
 def _by_horizon(forecasts: pd.DataFrame, horizon: int) -> pd.DataFrame:
     rows = forecasts.dropna(subset="observed")
     covered = rows["observed"].between(rows["lower"], rows["upper"])
-    scores = rows.assign(coverage=covered, width=rows["upper"] - rows["lower"])
-    groups = scores[["coverage", "width", "crps", "log_score"]].groupby(level="horizon")
+    scores = {"coverage": covered, "width": rows["upper"] - rows["lower"]}
+    scores |= {"crps": rows["crps"], "log_score": rows["log_score"]}
+    scores["rmse"] = (rows["mean"] - rows["observed"]) ** 2
+    scores |= {f"crps_{name}": rows[f"crps_{name}"] for name in baselines.NAMES}
+    scores |= {f"rmse_{name}": (rows[name] - rows["observed"]) ** 2 for name in baselines.NAMES}
+    groups = pd.DataFrame(scores).groupby(level="horizon")
     table = groups.mean().reindex(pd.RangeIndex(1, horizon + 1, name="horizon"))
+    table[table.filter(like="rmse").columns] **= 0.5
     table.insert(0, "count", groups.size().reindex(table.index, fill_value=0))
     return table

@@ -19,6 +19,14 @@ _MAX_R_HAT = 1.1
 _MAX_DIVERGENT = 0.02
 
 
+def check_spec(model: Any) -> None:
+    """Refuse what cannot be fitted."""
+    if not isinstance(model, Model | Panel):
+        raise InputError(
+            f"model must be a Model or a Panel, not {model!r:.60}. For a fit, pass fit.model."
+        )
+
+
 def shared_settings(**options: Any) -> Settings:
     """Check the sampler's options, and settle the seed. Each fit takes one core."""
     settings = Settings(**options)

@@ -6,7 +6,13 @@ first alone would fail every model.
 
 from lsbayes.diagnostics.checks.between import Lead, Pooling, Together
 from lsbayes.diagnostics.checks.case import Case, Check, Row
-from lsbayes.diagnostics.checks.patterns import Autocorrelation, Memory, Seasons, Spread
+from lsbayes.diagnostics.checks.patterns import (
+    Autocorrelation,
+    Memory,
+    Persistence,
+    Seasons,
+    Spread,
+)
 from lsbayes.diagnostics.checks.values import Skew, Spikes, Tails, Ties
 
 __all__ = ["CHECKS", "Case", "Check", "Row"]
@@ -23,4 +29,5 @@ CHECKS: tuple[Check, ...] = (
     Seasons(),
     Spread(),
     Ties(),
+    Persistence(),
 )

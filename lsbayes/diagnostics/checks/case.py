@@ -15,7 +15,7 @@ from lsbayes.design.layout import Layout
 from lsbayes.design.spec import changed
 from lsbayes.diagnostics import evidence
 from lsbayes.diagnostics.evidence import Evidence
-from lsbayes.diagnostics.remedies import Gaps, Limits, Refit
+from lsbayes.diagnostics.remedies import Gaps, Limits, Refit, with_drift
 from lsbayes.diagnostics.residuals import Errors, errors_of
 from lsbayes.errors import InputError, ModelWarning, Problem
 from lsbayes.laws import GARCH, Law
@@ -145,14 +145,11 @@ class Case:
 
     def drifting(self, curve: Any) -> Any:
         """Add a drift to a curve that has none."""
-        parts = [part for part in shapes(curve) if not isinstance(part, Constant)]
+        parts = shapes(curve)
         if any(p.is_penalised and p.strict_period == 1 and not p.all_drivers for p in parts):
             return curve
-        bounds = next((part.bounds for part in shapes(curve) if part.bounds), None)
         degree = max([0, *(p.degree for p in parts if isinstance(p, Polynomial))])
-        polynomial = Polynomial(min(degree + 2, 6), bounds=bounds)
-        drift = polynomial if self.design.direct else Smooth(bounds=bounds)
-        return sum([drift, *(part for part in parts if not isinstance(part, Polynomial))])
+        return with_drift(curve, Polynomial(min(degree + 2, 6)) if self.design.direct else Smooth())
 
     @cached_property
     def better_transform(self) -> dict[str, Any]:

@@ -22,6 +22,7 @@ _CORRELATION = 0.06
 _CYCLE = 0.1
 _DRIFT = 0.1
 _CLUSTERS = 0.08
+_SWINGS = 1.5  # the least ratio of variances that matters
 _HINT = 0.05  # the p value from which a drift may be clusters
 # d presses on a bound if it is near it, or at it, for this share of the times.
 _NEAR = 0.1
@@ -112,6 +113,36 @@ class Autocorrelation(Check):
             many = len(model.ar) >= max(worst, HIGHEST_ORDER / 2)  # which MA terms would spare
             changes.insert(0 if many else len(changes), {"ma": [*model.ma, *[Constant()] * 2]})
         return changes
+
+
+class Persistence(Check):
+    """The variance of the residuals' means over long stretches, as a multiple of the model's."""
+
+    name = "persistence"
+    looks_for = "long swings of the wrong size"
+    rank = 7
+
+    def run(self, case: Case) -> Row:
+        """Give the model more memory, or less. That variance is what decides a trend or drought."""
+        x, model = evidence.standardised(case.x[~np.isnan(case.x)]), case.model
+        blocks = np.array_split(x, round(np.sqrt(len(x))))
+        squares, count = sum(block.sum() ** 2 / len(block) for block in blocks), len(blocks) - 1
+        ratio, has_memory = squares / count, "d" in case.layout.estimated
+        # A mean that drifts takes up long swings, at most one for each of its coefficients.
+        parts, pieces = shapes(model.mean), case.layout.pieces_of("mean")
+        taken = sum(p.term.size for p in pieces if not (p.is_level or parts[p.part].cycle_steps))
+        if ratio > _SWINGS and special.chdtrc(count, squares) < case.level / 2:
+            text = (
+                f"Long means of the residuals vary {ratio:.1f} times as much as the model expects."
+            )
+            changes: list[dict[str, Any]] = [] if has_memory else [{"d": Constant()}]
+            changes += [{"mean": case.drifting(model.mean)}, {"ar": case.more_lags(1)}]
+            return Row(ratio, case.advise(text, *changes))
+        if ratio < 1 / _SWINGS and special.chdtr(count - taken, squares) < case.level / 2:
+            text = f"Long means of the residuals vary only {ratio:.2f} times as much as expected."
+            changes = [{"ar": case.more_lags(1)}] if has_memory else [{"d": Constant()}]
+            return Row(ratio, case.advise(text, *changes))
+        return Row(ratio)
 
 
 class Seasons(Check):

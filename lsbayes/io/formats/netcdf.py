@@ -69,6 +69,7 @@ def read(content: bytes, options: Options) -> Source:
         series,
         times=index,
         unit=unit if index.dtype.kind != "M" and not calendars.counts_from_a_date(unit) else "",
+        value_units={name: str(v.attrs.get("units", "")) for name, v in variables.items()},
     )
 
 

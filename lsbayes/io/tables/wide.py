@@ -31,6 +31,7 @@ def read(table: TextTable, stem: str) -> Source:
         numbered=names,
         times=table.index,
         unit=table.unit,
+        value_units=dict(zip(names, table.grid.units, strict=False)),
         repeats=_other_readings(table),
         doubt=_may_be_months(table),
     )

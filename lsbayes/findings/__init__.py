@@ -1,0 +1,1 @@
+"""What users ask of a result: trends, changes and droughts, as tables and in words."""

@@ -1,0 +1,138 @@
+"""What a finding is about, and what to call it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsbayes.checks import Array
+from lsbayes.curves import Polynomial, Smooth
+from lsbayes.design.design import Design
+from lsbayes.design.layout import Layout
+from lsbayes.design.spec import changed
+from lsbayes.diagnostics.remedies import Refit, with_drift
+from lsbayes.errors import InputError, Problem
+from lsbayes.posterior import bands, local
+from lsbayes.posterior.site import SiteDraws
+from lsbayes.series.naming import Naming, dated
+from lsbayes.wording import Interval
+
+_QUANTITIES = {
+    "d": "the memory d",
+    "sigma": "the size of the shocks",
+    "noise": "the measurement error",
+    "variance": "the variance",
+    "autocorrelation": "the lag-1 autocorrelation",
+}
+
+type Stretch = tuple[int, int]  # a first and a last position
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The draws of one site, or of the curves that a panel's sites share."""
+
+    draws: SiteDraws
+    design: Design
+    shared: bool
+    prob: float
+
+    @property
+    def layout(self) -> Layout:
+        """That of the draws."""
+        return self.draws.layout
+
+    @property
+    def observed(self) -> Stretch:
+        """The stretch from the first fitted value to the last."""
+        sites = self.design.sites if self.shared else [self.layout]
+        seen = np.flatnonzero(np.any([~np.isnan(site.y) for site in sites], axis=0))
+        return int(seen[0]), int(seen[-1])
+
+    def called(self, name: str) -> str:
+        """Name a curve as the subject of a sentence."""
+        if name == "mean" and not self.shared:
+            return Naming.of(self.draws.record).name or "the series"
+        words = _QUANTITIES.get(name, "the mean" if name == "mean" else f"the coefficient {name}")
+        return words.replace("the ", "the shared ", 1) if self.shared else words
+
+    def units(self, name: str) -> str:
+        """Name a curve's units, where they are known."""
+        if name not in ("mean", "sigma", "noise", "variance"):
+            return ""
+        if self.shared:
+            return "SDs of each site" if name == "mean" else "times each site's level"
+        if (power := self.layout.transform.power) is not None:
+            return f"on the {'Box-Cox' if power else 'log'} scale"
+        units = Naming.of(self.draws.record).units
+        return f"{units} squared" if units and name == "variance" else units
+
+    def when(self, stretch: Stretch) -> str:
+        """Write a stretch of time."""
+        return dated(self.draws.record.axis, *stretch)
+
+    def interval(self, draws: Array) -> Interval:
+        """Sum up the draws of one number."""
+        mean, _, lower, upper = bands.pointwise(draws[:, None], self.prob)[0]
+        return Interval(mean, lower, upper, self.prob)
+
+    def table(self, rows: dict[str, Array]) -> pd.DataFrame:
+        """Do that for several, by their labels."""
+        draws = np.transpose([*rows.values()])
+        table = pd.DataFrame(bands.pointwise(draws, self.prob), list(rows), bands.COLUMNS)
+        return table.assign(p_positive=(draws > 0).mean(axis=0))
+
+    def weighted(self, curve: bands.Span, first: int, weights: Array) -> Array:
+        """Return sums of a curve from a position on, with a row of `weights` for each sum."""
+        total, at = np.zeros((len(self.draws), len(weights))), 0
+        for chunk in bands.in_chunks(curve, len(self.draws), first, first + weights.shape[1]):
+            total += np.einsum("dt,kt->dk", chunk, weights[:, at : (at := at + chunk.shape[1])])
+        return total.T
+
+    def average(self, curve: bands.Span, stretch: Stretch) -> Array:
+        """Return the draws of a curve's average over a stretch."""
+        count = stretch[1] + 1 - stretch[0]
+        return self.weighted(curve, stretch[0], np.full((1, count), 1 / count))[0]
+
+    def stretch(self, what: str, given: Any, default: int) -> Stretch:
+        """Find a time that the user gave, or a pair of times."""
+        if given is None:
+            return default, default
+        pair = list(given) if pd.api.types.is_list_like(given) else [given, given]
+        if len(pair) != 2:
+            raise InputError(f"{what} must be a time or a pair (first, last), not {given!r:.60}.")
+        first, last = self._locate(pair[0], False), self._locate(pair[1], True)
+        if last < first:
+            raise InputError(f"The period {given!r}, given as {what}, ends before it starts.")
+        return first, last
+
+    def _locate(self, time: Any, last: bool) -> int:
+        # Rescaled time counts the fitted record, whatever was appended to it.
+        rescaled = isinstance(time, float | np.floating) and 0 <= time <= 1
+        record = self.layout.record if rescaled else self.draws.record
+        return record.axis.locate(time, last=last)
+
+    def with_terms(self, names: list[str], degree: int | None = None) -> Refit:
+        """Return the model in which some curves can drift, or have a polynomial of some degree."""
+        model, wanted = self.design.model, {self._carrier(name) for name in names}
+        drift = Polynomial(degree or 1) if degree or self.design.direct else Smooth()
+        curves = changed(model, lambda name, old: with_drift(old, drift) if name in wanted else old)
+        changes = {kind: new for kind, new in curves.items() if new != getattr(model, kind)}
+        if "ar1" in wanted and not model.ar:
+            changes["ar"] = [drift]
+        whole = self.shared or not self.design.is_panel
+        return Refit(self.design.spec, changes, subject="fit" if whole else "fit.parent")
+
+    def lacking(self, text: str, name: str, degree: int | None = None) -> InputError:
+        """Return the refusal of a question that needs another model, which it names."""
+        remedy = None if name in self.layout.law else self.with_terms([name], degree)
+        return InputError(Problem(text, remedy=remedy).message)
+
+    def _carrier(self, name: str) -> str:
+        """Name the quantity whose drift would best show one in a curve."""
+        if name not in local.DERIVED:
+            return name
+        if name == "variance":
+            return "sigma"
+        return "d" if "d" in self.layout.estimated and not self.layout.form.p else "ar1"

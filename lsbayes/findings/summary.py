@@ -1,0 +1,268 @@
+"""What a fit found, in sentences. None claims a sign that its interval does not exclude."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from html import escape
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from lsbayes.checks import Array
+from lsbayes.curves import Product, shapes
+from lsbayes.design.coefficients import coefficients, covariate_labels
+from lsbayes.errors import InputError
+from lsbayes.findings import change, trend
+from lsbayes.findings.subject import Stretch, Subject
+from lsbayes.likelihoods.form import STATIONARY
+from lsbayes.posterior import bands, breaks, effects, local
+from lsbayes.posterior.prediction import Prediction
+from lsbayes.series.naming import Naming, Pace, dated
+from lsbayes.text import Text, joined
+from lsbayes.wording import Interval, amount, capitalised, listed, share
+
+_SLIGHT = 0.1  # a d within this of 0 hardly matters
+_OFF_A_BOUND = 0.05  # by which d must exceed a bound of 0, which it always does a little
+_STRETCHES = 9  # of a curve, among which a rise and fall is sought
+_STRICTER = 5  # times fewer false alarms for that second look
+_SPREADS = "sigma", "noise", "variance"
+_MOST_LISTED = 6  # jumps, covariates or effects
+
+
+class Findings(tuple[Text, ...]):
+    """Paragraphs that say what a fit found. Print it to read them.
+
+    Attributes
+    ----------
+    fits : dict
+        Any further fits that they rest on, under "trend" and "change".
+    """
+
+    fits: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, paragraphs: Iterable[Iterable[str]], fits: Mapping[str, Any]) -> Self:
+        """Join the sentences of each paragraph, and drop any that has none."""
+        findings = cls(filter(None, map(joined, paragraphs)))
+        findings.fits = fits
+        return findings
+
+    def __repr__(self) -> str:
+        return "\n\n".join(self)
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(paragraph)}</p>" for paragraph in self)
+
+
+def of_level(subject: Subject) -> list[str]:
+    """Describe the trend of the mean and its jumps, or name the model that could."""
+    if not trend.has_term(subject, "mean"):
+        text = (
+            f"This model has no trend, so it cannot tell whether {subject.called('mean')} has one."
+        )
+        return [Text.of(subject.lacking(text, "mean", 1))]
+    sentences = trend.trend(subject, "mean", None, None, 1).sentences
+    return [*sentences, *_of_jumps(subject, "mean")]
+
+
+def of_sites(subjects: Mapping[Any, Subject]) -> list[str]:
+    """Count the sites of a panel whose own mean has a clear trend."""
+    first = next(iter(subjects.values()))
+    if not trend.has_term(first, "mean"):
+        text = "This model has no trend, so it cannot tell whether the sites have one."
+        return [Text.of(first.lacking(text, "mean", 1))]
+    signs = {}
+    for site, subject in subjects.items():
+        row = trend.trend(subject, "mean", None, None, 1).table.iloc[0]
+        signs[str(site)] = Interval(row["mean"], row["lower"], row["upper"], subject.prob).sign
+    sentences = [
+        f"The mean {verb} at {listed(sites)}."
+        for sign, verb in ((1, "rose"), (-1, "fell"))
+        if (sites := [site for site in signs if signs[site] == sign])
+    ]
+    unclear = sum(not sign for sign in signs.values())
+    text = (
+        f"At {unclear} of the {len(signs)} sites the record cannot tell whether there is a trend."
+    )
+    chance = (
+        f"Each site has a {100 * (1 - first.prob):.2g}% chance of showing one that is not there."
+    )
+    return [*sentences, *([text] if unclear else []), *([chance] if sentences else [])]
+
+
+def of_covariates(subject: Subject) -> Iterator[str]:
+    """Give the mean's constant coefficient on each named covariate."""
+    labels, units = covariate_labels(subject.layout, "mean"), subject.units("mean")
+    for k, label in list(labels.items())[:_MOST_LISTED]:
+        effect = subject.interval(coefficients(subject.layout, subject.draws.values)["mean"][:, k])
+        if effect.sign:
+            way = "higher" if effect.sign > 0 else "lower"
+            yield f"One unit more of {label} goes with values {way} by {effect.size.text(units)}."
+        else:
+            yield f"The record cannot tell whether {label} has an effect: {effect.text(units)}."
+
+
+def of_memory(subject: Subject) -> list[str]:
+    """Say whether there is long memory, and what follows from it."""
+    layout = subject.layout
+    if "d" not in layout.estimated:
+        text = (
+            "This model has no long memory. If the record has some, these intervals are too narrow."
+        )
+        return [] if layout.form.memory else [text]
+    d = subject.interval(subject.average(local.drift(subject.draws, "d"), subject.observed))
+    value = f"d is {d.text('on average' if layout.varies('d') else '')}"
+    who = "The sites together have" if subject.shared else "The record has"
+    low = layout.quantities["d"].role.low
+    if d.lower >= STATIONARY > low:
+        return [
+            f"{who} so long a memory that it wanders, with no level to return to: {value}. A "
+            "long rise or decline is then to be expected without any trend."
+        ]
+    if max(-d.lower, d.upper) < _SLIGHT:
+        return [f"{who} little or no long memory: {value}."]
+    if d.lower > (0 if low < -_OFF_A_BOUND else low + _OFF_A_BOUND):
+        return [
+            f"{who} long memory: {value}. A high stretch tends to follow a high one and a low a "
+            "low, so extremes come in spells, and a trend is harder to prove."
+        ]
+    if d.upper < 0:
+        return [f"{who} negative memory: {value}. Its swings even out sooner than chance would."]
+    return [f"The record cannot tell whether there is long memory: {value}."]
+
+
+def asked(subject: Subject) -> list[str]:
+    """Name the curves, other than the mean, whose change a reader would ask about."""
+    layout = subject.layout
+    names = ["sigma", *(name for name in ("d", "noise") if name in layout.estimated)]
+    drifting_lags = any(trend.has_term(subject, n) for g in layout.groups for n in g.names)
+    if layout.groups and (drifting_lags or "d" not in layout.estimated):
+        names.append("autocorrelation")
+    if trend.has_term(subject, "autocorrelation"):
+        names += ["autocorrelation", "variance"]
+    return list(dict.fromkeys(names))
+
+
+def of_changes(subject: Subject, names: list[str]) -> tuple[list[str], list[str]]:
+    """Set the last third of each curve against its first. Return what is clear, and what is not."""
+    first, last = subject.observed
+    ends = np.linspace(first, last + 1, _STRETCHES + 1).round().astype(int).tolist()
+    stretches, third = [(a, b - 1) for a, b in pairwise(ends)], _STRETCHES // 3
+    before, after = subject.when((first, ends[third] - 1)), subject.when((ends[-third - 1], last))
+    when = f" between the first third of the record ({before}) and the last ({after})"
+    clear, unclear = [], []
+    for name, called, curve in _drifting(subject, names):
+        try:
+            averages = np.array([subject.average(curve, stretch) for stretch in stretches])
+        except InputError:  # the variance of a process that wanders
+            continue
+        thirds = np.s_[:third], np.s_[-third:]
+        early, late = (np.average(averages[part], 0, np.diff(ends)[part]) for part in thirds)
+        rise, units = _rise(subject, name, early, late)
+        if rise.sign:
+            verb = "rose" if rise.sign > 0 else "fell"
+            clear.append(capitalised(f"{called} {verb} by {rise.size.text(units)}{when}."))
+            when = ""
+        elif swing := _swing(subject, averages, stretches):
+            clear.append(capitalised(f"{called} did not stay the same: it was {swing}."))
+        else:
+            unclear.append(f"{called} (by {rise.ends(units)})")
+    jumps = [sentence for name in names for sentence in _of_jumps(subject, name)]
+    return [*clear, *jumps], _of_unclear(subject, names, unclear)
+
+
+def _drifting(subject: Subject, names: list[str]) -> Iterator[tuple[str, str, bands.Span]]:
+    """Yield each curve that can drift, with what to call it, and then the mean's effects."""
+    draws = subject.draws
+    for name in filter(partial(trend.has_term, subject), names):
+        yield name, subject.called(name), local.drift(draws, name)
+    products = any(isinstance(p, Product) for p in shapes(subject.layout.quantities["mean"].curve))
+    if products and (not subject.shared or "mean" in subject.design.pooled_curves):
+        spans = effects.amplitudes(draws, "mean") or effects.effects(draws, "mean")
+        for label in list(spans)[:_MOST_LISTED]:
+            yield "", change.of_effect(label), spans[label]
+
+
+def _rise(subject: Subject, name: str, early: Array, late: Array) -> tuple[Interval, str]:
+    """Return a change and its units. That of a spread is in percent."""
+    if name not in _SPREADS or min(early.min(), late.min()) <= 0:
+        return subject.interval(late - early), ""
+    logs = subject.interval(np.log(late / early))
+    return Interval(*100 * np.expm1(logs[:3]), subject.prob), "%"
+
+
+def _swing(subject: Subject, averages: Array, stretches: list[Stretch]) -> str:
+    """Say when a curve was highest and lowest, if any stretch clearly departs from the average."""
+    departures = (averages - averages.mean(axis=0)).T
+    level = bands.simultaneous_level([departures], 1 - (1 - subject.prob) / _STRICTER)
+    mean, _, lower, upper = bands.pointwise(departures, level).T
+    words = [
+        f"{word} its average in {subject.when(stretches[np.argmax(sign * mean * sure)])}"
+        for word, sign, sure in (("above", 1, lower > 0), ("below", -1, upper < 0))
+        if sure.any()
+    ]
+    return ", and ".join(words)
+
+
+def _of_unclear(subject: Subject, names: list[str], unclear: list[str]) -> list[str]:
+    sentences, (first, last) = [], subject.observed
+    if unclear:
+        length = Pace.of(subject.draws.record.axis).counted(last + 1 - first)
+        sentences.append(
+            f"A record of {length} cannot tell whether these changed between its first third and "
+            f"its last: {listed(unclear)}. Those are {100 * subject.prob:g}% intervals, and a "
+            "change within them is not ruled out."
+        )
+    if fixed := [name for name in names if not trend.has_term(subject, name)]:
+        called = listed([*map(subject.called, fixed)], "or")
+        text = f"This model allows no drift in {called}, so it cannot tell of one. Try "
+        sentences.append(text + subject.with_terms(fixed).text + ".")
+    return sentences
+
+
+def _of_jumps(subject: Subject, name: str) -> Iterator[str]:
+    if name not in subject.layout.jumping:
+        return
+    table = breaks.breaks(subject.draws, name).query("probability > 0.5").head(_MOST_LISTED)
+    axis = subject.layout.record.axis
+    for time, row in table.astype(object).sort_index().iterrows():
+        verb = "jumped" if row["probability"] >= subject.prob else "may have jumped"
+        size = amount(float(f"{abs(row['size']):.2g}"), subject.units(name))
+        first, mode, last = map(axis.index.get_loc, (row["earliest"], time, row["latest"]))
+        yield capitalised(
+            f"{subject.called(name)} {verb} {'up' if row['size'] > 0 else 'down'} by about {size} "
+            f"near {dated(axis, mode)}: the probability of a jump in {dated(axis, first, last)} is "
+            f"{share(row['probability'])}."
+        )
+
+
+def of_forecast(subject: Subject, forecast: Prediction) -> list[str]:
+    """Give the first and the last step of a forecast."""
+    table, record = forecast.table, subject.draws.record
+    centre, units = "median" if "median" in table else "mean", Naming.of(record).units
+    steps = []
+    for at in sorted({0, len(table) - 1}):
+        band = Interval(*table[[centre, "lower", "upper"]].iloc[at], forecast.prob, "band")
+        steps.append(f"{band.text(units)} for {dated(record.axis, len(record) + at)}")
+    what = "median forecast" if centre == "median" else "forecast"
+    return [f"The {what} is {', and '.join(steps)}."]
+
+
+def of_drought(forecast: Prediction, threshold: float) -> list[str]:
+    """Give the runs under a threshold, and the storage that would bridge them."""
+    runs, storage = forecast.runs(threshold), forecast.storage(threshold)
+    text = (
+        f"The chance of a value below {amount(threshold)} within the next {runs.attrs['span']} is "
+        f"{share(runs.chance(1))}."
+    )
+    notes = [*runs.band(forecast.prob).attrs["notes"], *storage.band(forecast.prob).attrs["notes"]]
+    return [text, *sorted(dict.fromkeys(notes), key=runs.attrs["notes"].__contains__)]
+
+
+def of_doubt(converged: bool, failed: list[str], what: str = "model") -> list[str]:
+    """Say whether a fit's own checks speak against all of that."""
+    faults = [] if converged else ["its fit did not converge"]
+    if failed:
+        plural = "s" if len(failed) > 1 else ""
+        faults.append(f"it fails the check{plural} of {listed(failed)}")
+    return [f"Do not rely on this {what} yet: {', and '.join(faults)}."] if faults else []
