@@ -4,8 +4,6 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
-from lsbayes.errors import Problem, held, report
-
 
 def available_cores() -> int:
     """Count the cores that this process may use."""
@@ -22,22 +20,3 @@ def in_threads[T, R](
         return list(map(function, items))
     with ThreadPoolExecutor(cores) as pool:
         return list(pool.map(function, items))
-
-
-def meanwhile[R](function: Callable[[], R]) -> Callable[[], R]:
-    """Start a function in a thread. Return one that waits for it, and then gives its warnings."""
-
-    def quietly() -> tuple[R, list[Problem]]:
-        with held() as problems:
-            return function(), problems
-
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(quietly)
-    pool.shutdown(wait=False)
-
-    def result() -> R:
-        value, problems = future.result()
-        report(problems)
-        return value
-
-    return result

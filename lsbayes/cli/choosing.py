@@ -29,7 +29,6 @@ def page(suggestion: Suggestion) -> report.Document:
     """Return the part of a report that says how the model was chosen."""
     page = report.Document()
     page.heading("How the model was chosen")
-    page.notice(CHOSEN_ON_THE_DATA)
     count = len(suggestion)
     page.text(f"It is the best of {count} candidates, which candidates.csv lists. As options:")
     page.code(as_flags(suggestion.model))

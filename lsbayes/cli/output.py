@@ -48,7 +48,7 @@ def png(axes: Any) -> bytes:
     figure, buffer = np.ravel(axes)[0].figure, io.BytesIO()
     with warnings.catch_warnings(), plt.rc_context({"agg.path.chunksize": 10_000}):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still have the name
-        figure.savefig(buffer, format="png", dpi=150)
+        figure.savefig(buffer, format="png", dpi=150, pil_kwargs={"compress_level": 3})
     plt.close(figure)
     return buffer.getvalue()
 

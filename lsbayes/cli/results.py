@@ -3,7 +3,6 @@
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from lsbayes.plots.findings import draw_samples
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.results.fit import Fit
 from lsbayes.text import Text
-from lsbayes.threads import meanwhile
 
 NAMES = (
     r"fit\.(nc|png)|report\.html|findings\.txt|"
@@ -25,7 +23,6 @@ NAMES = (
     r"(shared|curves|breaks|effects|candidates|summary|gaps|residuals|check|spikes)\.csv|"
     r"(signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
 )
-_WATCHED_STEPS = 10  # of the forecast, for the sensitivity to the priors
 
 
 class Products:
@@ -33,9 +30,6 @@ class Products:
 
     def __init__(self, fit: Any, horizon: int, options: Namespace) -> None:
         self.fit, self.options, self.prob = fit, options, options.prob
-        # Figures take but one core, so the other one finds this meanwhile.
-        steps = _WATCHED_STEPS if not options.covariate else min(horizon, _WATCHED_STEPS)
-        self.sensitivity = meanwhile(partial(fit.sensitivity, self.prob, fit.seed, horizon=steps))
         self.tables: dict[str, pd.DataFrame] = {"summary": fit.summary(self.prob)}
         self.figures: dict[str, bytes] = {}
         self.forecast: Prediction | None = None

@@ -1,7 +1,6 @@
 """The report on a fit, section by section, and its tables as they are read."""
 
-from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,23 +19,28 @@ from lsbayes.results.summary import SHARED
 from lsbayes.series import Record
 from lsbayes.series.lookup import show
 from lsbayes.series.naming import dated
+from lsbayes.workflow.suggestion.result import CHOSEN_ON_THE_DATA
 
 _SAMPLERS = {
     "hmc": "Hamiltonian Monte Carlo",
     "stand-in": "a corrected stand-in",
     "gibbs": "NUTS within Gibbs",
 }
+_FURTHER = {"trend": "the trend", "change": "change"}
 _SHOWN_STEPS = 12
+_WATCHED_TIMES = 11  # of each curve, for its sensitivity to the priors
 _CHANGES = "The change from the first time to the last, and the probability of a rise."
 
 
 def report(products: Any) -> bytes:
     """Return the page of some `Products`: the answers, their trust, the figures, the parameters."""
     fit, options, later = products.fit, products.options, Document()
-    for section in (_trend, _curves, _drifts, _predictions, _residuals, _parameters):
+    for section in (_trend, _curves, _drifts, _predictions, _residuals):
         section(later, products)
-    later.include(_priors(fit, products.sensitivity))
-    later.include(_closing(fit, options))
+    if options.suggestion is not None:
+        later.include(choosing.page(options.suggestion))
+    for section in (_parameters, _priors, _closing):
+        section(later, products)
     page = Document()
     page.heading("Findings")
     for paragraph in products.findings:
@@ -61,8 +65,10 @@ def _trust(page: Document, products: Any) -> None:
         page.text(how)
     page.code(repr(fit.panel or fit.model))
     for topic, other in products.findings.fits.items():
-        page.text(f"That model allows no {topic}, so the findings on it come from this one:")
+        page.text(f"The findings on {_FURTHER[topic]} come from this model, which allows for it:")
         page.code(repr(other.model))
+    if options.suggestion is not None:
+        page.notice(CHOSEN_ON_THE_DATA)
     notes = [messages.line(note) for note in fit.notes]
     notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]
     for note in notes:
@@ -70,8 +76,6 @@ def _trust(page: Document, products: Any) -> None:
     if fit.converged:
         page.text("The sampler converged, by R-hat, effective sample size and divergences.")
     _diagnostics(page, fit, products.tables["check"])
-    if options.suggestion is not None:
-        page.include(choosing.page(options.suggestion))
 
 
 def _share(products: Any) -> str:
@@ -255,18 +259,18 @@ def _diagnostics(page: Document, fit: Any, table: pd.DataFrame) -> None:
         page.text(messages.line(f"{problem.code}: " + problem.message))
 
 
-def _priors(fit: Any, sensitivity: Callable[[], pd.DataFrame]) -> Document:
+def _priors(page: Document, products: Any) -> None:
     """List the priors, and what the results owe to them."""
-    page = Document()
+    fit = products.fit
     page.heading("Priors")
     page.text("As they were used: default priors follow the location and scale of the data.")
     priors = pd.Series({name: f"{prior!s:.120}" for name, prior in fit.priors.items()})
     page.table(priors.to_frame("prior").rename_axis("parameter"))
     try:
-        table = sensitivity()
+        table = fit.sensitivity(products.prob, fit.seed, times=_WATCHED_TIMES)
     except InputError as error:
         page.text(f"Their influence could not be measured. {error}")
-        return page
+        return
     page.text(
         "How each result responds when the priors, or the likelihood, are raised to a power, at "
         "the time when it responds most. Read the diagnosis: it flags a response to the priors "
@@ -277,12 +281,11 @@ def _priors(fit: Any, sensitivity: Callable[[], pd.DataFrame]) -> Document:
     for note in table.attrs["notes"]:
         if note not in fit.notes:
             page.text(messages.line(note))
-    return page
 
 
-def _closing(fit: Any, options: Namespace) -> Document:
+def _closing(page: Document, products: Any) -> None:
     """End with how to make it again."""
-    page = Document()
+    fit, options = products.fit, products.options
     page.heading("Command")
     page.code(options.command_line + (f" --seed {fit.seed}" if options.seed is None else ""))
     how = _SAMPLERS.get(fit.sampler, "NUTS")
@@ -290,4 +293,3 @@ def _closing(fit: Any, options: Namespace) -> Document:
         f"Made by lsbayes {__version__}, with {options.chains} chains of {options.draws:,} draws "
         f"from {how}, after {options.tune:,} of tuning, and the seed {fit.seed}."
     )
-    return page

@@ -4,6 +4,8 @@ from lsbayes.curves import Constant, Product, Shape, shapes
 from lsbayes.design.layout import Layout
 from lsbayes.design.spec import Spec, curves_of
 
+_MOST_CYCLES = 25  # that a figure can show
+
 
 def seasonal(model: Spec) -> bool:
     """Tell whether any curve of a model has a cycle."""
@@ -13,6 +15,11 @@ def seasonal(model: Spec) -> bool:
 def cycles(layout: Layout, name: str) -> list[float]:
     """Return the length, in steps, of each cycle in a curve."""
     return [part.cycle_steps for part in _parts(layout, name) if part.cycle_steps]
+
+
+def crowded(lengths: list[float], steps: int) -> bool:
+    """Tell whether so many steps hold too many of the longest of some cycles to be drawn."""
+    return steps > _MOST_CYCLES * max(lengths, default=steps)
 
 
 def repeats(layout: Layout, name: str) -> float | None:

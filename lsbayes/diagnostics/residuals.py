@@ -7,9 +7,11 @@ import pandas as pd
 
 from lsbayes import explore, plots
 from lsbayes.checks import Array
+from lsbayes.design import seasons
 from lsbayes.design.layout import Layout
 from lsbayes.explore.moments import trimmed
 from lsbayes.likelihoods.form import SIGNS, kind_of
+from lsbayes.posterior import local
 from lsbayes.posterior.censored import beyond
 from lsbayes.posterior.site import SiteDraws
 
@@ -66,7 +68,12 @@ def residuals(draws: SiteDraws) -> pd.DataFrame:
     columns |= {"sigma": errors.curves[some.layout.form.at("sigma")], "process_sd": process_sd}
     if some.layout.form.law.kernel:
         columns["normal_score"] = errors.scores
-    return pd.DataFrame(columns, draws.record.axis.index)
+    table, cycles = (
+        pd.DataFrame(columns, draws.record.axis.index),
+        local.cycles(some.layout, "variance"),
+    )
+    table.attrs["cycle"] = max(cycles) if seasons.crowded(cycles, length) else None
+    return table
 
 
 def plot_diagnostics(draws: SiteDraws, acf: pd.DataFrame, ax: Any, prob: float) -> Any:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.checks import Array, one_of
-from lsbayes.design import seasons
 from lsbayes.errors import InputError, ModelWarning, Problem, warn
 from lsbayes.findings.subject import Stretch, Subject
 from lsbayes.posterior import bands, effects, local
@@ -69,7 +68,7 @@ def _warn_of_seasons(subject: Subject, name: str, spans: list[Stretch]) -> None:
         )
         warn(Problem(text, remedy=subject.with_terms([name])).message, ModelWarning)
         return
-    for cycle in {c for n in local.sources(layout, name) for c in seasons.cycles(layout, n)}:
+    for cycle in dict.fromkeys(local.cycles(layout, name)):
         before, after = (np.exp(2j * np.pi * np.arange(a, b + 1) / cycle).mean() for a, b in spans)
         if abs(after - before) > _OUT_OF_SEASON:
             warn(

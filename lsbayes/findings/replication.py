@@ -60,9 +60,9 @@ def check(
     table.insert(0, "observed", observed)
     table["p_above"] = (drawn > observed).mean(axis=0) + (drawn == observed).mean(axis=0) / 2
     table["passed"] = table["observed"].between(table["lower"], table["upper"])
+    negative = droughts.negative_paths(record, replicates)
     table.attrs["sentence"] = _sentence(table, prob)
-    if negative := droughts.negative_paths(record, replicates):
-        table.attrs["sentence"] += " " + droughts.negative_note(negative)
+    table.attrs["notes"] = [droughts.negative_note(negative)] if negative else []
     return table, drawn
 
 

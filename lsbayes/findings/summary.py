@@ -1,6 +1,6 @@
 """What a fit found, in sentences. None claims a sign that its interval does not exclude."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from html import escape
 from itertools import pairwise
@@ -24,9 +24,12 @@ from lsbayes.wording import Interval, amount, capitalised, listed, share
 _SLIGHT = 0.1  # a d within this of 0 hardly matters
 _OFF_A_BOUND = 0.05  # by which d must exceed a bound of 0, which it always does a little
 _STRETCHES = 9  # of a curve, among which a rise and fall is sought
+_TIMES = 40  # of a stretch, at which a curve is averaged
 _STRICTER = 5  # times fewer false alarms for that second look
 _SPREADS = "sigma", "noise", "variance"
 _MOST_LISTED = 6  # jumps, covariates or effects
+
+type _Averager = Callable[[Stretch], Array]
 
 
 class Findings(tuple[Text, ...]):
@@ -54,23 +57,26 @@ class Findings(tuple[Text, ...]):
         return "".join(f"<p>{escape(paragraph)}</p>" for paragraph in self)
 
 
+def of_no_trend(subject: Subject) -> list[str]:
+    """Name the model that could show a trend, if this one cannot."""
+    if trend.has_term(subject, "mean"):
+        return []
+    called = "the sites' mean" if subject.shared else subject.called("mean")
+    text = f"This model has no trend, so it cannot tell whether {called} has one."
+    return [Text.of(subject.lacking(text, "mean", 1))]
+
+
 def of_level(subject: Subject) -> list[str]:
-    """Describe the trend of the mean and its jumps, or name the model that could."""
+    """Describe any trend of the mean, and its jumps."""
     if not trend.has_term(subject, "mean"):
-        text = (
-            f"This model has no trend, so it cannot tell whether {subject.called('mean')} has one."
-        )
-        return [Text.of(subject.lacking(text, "mean", 1))]
-    sentences = trend.trend(subject, "mean", None, None, 1).sentences
-    return [*sentences, *_of_jumps(subject, "mean")]
+        return []
+    return [*trend.trend(subject, "mean", None, None, 1).sentences, *_of_jumps(subject, "mean")]
 
 
 def of_sites(subjects: Mapping[Any, Subject]) -> list[str]:
     """Count the sites of a panel whose own mean has a clear trend."""
-    first = next(iter(subjects.values()))
-    if not trend.has_term(first, "mean"):
-        text = "This model has no trend, so it cannot tell whether the sites have one."
-        return [Text.of(first.lacking(text, "mean", 1))]
+    if not trend.has_term(first := next(iter(subjects.values())), "mean"):
+        return []
     signs = {}
     for site, subject in subjects.items():
         row = trend.trend(subject, "mean", None, None, 1).table.iloc[0]
@@ -110,7 +116,7 @@ def of_memory(subject: Subject) -> list[str]:
             "This model has no long memory. If the record has some, these intervals are too narrow."
         )
         return [] if layout.form.memory else [text]
-    d = subject.interval(subject.average(local.drift(subject.draws, "d"), subject.observed))
+    d = subject.interval(_average(subject, "d", subject.observed))
     value = f"d is {d.text('on average' if layout.varies('d') else '')}"
     who = "The sites together have" if subject.shared else "The record has"
     low = layout.quantities["d"].role.low
@@ -151,9 +157,9 @@ def of_changes(subject: Subject, names: list[str]) -> tuple[list[str], list[str]
     before, after = subject.when((first, ends[third] - 1)), subject.when((ends[-third - 1], last))
     when = f" between the first third of the record ({before}) and the last ({after})"
     clear, unclear = [], []
-    for name, called, curve in _drifting(subject, names):
+    for name, called, average in _drifting(subject, names):
         try:
-            averages = np.array([subject.average(curve, stretch) for stretch in stretches])
+            averages = np.array([*map(average, stretches)])
         except InputError:  # the variance of a process that wanders
             continue
         thirds = np.s_[:third], np.s_[-third:]
@@ -166,21 +172,28 @@ def of_changes(subject: Subject, names: list[str]) -> tuple[list[str], list[str]
         elif swing := _swing(subject, averages, stretches):
             clear.append(capitalised(f"{called} did not stay the same: it was {swing}."))
         else:
-            unclear.append(f"{called} (by {rise.ends(units)})")
+            unclear.append(f"{called} ({rise.ends(units)})")
     jumps = [sentence for name in names for sentence in _of_jumps(subject, name)]
     return [*clear, *jumps], _of_unclear(subject, names, unclear)
 
 
-def _drifting(subject: Subject, names: list[str]) -> Iterator[tuple[str, str, bands.Span]]:
+def _drifting(subject: Subject, names: list[str]) -> Iterator[tuple[str, str, _Averager]]:
     """Yield each curve that can drift, with what to call it, and then the mean's effects."""
     draws = subject.draws
     for name in filter(partial(trend.has_term, subject), names):
-        yield name, subject.called(name), local.drift(draws, name)
+        yield name, subject.called(name), partial(_average, subject, name)
     products = any(isinstance(p, Product) for p in shapes(subject.layout.quantities["mean"].curve))
     if products and (not subject.shared or "mean" in subject.design.pooled_curves):
         spans = effects.amplitudes(draws, "mean") or effects.effects(draws, "mean")
         for label in list(spans)[:_MOST_LISTED]:
-            yield "", change.of_effect(label), spans[label]
+            yield "", change.of_effect(label), partial(subject.average, spans[label])
+
+
+def _average(subject: Subject, name: str, stretch: Stretch) -> Array:
+    """Average a curve without its seasons. It is smooth enough to be taken at a few times."""
+    step = 1 + (stretch[1] - stretch[0]) // _TIMES
+    first = stretch[0] + (stretch[1] - stretch[0]) % step // 2
+    return local.drift(subject.draws, name, step)(first, stretch[1] + 1).mean(axis=1)
 
 
 def _rise(subject: Subject, name: str, early: Array, late: Array) -> tuple[Interval, str]:
@@ -209,9 +222,9 @@ def _of_unclear(subject: Subject, names: list[str], unclear: list[str]) -> list[
     if unclear:
         length = Pace.of(subject.draws.record.axis).counted(last + 1 - first)
         sentences.append(
-            f"A record of {length} cannot tell whether these changed between its first third and "
-            f"its last: {listed(unclear)}. Those are {100 * subject.prob:g}% intervals, and a "
-            "change within them is not ruled out."
+            f"A record of {length} cannot tell whether there was a change in "
+            f"{listed(unclear, 'or')}. In brackets is the {100 * subject.prob:g}% interval for the "
+            "change from its first third to its last."
         )
     if fixed := [name for name in names if not trend.has_term(subject, name)]:
         called = listed([*map(subject.called, fixed)], "or")

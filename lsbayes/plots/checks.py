@@ -29,6 +29,8 @@ from lsbayes.plots.style import (
 )
 from lsbayes.series import Record
 
+_CYCLES_SHOWN = 4
+
 
 def draw_prior(table: pd.DataFrame, ax: Any = None, *, record: Record, logarithmic: bool) -> Any:
     """Draw the band and a few draws of the series, and of each curve."""
@@ -73,11 +75,17 @@ def _draw_errors(ax: Axes, table: pd.DataFrame, prob: float) -> None:
 
 
 def _draw_spreads(ax: Axes, table: pd.DataFrame, prob: float) -> None:
+    label = "standard deviation"
+    if cycle := table.attrs.get("cycle"):  # all of them would be a block of ink
+        table, label = (
+            table.tail(round(_CYCLES_SHOWN * cycle)),
+            f"SD, in the last {_CYCLES_SHOWN} cycles",
+        )
     times = time_values(table.index, ax)
     ax.plot(times, table["process_sd"], ":", color=GREEN, label="process")
     ax.plot(times, table["sd"], color=BLUE, lw=1.2, label="one-step prediction")
     ax.plot(times, table["sigma"], "--", color=ORANGE, lw=1.2, label="σ(u)")
-    ax.set_ylabel("standard deviation")
+    ax.set_ylabel(label)
     time_axis(ax, table.index)
     legend(ax)
 

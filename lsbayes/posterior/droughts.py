@@ -18,6 +18,7 @@ from lsbayes.plots.table import Table
 from lsbayes.posterior import bands
 from lsbayes.series import Record
 from lsbayes.series.naming import dated
+from lsbayes.text import Text, setting
 from lsbayes.wording import Interval, amount, share
 
 type Course = Callable[[Array], Array]  # a statistic as it stands at each time
@@ -67,11 +68,11 @@ def negative_paths(record: Record, paths: Array) -> float:
     return 0.0 if np.nanmin(record.values) < 0 else float((paths < 0).any(axis=-1).mean())
 
 
-def negative_note(negative: float) -> str:
+def negative_note(negative: float) -> Text:
     """Say what that share means."""
     return (
         f"The record is never negative, but {share(negative)} of the paths are at some time, which "
-        'makes droughts look too deep. A model with transform="log" or 0.5 stays positive.'
+        "makes droughts look too deep. With " + setting("transform", 0.5) + " or a log, none is."
     )
 
 

@@ -45,11 +45,16 @@ def is_steady(layout: Layout, name: str) -> bool:
     return steady and not (name in DERIVED and _has_seasons(layout))
 
 
+def cycles(layout: Layout, name: str) -> list[float]:
+    """Return the length, in steps, of each cycle that bears on a curve."""
+    return [cycle for source in sources(layout, name) for cycle in seasons.cycles(layout, source)]
+
+
 def repeats(layout: Layout, name: str) -> float | None:
     """Return the length of its longest cycle, if a curve has cycles and cannot drift."""
     moving = [source for source in sources(layout, name) if layout.varies(source)]
-    cycles = [seasons.repeats(layout, source) or 0 for source in moving]
-    return max(cycles) if cycles and all(cycles) else None
+    lengths = [seasons.repeats(layout, source) or 0 for source in moving]
+    return max(lengths) if lengths and all(lengths) else None
 
 
 def drifting_parts(layout: Layout, name: str) -> list[Shape]:
@@ -73,12 +78,14 @@ def curve(draws: SiteDraws, name: str) -> Span:
     return partial(_frozen, draws, name)
 
 
-def drift(draws: SiteDraws, name: str) -> Span:
-    """Return those of the curve with its seasons and covariates at their average effect."""
+def drift(draws: SiteDraws, name: str, step: int = 1) -> Span:
+    """Return those at every `step`, with its seasons and covariates at their average effect."""
     pieces = (piece for piece in draws.layout.pieces if _is_rhythm(draws.layout, piece))
     stilled = {p.name: _stilled(p, draws.values[p.name]) for p in pieces}
     draws = replace(draws, values={**draws.values, **stilled})
-    return partial(_frozen, draws, name) if name in DERIVED else partial(draws.curve, name)
+    if name in DERIVED:
+        return partial(_frozen, draws, name, step=step)
+    return partial(draws.curve, name, step=step)
 
 
 def _is_constant(piece: Piece) -> bool:
@@ -98,16 +105,16 @@ def _stilled(piece: Piece, values: Array) -> Array:
 def _has_seasons(layout: Layout) -> bool:
     """Tell whether the process remembers a past under other coefficients, or another sigma."""
     remembers = layout.form.memory or layout.groups
-    seasonal = any(seasons.cycles(layout, name) for name in sources(layout, "variance"))
+    seasonal = cycles(layout, "variance")
     return bool(remembers and seasonal) and not isinstance(layout.likelihood, Truncated)
 
 
-def _frozen(draws: SiteDraws, name: str, start: int, stop: int) -> Array:
+def _frozen(draws: SiteDraws, name: str, start: int, stop: int, step: int = 1) -> Array:
     """Return the moments of the stationary process that has each time's coefficients."""
-    layout, shape = draws.layout, (len(draws), stop - start)
+    layout, shape = draws.layout, (len(draws), len(range(start, stop, step)))
     steady = all(is_steady(layout, source) for source in sources(layout, "autocorrelation"))
     d, *lags = (
-        draws.curve(source, start, start + 1 if steady else stop)
+        draws.curve(source, start, start + 1 if steady else stop, step=step)
         for source in sources(layout, "autocorrelation")
     )
     wandering = d >= STATIONARY
@@ -122,7 +129,7 @@ def _frozen(draws: SiteDraws, name: str, start: int, stop: int) -> Array:
         variance = special.gamma(1 - 2 * d) * special.rgamma(1 - d) ** 2
         covariance = variance * d / (1 - d)
     if name == "variance":
-        return variance * draws.curve("sigma", start, stop) ** 2
+        return variance * draws.curve("sigma", start, stop, step=step) ** 2
     return np.broadcast_to(np.where(wandering, 1.0, covariance / variance), shape)
 
 
@@ -162,7 +169,7 @@ def _through_the_seasons(draws: SiteDraws, name: str) -> Array:
             out[at, 1:] = covariance / np.sqrt(variance[1:] * variance[:-1])
             out[at, 0] = out[at, min(cycle, length - 1)]  # the first value has no neighbour
 
-    cycle = round(max(c for n in sources(layout, "variance") for c in seasons.cycles(layout, n)))
+    cycle = round(max(cycles(layout, "variance")))
     draws.for_each(moments, length)
     return out
 

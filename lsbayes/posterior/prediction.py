@@ -93,8 +93,7 @@ class Prediction:
         """
         levels, name = self._levels("below", below)
         courses = [partial(droughts.run_lengths, below=level) for level in levels]
-        steps = self._pace.counted(2).split()[-1]
-        return self._severity(f"longest run below {name}", courses, 1, 0, steps)
+        return self._severity(f"longest run below {name}", courses, 1, 0, self._pace.word + "s")
 
     def lowest(self, window: int) -> Severity:
         """Return each path's lowest mean over `window` steps in a row, in the form of `runs`."""

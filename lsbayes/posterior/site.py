@@ -74,12 +74,12 @@ class SiteDraws:
         """Describe some positions to the curves."""
         return Times(self.layout.record.axis, np.asarray(positions), self.y, self.covariates, hold)
 
-    def curve(self, name: str, start: int, stop: int, hold: bool = False) -> Array:
-        """Return all draws of one curve, as (draws, times)."""
+    def curve(self, name: str, start: int, stop: int, hold: bool = False, step: int = 1) -> Array:
+        """Return all draws of one curve, as (draws, times). A `step` is for the fitted record."""
         last_fitted = self.layout.length - 1  # known to be valid, should a later value not be
         first = min(start, last_fitted) if self.may_leave_range else start
         names = self.layout.tied_to(name, "partials", "rejection")
-        chunks = self._chunks(self.times(np.arange(first, stop), hold), names)
+        chunks = self._chunks(self.times(np.arange(first, stop, step), hold), names)
         return np.concatenate([chunk[:, names.index(name), start - first :] for chunk in chunks])
 
     def at(self, positions: Any) -> dict[str, Array]:

@@ -254,7 +254,8 @@ class Result[S: Inferred]:
 
     def _table(self, frame: pd.DataFrame, draw: Callable[..., Any], **attrs: Any) -> Table:
         notes = [problem.message for problem in self._problems if problem.code != FALLBACK]
-        notes[:0] = [frame.attrs["sentence"]] if "sentence" in frame.attrs else []
+        if "sentence" in frame.attrs:  # a finding, which may have notes of its own
+            notes[:0] = [frame.attrs["sentence"], *frame.attrs.get("notes", ())]
         approximate = self._layout.likelihood.approximate
         return Table.of(frame, draw, approximate=approximate, notes=notes, **attrs)
 

@@ -255,7 +255,7 @@ class Claims[S: Inferred](Result[S]):
                 level._of_level(prob),
                 self._of_memory(prob),
                 clear,
-                unclear,
+                [*unclear, *summary.of_no_trend(level._whole_subject(prob))],
                 *self._of_future(prob, seed, forecast, drought),
                 [
                     *self._of_doubt("model"),
@@ -318,17 +318,18 @@ class Claims[S: Inferred](Result[S]):
     ) -> list[list[str]]:
         if self._at is None:  # a sentence for each site would be no summary
             return []
+        draws = self._for_paths()
+        seed = draws.seed if seed is None else seed
         if forecast is None:
-            draws = self._for_paths()
             if not (horizon := paths.usual_horizon(len(draws.records[0]), draws.covariates)):
                 return [["There is no forecast, since the covariates end with the series."]]
-            future = self._future(
-                draws, horizon, draws.seed if seed is None else seed, "prior", None
-            )
+            future = self._future(draws, horizon, seed, "prior", None)
             forecast = self._predictions(future, prob, self._band_of_paths)[0]
         if not isinstance(forecast, Prediction) or "site" in forecast.draws.dims:
             raise InputError(f"forecast must be one series' Prediction, not {forecast!r:.60}.")
         droughts = [] if drought is None else summary.of_drought(forecast, drought)
+        if droughts and not (check := self.check_statistics(None, prob, seed))["passed"].all():
+            droughts += ["Distrust these figures.", check.attrs["sentence"]]
         return [summary.of_forecast(self._whole_subject(prob), forecast), droughts]
 
     def _of_doubt(self, what: str) -> list[str]:

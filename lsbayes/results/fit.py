@@ -36,8 +36,6 @@ from lsbayes.series.axis import Time
 from lsbayes.series.containers import by_name
 from lsbayes.series.record import as_record
 
-_MOST_CYCLES = 25  # that a figure can show
-
 
 class Sampled(FitCurves, Claims[Posterior], FitChecks):
     """What `Fit` and `PanelFit` share, which is nearly all."""
@@ -400,8 +398,7 @@ class Fit(Sampled):
         layout, tables = self._layout, {}
         for name in ["mean", *names]:
             self._view(name)
-            cycles = [c for n in local.sources(layout, name) for c in seasons.cycles(layout, n)]
-            crowded = len(self.record) > _MOST_CYCLES * max(cycles, default=len(self.record))
+            crowded = seasons.crowded(local.cycles(layout, name), len(self.record))
             adjusted = crowded and (name == "mean" or not local.repeats(layout, name))
             tables[name] = self.curve(name, prob, simultaneous=simultaneous, adjusted=adjusted)
         centre = tables["mean"][["mean", "lower", "upper"]].transform(layout.transform.invert)

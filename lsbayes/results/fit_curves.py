@@ -66,7 +66,7 @@ class FitCurves(Result[Posterior]):
             known[key] = _curve_band(view, name, prob, simultaneous, adjusted)
         table = self._as_curve(known[key].copy(), name, prob, simultaneous)
         table.attrs["repeats"] = None if adjusted else local.repeats(self._layout, name)
-        table.attrs["adjusted"] = adjusted
+        table.attrs["adjusted"] = adjusted and bool(local.cycles(self._layout, name))
         return table
 
     def curve_draws(self, name: str, times: Sequence[Time] | None = None) -> xr.DataArray:

@@ -72,12 +72,17 @@ class Pace(NamedTuple):
             return cls(float(step), "year")
         return cls(float(step), "step" if step == 1 else f"unit of {axis.name or 'time'}")
 
-    def counted(self, steps: float) -> str:
-        """Write some steps as years, months, weeks or days, if they are any of those."""
-        word = "step"
-        for name, count in _STEPS_IN_A_YEAR.items() if self.unit == "year" else ():
-            word = name if abs(self.step * count - 1) < 0.01 else word
-        return f"{steps:,.0f} {word}{'' if round(steps) == 1 else 's'}"
+    @property
+    def word(self) -> str:
+        """What a step is called: a year, a month and so on if it is one, and otherwise a step."""
+        named = (name for name, n in _STEPS_IN_A_YEAR.items() if abs(self.step * n - 1) < 0.01)
+        return next(named, "step") if self.unit == "year" else "step"
+
+    def counted(self, steps: int) -> str:
+        """Write the length of some steps."""
+        if self.unit == "year" and self.word == "step" and self.step > 1:
+            return f"{steps * self.step:,.6g} years"
+        return f"{steps:,} {self.word}{'' if steps == 1 else 's'}"
 
 
 def dated(axis: TimeAxis, *positions: int) -> str:

@@ -48,7 +48,7 @@ def test_table_averages_over_observed_values(table):
     rows = table.forecasts.xs(2, level="horizon").dropna()
     covered = (rows["lower"] < rows["observed"]) & (rows["observed"] < rows["upper"])
     columns = [covered, rows["upper"] - rows["lower"], rows["crps"], rows["log_score"]]
-    np.testing.assert_allclose(table.loc[2].iloc[1:], np.mean(columns, axis=1))
+    np.testing.assert_allclose(table.loc[2].iloc[1:5], np.mean(columns, axis=1))
 
 
 def test_crps_is_its_definition():
@@ -111,3 +111,27 @@ def test_plots_name_the_band_and_the_units(table):
 def test_bad_input(options, cause):
     with pytest.raises(lsb.InputError, match=cause):
         lsb.backtest(**{"model": CONJUGATE, "y": Y} | options)
+
+
+def test_one_pass_scores_many_origins_as_appending_would():
+    y = np.exp(lsb.simulate(150, d=0.3, ar=[0.3], seed=1))
+    y[125] = np.nan
+    model = lsb.Model(d=lsb.Constant(), sigma=lsb.Smooth(), transform="log", shocks=lsb.StudentT())
+    options = {"refit_every": 9, "seed": 1, "extrapolate": "hold", "workers": 1, "draws": 300}
+    one, two = (lsb.backtest(model, y, h, [119, 122, 124, 125, 140], **options) for h in (1, 2))
+    appended = two.forecasts.xs(1, level="horizon", drop_level=False)
+    assert one.forecasts.index.equals(appended.index)
+    for column, tolerance in {"observed": 0, "log_score": 1e-9, "median": 0.25}.items():
+        np.testing.assert_allclose(one.forecasts[column], appended[column], rtol=tolerance)
+
+
+def test_climatology_knows_the_season_and_persistence_the_last_value():
+    y = lsb.datasets.nottem()
+    table = lsb.backtest(lsb.Model(), y, 3, ["1935-06-01"], draws=100, seed=1, workers=1)
+    septembers = y[y.index.month == 9].loc[:"1934"]
+    row = table.forecasts.iloc[2]
+    assert [row["climatology"], row["persistence"]] == pytest.approx(
+        [septembers.mean(), y["1935-06-01"]]
+    )
+    assert table.loc[3, "rmse_persistence"] == pytest.approx(abs(y["1935-09-01"] - y["1935-06-01"]))
+    assert "as low a crps as the model is 1" in repr(table)
