@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,12 +13,12 @@ import pandas as pd
 from lsbayes.cli.parser import MEASURING, READING
 from lsbayes.cli.spelling import DEPTH
 from lsbayes.curves import Constant, Regression, shapes
+from lsbayes.design.spec import Spec
 from lsbayes.errors import InputError, held, warn_of_data
 from lsbayes.io import read_series
 from lsbayes.io.formats.netcdf import SAVED_FIT
 from lsbayes.io.options import MeasuredOptions
 from lsbayes.io.read import read_each, read_one, read_sites
-from lsbayes.model import Model
 from lsbayes.series import Measured, as_record
 from lsbayes.series.containers import by_name
 from lsbayes.series.lookup import show
@@ -63,7 +64,7 @@ def covariates(options: Namespace) -> pd.DataFrame | None:
     return table
 
 
-def with_covariates(model: Model, y: Any, options: Namespace) -> Model:
+def with_covariates[M: Spec](model: M, y: Any, options: Namespace) -> M:
     """Add any of those to the mean."""
     if (table := covariates(options)) is None:
         return model
@@ -76,7 +77,7 @@ def with_covariates(model: Model, y: Any, options: Namespace) -> Model:
             f"and need one at each time of the series, from {record.axis.span()}."
         )
     kept = [part for part in shapes(model.mean) if part != Constant()]
-    return model.replace(mean=sum([*kept, Regression(table)]))
+    return replace(model, mean=sum([*kept, Regression(table)]))
 
 
 def _reading(options: Namespace) -> MeasuredOptions:

@@ -44,7 +44,9 @@ def report(products: Any) -> bytes:
     page = Document()
     page.heading("Findings")
     for paragraph in products.findings:
-        page.text(messages.line(paragraph))
+        (page.notice if paragraph is products.findings.doubt else page.text)(
+            messages.line(paragraph)
+        )
     _trust(page, products)  # after all else, so as to list every warning
     page.include(later)
     name = f"{len(fit)} sites" if fit.panel else fit.y.name or "the series"

@@ -24,7 +24,7 @@ def reporting_matrix(pieces: list[Piece]) -> Array:
 
 def covariate_labels(layout: Layout, name: str) -> dict[int, str]:
     """Name those of a quantity's coefficients that belong to covariates with names, by number."""
-    parts, labels, count = shapes(layout.quantities[name].curve), {}, 0
+    parts, labels, count = shapes(layout.quantities[name].curve), dict[int, str](), 0
     for piece in (p for p in layout.pieces_of(name) if p.term.name in ("level", "effect")):
         part = parts[piece.part]
         if isinstance(part, Regression) and not piece.is_level and (part.X.names or part.X.label):

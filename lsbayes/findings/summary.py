@@ -1,6 +1,6 @@
 """What a fit found, in sentences. None claims a sign that its interval does not exclude."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from html import escape
 from itertools import pairwise
@@ -37,17 +37,21 @@ class Findings(tuple[Text, ...]):
 
     Attributes
     ----------
+    doubt : str
+        The last paragraph if it warns against the model, and otherwise empty.
     fits : dict
         Any further fits that they rest on, under "trend" and "change".
     """
 
+    doubt: Text
     fits: Mapping[str, Any]
 
     @classmethod
-    def of(cls, paragraphs: Iterable[Iterable[str]], fits: Mapping[str, Any]) -> Self:
+    def of(cls, paragraphs: list[list[str]], doubts: list[str], fits: Mapping[str, Any]) -> Self:
         """Join the sentences of each paragraph, and drop any that has none."""
-        findings = cls(filter(None, map(joined, paragraphs)))
-        findings.fits = fits
+        texts = [*map(joined, [*paragraphs, doubts])]
+        findings = cls(filter(None, texts))
+        findings.doubt, findings.fits = texts[-1], fits
         return findings
 
     def __repr__(self) -> str:
@@ -201,7 +205,8 @@ def _rise(subject: Subject, name: str, early: Array, late: Array) -> tuple[Inter
     if name not in _SPREADS or min(early.min(), late.min()) <= 0:
         return subject.interval(late - early), ""
     logs = subject.interval(np.log(late / early))
-    return Interval(*100 * np.expm1(logs[:3]), subject.prob), "%"
+    mean, lower, upper = 100 * np.expm1(logs[:3])
+    return Interval(mean, lower, upper, subject.prob), "%"
 
 
 def _swing(subject: Subject, averages: Array, stretches: list[Stretch]) -> str:
@@ -255,7 +260,8 @@ def of_forecast(subject: Subject, forecast: Prediction) -> list[str]:
     centre, units = "median" if "median" in table else "mean", Naming.of(record).units
     steps = []
     for at in sorted({0, len(table) - 1}):
-        band = Interval(*table[[centre, "lower", "upper"]].iloc[at], forecast.prob, "band")
+        row = table.iloc[at]
+        band = Interval(row[centre], row["lower"], row["upper"], forecast.prob, "band")
         steps.append(f"{band.text(units)} for {dated(record.axis, len(record) + at)}")
     what = "median forecast" if centre == "median" else "forecast"
     return [f"The {what} is {', and '.join(steps)}."]
@@ -272,10 +278,10 @@ def of_drought(forecast: Prediction, threshold: float) -> list[str]:
     return [text, *sorted(dict.fromkeys(notes), key=runs.attrs["notes"].__contains__)]
 
 
-def of_doubt(converged: bool, failed: list[str], what: str = "model") -> list[str]:
+def of_doubt(converged: bool, failed: list[str], what: str) -> list[str]:
     """Say whether a fit's own checks speak against all of that."""
     faults = [] if converged else ["its fit did not converge"]
     if failed:
         plural = "s" if len(failed) > 1 else ""
         faults.append(f"it fails the check{plural} of {listed(failed)}")
-    return [f"Do not rely on this {what} yet: {', and '.join(faults)}."] if faults else []
+    return [f"Do not rely on {what} yet: {', and '.join(faults)}."] if faults else []

@@ -48,7 +48,7 @@ def along(design: Design) -> str | None:
     if len(design.sites) > 1 or design.jumping or layout.likelihood.approximate:
         return None
     level = design.parameters.get(LEVEL)
-    if level is None or level.size > 1 or np.isfinite([level.low, level.high]).any():
+    if level is None or level.size > 1 or np.isfinite(np.r_[level.low, level.high]).any():
         return None
     dynamics = [name for group in layout.groups for name in group.names]
     dynamics += ["d", "sigma"] if layout.form.memory else []

@@ -76,7 +76,7 @@ def draw_samples(table: pd.DataFrame, ax: Any = None, *, draws: Array, label: An
         bins = np.arange(round(low) - 0.5, high + 1) if counted else np.linspace(low, high, _BINS)
         band = band_label(table.attrs["prob"], "band")
         one.axvspan(row["lower"], row["upper"], color=BLUE, alpha=0.15, lw=0, label=band)
-        one.hist(values, bins if high > low else 1, color=BLUE, alpha=0.7, label="paths")
+        one.hist(values, list(bins) if high > low else 1, color=BLUE, alpha=0.7, label="paths")
         one.axvline(row["observed"], color=ORANGE, lw=2, label="the record")
         words = dict.fromkeys([*(name if isinstance(name, tuple) else [name]), label])
         one.set(xlabel=plain(": ".join(str(word) for word in words if word != "")), yticks=[])

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from lsbayes import plots
 from lsbayes.checks import Array, probability, real
@@ -24,10 +23,10 @@ from lsbayes.wording import Interval, amount, share
 type Course = Callable[[Array], Array]  # a statistic as it stands at each time
 
 
-def run_lengths(paths: Array, below: ArrayLike) -> Array:
+def run_lengths(paths: Array, below: float) -> Array:
     """Count at each time the values in a row that have been under a threshold. A gap ends a run."""
     counts = np.cumsum(dry := paths < below, axis=-1)
-    return 1.0 * (counts - np.maximum.accumulate(np.where(dry, 0, counts), axis=-1))
+    return (counts - np.maximum.accumulate(np.where(dry, 0, counts), axis=-1)).astype(float)
 
 
 def running_means(paths: Array, window: int) -> Array:
@@ -39,7 +38,7 @@ def running_means(paths: Array, window: int) -> Array:
     return np.where(whole, (sums[..., window:] - sums[..., :-window]) / window, np.nan)
 
 
-def deficits(paths: Array, demand: ArrayLike) -> Array:
+def deficits(paths: Array, demand: float) -> Array:
     """Return how far a reservoir that started full is drawn down, by the sequent-peak rule.
 
     That is K[t] = max(0, K[t-1] + demand - inflow[t]). A gap leaves it as it was.
@@ -125,8 +124,9 @@ class Severity(xr.DataArray):
     def _sentence(self, row: pd.Series, prob: float) -> str:
         attrs = self.attrs
         units, when = attrs["units"], "".join(np.atleast_1d(attrs["when"]))
-        ends = np.quantile(self.values, [0.5, (1 - prob) / 2, (1 + prob) / 2], method="nearest")
-        band = Interval(*ends, prob, "band")
+        shares = 0.5, (1 - prob) / 2, (1 + prob) / 2
+        median, lower, upper = np.quantile(self.values, shares, method="nearest")
+        band = Interval(median, lower, upper, prob, "band")
         text = f"Within {attrs['span']}, the {self.name} is typically {band.text(units)}."
         if not when:
             return text

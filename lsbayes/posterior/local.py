@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from lsbayes.checks import Array, fits_in_memory
@@ -133,7 +134,7 @@ def _frozen(draws: SiteDraws, name: str, start: int, stop: int, step: int = 1) -
     return np.broadcast_to(np.where(wandering, 1.0, covariance / variance), shape)
 
 
-def _refuse_wandering(wandering: Array) -> None:
+def _refuse_wandering(wandering: NDArray[np.bool_]) -> None:
     if wandering.any():
         raise InputError(
             f"d reaches 1/2 in {wandering.any(axis=1).mean():.1%} of the draws, and such a process "
@@ -150,10 +151,11 @@ def _through_the_seasons(draws: SiteDraws, name: str) -> Array:
     fits_in_memory("draws x time", len(draws) * length, "Take fewer draws.")
     if layout.form.nonstationary:
         _refuse_wandering(draws.curve("d", 0, length) >= STATIONARY)
-    scale = "shocks" if layout.likelihood.from_rest else getattr(layout.likelihood, "scale", None)
+    own = layout.likelihood
+    kalman = Kalman(scale="shocks" if own.from_rest else getattr(own, "scale", None))
     form = layout.form._replace(nonstationary=False)
     single, *paired = (
-        Kalman(scale=scale).make_filter(length, form._replace(sampling=sampling)).linear
+        kalman.make_filter(length, form._replace(sampling=sampling)).linear
         for sampling in (PLAIN, _pairs(length, 1), _pairs(length, 2))
     )
     out, unseen = np.empty((len(draws), length)), np.full(length, np.nan)

@@ -1,6 +1,6 @@
 """Forecasts, hindcasts, replicates, filled gaps and the signal under noise."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -129,7 +129,7 @@ class Prediction:
         return [level] * len(self._records), amount(level)
 
     def _severity(
-        self, name: str, courses: list[droughts.Course], sign: int, window: int, units: str
+        self, name: str, courses: Sequence[droughts.Course], sign: int, window: int, units: str
     ) -> Severity:
         """Find the worst of a statistic along each path. `sign` is -1 if low is bad."""
         draws, records = self.draws, self._records
@@ -221,5 +221,5 @@ def predicted(paths: Paths, prob: float, kind: str) -> Prediction:
         posterior.record.to_series(),
         f"{kind} band (approximate)" if approximate else f"{kind} band",
         _record=posterior.record,
-        _consecutive=len(index) > 0 and np.ptp(paths.positions) < len(index),
+        _consecutive=len(index) > 0 and int(np.ptp(paths.positions)) < len(index),
     )

@@ -21,7 +21,7 @@ from lsbayes.posterior import bands, local, paths
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.stacking import nested
-from lsbayes.results.claims import Claims
+from lsbayes.results.narration import Narrated
 from lsbayes.results.sites import Sites
 
 _SCATTERED = 4000  # draws
@@ -84,7 +84,7 @@ class Estimation:
         return misfit.check(self.draws)
 
 
-class Estimated(Claims[Estimation]):
+class Estimated(Narrated[Estimation]):
     """What `Estimate` and `PanelEstimate` share, which is nearly all."""
 
     _band_of_paths = "plug-in"

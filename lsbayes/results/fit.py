@@ -26,9 +26,9 @@ from lsbayes.posterior.labels import by_site_and_time, labelled_draws
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.stacking import by_site
 from lsbayes.results import migration, netcdf, trees
-from lsbayes.results.claims import Claims
 from lsbayes.results.fit_checks import FitChecks
 from lsbayes.results.fit_curves import FitCurves
+from lsbayes.results.narration import Narrated
 from lsbayes.results.posterior import Posterior
 from lsbayes.results.sites import Sites
 from lsbayes.results.summary import summary
@@ -37,7 +37,7 @@ from lsbayes.series.containers import by_name
 from lsbayes.series.record import as_record
 
 
-class Sampled(FitCurves, Claims[Posterior], FitChecks):
+class Sampled(FitCurves, Narrated[Posterior], FitChecks):
     """What `Fit` and `PanelFit` share, which is nearly all."""
 
     _band_of_paths = "predictive"

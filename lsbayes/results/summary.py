@@ -36,8 +36,8 @@ def _headlines(draws: SiteDraws, names: Collection[str]) -> Iterator[_Row]:
         own: dict[str, Array] = {}
         if name in reported:
             own |= {f"{name}[{k}]": column for k, column in enumerate(reported[name].T)}
-            labels = covariate_labels(layout, name).items()
-            own |= {named(name, label): reported[name][:, k] for k, label in labels}
+            for k, label in covariate_labels(layout, name).items():
+                own[named(name, label)] = reported[name][:, k]
         if pieces and name in layout.law:
             own[name] = curve[:, 0]
         elif pieces and (name not in reported or any(piece.scale for piece in pieces)):

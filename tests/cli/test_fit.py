@@ -39,7 +39,7 @@ def test_the_tables_are_those_of_the_saved_fit(fitted):
         "gaps": fit.fill_gaps(seed=1).table,
         "residuals": fit.residuals(),
     }
-    others = {"check.csv", "fit.nc", "fit.png", "forecast.png", "report.html"}
+    others = {"check.csv", "findings.txt", "fit.nc", "fit.png", "forecast.png", "report.html"}
     assert set(contents(folder)) == others | {f"{name}.csv" for name in expected}
     for name, table in expected.items():
         written = pd.read_csv(folder / f"{name}.csv", index_col=0)
@@ -60,7 +60,15 @@ def test_the_report_stands_alone_and_keeps_a_name_as_text(fitted):
     report = Report(fitted[0] / "report.html")
     assert report.texts["h1"] == report.texts["title"] == [f"Fit of {ODD_NAME}"]
     assert not {"b", "script", "link"} & set(report.texts)
-    assert report.texts["h2"] == ["Curves", "Forecast", "Diagnostics", "Priors", "Command"]
+    answers, figures = ["Findings", "How far to trust it", "Diagnostics"], ["Curves", "Forecast"]
+    assert report.texts["h2"] == [
+        *answers,
+        *figures,
+        "Residuals",
+        "Parameters",
+        "Priors",
+        "Command",
+    ]
     assert [link[:22] for link in report.links] == ["data:image/png;base64,"] * 3
     assert any("bands need 400" in text for text in report.texts["p"])
 
@@ -135,7 +143,7 @@ def test_the_demo_converges(tmp_path, monkeypatch):
     assert fit.y.tolist() == lsb.datasets.treering().tolist()[-1500:]
 
 
-def test_a_failed_check_heads_the_report_and_leaves_the_exit_status(tmp_path):
+def test_a_failed_check_is_among_the_findings_and_leaves_the_exit_status(tmp_path):
     y = pd.Series(
         lsb.simulate(200, d=0.3, seed=1), pd.RangeIndex(1801, 2001, name="year"), name="y"
     )
@@ -145,8 +153,8 @@ def test_a_failed_check_heads_the_report_and_leaves_the_exit_status(tmp_path):
     options = ["--column", "value", "--noise", "depth", *SIMPLE, *QUICK]
     said = run("fit", file, "--out", out := tmp_path / "out", *options)
     assert said.status == 0, said.err
-    for text in (said.out, Report(out / "report.html").texts["p"][0]):
-        assert text.startswith("The model does not fit")
+    for text in (said.out, " ".join(Report(out / "report.html").texts["p"])):
+        assert text.index("Do not rely on this model") < text.index("The model does not fit")
     assert "passed" not in said.out + " ".join(Report(out / "report.html").texts["p"])
     assert pd.read_csv(out / "spikes.csv")["year"].tolist() == [1900]
     noise = pd.read_csv(out / "noise.csv", index_col=0)["mean"]

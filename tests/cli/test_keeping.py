@@ -77,7 +77,7 @@ def test_the_fit_is_saved_before_it_is_checked(name, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("mishap", "status"), [(ctrl_c, 130), (lambda *_: 1 / 0, 1)])
 def test_a_report_that_is_not_finished_leaves_the_new_fit_alone(out, monkeypatch, mishap, status):
-    monkeypatch.setattr(results, "files", mishap)
+    monkeypatch.setattr(results.Products, "files", mishap)
     assert run(*FIT).status == status
     assert list(contents(out)) == ["fit.nc"]
     assert lsb.load(out / "fit.nc").y.name == "flow"

@@ -19,7 +19,17 @@ from tests.studies.misfits import MISFITS
 from tests.studies.real_records import advised
 
 pytestmark = pytest.mark.filterwarnings(ROUGH, "ignore::lsbayes.DataWarning")
-ROWS = ["memory", "tails", "skew", "spikes", "correlation", "season", "scale", "ties"]
+ROWS = [
+    "memory",
+    "tails",
+    "skew",
+    "spikes",
+    "correlation",
+    "season",
+    "scale",
+    "ties",
+    "persistence",
+]
 MONTHS = pd.period_range("1901-04", periods=1000, freq="M")
 WAVE = np.cos(2 * np.pi * np.arange(1000) / 12)
 CASES = MISFITS | {

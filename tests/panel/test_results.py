@@ -30,7 +30,7 @@ def test_it_finds_the_shared_curve_the_correlation_and_each_sites_units(fit):
     assert fit.change("d")["p_positive"].item() > 0.95
     assert_allclose(fit.correlation(), CORRELATION, atol=0.15)
     assert_allclose([fit[site].curve("sigma")["mean"].iloc[0] for site in fit], UNITS, rtol=0.15)
-    assert fit.check()["passed"].all() and "passed all 27 checks" in repr(fit)
+    assert fit.check()["passed"].all() and "passed all 30 checks" in repr(fit)
     assert {"d_level_spread", "d_slope"} <= set(fit.summary().loc["(shared)"].index)
     with pytest.raises(lsb.InputError, match="share no curve 'sigma'; they share d"):
         fit.curve("sigma")

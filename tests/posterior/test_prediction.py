@@ -50,8 +50,8 @@ def test_the_cure_for_huge_paths_is_one_that_the_call_allows(years, cure):
     assert cure not in str(caught[0].message)  # no curve drifts
 
 
-def test_heavy_tails_after_a_log_give_a_median():
-    assert "median" not in prediction(log_flows()).table
+def test_a_transform_gives_a_median():
+    assert "median" in prediction(log_flows()).table
     found = prediction(log_flows(), shocks=lsb.StudentT(df=4))
     np.testing.assert_allclose(found.table["median"], np.exp(6.8), rtol=0.05)
     (line,) = (line for line in found.plot().lines if line.get_label() == "predicted median")

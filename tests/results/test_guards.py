@@ -104,7 +104,7 @@ def test_a_check_that_breaks_down_is_not_a_failure_and_spares_the_rest(monkeypat
     estimate = Model().mle(series())
     passed = estimate.check()["passed"]
     assert passed.drop("spikes").all() and passed["spikes"] is pd.NA
-    assert estimate.verdict.startswith("Only 7 of 8 checks could be made")
+    assert estimate.verdict.startswith("Only 8 of 9 checks could be made")
     assert estimate.check().plot() is not None
 
 

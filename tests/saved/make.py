@@ -74,7 +74,7 @@ def results(fit):
         return found | {"correlation": fit.correlation().to_dict("list")}
     names = ["mean", "d", "sigma", *["ar1"] * len(fit.model.ar), *["ma1"] * len(fit.model.ma)]
     tables = {name: fit.curve(name).iloc[::-12] for name in names}
-    tables["forecast"] = fit.forecast(6, seed=2).table
+    tables["forecast"] = fit.forecast(6, seed=2).table[["mean", "sd", "lower", "upper"]]
     with_times = {name: pd.DataFrame(table).rename(index=str) for name, table in tables.items()}
     return {name: table.T.to_dict("list") for name, table in with_times.items()}
 
