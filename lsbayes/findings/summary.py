@@ -15,7 +15,7 @@ from lsbayes.errors import InputError
 from lsbayes.findings import change, trend
 from lsbayes.findings.subject import Stretch, Subject
 from lsbayes.likelihoods.form import STATIONARY
-from lsbayes.posterior import bands, breaks, effects, local
+from lsbayes.posterior import breaks, effects, local
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.series.naming import Naming, Pace, dated
 from lsbayes.text import Text, joined
@@ -25,7 +25,7 @@ _SLIGHT = 0.1  # a d within this of 0 hardly matters
 _OFF_A_BOUND = 0.05  # by which d must exceed a bound of 0, which it always does a little
 _STRETCHES = 9  # of a curve, among which a rise and fall is sought
 _TIMES = 40  # of a stretch, at which a curve is averaged
-_STRICTER = 5  # times fewer false alarms for that second look
+_STRICTER = 10  # times fewer false alarms at each, for that second look
 _SPREADS = "sigma", "noise", "variance"
 _MOST_LISTED = 6  # jumps, covariates or effects
 
@@ -174,7 +174,9 @@ def of_changes(subject: Subject, names: list[str]) -> tuple[list[str], list[str]
             clear.append(capitalised(f"{called} {verb} by {rise.size.text(units)}{when}."))
             when = ""
         elif swing := _swing(subject, averages, stretches):
-            clear.append(capitalised(f"{called} did not stay the same: it was {swing}."))
+            clear.append(
+                capitalised(f"{called} did not stay the same: it was {swing} than at either end.")
+            )
         else:
             unclear.append(f"{called} ({rise.ends(units)})")
     jumps = [sentence for name in names for sentence in _of_jumps(subject, name)]
@@ -210,16 +212,14 @@ def _rise(subject: Subject, name: str, early: Array, late: Array) -> tuple[Inter
 
 
 def _swing(subject: Subject, averages: Array, stretches: list[Stretch]) -> str:
-    """Say when a curve was highest and lowest, if any stretch clearly departs from the average."""
-    departures = (averages - averages.mean(axis=0)).T
-    level = bands.simultaneous_level([departures], 1 - (1 - subject.prob) / _STRICTER)
-    mean, _, lower, upper = bands.pointwise(departures, level).T
-    words = [
-        f"{word} its average in {subject.when(stretches[np.argmax(sign * mean * sure)])}"
-        for word, sign, sure in (("above", 1, lower > 0), ("below", -1, upper < 0))
-        if sure.any()
-    ]
-    return ", and ".join(words)
+    """Say when a curve was clearly above both its ends, or below both."""
+    words = []
+    for word, sign in (("higher", 1), ("lower", -1)):
+        excess = sign * averages[1:-1] - (sign * averages[[0, -1]]).max(axis=0)
+        if (sure := (excess <= 0).mean(axis=1) < (1 - subject.prob) / _STRICTER).any():
+            furthest = stretches[1 + np.argmax(excess.mean(axis=1) * sure)]
+            words.append(f"{word} in {subject.when(furthest)}")
+    return " and ".join(words)
 
 
 def _of_unclear(subject: Subject, names: list[str], unclear: list[str]) -> list[str]:

@@ -23,11 +23,11 @@ _DRAWS_FOR_A_MEAN = 200
 
 
 class Trend(NamedTuple):
-    """The table of `Fit.trend`, what it says, and how to draw it."""
+    """The table of `Fit.trend`, what it says, and the stretch that it covers."""
 
     table: pd.DataFrame
     sentences: list[str]
-    draw: Callable[..., Any]
+    stretch: Stretch
 
 
 def trend(subject: Subject, name: str, start: Any, end: Any, degree: int) -> Trend:
@@ -63,7 +63,7 @@ def trend(subject: Subject, name: str, start: Any, end: Any, degree: int) -> Tre
         table.loc[table.index[0], ["sd_white", "sd_ar1"]] = naive
         sentences += _of_overstatement(slope.std() / naive)
     table.attrs["sentence"] = " ".join(sentences)
-    return Trend(table, sentences, partial(_draw, subject=subject, name=name, stretch=stretch))
+    return Trend(table, sentences, stretch)
 
 
 def has_term(subject: Subject, name: str) -> bool:
@@ -127,25 +127,18 @@ def _of_overstatement(ratios: Array) -> list[str]:
     return [f"Independent errors would make that interval {white:.1f} times too narrow{also}."]
 
 
-def _draw(
-    table: pd.DataFrame, ax: Any = None, *, subject: Subject, name: str, stretch: Stretch
-) -> Any:
-    """Draw the curve with its line. The mean is drawn among the data, and in their units."""
+def figure(subject: Subject, name: str, stretch: Stretch) -> Callable[..., Any]:
+    """Return what draws the curve with its line; the mean among the data, and in their units."""
     draws, (first, last), layout = subject.draws, stretch, subject.layout
     band = bands.band(local.drift(draws, name), len(draws), draws.record.axis.index, subject.prob)
     band, steps = band.iloc[first : last + 1], np.arange(first, last + 1)
     band = band.assign(line=np.polyval(np.polyfit(steps, band["mean"], 1), steps))
+    draw = partial(plots.findings.draw_trend, name=name)
     if name != "mean" or subject.shared:
-        return plots.findings.draw_trend(band, ax, name=name, prob=subject.prob)
-    cycle = round(max(seasons.cycles(layout, "mean"), default=1))
-    adjusted = pd.Series(draws.record.as_measured(_adjusted(subject)), draws.record.axis.index)
-    means = adjusted.rolling(cycle, (cycle + 1) // 2, center=True).mean() if cycle > 1 else None
-    invert = layout.transform.invert
-    return plots.findings.draw_trend(
-        band.apply(invert),
-        ax,
-        name=name,
-        prob=subject.prob,
-        record=replace(draws.record, values=invert(_adjusted(subject))),
-        means=None if means is None else means.transform(invert),
-    )
+        return partial(draw, band=band)
+    adjusted, invert, means = _adjusted(subject), layout.transform.invert, None
+    if (cycle := round(max(seasons.cycles(layout, "mean"), default=1))) > 1:
+        by_step = pd.Series(draws.record.as_measured(adjusted), draws.record.axis.index)
+        means = by_step.rolling(cycle, (cycle + 1) // 2, center=True).mean().transform(invert)
+    record = replace(draws.record, values=invert(adjusted))
+    return partial(draw, band=band.apply(invert), record=record, means=means)

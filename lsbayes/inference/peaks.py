@@ -26,6 +26,7 @@ _MEMORIES = 0.1, 1.0  # typical of the lower and the higher peak
 _NEAR_UNIT_ROOT = {"ar": 0.95, "ma": -0.9}
 _PULL = 1000.0  # the precision with which curves are drawn to a guess
 _LEVELS = -8.0, -3.0, 0.0, 3.0, 8.0  # in the sampler's units, which are 0.3 SDs of the data
+_MORE_LEVELS = -6.0, -4.0, -2.0, -1.0, -0.5, 0.5, 1.0, 2.0, 4.0, 6.0
 _PERSISTENT = 0.4  # a d under which the data hold the mean loosely, so that a climb keeps its side
 _EVALUATIONS = 400  # in one climb
 _APART = {"d": 0.25, "mean": 1.5}  # nearer peaks are one
@@ -128,13 +129,19 @@ def _along_d(target: Target, rng: np.random.Generator) -> list[Array]:
 
 
 def _along_the_mean(target: Target, rng: np.random.Generator) -> list[Array]:
-    design, at = target.design, target.design.slices[LEVEL]
+    """Climb from several levels. If those disagree, the ground is rough, so climb from more."""
+    design, at = target.design, target.design.slices[LEVEL].start
+    metric = np.diag(rough_precision(design) ** -0.5)
+
+    def climbed(near: Array, level: float) -> Array:
+        (origin := near.copy())[at] = level
+        return target.peak(target.starting_at(origin).start(rng), _EVALUATIONS, metric)
+
     guess = {"d": _PERSISTENT} if "d" in design.shared.estimated else {}
     first = towards(target, _within(design.shared, guess), rng)
-    metric, ends = np.diag(rough_precision(design) ** -0.5), []
-    for level in _LEVELS:
-        first[at] = level
-        ends.append(target.peak(target.starting_at(first).start(rng), _EVALUATIONS, metric))
+    ends = [climbed(first, level) for level in _LEVELS]
+    if np.ptp([x[at] for x in ends]) > _APART["mean"]:
+        ends += [climbed(target.start(rng), level) for level in _MORE_LEVELS]
     return ends
 
 

@@ -30,11 +30,11 @@ _SHOWN = 0.001, 0.999  # the quantiles between which a histogram is drawn
 
 
 def draw_trend(
-    band: pd.DataFrame,
-    ax: Axes | None,
+    table: pd.DataFrame,
+    ax: Axes | None = None,
     *,
     name: str,
-    prob: float,
+    band: pd.DataFrame,
     record: Record | None = None,
     means: pd.Series | None = None,
 ) -> Axes:
@@ -47,7 +47,7 @@ def draw_trend(
         ax.get_lines()[0].set_label("data less the season")
         times = time_values(means.index, ax)
         ax.plot(times, means.to_numpy(), color="#444444", lw=0.7, label="their mean over a cycle")
-    draw_band(ax, band, line="trend", band=band_label(prob, "band"), width=2)
+    draw_band(ax, band, line="trend", band=band_label(table.attrs["prob"], "band"), width=2)
     if not np.allclose(band["line"], band["mean"], rtol=0, atol=np.ptp(band["mean"]) / 100):
         times = time_values(band.index, ax)
         ax.plot(times, band["line"], "--", color=ORANGE, lw=1.2, label="its straight line")

@@ -76,8 +76,8 @@ class Claims[S: Inferred](Result[S]):
             If the model cannot have such a trend. The message names one that can.
         """
         subject = self._subject(name, prob)
-        table, _, draw = trend.trend(subject, name, start, end, degree)
-        return self._table(table, draw, prob=subject.prob)
+        table, _, stretch = trend.trend(subject, name, start, end, degree)
+        return self._table(table, trend.figure(subject, name, stretch), prob=subject.prob)
 
     def change(
         self,

@@ -15,6 +15,12 @@ _BRACKETED = re.compile(r"(.+?)[ _]*[(\[]([^()\[\]]+)[)\]]")
 # Units that may end a heading, as in "level_mm". A bare letter is as likely to mean something else.
 _SUFFIXES = {unit.lower(): unit for unit in ("mm", "cm", "km", "ft", "cfs", "ppm", "ppb", "hPa")}
 _SUFFIXES |= {"af": "acre-feet", "cms": "m3/s", "m3s": "m3/s", "degc": "°C", "degf": "°F"}
+# Brackets may also hold a remark, such as "(observed)".
+_UNIT = re.compile(
+    r"(?i).{0,12}([/%‰°^²³]|-[123]\b).{0,12}|[kmcµ]?[mglk]\d?|[cf]|in|inches|feet|met(er|re)s|psu"
+    r"|per ?mil+e?|percent|deg ?[cf]|acre-f(ee)?t|" + "|".join(_SUFFIXES)
+)
+_NO_UNITS = "1", "-", "unitless", "dimensionless", "none", "n/a", "na"
 _NO_NAME = re.compile(r"(?i)values?|series|data|[xy]|\d*")
 _YEARS = re.compile(r"(?i)(^|[^a-z])(years?|yrs?|ad|ce|b2k)($|[^a-z])")
 _DAYS_IN_A_YEAR = 365.25
@@ -40,12 +46,13 @@ class Naming(NamedTuple):
         """
         name, units = " ".join(str(record.name or "").split()), ""
         stem, _, suffix = name.replace(" ", "_").rpartition("_")
-        if bracketed := _BRACKETED.fullmatch(name):
+        if (bracketed := _BRACKETED.fullmatch(name)) and _UNIT.fullmatch(bracketed[2]):
             name, units = bracketed.groups()
         elif stem and suffix.lower() in _SUFFIXES:
             name, units = stem, _SUFFIXES[suffix.lower()]
         name = "" if _NO_NAME.fullmatch(name) else name.replace("_", " ")
-        return cls(name, record.units or units)
+        units = record.units or units
+        return cls(name, "" if units.lower() in _NO_UNITS else units)
 
 
 class Pace(NamedTuple):

@@ -1,5 +1,6 @@
 """The sentences: that they say what is so, and that every kind of model has them."""
 
+import pickle
 import re
 
 import numpy as np
@@ -9,6 +10,8 @@ import xarray as xr
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Polynomial, Smooth
+from lsbayes.series import as_record
+from lsbayes.series.naming import Naming
 from lsbayes.wording import Interval, amount, share
 from tests import cases
 from tests.quick import ROUGH, YEARS, U, series
@@ -24,6 +27,25 @@ def test_a_trend_is_quoted_with_the_series_name_and_units(fit_of):
     quoted = re.match(r"Lake level fell by (\S+) cm a year \(95% interval (\S+) to (\S+)\)", first)
     expected = -fit.trend()[["mean", "upper", "lower"]].iloc[0]
     np.testing.assert_allclose([*map(float, quoted.groups())], expected, atol=0.001)
+
+
+@pytest.mark.parametrize(
+    "heading, name, units",
+    [
+        ("prcp(mm/day)", "prcp", "mm/day"),
+        ("Level [m]", "Level", "m"),
+        ("Q (observed)", "Q (observed)", ""),
+        ("site_m", "site m", ""),
+        ("value", "", ""),
+    ],
+)
+def test_a_heading_gives_units_only_if_it_clearly_has_some(heading, name, units):
+    assert Naming.of(as_record(series().rename(heading))) == (name, units)
+
+
+def test_a_table_s_row_of_units_is_kept(tmp_path):
+    (file := tmp_path / "lake.csv").write_text("year,level\nCE,m\n" + series().to_csv(header=False))
+    assert lsb.read_series(file).attrs == {"units": "m"}
 
 
 def test_units_come_from_a_file_and_are_saved(tmp_path, fit_of):
@@ -43,6 +65,7 @@ def test_a_change_is_claimed_just_when_its_interval_leaves_out_zero():
         assert claims[-1] == (
             estimate.change("sigma", (1901, 1940), (1981, 2020))["lower"].item() > 0
         )
+        assert "did not stay" not in said  # which a variance that is only convex must not suggest
         rate = estimate.trend().iloc[0]
         assert bool(re.search("The series (rose|fell)", said)) == (
             rate["lower"] * rate["upper"] > 0
@@ -53,7 +76,7 @@ def test_a_change_is_claimed_just_when_its_interval_leaves_out_zero():
 def test_a_rise_and_fall_is_no_steady_curve(fit_of):
     y = lsb.simulate(450, sigma=1 + 2 * np.sin(np.linspace(0, np.pi, 450)) ** 4, seed=1)
     said = str(fit_of(Model(sigma=Smooth()), y).findings())
-    assert "did not stay the same: it was above its average in 200 to 249" in said
+    assert "did not stay the same: it was higher in 200 to 249" in said
 
 
 def test_a_model_without_the_terms_names_or_fits_one_that_has_them():
@@ -92,7 +115,7 @@ def test_each_finding_has_a_figure():
     estimate = Model(
         mean=Polynomial(2) + lsb.Harmonic(1, period=12), d=Constant(), transform="log"
     ).mle(y)
-    ax = estimate.trend().plot()
+    ax = pickle.loads(pickle.dumps(estimate.trend())).plot()
     drawn = next(line for line in ax.get_lines() if line.get_label() == "trend").get_ydata()
     assert len(drawn) == 71 and y.min() < drawn.min() < drawn.max() < y.max()
     assert len(estimate.check_statistics(seed=1).plot()) == 3
