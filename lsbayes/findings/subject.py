@@ -117,10 +117,18 @@ class Subject:
         """Return the model in which some curves can drift, or have a polynomial of some degree."""
         model, wanted = self.design.model, {self._carrier(name) for name in names}
         drift = Polynomial(degree or 1) if degree or self.design.direct else Smooth()
-        curves = changed(model, lambda name, old: with_drift(old, drift) if name in wanted else old)
-        changes = {kind: new for kind, new in curves.items() if new != getattr(model, kind)}
+        changes = changed(
+            model, lambda name, old: with_drift(old, drift) if name in wanted else old
+        )
         if "ar1" in wanted and not model.ar:
             changes["ar"] = [drift]
+        return self.refit(changes)
+
+    def refit(self, changes: dict[str, Any]) -> Refit:
+        """Return the model with some other arguments, in the form of advice."""
+        changes = {
+            name: new for name, new in changes.items() if new != getattr(self.design.model, name)
+        }
         whole = self.shared or not self.design.is_panel
         return Refit(self.design.spec, changes, subject="fit" if whole else "fit.parent")
 

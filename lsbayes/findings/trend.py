@@ -10,16 +10,22 @@ import pandas as pd
 
 from lsbayes import plots
 from lsbayes.checks import Array, whole
-from lsbayes.curves import Polynomial
+from lsbayes.curves import Polynomial, shapes
 from lsbayes.design import seasons
-from lsbayes.errors import InputError
+from lsbayes.errors import InputError, Problem
 from lsbayes.findings.subject import Stretch, Subject
+from lsbayes.likelihoods import Kalman
+from lsbayes.likelihoods.form import DOMAINS
 from lsbayes.posterior import bands, local
 from lsbayes.series.naming import Naming, Pace
+from lsbayes.text import joined
 from lsbayes.wording import capitalised
 
 _OVERSTATED = 1.2  # a ratio of standard errors that is worth a sentence
 _DRAWS_FOR_A_MEAN = 200
+_TIMES_OF_D = 40  # at which it is averaged
+_NEAR_A_HALF = 0.4
+_OFTEN = 0.05  # the share of the draws
 
 
 class Trend(NamedTuple):
@@ -62,7 +68,9 @@ def trend(subject: Subject, name: str, start: Any, end: Any, degree: int) -> Tre
         naive = _naive_errors(subject, stretch, time)
         table.loc[table.index[0], ["sd_white", "sd_ar1"]] = naive
         sentences += _of_overstatement(slope.std() / naive)
-    table.attrs["sentence"] = " ".join(sentences)
+    if name == "mean":
+        sentences += _of_a_bound(subject)
+    table.attrs["sentence"] = joined(sentences)
     return Trend(table, sentences, stretch)
 
 
@@ -98,6 +106,23 @@ def _of_acceleration(subject: Subject, name: str, draws: Array, pace: Pace) -> s
         return f"It cannot tell whether that rate changed: the acceleration is {rate.text(units)}."
     way = "upwards" if rate.sign > 0 else "downwards"
     return f"The trend bent {way}, with an acceleration of {rate.text(units)}."
+
+
+def _of_a_bound(subject: Subject) -> list[str]:
+    """Warn if d may lie past 1/2, where the model stops it. Then false trends are too common."""
+    layout, design = subject.layout, subject.design
+    if "d" not in layout.estimated or layout.form.nonstationary:
+        return []
+    if subject.shared and "d" not in design.pooled_curves:
+        return []
+    step = 1 + layout.length // _TIMES_OF_D
+    d = local.drift(subject.draws, "d", step)(0, layout.length).mean(axis=1)
+    if np.mean(d > _NEAR_A_HALF) < _OFTEN:
+        return []
+    first, *rest = (replace(part, bounds=None) for part in shapes(design.model.d))
+    changes = {"d": sum(rest, replace(first, bounds=DOMAINS["d"])), "likelihood": Kalman()}
+    text = "The memory may reach past d = 1/2, which would widen the interval of the trend."
+    return [Problem(text, remedy=subject.refit(changes)).message]
 
 
 def _adjusted(subject: Subject) -> Array:

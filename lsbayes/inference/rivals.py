@@ -25,8 +25,11 @@ from lsbayes.inference.target import Target
 _NEGLIGIBLE = {"d": 6.5, "mean": 12.0}
 _FEWEST_DRAWS = 20  # times the root of the number of parameters, from which to find a peak's mass
 _FEWEST_AT_RIVAL = 800  # draws
-_MOST_BRIDGED = 1500  # draws of one peak
+_MOST_BRIDGED = 0.25  # of the draws that are kept, in each half of a peak's
 _SPARE = 3  # times the draws that Laplace's method expects a peak to need
+_MATTERS = 0.01  # of the posterior
+_IF_IT_MATTERS = 0.5  # of the draws that were asked for
+_ENOUGH = 1.5  # times too few draws, which are not worth another run
 _WORTH_TELLING = 0.02  # of the posterior
 _CAUSES = {
     "d": "The data cannot tell d from an AR or MA root near 1, so a mean of d or of the lags may "
@@ -57,14 +60,8 @@ def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> S
         peaks = search(target, rng)
         if name == "mean" and len(peaks) == 1:  # chains that start apart may yet find another
             return sampler(target, settings, seed)
-        by_site = [peaks := _weighty(peaks, name)]
-        result = _at_peak(sampler, target, peaks[0], peaks, settings, seed)
-        if len(peaks) > 1 and result.points is not None:
-            runs = [
-                _at_peak(sampler, target, peak, peaks, _for_rival(settings, peak, peaks), seed + k)
-                for k, peak in enumerate(peaks[1:], 1)
-            ]
-            result, by_site[0] = _in_proportion(target, [result, *runs], peaks, rng)
+        result, peaks = _each_peak(sampler, target, _weighty(peaks, name), settings, seed)
+        by_site = [peaks]
     described = []
     for site, peaks in enumerate(by_site):
         drawn = _nearest(design, result.vectors, peaks, site)
@@ -97,11 +94,33 @@ def _weighty(peaks: list[Peak], name: str) -> list[Peak]:
     return [peak for peak in peaks if peak.log_mass > peaks[0].log_mass - _NEGLIGIBLE[name]]
 
 
-def _for_rival(settings: Settings, rival: Peak, peaks: list[Peak]) -> Settings:
-    """Ask for fewer draws of a light peak: enough to weigh it, and to spare if it weighs more."""
-    share = _SPARE * math.exp(rival.log_mass - peaks[0].log_mass)
-    draws = max(share * settings.draws, _FEWEST_AT_RIVAL / settings.chains)
-    return replace(settings, draws=math.ceil(min(draws, settings.draws)))
+def _each_peak(
+    sampler: Sampler, target: Target, peaks: list[Peak], settings: Settings, seed: int
+) -> tuple[Sample, list[Peak]]:
+    """Sample the main peak in full, and the others as far as they need. Return their masses too.
+
+    A first run weighs each. One that proves to matter may hold the end of a band, and runs again.
+    """
+    runs, rng = (
+        [_at_peak(sampler, target, peaks[0], peaks, settings, seed)],
+        np.random.default_rng([seed, 2]),
+    )
+    if len(peaks) == 1 or runs[0].points is None:
+        return runs[0], peaks
+    made, least = np.zeros(len(peaks), int), math.ceil(_FEWEST_AT_RIVAL / settings.chains)
+    made[0], result = settings.draws, runs[0]
+    for _ in range(2):
+        shares = special.softmax([peak.log_mass for peak in peaks])
+        wanted = np.maximum(_SPARE * shares, _IF_IT_MATTERS * (shares > _MATTERS)) * settings.draws
+        wanted = np.minimum(np.maximum(np.ceil(wanted), least), settings.draws).astype(int)
+        if not len(short := np.flatnonzero(wanted > _ENOUGH * made)):
+            break
+        for k in short:
+            own = replace(settings, draws=max(int(wanted[k] - made[k]), min(least, settings.draws)))
+            runs.append(_at_peak(sampler, target, peaks[k], peaks, own, seed + len(runs)))
+            made[k] += own.draws
+        result, peaks = _in_proportion(target, runs, peaks, rng)
+    return result, peaks
 
 
 def _at_peak(
@@ -146,7 +165,12 @@ def _in_proportion(
             inside = _nearest(target.design, target.parameters(xs), peaks) == k
             return np.where(inside, [*map(target.value, xs)], -np.inf)
 
-        return _bridged(log_density, points[nearest == k], rng)
+        halves, most = (
+            np.array_split(points[nearest == k], 2),
+            runs[0].vectors[..., 0].size * _MOST_BRIDGED,
+        )
+        some = [half[thinning(len(half), min(len(half), math.ceil(most)))] for half in halves]
+        return float(np.mean([_bridged(log_density, halves[a], some[1 - a], rng) for a in (0, 1)]))
 
     with np.errstate(all="ignore"):
         peaks = [peak._replace(log_mass=log_mass(k)) for k, peak in enumerate(peaks)]
@@ -165,14 +189,12 @@ def _in_proportion(
 
 
 def _bridged(
-    log_density: Callable[[Array], Array], points: Array, rng: np.random.Generator
+    log_density: Callable[[Array], Array], fitted: Array, points: Array, rng: np.random.Generator
 ) -> float:
     """Return the log of a density's integral, by Meng and Wong's (1996) bridge to a Gaussian.
 
-    The earlier half of its draws, `points`, give that Gaussian.
+    Some of its draws, `fitted`, give that Gaussian, and the others, `points`, the bridge.
     """
-    fitted, points = np.array_split(points, 2)
-    points = points[thinning(len(points), min(len(points), _MOST_BRIDGED))]
     covariance = np.cov(fitted.T)
     factor = linalg.cholesky(covariance + 1e-3 * np.diag(np.diag(covariance)), lower=True)
     ours = linalg.solve_triangular(factor, (points - fitted.mean(axis=0)).T, lower=True).T

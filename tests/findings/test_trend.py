@@ -90,6 +90,12 @@ def test_bad_options_are_refused(options, cause):
         LINE.mle(series()).trend(**options)
 
 
+def test_a_memory_that_may_pass_a_half_is_told_with_the_model_that_allows_it(fit_of):
+    model = LINE.replace(d=Constant())
+    weak, strong = (fit_of(model, series(d=d)).trend().attrs["sentence"] for d in (0, 0.45))
+    assert "Try" not in weak and "d=lsb.Constant(bounds=[-0.5, 1.5])" in strong
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "dynamics, rate, error",

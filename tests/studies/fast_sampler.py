@@ -47,7 +47,7 @@ if __name__ == "__main__":
     names = every if sys.argv[1:] == ["all"] else sys.argv[1:] or list(records())[::3]
     runs = replicate(agreement, 1, name=names, longer=[1])
     # The first run of NUTS has nearly as much Monte Carlo error as the fit that it judges.
-    again = replicate(agreement, 1, name=runs.query("distance > @LIMIT")["name"], longer=[5])
+    again = replicate(agreement, 1, name=runs.query("distance > @LIMIT")["name"], longer=[3])
     runs = pd.concat([runs, again]).drop(columns="replicate")
     show("The distance in SDs", runs)
     last = runs.groupby("name").last()

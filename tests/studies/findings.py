@@ -16,6 +16,7 @@ from tests.studies.runner import ONE_CHAIN, reference, replicate, show
 
 FAST = ONE_CHAIN | {"sampler": "auto", "draws": 600, "tune": 150}
 QUIET = {"seed": 1, "sampler": "auto", "progressbar": False, "check": False}
+WIDE = Constant(bounds=(-0.5, 1.5))
 TRUE = {
     "independent": ({}, Model()),
     "AR(1) of 0.6": ({"ar": [0.6]}, Model(ar=[Constant()])),
@@ -27,7 +28,6 @@ CLAIMS = {
     "sigma": "shocks (rose|fell|did not)",
     "autocorrelation": "autocorrelation (rose|fell|did not)",
     "variance": "variance (rose|fell|did not)",
-    "any": "rose|fell|did not",
 }
 
 
@@ -37,14 +37,24 @@ def steady(seed, d, length):
 
 def false_trend(seed, d, length):
     y = steady(seed, d, length)
-    row = Model(d=Constant(), mean=Polynomial(1)).fit(y, seed=seed, **FAST).trend().iloc[0]
-    ours, kendall = row["lower"] * row["upper"] > 0, stats.kendalltau(np.arange(length), y).pvalue
-    return [{"lsbayes": bool(ours), "Mann-Kendall": bool(kendall < 0.05)}]
+    kendall = stats.kendalltau(np.arange(length), y).pvalue
+    return [{"d below 1/2": has_trend(y, Constant(), seed), "Mann-Kendall": bool(kendall < 0.05)}]
+
+
+def false_trend_if_wide(seed, d, length):
+    return [{"d up to 3/2": has_trend(steady(seed, d, length), WIDE, seed)}]
+
+
+def has_trend(y, d, seed):
+    row = Model(d=d, mean=Polynomial(1)).fit(y, seed=seed, **FAST).trend().iloc[0]
+    return bool(row["lower"] * row["upper"] > 0)
 
 
 def trends():
-    runs = replicate(false_trend, 400, length=[100, 500, 2000], d=[0, 0.25, 0.45])
-    show("False trends, %", 100 * runs.groupby(["length", "d"])[["lsbayes", "Mann-Kendall"]].mean())
+    cells = {"length": [100, 500, 2000], "d": [0, 0.25, 0.45]}
+    wide = replicate(false_trend_if_wide, 400, length=cells["length"], d=[0.45])
+    runs = pd.concat([replicate(false_trend, 400, **cells), wide])
+    show("False trends, %", 100 * runs.drop(columns="replicate").groupby(list(cells)).mean())
 
 
 def local_cover(seed, drifting, length):
@@ -104,7 +114,9 @@ def false_claim(seed, length):
 
 def sentences():
     runs = replicate(false_claim, 150, length=[100, 600])
-    show("Claims where nothing changed, %", 100 * runs.groupby("length")[list(CLAIMS)].mean())
+    claims = runs.set_index("length")[list(CLAIMS)]
+    claims["any"] = claims.any(axis=1)
+    show("Claims where nothing changed, %", 100 * claims.groupby("length").mean())
 
 
 def cascais():
