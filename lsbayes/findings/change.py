@@ -1,5 +1,6 @@
 """Whether a curve changed between two times, or lies above a level."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,8 @@ def change(
 
 def of_effect(label: str) -> str:
     """Name a coefficient that drifts."""
-    return f"the {label}" if label.startswith("amplitude") else f"the effect of {label}"
+    wave = re.fullmatch(r"amplitude([\d. ]+)", label)
+    return f"the amplitude of wave {wave[1]}" if wave else f"the effect of {label}"
 
 
 def _sentence(
@@ -52,6 +54,8 @@ def _sentence(
     """Say what the draws of a change allow one to say."""
     rise = subject.interval(rises)
     times = f"between {subject.when(before)} and {subject.when(after)}"
+    if before[0] < before[1] or after[0] < after[1]:
+        times = f"in {subject.when(after)}, compared with {subject.when(before)}"
     if not rise.sign:
         return f"The record cannot tell whether {called} changed {times}: by {rise.text(units)}."
     verb = "rose" if rise.sign > 0 else "fell"

@@ -44,17 +44,22 @@ def check(
     paths: Paths, statistics: Mapping[str, Statistic] | None, prob: float
 ) -> tuple[pd.DataFrame, Array]:
     """Set the record's statistics among those of replicates. Return the latter too."""
-    record = paths.draws.record
-    replicates = paths.draws.layout.transform.invert(paths.values)
+    record, values = paths.draws.record, paths.values
+    if statistics is None and not record.sampling.has_limits:
+        # Under long memory a replicate may lie wholly above or below a threshold, which would hide
+        # whether its droughts are of the right size. One that was cut at a limit cannot be moved.
+        seen = ~np.isnan(paths.draws.y)
+        values = values - (values - paths.draws.y)[:, seen].mean(axis=1, keepdims=True)
+    replicates = paths.draws.layout.transform.invert(values)
     series = record.as_measured(np.vstack([record.values, replicates]))
     if statistics is None:
         columns = _of_droughts(record, series)
     else:
-        rows = [pd.Series(row, record.axis.index, name=record.name) for row in series[:1]]
-        rows += [pd.Series(row, rows[0].index, name=record.name) for row in series[1:]]
+        times = record.axis.index
+        rows = [pd.Series(row, times, name=record.name) for row in series]
         columns = {name: _applied(name, function, rows) for name, function in statistics.items()}
-    values = np.transpose([*columns.values()])
-    observed, drawn = values[0], values[1:]
+    by_series = np.transpose([*columns.values()])
+    observed, drawn = by_series[0], by_series[1:]
     index = pd.Index(columns, name="statistic")
     table = pd.DataFrame(bands.pointwise(drawn, prob), index, bands.COLUMNS)
     table.insert(0, "observed", observed)

@@ -61,7 +61,7 @@ def trend(subject: Subject, name: str, start: Any, end: Any, degree: int) -> Tre
             rows[f"percent (%) per {pace.unit}"] = quoted
         rows[f"median per {pace.unit}, in the data's units"] = median
     table, stretch = subject.table(rows), (first, last)
-    sentences = [_sentence(subject, name, quoted, f"{units} a {pace.unit}".strip(), stretch)]
+    sentences = [_sentence(subject, name, quoted, f"{units} {pace.each}".strip(), stretch)]
     if degree == 2:
         sentences.append(_of_acceleration(subject, name, acceleration, pace))
     if name == "mean" and not subject.shared:
@@ -101,7 +101,7 @@ def _sentence(subject: Subject, name: str, draws: Array, units: str, stretch: St
 
 
 def _of_acceleration(subject: Subject, name: str, draws: Array, pace: Pace) -> str:
-    rate, units = subject.interval(draws), f"{subject.units(name)} a {pace.unit} squared".strip()
+    rate, units = subject.interval(draws), f"{subject.units(name)} {pace.each} squared".strip()
     if not rate.sign:
         return f"It cannot tell whether that rate changed: the acceleration is {rate.text(units)}."
     way = "upwards" if rate.sign > 0 else "downwards"

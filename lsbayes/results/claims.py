@@ -180,7 +180,8 @@ class Claims[S: Inferred](Result[S]):
         statistics : function, list or dict of them, optional
             Each takes a Series and returns a number. By default they are the longest run below the
             median, the lowest mean over a fiftieth of the record, and the storage for 90% of the
-            mean. For a series that is no flow, that demand is 0.4 SDs below the mean.
+            mean. For a series that is no flow, that demand is 0.4 SDs below the mean. For these,
+            each replicate is first moved to the record's own mean.
         prob : float
         seed : int, optional
 

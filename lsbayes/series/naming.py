@@ -80,6 +80,11 @@ class Pace(NamedTuple):
         return cls(float(step), "step" if step == 1 else f"unit of {axis.name or 'time'}")
 
     @property
+    def each(self) -> str:
+        """The words after a rate."""
+        return f"{'a' if self.unit in ('year', 'day') else 'per'} {self.unit}"
+
+    @property
     def word(self) -> str:
         """What a step is called: a year, a month and so on if it is one, and otherwise a step."""
         named = (name for name, n in _STEPS_IN_A_YEAR.items() if abs(self.step * n - 1) < 0.01)
