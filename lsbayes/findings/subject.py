@@ -122,13 +122,7 @@ class Subject:
         )
         if "ar1" in wanted and not model.ar:
             changes["ar"] = [drift]
-        return self.refit(changes)
-
-    def refit(self, changes: dict[str, Any]) -> Refit:
-        """Return the model with some other arguments, in the form of advice."""
-        changes = {
-            name: new for name, new in changes.items() if new != getattr(self.design.model, name)
-        }
+        changes = {kind: new for kind, new in changes.items() if new != getattr(model, kind)}
         whole = self.shared or not self.design.is_panel
         return Refit(self.design.spec, changes, subject="fit" if whole else "fit.parent")
 

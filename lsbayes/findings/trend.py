@@ -10,20 +10,17 @@ import pandas as pd
 
 from lsbayes import plots
 from lsbayes.checks import Array, whole
-from lsbayes.curves import Polynomial, shapes
+from lsbayes.curves import Polynomial
 from lsbayes.design import seasons
-from lsbayes.errors import InputError, Problem
+from lsbayes.errors import InputError
 from lsbayes.findings.subject import Stretch, Subject
-from lsbayes.likelihoods import Kalman
-from lsbayes.likelihoods.form import DOMAINS
 from lsbayes.posterior import bands, local
 from lsbayes.series.naming import Naming, Pace
-from lsbayes.text import joined
 from lsbayes.wording import capitalised
 
 _OVERSTATED = 1.2  # a ratio of standard errors that is worth a sentence
 _DRAWS_FOR_A_MEAN = 200
-_TIMES_OF_D = 40  # at which it is averaged
+_SHORT = 1000  # steps
 _NEAR_A_HALF = 0.4
 _OFTEN = 0.05  # the share of the draws
 
@@ -70,7 +67,7 @@ def trend(subject: Subject, name: str, start: Any, end: Any, degree: int) -> Tre
         sentences += _of_overstatement(slope.std() / naive)
     if name == "mean":
         sentences += _of_a_bound(subject)
-    table.attrs["sentence"] = joined(sentences)
+    table.attrs["sentence"] = " ".join(sentences)
     return Trend(table, sentences, stretch)
 
 
@@ -109,20 +106,17 @@ def _of_acceleration(subject: Subject, name: str, draws: Array, pace: Pace) -> s
 
 
 def _of_a_bound(subject: Subject) -> list[str]:
-    """Warn if d may lie past 1/2, where the model stops it. Then false trends are too common."""
-    layout, design = subject.layout, subject.design
-    if "d" not in layout.estimated or layout.form.nonstationary:
+    """Warn if d may be near 1/2. A short record then shows false trends up to twice too often."""
+    layout = subject.layout
+    unpooled = subject.shared and "d" not in subject.design.pooled_curves
+    if "d" not in layout.estimated or unpooled or layout.length > _SHORT:
         return []
-    if subject.shared and "d" not in design.pooled_curves:
+    if (
+        np.mean(subject.average(local.drift(subject.draws, "d"), subject.observed) > _NEAR_A_HALF)
+        < _OFTEN
+    ):
         return []
-    step = 1 + layout.length // _TIMES_OF_D
-    d = local.drift(subject.draws, "d", step)(0, layout.length).mean(axis=1)
-    if np.mean(d > _NEAR_A_HALF) < _OFTEN:
-        return []
-    first, *rest = (replace(part, bounds=None) for part in shapes(design.model.d))
-    changes = {"d": sum(rest, replace(first, bounds=DOMAINS["d"])), "likelihood": Kalman()}
-    text = "The memory may reach past d = 1/2, which would widen the interval of the trend."
-    return [Problem(text, remedy=subject.refit(changes)).message]
+    return ["The memory may be near d = 1/2, and then the trend's interval is somewhat too narrow."]
 
 
 def _adjusted(subject: Subject) -> Array:

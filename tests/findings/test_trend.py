@@ -90,10 +90,10 @@ def test_bad_options_are_refused(options, cause):
         LINE.mle(series()).trend(**options)
 
 
-def test_a_memory_that_may_pass_a_half_is_told_with_the_model_that_allows_it(fit_of):
+def test_a_memory_that_may_be_near_a_half_is_told_of(fit_of):
     model = LINE.replace(d=Constant())
     weak, strong = (fit_of(model, series(d=d)).trend().attrs["sentence"] for d in (0, 0.45))
-    assert "Try" not in weak and "d=lsb.Constant(bounds=[-0.5, 1.5])" in strong
+    assert "near d = 1/2" in strong and "near d = 1/2" not in weak
 
 
 @pytest.mark.slow
