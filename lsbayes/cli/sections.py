@@ -165,7 +165,7 @@ def _predictions(page: Document, products: Any) -> None:
     page.figure(figures["drought"], f"The worst of each path of the next {steps:,} steps.")
     page.table(rounded(tables["drought"]))
     page.text(glossary.DROUGHT)
-    check = products.fit.check_statistics(prob=products.prob, seed=products.fit.seed)
+    check = products.fit.check_statistics(seed=products.fit.seed)
     (page.text if check["passed"].all() else page.notice)(check.attrs["sentence"])
     page.table(rounded(check.drop(columns=["mean", "sd"])))
 

@@ -17,7 +17,7 @@ from lsbayes.posterior.stacking import by_site
 from lsbayes.results.base import Inferred, Result
 from lsbayes.series.axis import Time
 
-_REPLICATES = 1000  # for `check_statistics`
+_REPLICATES = 2000  # for `check_statistics`
 
 type Period = Time | tuple[Time, Time] | None
 
@@ -171,9 +171,9 @@ class Claims[S: Inferred](Result[S]):
         return self._joined(self._predictions(drawn, prob, self._band_of_paths))
 
     def check_statistics(
-        self, statistics: Any = None, prob: float = 0.95, seed: int | None = None
+        self, statistics: Any = None, prob: float = 0.97, seed: int | None = None
     ) -> pd.DataFrame:
-        """Set the record's droughts among those of up to 1000 `replicates` with the same gaps.
+        """Set the record's droughts among those of up to 2000 `replicates` with the same gaps.
 
         Parameters
         ----------
@@ -183,6 +183,7 @@ class Claims[S: Inferred](Result[S]):
             mean. For a series that is no flow, that demand is 0.4 SDs below the mean. For these,
             each replicate is first moved to the record's own mean.
         prob : float
+            That of each band. At the default, a true model fails in under 10% of records.
         seed : int, optional
 
         Returns

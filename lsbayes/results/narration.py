@@ -120,7 +120,7 @@ class Narrated[S: Inferred](Claims[S]):
         if not isinstance(forecast, Prediction) or "site" in forecast.draws.dims:
             raise InputError(f"forecast must be one series' Prediction, not {forecast!r:.60}.")
         droughts = [] if drought is None else summary.of_drought(forecast, drought)
-        if droughts and not (check := self.check_statistics(None, prob, seed))["passed"].all():
+        if droughts and not (check := self.check_statistics(seed=seed))["passed"].all():
             droughts += ["Distrust these figures.", check.attrs["sentence"]]
         return [summary.of_forecast(self._whole_subject(prob), forecast), droughts]
 

@@ -92,6 +92,17 @@ def test_independent_replicates_do_not_reproduce_the_droughts_of_long_memory():
     assert Model(ar=[Constant()]).mle(y).check()["passed"].to_dict()["persistence"] is False
 
 
+@pytest.mark.slow
+def test_a_model_that_passes_its_checks_needs_too_much_storage_on_the_colorado(
+    reference_data, fit_of
+):
+    y = lsb.read_series(reference_data / "records/colorado_lees_ferry.csv", column="meko2007_af")
+    fit = fit_of(Model(sigma=lsb.Smooth(order=1), ma=[Constant()]), y, draws=1000)
+    storage = fit.check_statistics(seed=1).iloc[2]
+    assert storage["observed"] == pytest.approx(21e6, rel=0.01) and not storage["passed"]
+    assert fit.forecast(50, seed=1).lowest(25).when == "1130 to 1154"  # as Meko and others found
+
+
 def test_a_user_s_statistic_sees_the_record_s_gaps():
     estimate = Model().mle(y := FLOW.mask(YEARS % 17 == 0))
     table = estimate.check_statistics({"count": pd.Series.count, "top": np.max}, seed=1)
