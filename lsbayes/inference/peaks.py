@@ -79,7 +79,10 @@ def search(target: Target, rng: np.random.Generator) -> list[Peak]:
     with np.errstate(all="ignore"):
         ends = _along_d(target, rng) if name == "d" else _along_the_mean(target, rng)
         for x in sorted(ends, key=target.value, reverse=True):
-            place = float(places(design, target.parameters(x)))
+            if name == "d":  # by the curves, since x has no jumps
+                place = float(target.curves(x)[:, design.form.at("d")].mean())
+            else:
+                place = float(places(design, target.parameters(x)))
             gaps = np.abs(place - np.array([peak.place for peak in peaks])) / unit
             if (gaps < _APART[name]).any():
                 continue

@@ -62,6 +62,12 @@ def test_a_peak_that_lies_far_from_the_data_is_found(reference_data):
     assert (means < 0).mean() > 0.5 and (means > 20).mean() > 0.02
 
 
+def test_peaks_along_d_are_sought_beside_jumps():
+    y = lsb.simulate(100, d=0.2, ar=[-0.5], seed=1)
+    model = Model(d=WIDE, ar=[Constant()], mean=lsb.Adaptive())
+    assert model.fit(y, 20, 1, tune=30, **QUIET).curve("d")["mean"].iloc[0] < 0.5
+
+
 def test_one_peak_is_sampled_once_and_without_a_word():
     y = lsb.simulate(600, d=0.3, ar=[-0.5], seed=1)
     fit = Model(d=WIDE, ar=[Constant()]).fit(y, sampler="auto", **QUIET)
