@@ -68,10 +68,8 @@ def residuals(draws: SiteDraws) -> pd.DataFrame:
     columns |= {"sigma": errors.curves[some.layout.form.at("sigma")], "process_sd": process_sd}
     if some.layout.form.law.kernel:
         columns["normal_score"] = errors.scores
-    table, cycles = (
-        pd.DataFrame(columns, draws.record.axis.index),
-        local.cycles(some.layout, "variance"),
-    )
+    table = pd.DataFrame(columns, draws.record.axis.index)
+    cycles = local.cycles(some.layout, "variance")
     table.attrs["cycle"] = max(cycles) if seasons.crowded(cycles, length) else None
     return table
 

@@ -111,10 +111,8 @@ def _of_a_bound(subject: Subject) -> list[str]:
     unpooled = subject.shared and "d" not in subject.design.pooled_curves
     if "d" not in layout.estimated or unpooled or layout.length > _SHORT:
         return []
-    if (
-        np.mean(subject.average(local.drift(subject.draws, "d"), subject.observed) > _NEAR_A_HALF)
-        < _OFTEN
-    ):
+    d = subject.average(local.drift(subject.draws, "d"), subject.observed)
+    if np.mean(d > _NEAR_A_HALF) < _OFTEN:
         return []
     return ["The memory may be near d = 1/2, and then the trend's interval is somewhat too narrow."]
 

@@ -79,6 +79,14 @@ def curve(draws: SiteDraws, name: str) -> Span:
     return partial(_frozen, draws, name)
 
 
+def at(draws: SiteDraws, name: str, positions: NDArray[np.int64]) -> Array:
+    """Return them at a few positions, as (draws, positions)."""
+    if name not in DERIVED:
+        return draws.at(positions)[name]
+    span = curve(draws, name)
+    return np.hstack([span(position, position + 1) for position in positions])
+
+
 def drift(draws: SiteDraws, name: str, step: int = 1) -> Span:
     """Return those at every `step`, with its seasons and covariates at their average effect."""
     pieces = (piece for piece in draws.layout.pieces if _is_rhythm(draws.layout, piece))

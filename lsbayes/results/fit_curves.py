@@ -75,10 +75,7 @@ class FitCurves(Result[Posterior]):
         axis = draws.record.axis
         if times is not None:
             positions = np.array([axis.locate(time) for time in times], dtype=int)
-            curve = local.curve(draws, name)
-            values = np.hstack(
-                [np.empty((len(draws), 0)), *(curve(at, at + 1) for at in positions)]
-            )
+            values = local.at(draws, name, positions)
             return labelled_draws(values, axis.index[positions], draws.chains, name)
         fits_in_memory("draws x time", len(draws) * len(axis), "Use curve(), which keeps less.")
         values = np.ascontiguousarray(local.curve(draws, name)(0, len(axis)))

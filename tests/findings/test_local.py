@@ -49,6 +49,7 @@ def test_they_follow_each_draw_and_serve_change_and_trend(fit_of):
     variance = fit.curve_draws("variance")
     np.testing.assert_allclose(variance, sigma**2 / (1 - ar**2), rtol=1e-9)
     np.testing.assert_allclose(fit.trend("autocorrelation"), fit.trend("ar1"), rtol=1e-9)
+    np.testing.assert_allclose(fit.curve_draws("variance", [1950, 1901]), variance[..., [49, 0]])
     rise = (variance[..., -1] - variance[..., 0]).mean().item()
     assert fit.change("variance")["mean"].item() == pytest.approx(rise)
 
