@@ -63,14 +63,18 @@ def _sheets(content: bytes, options: Options) -> dict[str, list[Row]]:
     """Return the rows of the chosen sheet, or of all, by title."""
     import python_calamine as calamine  # most files are text
 
+    skip = options.skip_rows
     try:
         with calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
             kind = calamine.SheetTypeEnum.WorkSheet
             titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == kind]
             if options.sheet is not None:
                 titles = [titles[choose("sheet", options.sheet, titles)]]
-            return {t: _rows(book.get_sheet_by_name(t), options.skip_rows) for t in titles}
-    except (InputError, KeyboardInterrupt, SystemExit):
+            return {
+                title: _rows(book.get_sheet_by_name(title, load_merged_cells=False), skip)
+                for title in titles
+            }
+    except (InputError, KeyboardInterrupt, SystemExit, Warning):  # none is the file's fault
         raise
     except BaseException as error:  # a panic in Rust is no Exception
         raise InputError(
