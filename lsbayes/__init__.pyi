@@ -33,12 +33,15 @@ from .model import Model as Model
 from .panel import Panel as Panel
 from .posterior.prediction import Prediction as Prediction
 from .pymc.distribution import LocallyStationary as LocallyStationary
+from .results.average import Average as Average
+from .results.average import PanelAverage as PanelAverage
 from .results.estimate import Estimate as Estimate
 from .results.estimate import PanelEstimate as PanelEstimate
 from .results.fit import Fit as Fit
 from .results.fit import PanelFit as PanelFit
 from .series import Measured as Measured
 from .series import regrid as regrid
+from .workflow.averaging import average as average
 from .workflow.backtest import backtest as backtest
 from .workflow.batch import fit_many as fit_many
 from .workflow.comparison import compare as compare

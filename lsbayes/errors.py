@@ -105,3 +105,8 @@ def report(problems: Iterable[Problem]) -> None:
     problems = list(problems)
     for category in filter(None, dict.fromkeys(problem.category for problem in problems)):
         warn(joined(p.message for p in problems if p.category is category), category)
+
+
+def described(error: Exception) -> str:
+    """Put a failure in a line."""
+    return Text.of(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from lsbayes.design import structure, variants
+from lsbayes.design import structure, variants, words
 from lsbayes.design.design import Design
 from lsbayes.design.spec import Spec
 from lsbayes.diagnostics.predictive import prior_predictive
@@ -30,7 +30,7 @@ class Model(Spec, Verbs[Fit, Estimate]):
 
     where psi_k(d) are the weights of (1 - B)^-d. If sigma has a cycle, it scales each shock as it
     comes. If d can reach 1/2, as with ``Smooth(bounds=(-0.5, 1.5))``, w starts from rest. See
-    `Kalman` for both. ``print(model)`` lists every prior.
+    `Kalman` for both. ``print(model)`` lists every prior, and how far each lets its curve move.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ class Model(Spec, Verbs[Fit, Estimate]):
         structure.check(self)
 
     def __str__(self) -> str:
-        return structure.describe(self)
+        return words.describe(self)
 
     def prior_predictive(
         self, y: SeriesLike, draws: int = 500, prob: float = 0.95, seed: int | None = None
@@ -76,7 +76,8 @@ class Model(Spec, Verbs[Fit, Estimate]):
         -------
         DataFrame
             By quantity ("series", then each estimated curve) and time: median, lower, upper, and
-            three of the draws. Its ``plot(ax)`` draws a panel for each quantity.
+            three of the draws. Its ``plot(ax)`` draws a panel for each quantity. Its ``draws`` is a
+            Dataset with every draw of each, as (chain, draw, time).
         """
         return prior_predictive(Design.of(self, y), draws, prob, seed)
 

@@ -7,7 +7,8 @@ from lsbayes.checks import one_of
 from lsbayes.design import structure
 from lsbayes.design.design import Design
 from lsbayes.design.panel import PanelSpec
-from lsbayes.errors import InputError, ModelWarning, report, warn
+from lsbayes.design.rivals import rivals
+from lsbayes.errors import InputError, ModelWarning, held, report, warn
 from lsbayes.inference import samplers
 from lsbayes.inference.mle import Surface, maximise
 from lsbayes.inference.sample import Settings, new_seed
@@ -128,6 +129,23 @@ class Verbs[F, E]:
             one_of("The argument", name, [field.name for field in fields(value)])
         changed: Self = replace(value, **changes)
         return changed
+
+    def rivals(self: Any, y: Any) -> dict[str, Any]:
+        """Return the variants that a referee would ask about, for `sensitivity_study`.
+
+        The first is the model "as given". Each smoothness prior then gets a `scale` and a `slope`
+        that are a fifth and three times as wide, or half and twice its `within`, and a polynomial
+        becomes a smooth curve. The rest add a bending mean, long memory, an AR term, noise, or
+        other shocks. Any that cannot be fitted to `y` is left out.
+
+        Examples
+        --------
+        >>> from lsbayes import Constant, Model, datasets
+        >>> list(Model(d=Constant()).rivals(datasets.nile()))[:4]
+        ['as given', 'a bending mean', 'an AR term', 'measurement noise']
+        """
+        with held():
+            return rivals(Design.of(self, y))
 
     def build(self: Any, y: Any) -> "pm.Model":
         """Return the model of `y` as a ``pm.Model``, with the variables of `Fit.idata`.

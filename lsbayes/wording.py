@@ -67,6 +67,20 @@ def share(probability: float) -> str:
     return "over 99%" if probability > 0.5 else "under 0.1%"
 
 
+def odds(log_odds: float) -> str:
+    """Write odds to two digits, from their log.
+
+    Examples
+    --------
+    >>> odds(2.2), odds(-5), odds(800)
+    ('9 to 1', '1 to 150', 'over a million to 1')
+    """
+    if abs(log_odds) > math.log(_MILLION):
+        return "over a million to 1" if log_odds > 0 else "1 to over a million"
+    size = amount(float(f"{math.exp(abs(log_odds)):.2g}"))
+    return f"{size} to 1" if log_odds >= 0 else f"1 to {size}"
+
+
 def listed(words: list[str], last: str = "and") -> str:
     """Join words with commas, and with another word before the last."""
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

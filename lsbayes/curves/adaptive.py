@@ -43,8 +43,8 @@ class Adaptive(Smooth):
         As for `Smooth`, but 10 by default.
     scale : float or Prior, optional
         As for `Smooth`, but for the mean 1/3 by default.
-    level, slope, jumps, jump_size, shared, lag_penalty, bounds
-        As for `Smooth`. `jumps` are those whose times are known.
+    within, level, slope, jumps, jump_size, shared, lag_penalty, bounds
+        As for `Smooth`. `jumps` are those whose times are known, and `within` sets `size` too.
 
     Examples
     --------

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbayes.checks import Array, real, whole
-from lsbayes.curves.base import Shape
 from lsbayes.curves.prior import Prior, optional_prior
+from lsbayes.curves.ranges import Ranged
 from lsbayes.curves.role import Role
 from lsbayes.curves.smooth import checked_scale
 from lsbayes.curves.terms import RandomEffect, Term, Times, level, with_constant
@@ -19,7 +19,7 @@ _MARGIN = 0.5  # between the last usable u and the edge of the box, where the ba
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class GP(Shape):
+class GP(Ranged):
     """A level plus a Matérn-5/2 Gaussian process in u, on the basis of PyMC's HSGP.
 
     The process is centred over the record, and acts through the links of `Smooth`. Its basis is
@@ -33,7 +33,7 @@ class GP(Shape):
         The size of the basis. It resolves length scales down to about 2.7 (1 + reach) / terms.
     reach : float
         How far past the record forecasts may go, as a share of its length.
-    scale, level, bounds
+    within, scale, level, bounds
         As for `Smooth`.
     """
 
@@ -53,11 +53,6 @@ class GP(Shape):
             scale=checked_scale(self.scale),
         )
         optional_prior("level", self.level)
-
-    @property
-    def is_penalised(self) -> bool:
-        """Always."""
-        return True
 
     @property
     def _half_width(self) -> float:

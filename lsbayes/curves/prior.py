@@ -40,6 +40,8 @@ _FAMILIES: dict[str, tuple[str, Any]] = {
     "Uniform": ("lower upper", lambda a, b: Standard("beta", a, b - a, (1.0, 1.0), a, b)),
     "Beta": ("alpha beta", lambda alpha, beta: Standard("beta", 0.0, 1.0, (alpha, beta), 0.0, 1.0)),
 }
+# The powers of the variable's units that parameters have, where not all but nu have the first.
+_IN_UNITS = {"Exponential": {"lam": -1}, "Gamma": {"beta": -1}, "InverseGamma": {"beta": 1}}
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -124,6 +126,19 @@ class Prior(Value):
         """Return the log of the share of `to_scipy` that lies in (low, high)."""
         shares = (self.evaluate(tail, high) - self.evaluate(tail, low) for tail in ("cdf", "sf"))
         return np.log(np.maximum(*map(np.abs, shares)))  # each is accurate in its own tail
+
+    def times(self, factor: float) -> "Prior":
+        """Return the prior of a positive factor times the variable, to four digits."""
+        if self.family == "Beta":
+            raise InputError("A Beta prior cannot be stretched.")
+        given = {name: np.asarray(value) for name, value in self.parameters}
+        if self.family == "LogNormal":
+            given["mu"] = given["mu"] + math.log(factor)
+        else:
+            powers = _IN_UNITS.get(self.family) or dict.fromkeys(given.keys() - {"nu"}, 1)
+            given |= {name: given[name] * factor**power for name, power in powers.items()}
+        rounded = np.vectorize(lambda value: float(f"{value:.4g}"))
+        return Prior(self.family, **{name: rounded(value) for name, value in given.items()})
 
     def check_size(self, size: int, what: object) -> None:
         """Refuse lists of parameters that do not have this size."""

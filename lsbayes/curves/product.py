@@ -12,9 +12,11 @@ from lsbayes.checks import Array, fits_in_memory
 from lsbayes.curves.base import Shape
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.prior import Prior
+from lsbayes.curves.ranges import calibrated
 from lsbayes.curves.role import Role, normal
 from lsbayes.curves.terms import Columns, Matrix, Noise, RandomEffect, Term, Times, dense, level
 from lsbayes.errors import InputError
+from lsbayes.kernels.curves.links import Link
 from lsbayes.series import TimeAxis
 
 
@@ -99,20 +101,21 @@ class Product(Shape):
         """Suit both sides to the times."""
         return replace(self, drift=self.drift.for_axis(axis), of=self.of.for_axis(axis))
 
-    def _role(self, role: Role, group: Columns) -> Role:
+    def role_of(self, role: Role, group: Columns, times: Times | None = None) -> Role:
         """Return the role of a coefficient, in the units of its column and centred on 0."""
         old, unit = role.sizes, 1 / group.spread
         effect, deviation = unit * old.effect, unit * old.deviation
         sizes = old._replace(
             level=normal(0, effect), effect=effect, deviation=deviation, unit=unit * old.unit
         )
-        return replace(role, sizes=sizes, alone=False, sets_level=True)
+        own = replace(role, link=Link(), sizes=sizes, alone=False, sets_level=True)
+        return calibrated(self.drift, own, times)
 
     def list_priors(self, role: Role) -> dict[str, Prior]:
         """Return the left side's, for each group of columns."""
         priors = {"level": role.sizes.level} if role.sets_level else {}
         for group in self.of.column_groups():
-            own = self.drift.list_priors(self._role(role, group))
+            own = self.drift.list_priors(self.role_of(role, group))
             priors |= {f"{group.key}_{name}": prior for name, prior in own.items()}
         return priors
 
@@ -122,7 +125,7 @@ class Product(Shape):
         terms = [level(role.sizes.level)] if role.sets_level else []
         for group in self.of.column_groups():
             means = dense(group.values(times)).mean(axis=0) * self.has_level
-            for term in self.drift.build_terms(self._role(role, group), times):
+            for term in self.drift.build_terms(self.role_of(role, group, times), times):
                 # The intercept takes up the average effect, so that a sampler finds them apart.
                 basis = Factors(term.basis, group, means * (term.name == "level"))
                 terms.append(_times_columns(term, basis))

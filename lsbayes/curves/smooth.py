@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array, one_of, real, whole
 from lsbayes.curves import marks
-from lsbayes.curves.base import Shape
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.prior import Prior, optional_prior
+from lsbayes.curves.ranges import Ranged
 from lsbayes.curves.role import Role, normal
 from lsbayes.curves.terms import Matrix, Term, Times, level, with_constant
 from lsbayes.curves.walk import Walk, b_splines
@@ -34,7 +34,7 @@ def checked_scale(scale: Any) -> float | Prior | None:
 
 
 @dataclass(frozen=True, repr=False)
-class Penalised(Shape):
+class Penalised(Ranged):
     """level + slope (x - mean x) + jumps + wiggle, for a coordinate x that runs from 0 to 1."""
 
     order: int = 2
@@ -65,14 +65,6 @@ class Penalised(Shape):
     def _splines(self, coordinate: Coordinate, length: int) -> Callable[[Times], Matrix]:
         """Return the basis on whose weights the walk runs."""
 
-    def _coordinate(self, times: Times) -> Coordinate:
-        return lambda at: at.u
-
-    @property
-    def is_penalised(self) -> bool:
-        """Always."""
-        return True
-
     def _shrinkage(self, role: Role) -> float:
         if not role.lag and (self.shared or self.lag_penalty):
             raise InputError(f"shared and lag_penalty act across lags, so {role.name} has neither.")
@@ -92,7 +84,7 @@ class Penalised(Shape):
 
     def build_terms(self, role: Role, times: Times) -> list[Term]:
         """Return the simple curve's terms, and the wiggle."""
-        priors, coordinate = self.list_priors(role), self._coordinate(times)
+        priors, coordinate = self.list_priors(role), self.coordinate(times)
         starts = marks.locate(self.jumps, times.axis)
         columns = {
             "slope": lambda at: coordinate(at)[:, None],
@@ -130,6 +122,10 @@ class Smooth(Penalised):
     knots : int, optional
         The number of evenly spaced knots, which limits the finest detail. By default 20, and fewer
         for a series of under 100 values.
+    within : float, optional
+        The prior in plain terms: with probability 0.9, the curve's range over the record is below
+        this, in the quantity's own units. For sigma and noise it is the ratio of the highest value
+        to the lowest. It sets `scale`, `slope` and `jump_size`.
     scale : float or Prior, optional
         The prior size of the wiggle, as a root mean square on the link's scale. A number is the SD
         of a half-normal prior, and for the mean it counts SDs of the data. By default 1 for the
@@ -171,9 +167,10 @@ class Smooth(Penalised):
         """What `over` names."""
         return cast(Covariate | int | None, self.over)
 
-    def _coordinate(self, times: Times) -> Coordinate:
+    def coordinate(self, times: Times) -> Coordinate:
+        """Return u, or else what `over` names."""
         if (over := self.driven_by) is None:
-            return super()._coordinate(times)
+            return super().coordinate(times)
         start = np.nanmean(times.series)  # stands for the values before the record
 
         def driver(at: Times) -> Array:
@@ -224,7 +221,7 @@ class RandomWalk(Penalised):
         For AR or MA terms: the default priors and the wiggle of lag k shrink by k^-lag_penalty.
         This is the frequency-domain smoothness prior, which penalises that derivative of the
         frequency response.
-    scale, level, slope, jumps, jump_size, bounds
+    within, scale, level, slope, jumps, jump_size, bounds
         As for `Smooth`.
     """
 

@@ -9,7 +9,7 @@ sites, so the shared curve is the sites' average, and the data need not tell a m
 opposite move of them all.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -42,6 +42,10 @@ class SettledDesign(NamedTuple):
     shared: Settled
     priors: Mapping[str, Prior]  # of the spreads and the correlation
     rank: int | None
+
+    def changed(self, change: Callable[[Settled], Settled]) -> "SettledDesign":
+        """Make the same change at each site, and to what they share."""
+        return self._replace(sites=[*map(change, self.sites)], shared=change(self.shared))
 
 
 class Design(Space):
@@ -100,6 +104,11 @@ class Design(Space):
     def of(cls, spec: Spec | PanelSpec, y: Any, *, direct: bool = False) -> "Design":
         """Bind a model to a user's series, or a panel to a table."""
         return cls(spec, records_of(spec, y), direct=direct)
+
+    @property
+    def records(self) -> Records:
+        """The fitted data."""
+        return {name: site.record for name, site in zip(self.names, self.sites, strict=True)}
 
     @property
     def settled(self) -> SettledDesign:

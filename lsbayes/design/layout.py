@@ -12,7 +12,7 @@ from lsbayes.curves import shapes
 from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.role import Units
 from lsbayes.curves.terms import Times
-from lsbayes.design import binding, measuring, structure
+from lsbayes.design import binding, measuring, structure, within
 from lsbayes.design.parameters import Declarations, Piece, Space
 from lsbayes.design.settled import Settled, fixed_kind
 from lsbayes.design.spec import Spec, curves_of
@@ -90,7 +90,10 @@ class Layout(Space):
             self.problems.insert(0, Problem(_BLURRED, ApproximationWarning, "blurred"))
 
         declared = Declarations(self.times, settled.priors, settled.loadings)
-        for quantity in self.quantities.values():
+        quantities = dict(self.quantities)
+        for group in self.constrained("rejection"):
+            quantities |= within.when_stable(quantities, group, self.times)
+        for quantity in quantities.values():
             if quantity.free:
                 declared.add(quantity)
         self.pieces, self.polytopes, self.jumping = (

@@ -162,7 +162,7 @@ class Declarations:
 
     def add(self, quantity: Quantity) -> None:
         """Declare what an estimated quantity needs."""
-        role, parts = quantity.role, enumerate(quantity.parts())
+        role, parts = quantity.role, enumerate(quantity.parts(self.times))
         terms = [
             (at, part, term) for at, (part, r) in parts for term in part.build_terms(r, self.times)
         ]

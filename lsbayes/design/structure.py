@@ -9,7 +9,9 @@ import numpy as np
 
 from lsbayes.curves import Constant, Curve, Prior, Shape, shapes
 from lsbayes.curves.covariate import Covariate
+from lsbayes.curves.ranges import calibrated
 from lsbayes.curves.role import Role, Units
+from lsbayes.curves.terms import Times
 from lsbayes.design.quantities import QUANTITIES, Kind
 from lsbayes.design.spec import Spec, by_kind, curves_of
 from lsbayes.errors import InputError
@@ -17,7 +19,6 @@ from lsbayes.kernels.curves.links import Link
 from lsbayes.laws.garch import ALPHA, BETA
 from lsbayes.likelihoods.base import KALMAN, check_likelihood
 from lsbayes.likelihoods.form import LAGS, SIGNS, STATIONARY, Form, check_stable, kind_of
-from lsbayes.values import brief
 
 type Constraint = Literal["fixed", "range", "partials", "rejection"]
 
@@ -33,16 +34,18 @@ class Quantity(NamedTuple):
         """Whether it is estimated."""
         return isinstance(self.curve, Curve)
 
-    def parts(self) -> list[tuple[Shape, Role]]:
+    def parts(self, times: Times | None = None) -> list[tuple[Shape, Role]]:
         """Return each shape with its role. The level goes to a part that has a prior for it."""
         parts = shapes(self.curve)
         able = [at for at, part in enumerate(parts) if part.has_level]
         keen = [at for at in able if getattr(parts[at], "level", getattr(parts[at], "prior", None))]
         owner = next(iter(keen + able), None)
         alone = len(parts) == 1 and self.role.alone
+        roles = [
+            replace(self.role, alone=alone, sets_level=at == owner) for at in range(len(parts))
+        ]
         return [
-            (part, replace(self.role, alone=alone, sets_level=at == owner))
-            for at, part in enumerate(parts)
+            (part, calibrated(part, role, times)) for part, role in zip(parts, roles, strict=True)
         ]
 
 
@@ -160,7 +163,8 @@ def _constraint(curves: list[Any], direct: bool) -> Constraint:
     if len(active) == 1:
         return "range"
     # A prior or bounds that the user gave a coefficient must stay on that coefficient.
-    unbounded = all(part.bounds is None for curve in curves for part in shapes(curve))
+    parts = [part for curve in curves for part in shapes(curve)]
+    unbounded = not any(part.bounds or getattr(part, "within", None) for part in parts)
     suited = all(curve == Constant() or penalised(curve) for curve in curves)
     return "partials" if suited and unbounded and not direct else "rejection"
 
@@ -245,28 +249,3 @@ def priors(quantities: Mapping[str, Quantity]) -> list[dict[str, Prior]]:
                     raise InputError(f"The lags that share {variable} must give it the same prior.")
                 by_quantity[-1][variable] = prior
     return by_quantity
-
-
-def describe(model: Spec) -> str:
-    """List the curves and their priors."""
-    quantities = assign(model, groups := lags(model), Units())
-    partial = [name for group in groups if group.constraint == "partials" for name in group.names]
-    lines = [f"Locally stationary model, likelihood={model.likelihood!r}"]
-    if not form(model).gaussian:
-        lines[0] += f", shocks={model.shocks!r}"
-    if model.transform is not None:
-        lines[0] += f", transform={model.transform!r}"
-    for quantity, named in zip(quantities.values(), priors(quantities), strict=True):
-        role, notes = quantity.role, []
-        if not quantity.free:
-            notes.append("fixed")
-        elif role.name in partial:
-            notes.append("as a partial autocorrelation")
-        if quantity.free and role.link.name != "identity":
-            notes.append(f"{role.link.name} link")
-        if quantity.free and math.isfinite(role.high):
-            notes.append(f"within ({role.low:.3g}, {role.high:.3g})")
-        lines.append(", ".join([f"  {role.name} = {brief(quantity.curve)}", *notes]))
-        lines += [f"    {name} ~ {prior}" for name, prior in named.items()]
-    lines.append("Default priors are shown for a series of mean 0 and SD 1, and follow the data's.")
-    return "\n".join(lines)

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import ClassVar, cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from lsbayes import plots
 from lsbayes.checks import Array, fits_in_memory, probability, random_seed, whole
@@ -13,6 +15,7 @@ from lsbayes.explore.moments import autocovariance, trimmed
 from lsbayes.plots.table import Table
 from lsbayes.posterior import bands
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.labels import labelled_draws
 from lsbayes.posterior.paths import replicates
 from lsbayes.posterior.priors import prior_vectors
 from lsbayes.posterior.stacking import stacked
@@ -20,6 +23,13 @@ from lsbayes.series.sampling import PLAIN
 
 _EXAMPLES = 3
 _REPLICATES = 400
+
+
+class PriorPredictive(Table):
+    """The result of `Model.prior_predictive`. Its `draws` holds all that it sums up."""
+
+    _metadata: ClassVar[list[str]] = ["_draw", "draws"]
+    draws: xr.Dataset
 
 
 def prior_predictive(design: Design, draws: int, prob: float, seed: int | None) -> Table:
@@ -37,13 +47,14 @@ def prior_predictive(design: Design, draws: int, prob: float, seed: int | None) 
         centre = np.median(values, axis=0)
         return pd.DataFrame({"median": centre, "lower": lower, "upper": upper, **examples}, index)
 
-    frames = {"series": described(layout.transform.invert(replicates(prior, [0], rng)[0].values))}
-    frames |= {
-        name: described(prior.shared.curve(name, 0, layout.length)) for name in layout.curve_names
-    }
+    drawn = {"series": layout.transform.invert(replicates(prior, [0], rng)[0].values)}
+    drawn |= {name: prior.shared.curve(name, 0, layout.length) for name in layout.curve_names}
+    frames = {name: described(values) for name, values in drawn.items()}
     logarithmic = layout.transform.power is not None and layout.transform.power <= 0
     draw = partial(plots.checks.draw_prior, record=layout.record, logarithmic=logarithmic)
-    return Table.of(stacked(frames, index), draw, prob=prob)
+    table = cast(PriorPredictive, PriorPredictive.of(stacked(frames, index), draw, prob=prob))
+    table.draws = xr.Dataset({n: labelled_draws(own, index, 1, n) for n, own in drawn.items()})
+    return table
 
 
 def _checked_lags(y: Array, lags: int | None) -> int:

@@ -9,6 +9,7 @@ from lsbayes.checks import Array, fits_in_memory, whole
 from lsbayes.findings.subject import Subject
 from lsbayes.likelihoods import Truncated
 from lsbayes.posterior import bands, local
+from lsbayes.posterior.site import SiteDraws
 from lsbayes.series.naming import Pace
 
 _MOST_STEPS = 10_000
@@ -16,18 +17,27 @@ _MOST_STEPS = 10_000
 
 def impulse_response(subject: Subject, at: Any, steps: int) -> pd.DataFrame:
     """Tabulate the effect of a shock of one SD, from its own time to so many steps later."""
-    draws, layout, steps = subject.draws, subject.layout, whole("steps", steps, 1, _MOST_STEPS)
-    first, names = (
-        subject.stretch("at", at, layout.length - 1)[0],
-        local.sources(layout, "variance"),
+    blend, steps = subject.blend, whole("steps", steps, 1, _MOST_STEPS)
+    first = subject.stretch("at", at, subject.layout.length - 1)[0]
+    x = blend.mixture.gathered(lambda draws: blend.unit(draws) * _responses(draws, first, steps))
+    index = pd.RangeIndex(steps + 1, name="step")
+    table = pd.DataFrame(bands.pointwise(x, subject.prob), index, bands.COLUMNS)
+    left = subject.interval(100 * x[:, -1] / x[:, 0])
+    table.attrs["sentence"] = (
+        f"Of a shock in {subject.when((first, first))}, {left.text('%')} is left "
+        f"{Pace.of(subject.record.axis).counted(steps)} later."
     )
+    return table.assign(share=(x / x[:, :1]).mean(axis=0))
+
+
+def _responses(draws: SiteDraws, first: int, steps: int) -> Array:
+    layout, names = draws.layout, local.sources(draws.layout, "variance")
     fits_in_memory("steps x draws", len(draws) * steps * len(names), "Take fewer steps.")
     # The truncated likelihood freezes all the weights at the time of the value.
     frozen = isinstance(layout.likelihood, Truncated) or layout.state_dependent
     positions = np.minimum(first + np.arange(steps + 1), first if frozen else first + steps)
-    d, *lags, sigma = draws.evaluator(draws.times(positions, True), names)(slice(None)).swapaxes(
-        0, 1
-    )
+    curves = draws.evaluator(draws.times(positions, True), names)(slice(None))
+    d, *lags, sigma = curves.swapaxes(0, 1)
     if layout.likelihood.from_rest:
         w = sigma[:, :1] * _from_rest(d)
     else:
@@ -39,14 +49,7 @@ def impulse_response(subject: Subject, at: Any, steps: int) -> pd.DataFrame:
             x[:, t] += ar[:, t] * x[:, t - k]
         for k, ma in enumerate(lags[layout.form.p :][:t], 1):
             x[:, t] += ma[:, t] * w[:, t - k]
-    index = pd.RangeIndex(steps + 1, name="step")
-    table = pd.DataFrame(bands.pointwise(x, subject.prob), index, bands.COLUMNS)
-    left = subject.interval(100 * x[:, -1] / x[:, 0])
-    table.attrs["sentence"] = (
-        f"Of a shock in {subject.when((first, first))}, {left.text('%')} is left "
-        f"{Pace.of(draws.record.axis).counted(steps)} later."
-    )
-    return table.assign(share=(x / x[:, :1]).mean(axis=0))
+    return x
 
 
 def _in_equilibrium(d: Array) -> Array:

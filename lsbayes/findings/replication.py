@@ -1,6 +1,6 @@
 """Whether a model reproduces the record's droughts, or any other statistic of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from lsbayes.checks import Array
 from lsbayes.errors import InputError
 from lsbayes.posterior import bands, droughts
 from lsbayes.posterior.paths import Paths
+from lsbayes.posterior.prediction import in_units
 from lsbayes.series import Record
 from lsbayes.series.naming import Pace
 from lsbayes.wording import Interval, amount
@@ -41,16 +42,15 @@ def named(statistics: Any) -> dict[str, Statistic] | None:
 
 
 def check(
-    paths: Paths, statistics: Mapping[str, Statistic] | None, prob: float
+    shares: Sequence[Paths], statistics: Mapping[str, Statistic] | None, prob: float
 ) -> tuple[pd.DataFrame, Array]:
     """Set the record's statistics among those of replicates. Return the latter too."""
-    record, values = paths.draws.record, paths.values
+    record = shares[0].draws.record
     if statistics is None and not record.sampling.has_limits:
         # Under long memory a replicate may lie wholly above or below a threshold, which would hide
         # whether its droughts are of the right size. One that was cut at a limit cannot be moved.
-        seen = ~np.isnan(paths.draws.y)
-        values = values - (values - paths.draws.y)[:, seen].mean(axis=1, keepdims=True)
-    replicates = paths.draws.layout.transform.invert(values)
+        shares = [*map(_at_the_records_mean, shares)]
+    replicates = in_units(shares)
     series = record.as_measured(np.vstack([record.values, replicates]))
     if statistics is None:
         columns = _of_droughts(record, series)
@@ -69,6 +69,11 @@ def check(
     table.attrs["sentence"] = _sentence(table, prob)
     table.attrs["notes"] = [droughts.negative_note(negative)] if negative else []
     return table, drawn
+
+
+def _at_the_records_mean(paths: Paths) -> Paths:
+    excess = (paths.values - paths.draws.y)[:, ~np.isnan(paths.draws.y)]
+    return paths._replace(values=paths.values - excess.mean(axis=1, keepdims=True))
 
 
 def _of_droughts(record: Record, series: Array) -> dict[str, Array]:

@@ -13,10 +13,11 @@ from lsbayes.curves import Product, shapes
 from lsbayes.design.coefficients import coefficients, covariate_labels
 from lsbayes.errors import InputError
 from lsbayes.findings import change, trend
-from lsbayes.findings.subject import Stretch, Subject
+from lsbayes.findings.subject import Allowing, Stretch, Subject, difference
 from lsbayes.likelihoods.form import STATIONARY
-from lsbayes.posterior import breaks, effects, local
+from lsbayes.posterior import breaks, effects
 from lsbayes.posterior.prediction import Prediction
+from lsbayes.posterior.site import SiteDraws
 from lsbayes.series.naming import Naming, Pace, dated
 from lsbayes.text import Text, joined
 from lsbayes.wording import Interval, amount, capitalised, listed, share
@@ -24,7 +25,6 @@ from lsbayes.wording import Interval, amount, capitalised, listed, share
 _SLIGHT = 0.1  # a d within this of 0 hardly matters
 _OFF_A_BOUND = 0.05  # by which d must exceed a bound of 0, which it always does a little
 _STRETCHES = 9  # of a curve, among which a rise and fall is sought
-_TIMES = 40  # of a stretch, at which a curve is averaged
 _STRICTER = 10  # times fewer false alarms at each, for that second look
 _SPREADS = "sigma", "noise", "variance"
 _MOST_LISTED = 6  # jumps, covariates or effects
@@ -102,9 +102,18 @@ def of_sites(subjects: Mapping[Any, Subject]) -> list[str]:
 
 def of_covariates(subject: Subject) -> Iterator[str]:
     """Give the mean's constant coefficient on each named covariate."""
-    labels, units = covariate_labels(subject.layout, "mean"), subject.units("mean")
-    for k, label in list(labels.items())[:_MOST_LISTED]:
-        effect = subject.interval(coefficients(subject.layout, subject.draws.values)["mean"][:, k])
+    blend, units = subject.blend, subject.units("mean")
+
+    def own(label: str, draws: SiteDraws) -> Array:
+        places = {known: k for k, known in covariate_labels(draws.layout, "mean").items()}
+        if label not in places:
+            return np.zeros(len(draws))
+        return (
+            blend.unit(draws) * coefficients(draws.layout, draws.values)["mean"][:, places[label]]
+        )
+
+    for label in list(covariate_labels(subject.layout, "mean").values())[:_MOST_LISTED]:
+        effect = subject.interval(blend.mixture.gathered(partial(own, label)))
         if effect.sign:
             way = "higher" if effect.sign > 0 else "lower"
             yield f"One unit more of {label} goes with values {way} by {effect.size.text(units)}."
@@ -114,16 +123,22 @@ def of_covariates(subject: Subject) -> Iterator[str]:
 
 def of_memory(subject: Subject) -> list[str]:
     """Say whether there is long memory, and what follows from it."""
-    layout = subject.layout
-    if "d" not in layout.estimated:
+    if not subject.estimates("d"):
         text = (
             "This model has no long memory. If the record has some, these intervals are too narrow."
         )
-        return [] if layout.form.memory else [text]
-    d = subject.interval(_average(subject, "d", subject.observed))
-    value = f"d is {d.text('on average' if layout.varies('d') else '')}"
+        return [] if any(layout.form.memory for layout in subject.blend.layouts) else [text]
+    sentences = _of_d(subject)
+    if allowing := Allowing.of(subject, lambda layout: "d" in layout.estimated):
+        sentences.append(allowing.sentence(allowing.subject.level("d", subject.observed), ""))
+    return sentences
+
+
+def _of_d(subject: Subject) -> list[str]:
+    d = subject.interval(subject.level("d", subject.observed))
+    value = f"d is {d.text('on average' if subject.blend.varies('d') else '')}"
     who = "The sites together have" if subject.shared else "The record has"
-    low = layout.quantities["d"].role.low
+    low = min(layout.quantities["d"].role.low for layout in subject.blend.layouts)
     if d.lower >= STATIONARY > low:
         return [
             f"{who} so long a memory that it wanders, with no level to return to: {value}. A "
@@ -143,10 +158,9 @@ def of_memory(subject: Subject) -> list[str]:
 
 def asked(subject: Subject) -> list[str]:
     """Name the curves, other than the mean, whose change a reader would ask about."""
-    layout = subject.layout
-    names = ["sigma", *(name for name in ("d", "noise") if name in layout.estimated)]
-    drifting_lags = any(trend.has_term(subject, n) for g in layout.groups for n in g.names)
-    if layout.groups and (drifting_lags or "d" not in layout.estimated):
+    names = ["sigma", *filter(subject.estimates, ("d", "noise"))]
+    lags = [name for one in subject.blend.layouts for group in one.groups for name in group.names]
+    if lags and (any(trend.has_term(subject, name) for name in lags) or "d" not in names):
         names.append("autocorrelation")
     if trend.has_term(subject, "autocorrelation"):
         names += ["autocorrelation", "variance"]
@@ -160,7 +174,7 @@ def of_changes(subject: Subject, names: list[str]) -> tuple[list[str], list[str]
     stretches, third = [(a, b - 1) for a, b in pairwise(ends)], _STRETCHES // 3
     before, after = subject.when((first, ends[third] - 1)), subject.when((ends[-third - 1], last))
     when = f" between the first third of the record ({before}) and the last ({after})"
-    clear, unclear = [], []
+    clear, unclear, unlikely = [], [], []
     for name, called, average in _drifting(subject, names):
         try:
             averages = np.array([*map(average, stretches)])
@@ -173,6 +187,8 @@ def of_changes(subject: Subject, names: list[str]) -> tuple[list[str], list[str]
             verb = "rose" if rise.sign > 0 else "fell"
             clear.append(capitalised(f"{called} {verb} by {rise.size.text(units)}{when}."))
             when = ""
+        elif rise.lower == rise.upper == 0:
+            unlikely.append(called)
         elif swing := _swing(subject, averages, stretches):
             clear.append(
                 capitalised(f"{called} did not stay the same: it was {swing} than at either end.")
@@ -180,33 +196,29 @@ def of_changes(subject: Subject, names: list[str]) -> tuple[list[str], list[str]
         else:
             unclear.append(f"{called} ({rise.ends(units)})")
     jumps = [sentence for name in names for sentence in _of_jumps(subject, name)]
-    return [*clear, *jumps], _of_unclear(subject, names, unclear)
+    slight = [f"There is little sign of a change in {listed(unlikely, 'or')}."] if unlikely else []
+    return [*clear, *jumps], [*slight, *_of_unclear(subject, names, unclear)]
 
 
 def _drifting(subject: Subject, names: list[str]) -> Iterator[tuple[str, str, _Averager]]:
     """Yield each curve that can drift, with what to call it, and then the mean's effects."""
-    draws = subject.draws
     for name in filter(partial(trend.has_term, subject), names):
-        yield name, subject.called(name), partial(_average, subject, name)
-    products = any(isinstance(p, Product) for p in shapes(subject.layout.quantities["mean"].curve))
+        yield name, subject.called(name), partial(subject.level, name)
+    means = (shapes(layout.quantities["mean"].curve) for layout in subject.blend.layouts)
+    products = all(any(isinstance(part, Product) for part in parts) for parts in means)
     if products and (not subject.shared or "mean" in subject.design.pooled_curves):
-        spans = effects.amplitudes(draws, "mean") or effects.effects(draws, "mean")
-        for label in list(spans)[:_MOST_LISTED]:
-            yield "", change.of_effect(label), partial(subject.average, spans[label])
-
-
-def _average(subject: Subject, name: str, stretch: Stretch) -> Array:
-    """Average a curve without its seasons. It is smooth enough to be taken at a few times."""
-    step = 1 + (stretch[1] - stretch[0]) // _TIMES
-    first = stretch[0] + (stretch[1] - stretch[0]) % step // 2
-    return local.drift(subject.draws, name, step)(first, stretch[1] + 1).mean(axis=1)
+        draws = subject.blend.mixture.leader
+        labels = list(effects.amplitudes(draws, "mean") or effects.effects(draws, "mean"))
+        for label in labels[:_MOST_LISTED]:
+            span = change.effect_on(subject, "mean", label)
+            yield "", change.of_effect(label), partial(subject.average, span)
 
 
 def _rise(subject: Subject, name: str, early: Array, late: Array) -> tuple[Interval, str]:
     """Return a change and its units. That of a spread is in percent."""
     if name not in _SPREADS or min(early.min(), late.min()) <= 0:
-        return subject.interval(late - early), ""
-    logs = subject.interval(np.log(late / early))
+        return subject.interval(difference(late, early)), ""
+    logs = subject.interval(np.log1p(difference(late, early) / early))
     mean, lower, upper = 100 * np.expm1(logs[:3])
     return Interval(mean, lower, upper, subject.prob), "%"
 
@@ -225,7 +237,7 @@ def _swing(subject: Subject, averages: Array, stretches: list[Stretch]) -> str:
 def _of_unclear(subject: Subject, names: list[str], unclear: list[str]) -> list[str]:
     sentences, (first, last) = [], subject.observed
     if unclear:
-        length = Pace.of(subject.draws.record.axis).counted(last + 1 - first)
+        length = Pace.of(subject.record.axis).counted(last + 1 - first)
         sentences.append(
             f"A record of {length} cannot tell whether there was a change in "
             f"{listed(unclear, 'or')}. In brackets is the {100 * subject.prob:g}% interval for the "
@@ -239,9 +251,9 @@ def _of_unclear(subject: Subject, names: list[str], unclear: list[str]) -> list[
 
 
 def _of_jumps(subject: Subject, name: str) -> Iterator[str]:
-    if name not in subject.layout.jumping:
+    if not any(name in layout.jumping for layout in subject.blend.layouts):
         return
-    table = breaks.breaks(subject.draws, name).query("probability > 0.5").head(_MOST_LISTED)
+    table = breaks.breaks(subject.blend, name).query("probability > 0.5").head(_MOST_LISTED)
     axis = subject.layout.record.axis
     for time, row in table.astype(object).sort_index().iterrows():
         verb = "jumped" if row["probability"] >= subject.prob else "may have jumped"
@@ -256,7 +268,7 @@ def _of_jumps(subject: Subject, name: str) -> Iterator[str]:
 
 def of_forecast(subject: Subject, forecast: Prediction) -> list[str]:
     """Give the first and the last step of a forecast."""
-    table, record = forecast.table, subject.draws.record
+    table, record = forecast.table, subject.record
     centre, units = "median" if "median" in table else "mean", Naming.of(record).units
     steps = []
     for at in sorted({0, len(table) - 1}):

@@ -10,11 +10,11 @@ import pandas as pd
 
 from lsbayes import plots
 from lsbayes.checks import Array, whole
-from lsbayes.curves import Polynomial
-from lsbayes.design import seasons
+from lsbayes.curves import Polynomial, Shape
 from lsbayes.errors import InputError
-from lsbayes.findings.subject import Stretch, Subject
+from lsbayes.findings.subject import ALLOWING, Allowing, Stretch, Subject
 from lsbayes.posterior import bands, local
+from lsbayes.posterior.blend import Blend
 from lsbayes.series.naming import Naming, Pace
 from lsbayes.wording import capitalised
 
@@ -35,49 +35,89 @@ class Trend(NamedTuple):
 
 def trend(subject: Subject, name: str, start: Any, end: Any, degree: int) -> Trend:
     """Fit a line, or a parabola, to each draw."""
-    _require_term(subject, name, degree := whole("degree", degree, 1, 2))
+    require_term(subject, name, degree := whole("degree", degree, 1, 2))
     first = subject.stretch("start", start, subject.observed[0])[0]
     last = subject.stretch("end", end, subject.observed[1])[1]
     if last - first < degree + 1:
         raise InputError(f"A trend needs a start at least {degree + 1} steps before its end.")
-    pace, curve = Pace.of(subject.draws.record.axis), local.drift(subject.draws, name)
+    pace, stretch = Pace.of(subject.record.axis), (first, last)
     time = pace.step * (np.arange(first, last + 1) - (first + last) / 2)
     bend = (time**2 - np.mean(time**2)) / 2  # orthogonal to the line, with an acceleration of 1
     weights = np.array([time / np.sum(time**2), bend / np.sum(bend**2)])
-    slope, acceleration = subject.weighted(curve, first, weights)
-
+    rates = _rates(subject, name, first, weights, pace)
+    slope, acceleration = rates.slope, rates.acceleration
     rows = {f"{name} per {pace.unit}": slope}
     if degree == 2:
         rows[f"acceleration of {name} per {pace.unit} squared"] = acceleration
-    quoted, units, transform = slope, subject.units(name), subject.layout.transform
-    if name == "mean" and transform.power is not None:
-        median = subject.weighted(lambda *ends: transform.invert(curve(*ends)), first, weights)[0]
-        quoted, units = median, Naming.of(subject.draws.record).units
-        if transform.power == 0:
-            quoted, units = 100 * np.expm1(slope), "%"
-            rows[f"percent (%) per {pace.unit}"] = quoted
-        rows[f"median per {pace.unit}, in the data's units"] = median
-    table, stretch = subject.table(rows), (first, last)
-    sentences = [_sentence(subject, name, quoted, f"{units} {pace.each}".strip(), stretch)]
+    rows |= rates.in_units
+    sentences = [_sentence(subject, name, rates.quoted, rates.units, stretch)]
+    if allowing := Allowing.of(subject, partial(local.drifting_parts, name=name)):
+        alone = _rates(allowing.subject, name, first, weights, pace)
+        rows[ALLOWING] = alone.slope
+        sentences.append(allowing.sentence(alone.quoted, alone.units))
+    table = subject.table(rows)
     if degree == 2:
         sentences.append(_of_acceleration(subject, name, acceleration, pace))
     if name == "mean" and not subject.shared:
         naive = _naive_errors(subject, stretch, time)
         table.loc[table.index[0], ["sd_white", "sd_ar1"]] = naive
-        sentences += _of_overstatement(slope.std() / naive)
+        sentences += [] if allowing else _of_overstatement(slope.std() / naive)
     if name == "mean":
         sentences += _of_a_bound(subject)
     table.attrs["sentence"] = " ".join(sentences)
     return Trend(table, sentences, stretch)
 
 
+class _Rates(NamedTuple):
+    """The draws of a slope and an acceleration, any rows in the data's units, and what to quote."""
+
+    slope: Array
+    acceleration: Array
+    in_units: dict[str, Array]
+    quoted: Array
+    units: str
+
+
+def _rates(subject: Subject, name: str, first: int, weights: Array, pace: Pace) -> _Rates:
+    curve, transform, rows = subject.blend.drift(name), subject.blend.transform, {}
+    slope, acceleration = subject.contrasts(curve, first, weights)
+    quoted, units = slope, subject.units(name)
+    if name == "mean" and transform.power is not None:
+        median = subject.contrasts(lambda *ends: transform.invert(curve(*ends)), first, weights)[0]
+        quoted, units = median, Naming.of(subject.record).units
+        if transform.power == 0:
+            quoted, units = 100 * np.expm1(slope), "%"
+            rows[f"percent (%) per {pace.unit}"] = quoted
+        rows[f"median per {pace.unit}, in the data's units"] = median
+    return _Rates(slope, acceleration, rows, quoted, f"{units} {pace.each}".strip())
+
+
+def slopes(subject: Subject, name: str) -> Array:
+    """Return just each draw's slope over the record, for each step."""
+    first, last = subject.observed
+    time = np.arange(first, last + 1) - (first + last) / 2
+    return subject.contrasts(subject.blend.drift(name), first, time[None] / np.sum(time**2))[0]
+
+
+def in_units(subject: Subject) -> pd.DataFrame:
+    """Return the one row with the trend of the mean in the data's units, which may be 0."""
+    if not has_term(subject, "mean"):
+        return subject.table({"none": np.zeros(len(subject.blend))})
+    return trend(subject, "mean", None, None, 1).table.drop(ALLOWING, errors="ignore").iloc[[-1]]
+
+
 def has_term(subject: Subject, name: str) -> bool:
-    """Tell whether a curve can have a trend."""
-    return bool(local.drifting_parts(subject.layout, name))
+    """Tell whether a curve can have a trend, in any of the models."""
+    return bool(_parts(subject, name))
 
 
-def _require_term(subject: Subject, name: str, degree: int) -> None:
-    parts, own = local.drifting_parts(subject.layout, name), degree if name == "mean" else None
+def _parts(subject: Subject, name: str) -> list[Shape]:
+    return [part for one in subject.blend.layouts for part in local.drifting_parts(one, name)]
+
+
+def require_term(subject: Subject, name: str, degree: int) -> None:
+    """Refuse a curve that cannot have such a trend."""
+    parts, own = _parts(subject, name), degree if name == "mean" else None
     if not parts:
         text = f"{name} cannot drift in this model, so the fit cannot tell whether it has a trend."
         raise subject.lacking(text, name, own)
@@ -88,6 +128,8 @@ def _require_term(subject: Subject, name: str, degree: int) -> None:
 
 def _sentence(subject: Subject, name: str, draws: Array, units: str, stretch: Stretch) -> str:
     rate, called, when = subject.interval(draws), subject.called(name), subject.when(stretch)
+    if rate.lower == rate.upper == 0:
+        return f"The record gives little sign that {called} had a trend from {when}."
     if not rate.sign:
         return (
             f"The record cannot tell whether {called} had a trend from {when}: the estimate is "
@@ -109,9 +151,9 @@ def _of_a_bound(subject: Subject) -> list[str]:
     """Warn if d may be near 1/2. A short record then shows false trends up to twice too often."""
     layout = subject.layout
     unpooled = subject.shared and "d" not in subject.design.pooled_curves
-    if "d" not in layout.estimated or unpooled or layout.length > _SHORT:
+    if not subject.estimates("d") or unpooled or layout.length > _SHORT:
         return []
-    d = subject.average(local.drift(subject.draws, "d"), subject.observed)
+    d = subject.average(subject.blend.drift("d"), subject.observed)
     if np.mean(d > _NEAR_A_HALF) < _OFTEN:
         return []
     return ["The memory may be near d = 1/2, and then the trend's interval is somewhat too narrow."]
@@ -119,9 +161,9 @@ def _of_a_bound(subject: Subject) -> list[str]:
 
 def _adjusted(subject: Subject) -> Array:
     """Return the series on the model's scale, less its seasons and covariates."""
-    some, length = subject.draws.thinned(_DRAWS_FOR_A_MEAN), len(subject.draws.y)
-    rhythms = some.curve("mean", 0, length) - local.drift(some, "mean")(0, length)
-    return some.y - some.record.sampling.averaged(rhythms.mean(axis=0))
+    some, record = Blend(subject.blend.mixture.thinned(_DRAWS_FOR_A_MEAN)), subject.record
+    rhythms = some.curve("mean")(0, len(record)) - some.drift("mean")(0, len(record))
+    return some.transform.apply(record) - record.sampling.averaged(rhythms.mean(axis=0))
 
 
 def _naive_errors(subject: Subject, stretch: Stretch, time: Array) -> Array:
@@ -146,16 +188,16 @@ def _of_overstatement(ratios: Array) -> list[str]:
 
 def figure(subject: Subject, name: str, stretch: Stretch) -> Callable[..., Any]:
     """Return what draws the curve with its line; the mean among the data, and in their units."""
-    draws, (first, last), layout = subject.draws, stretch, subject.layout
-    band = bands.band(local.drift(draws, name), len(draws), draws.record.axis.index, subject.prob)
+    blend, record, (first, last) = subject.blend, subject.record, stretch
+    band = bands.band(blend.drift(name), len(blend), record.axis.index, subject.prob)
     band, steps = band.iloc[first : last + 1], np.arange(first, last + 1)
     band = band.assign(line=np.polyval(np.polyfit(steps, band["mean"], 1), steps))
     draw = partial(plots.findings.draw_trend, name=name)
     if name != "mean" or subject.shared:
         return partial(draw, band=band)
-    adjusted, invert, means = _adjusted(subject), layout.transform.invert, None
-    if (cycle := round(max(seasons.cycles(layout, "mean"), default=1))) > 1:
-        by_step = pd.Series(draws.record.as_measured(adjusted), draws.record.axis.index)
+    adjusted, invert, means = _adjusted(subject), blend.transform.invert, None
+    if (cycle := round(max(blend.cycles("mean"), default=1))) > 1:
+        by_step = pd.Series(record.as_measured(adjusted), record.axis.index)
         means = by_step.rolling(cycle, (cycle + 1) // 2, center=True).mean().transform(invert)
-    record = replace(draws.record, values=invert(adjusted))
+    record = replace(record, values=invert(adjusted))
     return partial(draw, band=band.apply(invert), record=record, means=means)

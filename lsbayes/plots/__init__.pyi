@@ -1,4 +1,5 @@
 from . import checks as checks
+from . import evidence as evidence
 from . import findings as findings
 from . import fits as fits
 from . import scores as scores

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.errors import InputError
+from lsbayes.posterior.bands import Span
+from lsbayes.posterior.blend import Blend
 from lsbayes.posterior.site import SiteDraws
 
 COLUMNS = ["probability", "earliest", "latest", "size"]
@@ -13,17 +15,25 @@ _LISTED = 0.05  # the least probability
 _TRIES_PER_JUMP = 4
 
 
-def drawn(draws: SiteDraws, name: str) -> NDArray[np.int64]:
+def drawn(blend: Blend, name: str) -> NDArray[np.int64]:
     """Return the positions of each draw's jumps, with T for those after the record."""
-    layout = draws.layout
-    if name not in layout.jumping:
+    jumping = list(dict.fromkeys(known for layout in blend.layouts for known in layout.jumping))
+    if name not in jumping:
         raise InputError(
             f"{name} has no jumps to find in this model. Fit it with Adaptive()"
-            + (f", or ask for {' or '.join(layout.jumping)}" if layout.jumping else "")
+            + (f", or ask for {' or '.join(jumping)}" if jumping else "")
             + "."
         )
-    positions = layout.jumping[name].positions(draws.values, layout.length)
-    return np.minimum(positions, layout.length).astype(np.int64)
+    most = max(one.jumping[name].term.size for one in blend.layouts if name in one.jumping)
+
+    def own(draws: SiteDraws) -> Array:
+        length = draws.layout.length
+        positions = np.full((len(draws), most), float(length))
+        if jumps := draws.layout.jumping.get(name):
+            positions[:, : jumps.term.size] = jumps.positions(draws.values, length)
+        return np.minimum(positions, length)
+
+    return blend.mixture.gathered(own).astype(np.int64)
 
 
 def by_time(positions: NDArray[np.int64], length: int) -> Array:
@@ -33,9 +43,9 @@ def by_time(positions: NDArray[np.int64], length: int) -> Array:
     return np.bincount(distinct, minlength=length + 1)[:length] / len(positions)
 
 
-def breaks(draws: SiteDraws, name: str) -> pd.DataFrame:
+def breaks(blend: Blend, name: str) -> pd.DataFrame:
     """Gather the jumps into windows of time that do not overlap, and describe each."""
-    layout, positions = draws.layout, drawn(draws, name)
+    layout, positions = blend.layouts[0], drawn(blend, name)
     length, index, rows = layout.length, layout.record.axis.index, {}
     shares, free = by_time(positions, length), np.ones(length + 1, bool)
     free[[0, length]] = False
@@ -49,7 +59,7 @@ def breaks(draws: SiteDraws, name: str) -> pd.DataFrame:
         free[first : last + 1] = False
         inside = (first <= positions) & (positions <= last)
         if (probability := inside.any(axis=1).mean()) >= _LISTED:
-            rows[mode] = probability, first, last, _size(draws, name, positions, inside)
+            rows[mode] = probability, first, last, _size(blend.curve(name), positions, inside)
     table = pd.DataFrame.from_dict(rows, "index", columns=COLUMNS).astype(float)
     table = table.iloc[np.lexsort((-table["size"].abs(), -table["probability"]))]
     times = {end: index[table[end].to_numpy(int)] for end in ("earliest", "latest")}
@@ -70,12 +80,10 @@ def _window(
     return mode - int(back.cumsum().argmax()), mode + int(on.cumsum().argmax())
 
 
-def _size(
-    draws: SiteDraws, name: str, positions: NDArray[np.int64], inside: NDArray[np.bool_]
-) -> float:
+def _size(curve: Span, positions: NDArray[np.int64], inside: NDArray[np.bool_]) -> float:
     """Return the mean net change at the jumps in a window, over the draws that have any."""
     first, last = int(positions[inside].min()), int(positions[inside].max())
-    changes = np.diff(draws.curve(name, first - 1, last + 1), axis=1)
+    changes = np.diff(curve(first - 1, last + 1), axis=1)
     jumped = np.zeros(changes.shape, bool)
     jumped[inside.nonzero()[0], positions[inside] - first] = True
     return float(changes[jumped].sum() / inside.any(axis=1).sum())

@@ -15,8 +15,9 @@ from lsbayes.design.design import Design
 from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.design.parameters import Piece
 from lsbayes.design.sites import about
+from lsbayes.laws import garch
 from lsbayes.likelihoods.correlated import Correlated
-from lsbayes.posterior.site import SiteDraws, cores_for, own_steps
+from lsbayes.posterior.site import SiteDraws, cores_for, evenly, own_steps
 from lsbayes.series.record import Record, SeriesLike
 from lsbayes.threads import in_threads
 
@@ -73,7 +74,7 @@ class Draws:
 
     def thinned(self, count: int) -> "Draws":
         """Keep at most `count` evenly spaced draws."""
-        return self.subset(np.linspace(0, len(self) - 1, min(count, len(self))).astype(int))
+        return self.subset(evenly(len(self), min(count, len(self))))
 
     @cached_property
     def sites(self) -> list[SiteDraws]:
@@ -156,9 +157,14 @@ class Draws:
 
     def in_range(self) -> Any:
         """Tell which draws keep every curve in range, and stable, over the fitted record."""
-        sums = (self.values[b] + self.values[a] for b, a in self.design.alpha_of.items())
-        persistent = [total[:, 0] < 1 for total in sums]
-        return np.all([site.in_range() for site in self.sites] + persistent, axis=0)
+        return self.in_range_by_site().all(axis=0)
+
+    def in_range_by_site(self) -> Any:
+        """Do that for each site, as (sites, draws)."""
+        valid = np.array([site.in_range() for site in self.sites])
+        for row, site in zip(valid, self.sites if self.design.alpha_of else (), strict=False):
+            row &= (site.values[garch.ALPHA] + site.values[garch.BETA])[:, 0] < 1
+        return valid
 
     def log_terms(self, start: int = 0) -> Array:
         """Return `SiteDraws.log_terms` by site, with even shares of the sites' dependence."""

@@ -58,15 +58,21 @@ def repeats(layout: Layout, name: str) -> float | None:
     return max(lengths) if lengths and all(lengths) else None
 
 
+def moving_pieces(layout: Layout, name: str) -> list[Piece]:
+    """List the pieces by which a curve can change with time."""
+    pieces = (piece for source in sources(layout, name) for piece in layout.pieces_of(source))
+    return [piece for piece in pieces if not _is_constant(piece)]
+
+
+def drifting_pieces(layout: Layout, name: str) -> list[Piece]:
+    """List those that move it over the years, and not with seasons or covariates."""
+    return [piece for piece in moving_pieces(layout, name) if not _is_rhythm(layout, piece)]
+
+
 def drifting_parts(layout: Layout, name: str) -> list[Shape]:
-    """List the parts that move a curve over the years, and not with seasons or covariates."""
-    parts = [
-        shapes(layout.quantities[piece.quantity].curve)[piece.part]
-        for source in sources(layout, name)
-        for piece in layout.pieces_of(source)
-        if not (_is_constant(piece) or _is_rhythm(layout, piece))
-    ]
-    return list(dict.fromkeys(parts))
+    """List the parts that they belong to."""
+    pieces = drifting_pieces(layout, name)
+    return list(dict.fromkeys(shapes(layout.quantities[p.quantity].curve)[p.part] for p in pieces))
 
 
 def curve(draws: SiteDraws, name: str) -> Span:
@@ -90,8 +96,8 @@ def at(draws: SiteDraws, name: str, positions: NDArray[np.int64]) -> Array:
 def drift(draws: SiteDraws, name: str, step: int = 1) -> Span:
     """Return those at every `step`, with its seasons and covariates at their average effect."""
     pieces = (piece for piece in draws.layout.pieces if _is_rhythm(draws.layout, piece))
-    stilled = {p.name: _stilled(p, draws.values[p.name]) for p in pieces}
-    draws = replace(draws, values={**draws.values, **stilled})
+    still = {p.name: stilled(p, draws.values[p.name]) for p in pieces}
+    draws = replace(draws, values={**draws.values, **still})
     if name in DERIVED:
         return partial(_frozen, draws, name, step=step)
     return partial(draws.curve, name, step=step)
@@ -106,7 +112,7 @@ def _is_rhythm(layout: Layout, piece: Piece) -> bool:
     return bool(part.cycle_steps or part.all_drivers) and not _is_constant(piece)
 
 
-def _stilled(piece: Piece, values: Array) -> Array:
+def stilled(piece: Piece, values: Array) -> Array:
     """Return values under which a piece stays at its average. Only a level is not centred."""
     return np.broadcast_to(values.mean(axis=1, keepdims=True) * piece.is_level, values.shape)
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from lsbayes import plots
-from lsbayes.checks import real, whole
+from lsbayes.checks import Array, real, whole
 from lsbayes.design import seasons
 from lsbayes.design.layout import Layout
 from lsbayes.errors import ApproximationWarning, InputError, ModelWarning, Problem, warn
@@ -18,6 +18,7 @@ from lsbayes.plots.table import Axes
 from lsbayes.posterior import bands, droughts
 from lsbayes.posterior.droughts import Severity
 from lsbayes.posterior.labels import labelled_draws
+from lsbayes.posterior.mixture import mixed
 from lsbayes.posterior.paths import HOLD, Paths
 from lsbayes.posterior.site import SiteDraws
 from lsbayes.series import Record, as_record
@@ -198,28 +199,34 @@ def _warn_of_wild_paths(draws: SiteDraws, times: pd.Index) -> None:
     warn(text, ApproximationWarning)
 
 
-def predicted(paths: Paths, prob: float, kind: str) -> Prediction:
-    """Summarise paths on the model's scale, in the data's units. `kind` names the band."""
-    posterior, draws = paths.draws, paths.draws.layout.transform.invert(paths.values)
-    band, index = bands.pointwise(draws, prob), paths.index
+def in_units(shares: Sequence[Paths]) -> Array:
+    """Return the paths of each share of a `Mixture` as one array, in the data's units."""
+    return mixed([paths.draws.layout.transform.invert(paths.values) for paths in shares])
+
+
+def predicted(shares: Sequence[Paths], prob: float, kind: str) -> Prediction:
+    """Summarise those paths. `kind` names the band."""
+    first, layouts, draws = shares[0], [paths.draws.layout for paths in shares], in_units(shares)
+    record, index, band = first.draws.record, first.index, bands.pointwise(draws, prob)
     # A Gaussian's SD is a quarter of its 95% band. Paths that are nearly all 0 have no band at all.
     _, sd, lower, upper = (band if prob == 0.95 else bands.pointwise(draws, 0.95)).T
     with np.errstate(invalid="ignore"):
-        wild = ~(sd <= np.maximum(upper - lower, np.nanstd(posterior.record.values)))
+        wild = ~(sd <= np.maximum(upper - lower, np.nanstd(record.values)))
     if (wild := wild | np.isinf(sd)).any():
-        _warn_of_wild_paths(posterior, index[wild])
+        wildest = max(shares, key=lambda paths: np.abs(in_units([paths])).max())
+        _warn_of_wild_paths(wildest.draws, index[wild])
     table = pd.DataFrame(band, index, bands.COLUMNS)
-    notes = [problem.message for problem in problems(posterior.layout)]
-    if posterior.layout.transform.power is not None:
+    notes = list(dict.fromkeys(problem.message for one in layouts for problem in problems(one)))
+    if any(layout.transform.power is not None for layout in layouts):
         table["median"] = np.median(draws, axis=0)
-    approximate = posterior.layout.likelihood.approximate
+    approximate = any(layout.likelihood.approximate for layout in layouts)
     table.attrs.update(prob=prob, approximate=approximate, notes=notes, swamped=bool(wild.any()))
     return Prediction(
         table,
-        labelled_draws(draws, index, posterior.chains, posterior.record.name),
+        labelled_draws(draws, index, first.draws.chains, record.name),
         prob,
-        posterior.record.to_series(),
+        record.to_series(),
         f"{kind} band (approximate)" if approximate else f"{kind} band",
-        _record=posterior.record,
-        _consecutive=len(index) > 0 and int(np.ptp(paths.positions)) < len(index),
+        _record=record,
+        _consecutive=len(index) > 0 and int(np.ptp(first.positions)) < len(index),
     )

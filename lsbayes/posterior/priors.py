@@ -14,6 +14,7 @@ from lsbayes.posterior.draws import Draws
 _BATCH = 2000  # proposals, in rejection sampling
 _MOST_BATCHES = 100
 _PROBES = 200
+_CLOSE = 0.015**2  # the variance of the log of a share
 
 
 def prior_vectors(design: Design, count: int, rng: np.random.Generator) -> Array:
@@ -38,6 +39,32 @@ def share_allowed(design: Design, rng: np.random.Generator) -> float:
         return 1.0
     proposed = np.hstack([_propose(p, _PROBES, rng) for p in design.parameters.values()])
     return float((_allowed(design, proposed).sum() + 0.5) / (_PROBES + 0.5))
+
+
+def log_share_allowed(design: Design, rng: np.random.Generator) -> tuple[float, float]:
+    """Find the log of that share closely. Return its Monte Carlo variance too."""
+    if not (design.polytopes or design.shared.rejected or design.alpha_of):
+        return 0.0, 0.0
+    # Sites that keep their own curves in range do so independently, and seldom all at once.
+    apart, allowed, tried = not _shares_a_constraint(design), np.zeros(1), 0
+    while tried < _MOST_BATCHES * _BATCH and np.sum(1 / (allowed + 0.5) - 1 / (tried + 1)) > _CLOSE:
+        proposed = np.hstack([_propose(p, _BATCH, rng) for p in design.parameters.values()])
+        by_site = Draws.of_vectors(design, proposed).in_range_by_site()
+        allowed = allowed + (by_site if apart else by_site.all(axis=0, keepdims=True)).sum(axis=1)
+        tried += _BATCH
+    if not allowed.all():
+        raise InputError(
+            f"None of {tried:,} draws from the priors keeps the curves in range and stable, so "
+            "those priors cannot be normalised. Narrow them."
+        )
+    return float(np.log(allowed / tried).sum()), float(np.sum(1 / allowed - 1 / tried))
+
+
+def _shares_a_constraint(design: Design) -> bool:
+    layout = design.shared
+    bounded = [name for name in layout.estimated if layout.quantities[name].role.bounded]
+    constrained = {*(bounded if layout.polytopes else ()), *layout.rejected}
+    return bool((constrained | {*layout.law}) & {*design.pooled_curves})
 
 
 def central(design: Design) -> Array:

@@ -1,8 +1,8 @@
 """Proper scores of a forecast, once the future is known."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from lsbayes.kernels.filters.steps import MEANS, VARIANCES
 from lsbayes.posterior import bands
 from lsbayes.posterior.censored import log_chances
 from lsbayes.posterior.paths import Paths
+from lsbayes.posterior.prediction import in_units
 from lsbayes.posterior.site import SiteDraws
 from lsbayes.series import Record
 
@@ -27,11 +28,19 @@ def crps(draws: Array, observed: Array) -> Array:
     return np.where(np.isinf(errors).any(axis=0), np.inf, score)
 
 
-def log_score(future: Paths, hold: bool, later: Record) -> Array:
-    """Return the log predictive density of each later value on its own, in the data's units.
+class Foreseen(NamedTuple):
+    """Each draw's forecast of some values of a record, on the model's scale, as (draws, times).
 
-    It is a mixture of each draw's own law, so it needs no density estimate from the paths.
+    The `terms` are its log densities of what came, in the data's units. Their mixture needs no
+    density estimate from the paths.
     """
+
+    paths: Paths
+    terms: Array
+
+
+def ahead(future: Paths, hold: bool, later: Record) -> Foreseen:
+    """Set a forecast against each value that `later` adds to the record, on its own."""
     draws = future.draws
     known, transform = len(draws.y), draws.layout.transform
     z, jacobian = transform.apply(later)[known:], transform.log_jacobian(later)[known:]
@@ -42,21 +51,11 @@ def log_score(future: Paths, hold: bool, later: Record) -> Array:
         if (at := sides != 0).any():
             limits = (z[at] - moments[0, at]) / np.sqrt(moments[1, at])
             terms[-1][at] = log_chances(form.law, curves[form.law_rows, 0], limits, sides[at])
-    return special.logsumexp(terms, axis=0) - np.log(len(terms)) + jacobian
+    return Foreseen(future, np.array(terms) + jacobian)
 
 
-def scored(future: Paths, hold: bool, later: Record, prob: float) -> pd.DataFrame:
-    """Score a forecast of the values that `later` adds to the record, as they could be read."""
-    table = against(
-        future.draws.layout.transform.invert(future.values), later, future.positions, prob
-    )
-    return _with_median(table.assign(log_score=log_score(future, hold, later)), future.draws)
-
-
-def stepwise(
-    draws: SiteDraws, known: int, hold: bool, prob: float, rng: np.random.Generator
-) -> pd.DataFrame:
-    """Score the one-step forecast of each value from position `known` on, by one pass a draw."""
+def stepwise(draws: SiteDraws, known: int, hold: bool, rng: np.random.Generator) -> Foreseen:
+    """Forecast each value from position `known` on from those before it, by one pass a draw."""
     record, filter_, transform = draws.record, draws.filter(), draws.layout.transform
     positions = np.arange(known, len(record))
     fits_in_memory("draws x new values", len(draws) * len(positions), "Take fewer draws.")
@@ -68,11 +67,17 @@ def stepwise(
         terms[at] = log_terms(draws.y, moments, curves, filter_.rows)[known:]
 
     draws.for_each(predict, len(record), hold)
-    scores = special.logsumexp(terms, axis=0) - np.log(len(terms))
-    table = against(transform.invert(values), record, positions, prob)
-    return _with_median(
-        table.assign(log_score=scores + transform.log_jacobian(record)[known:]), draws
-    )
+    return Foreseen(Paths(draws, positions, values), terms + transform.log_jacobian(record)[known:])
+
+
+def scored(shares: Sequence[Foreseen], record: Record, prob: float) -> pd.DataFrame:
+    """Score those forecasts of each share of a `Mixture`, as the values could be read."""
+    paths, terms = [share.paths for share in shares], np.vstack([share.terms for share in shares])
+    table = against(in_units(paths), record, paths[0].positions, prob)
+    median = table.pop("median")
+    table["log_score"] = special.logsumexp(terms, axis=0) - np.log(len(terms))
+    transformed = any(own.draws.layout.transform.power is not None for own in paths)
+    return table.assign(median=median) if transformed else table
 
 
 def against(values: Array, record: Record, positions: Any, prob: float) -> pd.DataFrame:
@@ -84,12 +89,6 @@ def against(values: Array, record: Record, positions: Any, prob: float) -> pd.Da
     table = pd.DataFrame(bands.pointwise(values, prob), index, bands.COLUMNS)
     table.insert(0, "observed", observed)
     return table.assign(crps=crps(values, observed), median=np.median(values, axis=0))
-
-
-def _with_median(table: pd.DataFrame, draws: SiteDraws) -> pd.DataFrame:
-    """Keep the median only under a transform, and as the last column."""
-    median = table.pop("median")
-    return table if draws.layout.transform.power is None else table.assign(median=median)
 
 
 def _conditions(future: Paths, hold: bool) -> Iterator[tuple[Array, Array]]:

@@ -50,11 +50,14 @@ class SiteDraws:
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
 
-    def thinned(self, count: int) -> "SiteDraws":
-        """Keep at most `count` evenly spaced draws."""
-        which = np.linspace(0, len(self) - 1, min(count, len(self))).astype(int)
+    def subset(self, which: Any) -> "SiteDraws":
+        """Keep some draws, or repeat them. Past u = 1 their curves go on differently."""
         values = {name: rows[which] for name, rows in self.values.items()}
         return replace(self, values=values, chains=1, steps={})
+
+    def thinned(self, count: int) -> "SiteDraws":
+        """Keep at most `count` evenly spaced draws."""
+        return self.subset(evenly(len(self), min(count, len(self))))
 
     @cached_property
     def y(self) -> Array:
@@ -243,6 +246,11 @@ class SiteDraws:
 
         self.for_each(score, len(self.y))
         return terms + self.layout.transform.log_jacobian(self.record)[start:]
+
+
+def evenly(total: int, count: int) -> Any:
+    """Return so many evenly spaced numbers of draws, from the first to the last."""
+    return np.linspace(0, total - 1, count).astype(int)
 
 
 def cores_for(length: int) -> int | None:

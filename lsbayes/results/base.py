@@ -1,6 +1,6 @@
 """What all results have in common: fits and estimates, of a series, a panel or one of its sites."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any, Protocol
 
@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lsbayes import plots
-from lsbayes.checks import one_of, probability
+from lsbayes.checks import one_of, probability, random_seed
 from lsbayes.curves import Product, shapes
 from lsbayes.design.design import Design
+from lsbayes.design.layout import Layout
 from lsbayes.design.sites import about
 from lsbayes.design.spec import Spec
 from lsbayes.diagnostics import misfit, residuals
@@ -18,7 +19,9 @@ from lsbayes.diagnostics.checks import CHECKS, Check
 from lsbayes.errors import ConvergenceWarning, InputError, Problem
 from lsbayes.plots.table import Table
 from lsbayes.posterior import local, paths, prediction
+from lsbayes.posterior.blend import Blend
 from lsbayes.posterior.draws import Covariates, Draws
+from lsbayes.posterior.mixture import Mixture, seeds
 from lsbayes.posterior.panel_prediction import joined
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.site import SiteDraws
@@ -99,17 +102,19 @@ class Result[S: Inferred]:
     @property
     def estimated(self) -> list[str]:
         """The names of the curves that are not fixed."""
-        return self._layout.curve_names
+        return self._in_any(lambda layout: layout.curve_names)
 
     @property
     def varying(self) -> list[str]:
         """The names of the estimated curves that can change with time."""
-        return list(filter(self._layout.varies, self.estimated))
+        return self._in_any(lambda layout: filter(layout.varies, layout.curve_names))
 
     @property
     def drifting(self) -> list[str]:
         """The names of those that can have a `trend`, besides any seasons and covariates."""
-        return [name for name in self.estimated if local.drifting_parts(self._layout, name)]
+        return self._in_any(
+            lambda layout: filter(partial(local.drifting_parts, layout), layout.curve_names)
+        )
 
     @property
     def with_effects(self) -> list[str]:
@@ -120,7 +125,7 @@ class Result[S: Inferred]:
     @property
     def jumping(self) -> list[str]:
         """The names of the `Adaptive` curves, which have `Fit.breaks`."""
-        return list(self._layout.jumping)
+        return self._in_any(lambda layout: layout.jumping)
 
     @property
     def problems(self) -> list[Problem]:
@@ -213,6 +218,19 @@ class Result[S: Inferred]:
         return self._state.draws
 
     @property
+    def _mixture(self) -> Mixture[Draws]:
+        return Mixture([self._draws])
+
+    @property
+    def _designs(self) -> list[Design]:
+        return [self._design]
+
+    def _in_any(self, names_of: Callable[[Layout], Iterable[str]]) -> list[str]:
+        """Gather names from the layout of each model."""
+        layouts = (one.shared if self._at is None else one.sites[self._at] for one in self._designs)
+        return list(dict.fromkeys(name for layout in layouts for name in names_of(layout)))
+
+    @property
     def _problems(self) -> list[Problem]:
         problems = [_APPROXIMATE] if self._layout.likelihood.approximate else []
         problems += prediction.problems(self._design.sites[0])
@@ -228,23 +246,40 @@ class Result[S: Inferred]:
 
     def _view(self, name: str, draws: Draws | None = None) -> SiteDraws:
         """Return the draws that hold a curve: the site's, or for a panel the shared ones."""
-        draws = draws or self._draws
+        self._check_name(name)
+        return self._own(draws or self._draws)
+
+    def _blend(self, name: str, mixture: Mixture[Draws] | None = None) -> Blend:
+        """Do the same for each model."""
+        self._check_name(name)
+        return Blend((mixture or self._mixture).map(self._own))
+
+    def _own(self, draws: Draws) -> SiteDraws:
+        return draws.shared if self._at is None else draws.sites[self._at]
+
+    def _check_name(self, name: str) -> None:
         if self._at is not None:
-            one_of("The curve's name", name, [*self._layout.quantities, *local.DERIVED])
-            return draws.sites[self._at]
-        pooled = self._design.pooled_curves
-        if missing := self._unpooled(name) if name in local.DERIVED else {name} - {*pooled}:
+            laws = [design.shared.law for design in self._designs]
+            partly = {n for law in laws for n in law if not all(n in other for other in laws)}
+            known = [n for n in self._in_any(lambda one: one.quantities) if n not in partly]
+            one_of("The curve's name", name, [*known, *local.DERIVED])
+            return
+        pooled = list(dict.fromkeys(n for design in self._designs for n in design.pooled_curves))
+        if missing := self._unpooled(name) or {name} - {*pooled, *local.DERIVED}:
             raise InputError(
                 f"The sites share no curve {min(missing)!r}; they share "
                 f"{', '.join(pooled) or 'none'}. For one site's, use "
                 f"fit[{self._design.names[0]!r}], or fit again with pooling=."
             )
-        return draws.shared
 
     def _unpooled(self, name: str) -> set[str]:
         """Name what a curve depends on that each site of a panel has for itself."""
-        estimated = {*local.sources(self._layout, name)} & {*self._layout.estimated}
-        return estimated - {*self._design.pooled_curves}
+        return {
+            source
+            for design in self._designs
+            for source in local.sources(design.shared, name)
+            if source in design.shared.estimated and source not in design.pooled_curves
+        }
 
     def _by_name[T](self, items: Sequence[T]) -> dict[Hashable, T]:
         return {self._design.names[at]: item for at, item in zip(self._sites, items, strict=True)}
@@ -256,7 +291,7 @@ class Result[S: Inferred]:
         notes = [problem.message for problem in self._problems if problem.code != FALLBACK]
         if "sentence" in frame.attrs:  # a finding, which may have notes of its own
             notes[:0] = [frame.attrs["sentence"], *frame.attrs.get("notes", ())]
-        approximate = self._layout.likelihood.approximate
+        approximate = any(design.shared.likelihood.approximate for design in self._designs)
         return Table.of(frame, draw, approximate=approximate, notes=notes, **attrs)
 
     def _tables(self, frames: list[pd.DataFrame], draw: Callable[..., Any], **attrs: Any) -> Table:
@@ -273,25 +308,58 @@ class Result[S: Inferred]:
             return self._tables(frames, plots.checks.draw_residuals, prob=0.95)
         return self._like_y([frame["residual"] for frame in frames])
 
+    def _simulated[T](
+        self,
+        mixture: Mixture[Draws],
+        seed: int | None,
+        simulate: Callable[[Draws, int | None], list[T]],
+    ) -> list[Sequence[T]]:
+        """Draw something for each site from each share. Return it by site, then by share."""
+        each = map(simulate, mixture.shares, seeds(random_seed(seed), len(mixture.shares)))
+        return list(zip(*each, strict=True))
+
     def _future(
         self,
-        draws: Draws,
+        mixture: Mixture[Draws],
         horizon: int,
         seed: int | None,
         extrapolate: str,
         future_x: Covariates,
         later: list[Record] | None = None,
-    ) -> list[paths.Paths]:
-        horizon, hold = paths.checked_horizon(len(draws) * len(self._sites), horizon, extrapolate)
-        draws = draws.with_covariates(future_x, horizon)
-        return paths.future(draws, self._sites, horizon, hold, seed, later)
+    ) -> list[Sequence[paths.Paths]]:
+        horizon, hold = paths.checked_horizon(len(mixture) * len(self._sites), horizon, extrapolate)
 
-    def _predictions(self, drawn: list[paths.Paths], prob: float, kind: str) -> list[Prediction]:
+        def simulate(draws: Draws, seed: int | None) -> list[paths.Paths]:
+            draws = draws.with_covariates(self._wanted(future_x, draws), horizon)
+            return paths.future(draws, self._sites, horizon, hold, seed, later)
+
+        return self._simulated(mixture, seed, simulate)
+
+    def _wanted(self, future_x: Covariates, draws: Draws) -> Covariates:
+        """Keep the user's X from a model without covariates, if another model has some."""
+        others = any(design.sites[0].times.covariates for design in self._designs)
+        return None if others and not draws.covariates else future_x
+
+    def _predictions(
+        self, drawn: list[Sequence[paths.Paths]], prob: float, kind: str
+    ) -> list[Prediction]:
         predictions = []
         for name, own in self._by_name(drawn).items():
             with about(name if self._at is None else None):
                 predictions.append(prediction.predicted(own, probability(prob), kind))
         return predictions
+
+    def _drawn(
+        self,
+        simulate: Callable[[Draws, list[int], int | None], list[paths.Paths]],
+        mixture: Mixture[Draws],
+        prob: float,
+        seed: int | None,
+        kind: str,
+    ) -> Any:
+        """Return the prediction that one of the functions of `paths` makes."""
+        drawn = self._simulated(mixture, seed, lambda draws, own: simulate(draws, self._sites, own))
+        return self._joined(self._predictions(drawn, prob, kind))
 
     def _joined(self, predictions: list[Prediction]) -> Any:
         return joined(self._by_name(predictions)) if self._at is None else predictions[0]

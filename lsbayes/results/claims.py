@@ -1,6 +1,6 @@
 """What a fit or an estimate found: its trends, its changes and its droughts."""
 
-from abc import abstractmethod
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lsbayes import plots
-from lsbayes.checks import probability, random_seed
+from lsbayes.checks import probability
 from lsbayes.findings import change, impulse, replication, trend
 from lsbayes.findings.subject import Subject
 from lsbayes.posterior import local, paths
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.mixture import Mixture
 from lsbayes.posterior.stacking import by_site
 from lsbayes.results.base import Inferred, Result
 from lsbayes.series.axis import Time
@@ -25,18 +26,19 @@ type Period = Time | tuple[Time, Time] | None
 class Claims[S: Inferred](Result[S]):
     """The methods that answer a user's question. For a panel, curves are the shared ones.
 
-    An estimate answers from the Gaussian that its standard errors describe.
+    An estimate answers from the Gaussian that its standard errors describe, and an average from
+    the draws of all its models.
     """
 
-    _band_of_paths: str
+    _band_of_paths = "predictive"
 
-    @abstractmethod
-    def _plausible(self, in_range: bool) -> Draws:
+    def _plausible(self, in_range: bool) -> Mixture[Draws]:
         """Return values of the parameters that spread as their uncertainty does."""
+        return self._mixture
 
-    @abstractmethod
-    def _for_paths(self) -> Draws:
+    def _for_paths(self) -> Mixture[Draws]:
         """Return those from which to simulate."""
+        return self._mixture
 
     def trend(
         self,
@@ -149,8 +151,7 @@ class Claims[S: Inferred](Result[S]):
         They have the record's spans and limits, but no gaps. For their droughts, see
         `Prediction.runs`.
         """
-        rng = np.random.default_rng(random_seed(seed))
-        drawn = paths.replicates(self._for_paths(), self._sites, rng)
+        drawn = self._replicated(self._for_paths(), seed)
         return self._joined(self._predictions(drawn, prob, self._band_of_paths))
 
     def hindcast(
@@ -167,7 +168,9 @@ class Claims[S: Inferred](Result[S]):
         steps : int, optional
             How far back. By default as far as the covariates go, whose rows need time labels.
         """
-        drawn = paths.past(self._for_paths(), self._sites, steps, seed)
+        drawn = self._simulated(
+            self._for_paths(), seed, lambda draws, own: paths.past(draws, self._sites, steps, own)
+        )
         return self._joined(self._predictions(drawn, prob, self._band_of_paths))
 
     def check_statistics(
@@ -194,8 +197,7 @@ class Claims[S: Inferred](Result[S]):
             record lies in that band. Its ``plot(ax)`` draws them.
         """
         functions, prob = replication.named(statistics), probability(prob)
-        rng = np.random.default_rng(random_seed(seed))
-        drawn = paths.replicates(self._for_paths().thinned(_REPLICATES), self._sites, rng)
+        drawn = self._replicated(self._for_paths().thinned(_REPLICATES), seed)
         tables, values = zip(
             *(replication.check(own, functions, prob) for own in drawn), strict=True
         )
@@ -209,6 +211,12 @@ class Claims[S: Inferred](Result[S]):
         table.attrs["sentence"] = " ".join(faults) or tables[0].attrs["sentence"]
         return self._table(table, draw, prob=prob)
 
+    def _replicated(self, mixture: Mixture[Draws], seed: int | None) -> list[Sequence[paths.Paths]]:
+        def simulate(draws: Draws, seed: int | None) -> list[paths.Paths]:
+            return paths.replicates(draws, self._sites, np.random.default_rng(seed))
+
+        return self._simulated(mixture, seed, simulate)
+
     def _subject(self, name: str, prob: float) -> Subject:
-        view = self._view(name, self._plausible(in_range=name in local.DERIVED))
-        return Subject(view, self._design, self._at is None, probability(prob))
+        blend = self._blend(name, self._plausible(in_range=name in local.DERIVED))
+        return Subject(blend, self._design, self._at is None, probability(prob))

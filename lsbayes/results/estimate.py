@@ -11,17 +11,20 @@ from scipy import special
 from lsbayes import plots
 from lsbayes.checks import Array, one_of, probability, random_seed, whole
 from lsbayes.design.coefficients import covariate_labels, named, reporting_matrix
-from lsbayes.design.design import Design
+from lsbayes.design.design import Design, Records
 from lsbayes.diagnostics import misfit
 from lsbayes.errors import ConvergenceWarning, InputError, Problem, warn
+from lsbayes.findings import methods
 from lsbayes.inference import bootstrap, fisher
-from lsbayes.inference.mle import Maximum
+from lsbayes.inference.mle import Maximum, Surface, maximise
 from lsbayes.likelihoods.form import kind_of
 from lsbayes.posterior import bands, local, paths
 from lsbayes.posterior.draws import Covariates, Draws
+from lsbayes.posterior.mixture import Mixture
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.stacking import nested
 from lsbayes.results.narration import Narrated
+from lsbayes.results.power import Powered
 from lsbayes.results.sites import Sites
 
 _SCATTERED = 4000  # draws
@@ -84,7 +87,7 @@ class Estimation:
         return misfit.check(self.draws)
 
 
-class Estimated(Narrated[Estimation]):
+class Estimated(Narrated[Estimation], Powered[Estimation]):
     """What `Estimate` and `PanelEstimate` share, which is nearly all."""
 
     _band_of_paths = "plug-in"
@@ -158,7 +161,7 @@ class Estimated(Narrated[Estimation]):
         """Return a curve as `Fit.curve` does, with a pointwise confidence band."""
         draws, layout, index = self._view(name), self._layout, self._design.axis.index
         if name in local.DERIVED:
-            spread = self._view(name, self._plausible(in_range=True))
+            spread = self._view(name, self._state.scattered_in_range)
             frame = bands.band(local.curve(spread, name), len(spread), index, probability(prob))
             frame["mean"] = local.curve(draws, name)(0, layout.length)[0]
         else:
@@ -206,18 +209,16 @@ class Estimated(Narrated[Estimation]):
         gaussian = layout.form.gaussian and layout.transform.power is None
         if gaussian and not (layout.state_dependent or self._design.correlation):
             pairs = zip(predictions, future, strict=True)
-            predictions = [_exact(one, own, extrapolate == "hold") for one, own in pairs]
+            predictions = [_exact(one, own, extrapolate == "hold") for one, (own,) in pairs]
         return self._joined(predictions)
 
     def fill_gaps(self, prob: float = 0.95, seed: int | None = None, *, draws: int = 1000) -> Any:
         """Draw the missing values as if the estimate were the truth."""
-        gaps = paths.gaps(self._copies(draws), self._sites, seed)
-        return self._joined(self._predictions(gaps, prob, "plug-in"))
+        return self._drawn(paths.gaps, self._copies(draws), prob, seed, "plug-in")
 
     def signal(self, prob: float = 0.95, seed: int | None = None, *, draws: int = 1000) -> Any:
         """Draw the series without its noise, as if the estimate were the truth."""
-        signal = paths.signal(self._copies(draws), self._sites, seed)
-        return self._joined(self._predictions(signal, prob, "plug-in"))
+        return self._drawn(paths.signal, self._copies(draws), prob, seed, "plug-in")
 
     def bootstrap(
         self, replicates: int = 200, seed: int | None = None, *, method: str = "weights"
@@ -259,17 +260,29 @@ class Estimated(Narrated[Estimation]):
         rows = [self._reported @ surface.parameters(point) for point in points]
         return pd.DataFrame(rows, columns=self.params.index).rename_axis("replicate")
 
-    def _plausible(self, in_range: bool) -> Draws:
-        return self._state.scattered_in_range if in_range else self._state.scattered
+    def _plausible(self, in_range: bool) -> Mixture[Draws]:
+        return Mixture([self._state.scattered_in_range if in_range else self._state.scattered])
 
-    def _for_paths(self) -> Draws:
+    def _for_paths(self) -> Mixture[Draws]:
         return self._copies(_PATHS)
+
+    def _method(self) -> str:
+        sentences = [
+            methods.of_model(self._design, priors=False),
+            methods.of_maximum((getattr(self, "parent", None) or self).loglik),
+            methods.of_checks(self.converged, self._state.report),
+        ]
+        return " ".join(sentences)
+
+    def _draws_given(self, records: Records, seed: int) -> Draws:
+        design = Design(self._design.spec, records, direct=True)
+        return Estimation(maximise(Surface(design))).scattered
 
     def _refitted(self, spec: Any) -> Any:
         return spec.mle((getattr(self, "parent", None) or self).data)
 
-    def _copies(self, count: int) -> Draws:
-        return self._draws.subset(np.zeros(whole("draws", count, 2), int))
+    def _copies(self, count: int) -> Mixture[Draws]:
+        return Mixture([self._draws.subset(np.zeros(whole("draws", count, 2), int))])
 
 
 class Estimate(Estimated):

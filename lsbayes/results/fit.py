@@ -1,6 +1,5 @@
 """The result of sampling."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -9,38 +8,34 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from lsbayes import plots
 from lsbayes.atomic import as_path, write_files
-from lsbayes.checks import one_of, probability, random_seed, whole
+from lsbayes.checks import probability, random_seed, whole
 from lsbayes.curves import Prior
-from lsbayes.design import seasons
-from lsbayes.design.design import Design, records_of
+from lsbayes.design.design import Design, Records, records_of
 from lsbayes.design.variants import portable
 from lsbayes.errors import InputError
-from lsbayes.plots.table import Axes
-from lsbayes.posterior import local, paths, scoring
+from lsbayes.findings import methods
+from lsbayes.inference import refit
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.labels import by_site_and_time, labelled_draws
-from lsbayes.posterior.prediction import Prediction
-from lsbayes.posterior.stacking import by_site
 from lsbayes.results import migration, netcdf, trees
+from lsbayes.results.bands import OneSite
+from lsbayes.results.evidence import Weighed
 from lsbayes.results.fit_checks import FitChecks
 from lsbayes.results.fit_curves import FitCurves
-from lsbayes.results.narration import Narrated
 from lsbayes.results.posterior import Posterior
+from lsbayes.results.power import Powered
+from lsbayes.results.predictions import Predictions
 from lsbayes.results.sites import Sites
 from lsbayes.results.summary import summary
 from lsbayes.series.axis import Time
-from lsbayes.series.containers import by_name
 from lsbayes.series.record import as_record
 
 
-class Sampled(FitCurves, Narrated[Posterior], FitChecks):
+class Sampled(FitCurves, Predictions[Posterior], Weighed[Posterior], Powered[Posterior], FitChecks):
     """What `Fit` and `PanelFit` share, which is nearly all."""
-
-    _band_of_paths = "predictive"
 
     @property
     def idata(self) -> xr.DataTree:
@@ -131,56 +126,6 @@ class Sampled(FitCurves, Narrated[Posterior], FitChecks):
         draw = partial(plots.fits.draw_intervals, prob=prob, units=table.pop("units"))
         return self._table(table, draw, prob=prob)
 
-    def forecast(
-        self,
-        horizon: int,
-        prob: float = 0.95,
-        seed: int | None = None,
-        *,
-        extrapolate: str = "prior",
-        X: Covariates = None,
-    ) -> Any:
-        """Draw the future, with the uncertainty of the shocks, the state and the curves.
-
-        The sites of a panel go on together from the last time of their table, also one that ended
-        earlier. ``prediction[site]`` is then one site's.
-
-        Parameters
-        ----------
-        horizon : int
-            The number of steps.
-        prob : float
-        seed : int, optional
-        extrapolate : {"prior", "hold"}
-            Past u = 1, the curves go on under their prior, or keep their last value. Seasons and
-            covariates go on either way.
-        X : array, Series or DataFrame, optional
-            The covariate's next `horizon` rows. For several covariates, a tuple of them.
-        """
-        future = self._future(self._draws, horizon, seed, extrapolate, X)
-        return self._joined(self._predictions(future, prob, "predictive"))
-
-    def fill_gaps(self, prob: float = 0.95, seed: int | None = None) -> Any:
-        """Draw the missing values jointly, given the data on both sides.
-
-        Those include the true values behind any limits. A missing sample over a span is drawn as
-        that mean, at its last step.
-
-        Other sites help only if they are `correlated`. Then the paths share up to 400 draws of the
-        parameters, since each draw costs a pass of the filter for each gap. What lies behind a
-        limit is drawn from its own site's data.
-        """
-        gaps = paths.gaps(self._draws, self._sites, seed)
-        return self._joined(self._predictions(gaps, prob, "predictive"))
-
-    def signal(self, prob: float = 0.95, seed: int | None = None) -> Any:
-        """Draw the series without its measurement noise, at every step, given all the data.
-
-        So it splits means over spans into their steps, such as years into months.
-        """
-        signal = paths.signal(self._draws, self._sites, seed)
-        return self._joined(self._predictions(signal, prob, "credible"))
-
     def append(self, new_values: Any, *, X: Covariates = None) -> Self:
         """Return a fit whose forecasts start after `new_values`, and are conditioned on them.
 
@@ -199,46 +144,6 @@ class Sampled(FitCurves, Narrated[Posterior], FitChecks):
             Posterior(self._draws.appended(self._by_number(new_values), X), self._state.idata),
             self._at,
         )
-
-    def score(
-        self,
-        new_values: Any,
-        prob: float = 0.95,
-        seed: int | None = None,
-        *,
-        extrapolate: str = "prior",
-        X: Covariates = None,
-        stepwise: bool = False,
-    ) -> pd.DataFrame:
-        """Forecast values that have since been observed. The options are those of `forecast`.
-
-        With `stepwise`, each is forecast one step ahead, as if those before it had been appended.
-
-        The forecast is of each value as it could be read: a mean over its span, and cut at the
-        limit then in force. The log_score of a limit is the log probability beyond it.
-
-        Returns
-        -------
-        DataFrame
-            By time, and for a panel by site: observed; the forecast's mean, sd, lower and upper;
-            its crps, where lower is better; and its log_score, where higher is.
-        """
-        draws = self._draws
-        new, prob = self._by_number(new_values), probability(prob)
-        _, hold = paths.checked_horizon(1, 1, extrapolate)
-        if one_of("stepwise", stepwise, (True, False)):
-            sites, rng = draws.appended(new, X).sites, np.random.default_rng(random_seed(seed))
-            known, rngs = len(draws.records[0]), rng.spawn(len(sites))
-            tables = [
-                scoring.stepwise(sites[at], known, hold, prob, rngs[at]) for at in self._sites
-            ]
-        else:
-            later = draws.later(new, X)
-            horizon = len(later[0]) - len(draws.records[0])
-            future = self._future(draws, horizon, seed, extrapolate, X, later)
-            pairs = zip(self._sites, future, strict=True)
-            tables = [scoring.scored(own, hold, later[at], prob) for at, own in pairs]
-        return by_site(self._by_name(tables)) if self._at is None else tables[0]
 
     def log_likelihood(self, y: Any | None = None, start: Time | None = None) -> xr.DataArray:
         """Return the log density of each value given those before it, as (chain, draw, time).
@@ -329,29 +234,27 @@ class Sampled(FitCurves, Narrated[Posterior], FitChecks):
             site=self.site,
         )
 
-    def _plausible(self, in_range: bool) -> Draws:
-        return self._draws
+    def _method(self) -> str:
+        idata, assessed = self._state.idata, self._state.assessed
+        attrs = idata["posterior"].attrs | {"seed": self.seed}
+        sentences = [
+            methods.of_model(self._design, priors=True),
+            methods.of_sampling(attrs, assessed.mixing, idata["sample_stats"]["diverging"].values),
+            methods.of_checks(self.converged, assessed.report),
+        ]
+        return " ".join(sentences)
 
-    def _for_paths(self) -> Draws:
-        return self._draws
+    def _draws_given(self, records: Records, seed: int) -> Draws:
+        design = Design(self._design.spec, records, settled=self._design.settled)
+        return refit.briefly(design, seed)
 
     def _refitted(self, spec: Any) -> Any:
         data, chains = (getattr(self, "parent", None) or self).data, self._draws.chains
         count = len(self._draws) // chains
         return spec.fit(data, count, chains, self.seed, sampler="auto", progressbar=False)
 
-    def _by_number(self, new_values: Any) -> dict[int, Any]:
-        if self._at is not None:
-            return {self._at: new_values}
-        if not (columns := by_name(new_values)):
-            raise InputError(
-                "A panel takes its new values as a table with a column for each site, or a dict."
-            )
-        known = {str(name): name for name in self._design.names}
-        return {self._design.locate(known.get(str(name), name)): y for name, y in columns}
 
-
-class Fit(Sampled):
+class Fit(OneSite, Sampled):
     """The posterior of a model given a series. `Model.fit` and `load` make one.
 
     It keeps draws of the coefficients, and evaluates curves from them on demand. One site of a
@@ -362,50 +265,6 @@ class Fit(Sampled):
     def parent(self) -> "PanelFit | None":
         """The fit of the panel of which this is a site, if it is one."""
         return PanelFit(self._state, None) if self.panel else None
-
-    def plot(
-        self,
-        ax: Sequence[Axes] | None = None,
-        *,
-        curves: Sequence[str] | None = None,
-        prob: float = 0.95,
-        simultaneous: bool = False,
-        forecast: Prediction | None = None,
-    ) -> NDArray[np.object_]:
-        """Draw the data with their mean, and below them each curve with its band.
-
-        A season that comes round too often to be seen is left out of the mean, and of a curve that
-        drifts.
-
-        Parameters
-        ----------
-        ax : list of matplotlib axes, optional
-            One for the data, and one for each curve.
-        curves : list of str, optional
-            By default, all that are estimated.
-        prob, simultaneous
-            As in `curve`.
-        forecast : Prediction, optional
-            Drawn after the data.
-
-        Returns
-        -------
-        array of matplotlib axes
-        """
-        if curves is None:
-            curves = [name for name in self.estimated if name != "mean"]
-        names = [curves] if isinstance(curves, str) else curves
-        layout, tables = self._layout, {}
-        for name in ["mean", *names]:
-            self._view(name)
-            crowded = seasons.crowded(local.cycles(layout, name), len(self.record))
-            adjusted = crowded and (name == "mean" or not local.repeats(layout, name))
-            tables[name] = self.curve(name, prob, simultaneous=simultaneous, adjusted=adjusted)
-        centre = tables["mean"][["mean", "lower", "upper"]].transform(layout.transform.invert)
-        centre.attrs.update(tables["mean"].attrs, seasonal=bool(seasons.cycles(layout, "mean")))
-        tables, transformed = {n: tables[n] for n in names}, self.model.transform is not None
-        ahead = None if forecast is None else forecast._drawn
-        return plots.fits.draw_fit(self.record, centre, tables, ahead, transformed, ax)
 
 
 class PanelFit(Sites[Fit], Sampled):

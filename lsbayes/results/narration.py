@@ -5,10 +5,11 @@ from typing import Any
 
 from lsbayes.checks import one_of, probability, real
 from lsbayes.errors import InputError, held
-from lsbayes.findings import summary, trend
+from lsbayes.findings import methods, summary, trend
 from lsbayes.findings.subject import Subject
 from lsbayes.findings.summary import Findings
 from lsbayes.posterior import paths
+from lsbayes.posterior.blend import Blend
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.results.base import Inferred
 from lsbayes.results.claims import Claims
@@ -65,11 +66,22 @@ class Narrated[S: Inferred](Claims[S]):
             doubts += fit._of_doubt(f"the model of the {topic}")
         return Findings.of(paragraphs, doubts, fits)
 
+    def methods(self) -> str:
+        """Return a paragraph for the methods of a paper, and a line for each work that it cites.
+
+        It has the data, the equations, every prior and setting as it was used, and the diagnostics.
+        A site describes its whole panel.
+        """
+        return methods.with_references(self._method())
+
+    @abstractmethod
+    def _method(self) -> str:
+        """Return that paragraph."""
+
     def _whole_subject(self, prob: float) -> Subject:
         """Return the site's, or that of the shared curves, whichever of them are pooled."""
-        draws = self._plausible(in_range=True)
-        view = draws.shared if self._at is None else draws.sites[self._at]
-        return Subject(view, self._design, self._at is None, probability(prob))
+        blend = Blend(self._plausible(in_range=True).map(self._own))
+        return Subject(blend, self._design, self._at is None, probability(prob))
 
     def _in_sight(self, name: str) -> bool:
         return self._at is not None or not self._unpooled(name)
@@ -88,13 +100,15 @@ class Narrated[S: Inferred](Claims[S]):
         return {key: fit if self.site is None else fit[self.site] for key, fit in fits.items()}
 
     def _of_level(self, prob: float) -> list[str]:
-        if ("mean" in self._layout.estimated and self._in_sight("mean")) or self._at is not None:
+        if ("mean" in self.estimated and self._in_sight("mean")) or self._at is not None:
             subject = self._subject("mean", prob)
             return [*summary.of_level(subject), *summary.of_covariates(subject)]
-        sites = self._by_name(self._plausible(in_range=False).sites)
-        return summary.of_sites(
-            {s: Subject(v, self._design, False, prob) for s, v in sites.items()}
-        )
+
+        def of_site(at: int) -> Subject:
+            views = self._plausible(in_range=False).map(lambda draws: draws.sites[at])
+            return Subject(Blend(views), self._design, False, prob)
+
+        return summary.of_sites(self._by_name([*map(of_site, self._sites)]))
 
     def _of_memory(self, prob: float) -> list[str]:
         if self._in_sight("d"):
@@ -110,12 +124,12 @@ class Narrated[S: Inferred](Claims[S]):
     ) -> list[list[str]]:
         if self._at is None:  # a sentence for each site would be no summary
             return []
-        draws = self._for_paths()
-        seed = draws.seed if seed is None else seed
+        mixture = self._for_paths()
+        seed = mixture.leader.seed if seed is None else seed
         if forecast is None:
-            if not (horizon := paths.usual_horizon(len(draws.records[0]), draws.covariates)):
+            if not (horizon := self._usual_horizon()):
                 return [["There is no forecast, since the covariates end with the series."]]
-            future = self._future(draws, horizon, seed, "prior", None)
+            future = self._future(mixture, horizon, seed, "prior", None)
             forecast = self._predictions(future, prob, self._band_of_paths)[0]
         if not isinstance(forecast, Prediction) or "site" in forecast.draws.dims:
             raise InputError(f"forecast must be one series' Prediction, not {forecast!r:.60}.")
@@ -123,6 +137,10 @@ class Narrated[S: Inferred](Claims[S]):
         if droughts and not (check := self.check_statistics(seed=seed))["passed"].all():
             droughts += ["Distrust these figures.", check.attrs["sentence"]]
         return [summary.of_forecast(self._whole_subject(prob), forecast), droughts]
+
+    def _usual_horizon(self) -> int:
+        members = self._mixture.members
+        return min(paths.usual_horizon(len(one.records[0]), one.covariates) for one in members)
 
     def _of_doubt(self, what: str) -> list[str]:
         failed = list(dict.fromkeys(self._report.failed))

@@ -36,6 +36,7 @@ _SEAL = b"\nlsbayes sha256 "
 _SEAL_SIZE = len(_SEAL) + 64
 _MEASURED = "measured "  # starts the kind, so that a release without limits and spans refuses them
 _KINDS = ["fit", "panel", "appended panel"]
+_AVERAGE = "average"
 _NOT_A_FIT = "The file is not a fit saved by lsbayes"
 
 
@@ -56,11 +57,29 @@ class Saved(NamedTuple):
     site: Hashable = None  # if it is the fit of one site of a panel
 
 
-def to_bytes(saved: Saved) -> bytes:
-    """Return the content of a saved fit."""
+class SavedAverage(NamedTuple):
+    """All that makes an average: its members, and the rest in plain types."""
+
+    members: list[Saved]
+    described: dict[str, Any]
+
+
+def to_bytes(saved: Saved | SavedAverage) -> bytes:
+    """Return the content of a saved fit, or of an average with a fit's groups for each member."""
+    if isinstance(saved, Saved):
+        return _sealed(_groups(saved))
+    state = xr.Dataset(attrs=_as_json({"kind": _AVERAGE, **saved.described}))
+    groups = _with_states(xr.DataTree(), {"": state})
+    for at, member in enumerate(saved.members):
+        groups |= {f"/member{at}{path}".rstrip("/"): g for path, g in _groups(member).items()}
+    return _sealed(groups)
+
+
+def _groups(saved: Saved) -> dict[str, xr.Dataset]:
     settled, records = saved.settled, list(saved.records.values())
     if not isinstance(saved.spec, PanelSpec):
-        return _sealed(saved.idata, {"": _state(saved, saved.spec, settled.shared, records[0])})
+        state = _state(saved, saved.spec, settled.shared, records[0])
+        return _with_states(saved.idata, {"": state})
     described = {
         # A release that cannot append to a panel must refuse one, and not misread it.
         "kind": _kind("panel" if saved.fitted == len(records[0]) else "appended panel", records),
@@ -75,14 +94,17 @@ def to_bytes(saved: Saved) -> bytes:
     states["shared"] = _state(saved, saved.spec.model, settled.shared, records[0])
     for at, site in enumerate(zip(settled.sites, records, strict=True)):
         states[f"site{at}"] = _state(saved._replace(covariates=[]), saved.spec.model, *site)
-    return _sealed(saved.idata, states)
+    return _with_states(saved.idata, states)
 
 
-def _sealed(idata: xr.DataTree, states: Mapping[str, xr.Dataset]) -> bytes:
-    """Write a tree, and our own group with any below it."""
+def _with_states(idata: xr.DataTree, states: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Return by path the groups of a tree, and our own group with any below it."""
     groups = {node.path: _storable(node.to_dataset(inherit=False)) for node in idata.subtree}
     groups["/"].attrs.update(lsbayes_format=FORMAT, lsbayes_version=__version__)
-    groups |= {f"/{GROUP}/{name}".rstrip("/"): state for name, state in states.items()}
+    return groups | {f"/{GROUP}/{name}".rstrip("/"): state for name, state in states.items()}
+
+
+def _sealed(groups: Mapping[str, xr.Dataset]) -> bytes:
     # In memory, since HDF5 copes badly with a full disk and with the locks of a shared one. h5py
     # has its own lock, and xarray would ask a live Dask cluster for another.
     buffer = BytesIO()
@@ -210,8 +232,15 @@ def read(stream: BinaryIO) -> xr.DataTree:
         return tree.load()
 
 
-def unpack(tree: xr.DataTree) -> Saved:
+def unpack(tree: xr.DataTree) -> Saved | SavedAverage:
     """Undo `to_bytes`."""
+    if (stated := _from_json(cast(xr.DataTree, tree[GROUP]))).pop("kind", None) != _AVERAGE:
+        return _unpacked_fit(tree)
+    members = (tree.children[f"member{at}"].copy() for at in range(len(stated["labels"])))
+    return SavedAverage([*map(_unpacked_fit, members)], stated)
+
+
+def _unpacked_fit(tree: xr.DataTree) -> Saved:
     stated = _from_json(cast(xr.DataTree, tree[GROUP]))
     kind = one_of("The kind of result", stated.get("kind", "fit").removeprefix(_MEASURED), _KINDS)
     first = tree[GROUP if kind == "fit" else f"{GROUP}/shared"]
@@ -259,7 +288,7 @@ def _unpacked(tree: xr.DataTree, group: str) -> tuple[Spec, Settled, Record]:
 
 
 def _draws_of(tree: xr.DataTree) -> xr.DataTree:
-    """Return a file's tree without what `_sealed` added."""
+    """Return a file's tree without what `_with_states` added."""
     theirs = (node for node in tree.subtree if not f"{node.path}/".startswith(f"/{GROUP}/"))
     groups = {node.path: node.to_dataset(inherit=False).drop_encoding() for node in theirs}
     groups["/"].attrs = {

@@ -100,3 +100,8 @@ class Posterior:
     def report(self) -> misfit.Report:
         """The checks of the fitted record."""
         return self.assessed.report
+
+    @property
+    def bands(self) -> dict[object, pd.DataFrame]:
+        """The last few tables of `Fit.curve`."""
+        return self.assessed.bands

@@ -12,7 +12,7 @@ import pandas as pd
 from lsbayes.checks import one_of, probability, whole
 from lsbayes.design import variants
 from lsbayes.design.design import Design, Records, records_of
-from lsbayes.errors import ConvergenceWarning, InputError, held, warn
+from lsbayes.errors import ConvergenceWarning, InputError, described, held, warn
 from lsbayes.inference.sample import Settings
 from lsbayes.interrupts import interruptible
 from lsbayes.limits import MIN_OBSERVED
@@ -20,6 +20,7 @@ from lsbayes.model import Model
 from lsbayes.panel import Panel
 from lsbayes.plots.sites import draw_backtests
 from lsbayes.plots.table import Table
+from lsbayes.results.average import Averaged
 from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
 from lsbayes.series.record import Record
@@ -46,7 +47,7 @@ class _Plan(NamedTuple):
 
 @interruptible()
 def backtest(
-    model: Model | Panel,
+    model: Model | Panel | Averaged,
     y: Any,
     horizon: int = 10,
     origins: int | Sequence[Time] | None = None,
@@ -71,7 +72,9 @@ def backtest(
 
     Parameters
     ----------
-    model : Model or Panel
+    model : Model, Panel or Average
+        The members of an average are fitted again, and weighed again unless their weights were
+        given.
     y : Series, array, list or Measured
         For a panel, a table with a column for each site.
     horizon : int
@@ -106,10 +109,11 @@ def backtest(
     ConvergenceWarning
         If some fits failed or mixed badly. If all fail, the first error is raised.
     """
-    refits.check_spec(model)
-    records = records_of(model, y)
+    spec = refits.spec_of(model)
+    records = records_of(refits.specs_in(spec)[0], y)
     record = max(records.values(), key=lambda one: np.isnan(one.values).argmin())  # starts last
-    Design(model, records)  # refuses at once what no origin could fit
+    for one in refits.specs_in(spec):
+        Design(one, records)  # refuses at once what no origin could fit
     plan = _Plan(
         whole("horizon", horizon, 1, max(1, len(record) - MIN_OBSERVED)),
         probability(prob),
@@ -128,7 +132,7 @@ def backtest(
         _lengths(record, origins, plan.horizon), whole("refit_every", refit_every)
     ):
         jobs[group] = (
-            refits.with_model(model, partial(_head, record, group[0])),
+            refits.with_model(spec, partial(_head, record, group[0])),
             records,
             group,
             plan,
@@ -139,15 +143,14 @@ def backtest(
         raise cast(Exception, next(iter(outcomes.values())))
 
     index, forecasts = record.axis.index, pd.concat(rows for rows, _ in done.values())
-    levels = ["origin", *(["site"] if isinstance(model, Panel) else []), "horizon"]
+    levels = ["origin", *(["site"] if "site" in forecasts else []), "horizon"]
     forecasts = forecasts.assign(origin=index[forecasts["origin"] - 1]).set_index(levels)
     table = _by_horizon(forecasts, plan.horizon)
     count = sum(map(len, done))
     notes = [f"{count} origin(s), {len(done)} fit(s), and a {100 * plan.prob:g}% band."]
     notes.append(baselines.verdict(table))
     troubles = [
-        f"The fit at {show(index[group[0] - 1])} failed, and is left out. "
-        + refits.described(error)
+        f"The fit at {show(index[group[0] - 1])} failed, and is left out. " + described(error)
         for group, error in outcomes.items()
         if isinstance(error, Exception)
     ]
@@ -193,7 +196,7 @@ def _lengths(record: Record, origins: Any, horizon: int) -> list[int]:
 
 
 def _run(
-    model: Model | Panel, records: Records, lengths: tuple[int, ...], plan: _Plan
+    model: refits.Spec, records: Records, lengths: tuple[int, ...], plan: _Plan
 ) -> tuple[pd.DataFrame, bool]:
     """Fit at the first origin, and forecast from each. Also tell whether the fit mixed badly."""
     past = {name: record.head(lengths[0]) for name, record in records.items()}

@@ -20,6 +20,7 @@ from lsbayes.errors import (
     DataWarning,
     InputError,
     ModelWarning,
+    described,
     held,
     warn,
 )
@@ -66,7 +67,7 @@ class Outcome(NamedTuple):
     @classmethod
     def failed(cls, error: Exception) -> "Outcome":
         """Describe a series that has none."""
-        return cls("failed", error, None, refits.described(error))
+        return cls("failed", error, None, described(error))
 
 
 class Batch(Mapping[Any, Fit]):

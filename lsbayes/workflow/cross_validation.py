@@ -11,13 +11,14 @@ import pandas as pd
 from lsbayes import plots
 from lsbayes.checks import probability, whole
 from lsbayes.design.design import Design, Records, records_of
-from lsbayes.errors import ConvergenceWarning, InputError, held, warn
+from lsbayes.errors import ConvergenceWarning, InputError, described, held, warn
 from lsbayes.inference.sample import Settings
 from lsbayes.interrupts import interruptible
 from lsbayes.model import Model
 from lsbayes.panel import Panel
 from lsbayes.plots.table import Table
 from lsbayes.posterior import scoring
+from lsbayes.results.average import Averaged
 from lsbayes.series import Record
 from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
@@ -36,7 +37,7 @@ class CrossValidation(Table):
 
 @interruptible()
 def cross_validate(
-    model: Model | Panel,
+    model: Model | Panel | Averaged,
     y: Any,
     blocks: int | Sequence[tuple[Time, Time]],
     *,
@@ -57,7 +58,8 @@ def cross_validate(
 
     Parameters
     ----------
-    model : Model or Panel
+    model : Model, Panel or Average
+        As in `backtest`.
     y : Series, array, list or Measured
         For a panel, a table with a column for each site. A block is hidden at all of them.
     blocks : int, or list of (first, last)
@@ -84,9 +86,10 @@ def cross_validate(
     ConvergenceWarning
         If some fits mixed badly.
     """
-    refits.check_spec(model)
-    records, prob = records_of(model, y), probability(prob)
-    index = Design(model, records).axis.index  # which refuses at once what no block could fit
+    spec = refits.spec_of(model)
+    records, prob = records_of(refits.specs_in(spec)[0], y), probability(prob)
+    for one in refits.specs_in(spec):
+        index = Design(one, records).axis.index  # which refuses at once what no block could fit
     settings = refits.shared_settings(
         draws=draws,
         chains=chains,
@@ -96,14 +99,14 @@ def cross_validate(
         sampler=sampler,
     )
     jobs = {
-        b: (model, records, b, prob, refits.keyed(settings, *b)) for b in _blocks(records, blocks)
+        b: (spec, records, b, prob, refits.keyed(settings, *b)) for b in _blocks(records, blocks)
     }
     outcomes = dict.fromkeys(jobs) | dict(run_each(_run, jobs, workers=workers, client=client))
     predictions, scores, poor = {}, {}, 0
     for (first, last), outcome in outcomes.items():
         if isinstance(outcome, InputError):
             cause = f"Without {show(index[first])} to {show(index[last])}, the fit fails. "
-            raise InputError(cause + refits.described(outcome)) from outcome
+            raise InputError(cause + described(outcome)) from outcome
         if isinstance(outcome, Exception):
             raise outcome
         by_site, mixed_badly = cast(tuple[dict[Hashable, pd.DataFrame], bool], outcome)
@@ -114,7 +117,7 @@ def cross_validate(
                 rows,
                 _scores(rows, _hidden(records[site], (first, last))),
             )
-    names = ["first", "last", *(["site"] if isinstance(model, Panel) else [])]
+    names = ["first", "last", *(["site"] if isinstance(one, Panel) else [])]
     table = pd.DataFrame([*scores.values()], pd.MultiIndex.from_tuples(scores, names=names))
     means, covered = table.mean(), np.average(table["coverage"], weights=table["count"])
     notes = [
@@ -157,7 +160,7 @@ def _hidden(record: Record, block: Block) -> Record:
 
 
 def _run(
-    model: Model | Panel, records: Records, block: Block, prob: float, settings: Settings
+    model: refits.Spec, records: Records, block: Block, prob: float, settings: Settings
 ) -> tuple[dict[Hashable, pd.DataFrame], bool]:
     """Predict one block at each site. Also tell whether the fit mixed badly."""
     rest = {site: _hidden(record, block) for site, record in records.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,18 @@ from lsbayes.errors import InputError, held
 from lsbayes.inference.sample import Settings, new_seed
 from lsbayes.model import Model
 from lsbayes.panel import Panel
+from lsbayes.results.average import Averaged
 from lsbayes.results.fit import Sampled
-from lsbayes.text import Text, option
+from lsbayes.text import option
+from lsbayes.workflow.ensemble import Ensemble
 
 # A score averages over the posterior, so it needs less of the sampler than a band's ends do.
 _MAX_R_HAT = 1.1
 _MAX_DIVERGENT = 0.02
+_MAX_POOR_WEIGHT = 0.1  # in an average
+
+
+type Spec = Model | Panel | Ensemble
 
 
 def check_spec(model: Any) -> None:
@@ -25,6 +32,19 @@ def check_spec(model: Any) -> None:
         raise InputError(
             f"model must be a Model or a Panel, not {model!r:.60}. For a fit, pass fit.model."
         )
+
+
+def spec_of(model: Any) -> Spec:
+    """Do the same, but take an average for its models."""
+    if isinstance(model, Averaged):
+        return Ensemble.of(model)
+    check_spec(model)
+    return model
+
+
+def specs_in(spec: Spec) -> list[Model | Panel]:
+    """List the models of an average, or else the only one."""
+    return list(spec.specs.values()) if isinstance(spec, Ensemble) else [spec]
 
 
 def shared_settings(**options: Any) -> Settings:
@@ -38,20 +58,24 @@ def keyed(settings: Settings, *key: int) -> Settings:
     return replace(settings, seed=new_seed(np.random.SeedSequence(settings.seed, spawn_key=key)))
 
 
-def fit_quietly(spec: Model | Panel, records: Records, settings: Settings) -> Any:
+def fit_quietly(spec: Spec, records: Records, settings: Settings) -> Any:
     """Fit without the warnings, which the caller sums up from the fits' problems."""
     with held():
-        y = records if isinstance(spec, Panel) else records[None]
+        y = records if isinstance(specs_in(spec)[0], Panel) else records[None]
         return spec.fit(y, **asdict(settings), check=False)
 
 
-def with_model(spec: Model | Panel, change: Callable[[Any], Any]) -> Any:
+def with_model(spec: Spec, change: Callable[[Any], Any]) -> Any:
     """Change a model, within its panel if it has one."""
+    if isinstance(spec, Ensemble):
+        return spec.changed(partial(with_model, change=change))
     return spec.replace(model=change(spec.model)) if isinstance(spec, Panel) else change(spec)
 
 
-def mixed_badly(fit: Sampled) -> bool:
+def mixed_badly(fit: Sampled | Averaged) -> bool:
     """Tell whether a fit is too poor even for a score."""
+    if isinstance(fit, Averaged):
+        return bool(fit.weights @ [*map(mixed_badly, fit.fits.values())] > _MAX_POOR_WEIGHT)
     diverging = float(np.mean(np.asarray(fit.idata["sample_stats"]["diverging"])))
     return not (fit.mixing()["r_hat"] <= _MAX_R_HAT).all() or diverging > _MAX_DIVERGENT
 
@@ -87,8 +111,3 @@ def labelled(name: str, given: Any, *kinds: type) -> dict[Hashable, Any]:
                 "Panel(model)."
             )
     return dict(given)
-
-
-def described(error: Exception) -> str:
-    """Put a failure in a line."""
-    return Text.of(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -15,10 +15,13 @@ from lsbayes.design.design import records_of
 from lsbayes.design.transform import Transform
 from lsbayes.design.variants import portable
 from lsbayes.diagnostics.power_scaling import spread_positions
-from lsbayes.errors import ConvergenceWarning, InputError, warn
+from lsbayes.errors import ConvergenceWarning, InputError, described, warn
+from lsbayes.findings import across
+from lsbayes.findings.across import Finding
 from lsbayes.interrupts import interruptible
 from lsbayes.model import Model
 from lsbayes.panel import Panel
+from lsbayes.plots.evidence import draw_forest
 from lsbayes.plots.sensitivity import draw_variants
 from lsbayes.plots.table import Table
 from lsbayes.results.fit import PanelFit
@@ -38,12 +41,19 @@ class Study(Table):
     _metadata: ClassVar[list[str]] = ["_draw", "fits"]
     fits: dict[Hashable, Any]
 
+    def finding(self, finding: Finding) -> "Study":
+        """Return the table of another finding under the same `fits`."""
+        return _of_finding(
+            self.fits, across.checked(finding), self.attrs["prob"], self.attrs["seed"]
+        )
+
 
 @interruptible()
 def sensitivity_study(
     y: Any,
     models: Mapping[Any, Model | Panel],
     *,
+    finding: Finding | None = None,
     claim: Callable[[Any], Any] | None = None,
     prob: float = 0.95,
     draws: int = 1000,
@@ -56,14 +66,19 @@ def sensitivity_study(
     client: Client = None,
     on_fit: Callable[[Any, Any], object] | None = None,
 ) -> Study:
-    """Fit several variants of a model, and measure how far each moves the curves.
+    """Fit several variants of a model, and measure how far each moves a finding, or the curves.
 
     Parameters
     ----------
     y : Series, array, list or Measured
         For panels, a table with a column for each site.
     models : dict
-        ``{label: model}``, as from `Model.vary`, or panels. The first is the reference.
+        ``{label: model}``, as from `Model.rivals` or `Model.vary`, or panels. The first is the
+        reference.
+    finding : callable, optional
+        Takes a fit, and returns what you mean to report: a table such as that of `Fit.change` or
+        `Fit.trend`, a forecast, draws such as those of `Prediction.runs`, a number, or a dict of
+        any of those.
     claim : callable, optional
         Takes a fit, and tells whether your statement holds in it.
     prob : float
@@ -79,8 +94,12 @@ def sensitivity_study(
     Returns
     -------
     DataFrame
-        By variant, and by each curve that the reference estimates. A panel has its shared curves,
-        and then each site's, as "d at 'a'":
+        With a `finding`, by variant: its mean, sd, lower, upper and p_positive; converged; the
+        checks that failed; any claim; and error, which says why a variant gave no answer. Its
+        ``plot(ax)`` is a forest plot.
+
+        Without one, by variant and by each curve that the reference estimates. A panel has its
+        shared curves, and then each site's, as "d at 'a'":
 
         - shift, mcse, time: the largest change of the posterior mean along the curve, in SDs of
           the reference's posterior; its Monte Carlo error; and where it lies;
@@ -88,7 +107,10 @@ def sensitivity_study(
         - sensitive: whether the shift exceeds 0.5 by more than twice its error;
         - claim, if one was given; converged; and error, which says why a variant failed.
 
-        Its ``plot(ax, curves=)`` overlays the bands, and its ``fits`` holds the fits by label.
+        Its ``plot(ax, curves=)`` overlays the bands.
+
+        Either way, its ``fits`` holds the fits by label, and its ``finding(function)`` gives the
+        table of any finding without fitting again.
 
     Warns
     -----
@@ -106,6 +128,7 @@ def sensitivity_study(
         target_accept=target_accept,
         sampler=sampler,
     )
+    finding = None if finding is None else across.checked(finding)
     if claim is not None and not callable(claim):
         raise InputError(f"claim must be a function that takes a fit, not {claim!r:.60}.")
     if on_fit is not None and not callable(on_fit):
@@ -132,14 +155,34 @@ def sensitivity_study(
     if not fits:
         raise next(iter(outcomes.values()))
 
-    table, notes = _tabulate(outcomes, fits, claim)
-    troubles = _troubles(outcomes, fits)
-    if troubles:
+    if troubles := _troubles(outcomes, fits):
         warn(joined(troubles), ConvergenceWarning)
+    if finding:
+        return _of_finding(outcomes, finding, prob, settings.seed, claim)
+    table, notes = _tabulate(outcomes, fits, claim)
     draw = partial(_draw, fits=fits)
     study = cast(
         Study, Study.of(table, draw, prob=prob, seed=settings.seed, notes=notes + troubles)
     )
+    study.fits = fits
+    return study
+
+
+def _of_finding(
+    outcomes: dict[Hashable, Any],
+    finding: Finding,
+    prob: float,
+    seed: int | None,
+    claim: Callable[[Any], Any] | None = None,
+) -> Study:
+    fits = {label: fit for label, fit in outcomes.items() if not isinstance(fit, Exception)}
+    table = across.across(outcomes, finding, prob, "variant")
+    if claim:
+        held = {label: _verdict(claim, fit).get("claim") for label, fit in fits.items()}
+        table["claim"] = pd.array([held.get(label) for label, _ in table.index], "boolean")
+        table.attrs["notes"] += _of_claim(table)
+    table.attrs["notes"] += _troubles(fits, fits)
+    study = cast(Study, Study.of(table, draw_forest, seed=seed))
     study.fits = fits
     return study
 
@@ -202,9 +245,10 @@ def _verdict(claim: Callable[[Any], Any], fit: Any) -> dict[str, Any]:
         with interruptible():
             answer = np.asarray(claim(fit))
     except Exception as error:
-        return {"error": f"The claim could not be judged. {refits.described(error)}"}
+        return {"error": f"The claim could not be judged. {described(error)}"}
     if answer.size != 1 or answer.dtype != bool:
-        return {"error": f"The claim must return True or False, not {answer.tolist()!r:.40}."}
+        text = f"The claim must return True or False, not {answer.tolist()!r:.40}."
+        return {"error": text + " For numbers or a table, use finding=."}
     return {"claim": answer.item()}
 
 
@@ -220,7 +264,7 @@ def _tabulate(
     notes = [f"Shifts are in posterior SDs of {first!r}."]
     for label, fit in outcomes.items():
         if label not in fits:
-            rows += [{"error": refits.described(fit)}] * len(names)
+            rows += [{"error": described(fit)}] * len(names)
             continue
         shared = {"converged": fit.converged} | (_verdict(claim, fit) if claim else {})
         if "error" in shared:
@@ -249,19 +293,20 @@ def _findings(table: pd.DataFrame) -> list[str]:
         f"{name} under {label!r}" for label, name in table.index[table["sensitive"].fillna(False)]
     ]
     notes = [f"Sensitive: {'; '.join(moved)}." if moved else "No curve is flagged."]
+    return notes + _of_claim(table)
+
+
+def _of_claim(table: pd.DataFrame) -> list[str]:
     verdicts = dict(zip(table.index.get_level_values(0), table["claim"], strict=True))
     judged = {label: verdict for label, verdict in verdicts.items() if not pd.isna(verdict)}
-    if judged:
-        failed = ", ".join(repr(label) for label, holds in judged.items() if not holds)
-        count = f"{sum(judged.values())} of {len(verdicts)} variants"
-        notes.append(f"The claim holds in {count}{f', and fails in {failed}' if failed else ''}.")
-    return notes
+    failed = ", ".join(repr(label) for label, holds in judged.items() if not holds)
+    count = f"{sum(judged.values())} of {len(verdicts)} variants"
+    fails = f", and fails in {failed}" if failed else ""
+    return [f"The claim holds in {count}{fails}."] if judged else []
 
 
 def _troubles(outcomes: dict[Hashable, Any], fits: dict[Hashable, Any]) -> list[str]:
-    troubles = [
-        f"{k!r} failed. " + refits.described(e) for k, e in outcomes.items() if k not in fits
-    ]
+    troubles = [f"{k!r} failed. " + described(e) for k, e in outcomes.items() if k not in fits]
     if rough := [repr(label) for label, fit in fits.items() if not fit.converged]:
         troubles.append(
             f"These did not converge: {', '.join(rough)}." + Text(" See .fits[label].notes.", "")

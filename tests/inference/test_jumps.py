@@ -43,7 +43,7 @@ def assert_matches(fit, name, log_likelihoods):
         return [len(jumps) == 0, len(jumps) == 1, len(jumps) == 2, *quarters]
 
     expected = exact @ np.array([*map(events, CONFIGURATIONS)])
-    drawn = 1.0 * np.array([events(row[row < T]) for row in breaks.drawn(fit._draws.shared, name)])
+    drawn = 1.0 * np.array([events(row[row < T]) for row in breaks.drawn(fit._blend(name), name)])
     ess = mixing(drawn[None])["ess_bulk"].to_numpy()
     assert ess.min() > 300
     assert (

@@ -16,7 +16,7 @@ def prediction(paths, years=YEARS, **options):
     model = lsb.Model(sigma=1.0, transform="log", **options)
     design = Design.of(model, lsb.datasets.nile())
     draws = Draws.of_vectors(design, np.zeros((len(paths), design.size)))
-    return predicted(Paths(draws.shared, years.to_numpy() - 1871, paths), 0.5, "predictive")
+    return predicted([Paths(draws.shared, years.to_numpy() - 1871, paths)], 0.5, "predictive")
 
 
 def log_flows():

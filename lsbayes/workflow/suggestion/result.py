@@ -1,27 +1,35 @@
 """What `suggest` returns, and how it reads."""
 
+from dataclasses import asdict
 from functools import partial
 from typing import Any, ClassVar, cast
 
 import pandas as pd
 
+from lsbayes.checks import one_of
 from lsbayes.diagnostics.remedies import source
+from lsbayes.errors import ModelWarning, report, warn
+from lsbayes.inference.sample import Settings
+from lsbayes.interrupts import interruptible
 from lsbayes.model import Model
 from lsbayes.plots.scores import draw_suggestion
 from lsbayes.plots.table import Table
+from lsbayes.results.average import Average
 from lsbayes.series import Measured, Record
 from lsbayes.series.lookup import show
 from lsbayes.series.sampling import PLAIN
 from lsbayes.text import Text, flag, joined
+from lsbayes.workflow.ensemble import Ensemble
 from lsbayes.workflow.suggestion.questions import tied
 from lsbayes.workflow.suggestion.recipe import offered
 from lsbayes.workflow.suggestion.trials import Trial, Trials
 from lsbayes.workflow.suggestion.verdict import Verdict
+from lsbayes.workflow.suggestion.window import Searched, window
 
 CHOSEN_ON_THE_DATA = (
     "The model was chosen from these same data. The bands of its fit leave out that search, so "
-    "they are somewhat too narrow."
-)
+    "they are somewhat too narrow. "
+) + Text("Those of this result's `fit()`, an average, allow for it.", "The average allows for it.")
 _SHOWN = 5
 _NO_TEST = (
     "A term that is left out would not help to predict, which does not show that nothing changed. "
@@ -52,11 +60,56 @@ class Suggestion(Table):
         The same less a spike or two, if the choice fails for those alone and then passes.
     """
 
-    _metadata: ClassVar[list[str]] = ["_draw", "model", "reasons", "data", "without_spikes"]
+    _metadata: ClassVar[list[str]] = [
+        "_draw",
+        "_searched",
+        "model",
+        "reasons",
+        "data",
+        "without_spikes",
+    ]
     model: Model
     reasons: list[str]
     data: Any
     without_spikes: Any
+    _searched: Searched
+
+    @interruptible()
+    def fit(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        *,
+        tune: int = 500,
+        target_accept: float = 0.9,
+        cores: int | None = None,
+        progressbar: bool = True,
+        sampler: str = "auto",
+        check: bool = True,
+    ) -> Average:
+        """Fit the candidates that the data do not rule out to `data`, and return their `Average`.
+
+        It has the choice, the few likeliest, and the likeliest with a trend, with long memory and
+        with each drift, so that it can speak of those. Each is weighed by its evidence, and also
+        stands for the candidates most like it that were left out.
+
+        The options are those of `Model.fit`. A member of little weight gets half the `draws`.
+        """
+        settings = Settings(
+            draws=draws, chains=chains, seed=seed, tune=tune, target_accept=target_accept,
+            cores=cores, progressbar=progressbar, sampler=sampler,
+        )  # fmt: skip
+        check = one_of("check", check, (True, False))
+        result: Average = self.ensemble(cores).fit(self.data, **asdict(settings))
+        report(result.problems)
+        if check and result.advice:
+            warn(result.verdict, ModelWarning)
+        return result
+
+    def ensemble(self, cores: int | None = None) -> Ensemble:
+        """Return the models that `fit` averages, with their weights before the fit."""
+        return window(self._searched, cores)
 
     def _words(self) -> list[str]:
         return [
@@ -81,7 +134,9 @@ class Suggestion(Table):
         return words + self.head(_SHOWN).drop(columns="model").to_html(float_format="{:.1f}".format)
 
 
-def suggestion(trials: Trials, best: Trial, reasons: list[str], verdict: Verdict) -> Suggestion:
+def suggestion(
+    trials: Trials, best: Trial, reasons: list[str], verdict: Verdict, searched: Searched
+) -> Suggestion:
     """Put the outcome of a search in a table and in words."""
     rows: dict[str, tuple[object, ...]] = {}
     for trial in sorted(filter(None, trials.values()), key=lambda t: (t is not best, -t.merit)):
@@ -108,7 +163,7 @@ def suggestion(trials: Trials, best: Trial, reasons: list[str], verdict: Verdict
     draw = partial(draw_suggestion, price=trials.price)
     result = cast(Suggestion, Suggestion.of(frame, draw, notes=notes))
     result.model, result.reasons = offered(best.model), reasons
-    result.data = _as_data(verdict.record)
+    result.data, result._searched = _as_data(verdict.record), searched
     result.without_spikes = verdict.cleared and _as_data(verdict.cleared)
     return result
 

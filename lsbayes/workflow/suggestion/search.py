@@ -1,8 +1,6 @@
 """The search."""
 
 import sys
-from functools import cache
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -25,11 +23,13 @@ from lsbayes.workflow.suggestion.recipe import Recipe, offered
 from lsbayes.workflow.suggestion.result import Suggestion, suggestion
 from lsbayes.workflow.suggestion.trials import Trial, Trials
 from lsbayes.workflow.suggestion.verdict import verdict
+from lsbayes.workflow.suggestion.window import Searched
 
 _ROUNDS = 3  # of all the questions
 _ADVISED = 3  # rounds of `check`'s advice
 _LONGEST = 10_000  # the values that are searched, unless a season needs more
 _FEWEST_CYCLES = 4  # of the longest season
+_CLEAR = 2.0  # a lead in the score, which is odds of 7 to 1
 _NOT_ASKED = ("correlation", "season")  # the checks whose advice can go beyond the questions
 
 
@@ -60,7 +60,10 @@ def suggest(
     DataFrame
         Its ``model`` is the choice, and its ``reasons`` say why; printing shows both. Fit it to its
         ``data``, which has any limit that was found. If it fails only for a spike or two,
-        ``without_spikes`` has those as gaps. There is a row for each candidate, the choice first:
+        ``without_spikes`` has those as gaps. Its ``fit()`` gives the `Average` of the candidates
+        that the data do not rule out, whose bands allow for the choice.
+
+        There is a row for each candidate, the choice first:
 
         - elpd: the log score, where higher is better;
         - elpd_diff: that, less the choice's;
@@ -97,7 +100,8 @@ def suggest(
     if progressbar:
         print(file=sys.stderr, flush=True)
     reasons += filter(None, search.reasons.values())
-    return suggestion(trials, search.best, reasons, checked)
+    searched = Searched.of(trials, search.models, search.best.model)
+    return suggestion(trials, search.best, reasons, checked, searched)
 
 
 def _with_limits(record: Record) -> tuple[Record, list[str]]:
@@ -132,11 +136,16 @@ class _Search:
     def __init__(self, trials: Trials, progressbar: bool) -> None:
         self.trials, self.recipe, self._progressbar = trials, Recipe(), progressbar
         self.reasons: dict[str, str] = {}
-        self._model = cache(attrgetter("model"))  # a Model checks itself, which takes a while
+        self.models: dict[Recipe, Model] = {}
         trials.run([self.recipe.model], None)
         if not (first := trials[self.recipe.model]):
             raise InputError("Not even the simplest model has a score on this series.")
         self.best: Trial = first
+
+    def _model(self, recipe: Recipe) -> Model:
+        if recipe not in self.models:  # a Model checks itself, which takes a while
+            self.models[recipe] = recipe.model
+        return self.models[recipe]
 
     def _tried(self, recipe: Recipe) -> Trial | None:
         self.trials.run([model := self._model(recipe)], self.best)
@@ -154,9 +163,9 @@ class _Search:
             self.recipe, self.best = leader, met[leader]
         answer = question.answer(self.recipe)
         if others := [recipe for recipe in met if question.answer(recipe) != answer]:
-            second = max(others, key=lambda recipe: met[recipe].merit)
+            second = max(others, key=lambda recipe: met[recipe].score)
             self.reasons[question.topic] = _reason(
-                f"{question.topic}: {answer}", question.answer(second), self.best, met[second]
+                question.topic, answer, question.answer(second), self.best.score - met[second].score
             )
         else:
             self.reasons[question.topic] = ""
@@ -194,8 +203,16 @@ class _Search:
             print(f"\r{line:<78.78}", end="", file=sys.stderr, flush=True)
 
 
-def _reason(choice: str, other: str, best: Trial, second: Trial) -> str:
-    lead = best.score - second.score
-    if lead >= 0:
-        return f"{choice}. The runner-up, {other}, scores {lead:.1f} less."
-    return f"{choice}. The runner-up, {other}, scores {-lead:.1f} more: too little for its terms."
+def _reason(topic: str, answer: str, other: str, lead: float) -> str:
+    """Give an answer no more firmly than its lead over the best other one allows."""
+    if lead > _CLEAR:
+        return f"{topic}: {answer}. The runner-up, {other}, scores {lead:.1f} less."
+    if lead < -_CLEAR:
+        return (
+            f"{topic}: the score favours {other}, by {-lead:.1f}. That is too little for its "
+            f"terms, so the choice takes {answer}."
+        )
+    margin = f"only {lead:.1f} less" if lead >= 0 else f"{-lead:.1f} more, but has more terms"
+    return (
+        f"{topic}: not settled. The choice takes {answer}; the runner-up, {other}, scores {margin}."
+    )

@@ -42,13 +42,14 @@ class Trial(NamedTuple):
     peak: Draws
     failed: list[str]  # the checks
     optimum: Peak
+    discount: float  # what the score lacks, for picked periods and for drifts that spells may feign
 
 
 class Trials(dict[Model, Trial | None]):
     """Every candidate so far, in order. One that cannot be fitted to the series is None."""
 
     def __init__(self, record: Record, seed: int, cores: int | None) -> None:
-        self.record, self._seed, self.misled = record, seed, False
+        self.record, self.seed, self.misled = record, seed, False
         self._cores = cores if len(record) >= _THREADED else 1
         self.count = int(np.isfinite(record.values).sum())
         self.price = max(_PRICE, _PRICE_PER_VALUE * self.count)
@@ -68,32 +69,29 @@ class Trials(dict[Model, Trial | None]):
                 layout = (design := Design(model, {None: self.record})).shared
             if layout.size > _MOST_PARAMETERS or layout.state_dependent:
                 return None  # slow to score, and to forecast
-            optimum = marginal(design, np.random.default_rng(self._seed), near)
+            optimum = marginal(design, np.random.default_rng(self.seed), near)
         except InputError:  # such as a log of zero, or two cycles that overlap
             return None
         jacobian = np.nansum(layout.transform.log_jacobian(self.record))
-        score = optimum.score + jacobian - self._searched(model) * math.log(layout.length)
-        if not math.isfinite(score):
+        if not math.isfinite(optimum.score + jacobian):
             return None
         peak, terms = Draws.of_vectors(design, optimum.parameters), _terms(layout)
-        score -= _doubt(peak.shared)
+        # Had a period or a jump's time been summed over, under an even prior on about T of them,
+        # the score would be at most log T lower.
+        jumps = sum(len(getattr(part, "breaks", ())) for part in _parts(model))
+        discount = self._picked_periods(model) * math.log(layout.length) + _doubt(peak.shared)
+        score = optimum.score + jacobian - discount - jumps * math.log(layout.length)
         merit = score - self.price * terms
         failed = misfit.check(peak, remedies=False).failed
-        trial = Trial(model, score, terms, merit, peak, failed, optimum)
+        trial = Trial(model, score, terms, merit, peak, failed, optimum, discount)
         if _misled(trial):
             self.misled = True
             return None
         return trial
 
-    def _searched(self, model: Model) -> int:
-        """Count the periods and times of jumps that were picked, from about T, to suit the data.
-
-        Had one been summed over, under an even prior, the score would be at most log T lower.
-        """
-        parts: list[Any] = _parts(model)
-        periods = {part.period for part in parts if isinstance(part, Harmonic | Periodic)}
-        jumps = sum(len(getattr(part, "breaks", ())) for part in parts)
-        return jumps + len(periods - {*evidence.calendar_periods(self.record.axis)})
+    def _picked_periods(self, model: Model) -> int:
+        periods = {part.period for part in _parts(model) if isinstance(part, Harmonic | Periodic)}
+        return len(periods - {*evidence.calendar_periods(self.record.axis)})
 
 
 def _misled(trial: Trial) -> bool:

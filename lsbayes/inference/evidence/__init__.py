@@ -1,0 +1,1 @@
+"""The marginal likelihood p(y) of a model, from its posterior draws."""

@@ -1,0 +1,156 @@
+"""The candidates that the data do not rule out: Occam's window (Madigan and Raftery, 1994)."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lsbayes.curves import Adaptive, Polynomial, Smooth, shapes
+from lsbayes.design.spec import curves_of
+from lsbayes.laws import GARCH, SkewT, StudentT
+from lsbayes.model import Model
+from lsbayes.series import Record
+from lsbayes.wording import listed
+from lsbayes.workflow.ensemble import Ensemble
+from lsbayes.workflow.suggestion.questions import Change, Dynamics, Trend
+from lsbayes.workflow.suggestion.recipe import Recipe, offered
+from lsbayes.workflow.suggestion.trials import Trial, Trials
+
+_WINDOW = math.log(20)  # below the best score
+_FAR = math.log(1000)  # the same, for the best candidate that has some term
+_EXPLORED = 4  # candidates, whose neighbours are tried too
+_LIKELIEST = 5
+_TREND = "a trend"
+_MEMORY = "long memory"
+# How unlike two candidates are if just one has a term. Any other difference counts 1.
+_UNLIKE = {_TREND: 16, _MEMORY: 8}
+_UNLIKE_DRIFT = 4
+_WORDS: dict[Any, str] = {
+    "log": "a log",
+    0.5: "a square root",
+    StudentT(): "heavy tails",
+    SkewT(): "skewed tails",
+}
+_STANDS_FOR = (
+    "Each model also carries the weight of the candidates most like it that were left out."
+)
+
+
+class Score(NamedTuple):
+    """What is kept of a `Trial`."""
+
+    score: float
+    discount: float
+
+
+class Searched(NamedTuple):
+    """What a search leaves for `window`. Its models have their jumps at known times."""
+
+    record: Record
+    seed: int
+    chosen: Model
+    scores: Mapping[Model, Score | None]
+    recipes: Mapping[Model, Recipe]
+
+    @classmethod
+    def of(cls, trials: Trials, models: Mapping[Recipe, Model], chosen: Model) -> "Searched":
+        """Keep only what can be pickled."""
+        recipes = {model: recipe for recipe, model in models.items()}
+        return cls(trials.record, trials.seed, chosen, _scores(trials), recipes)
+
+
+def _scores(trials: Trials) -> dict[Model, Score | None]:
+    return {model: trial and Score(trial.score, trial.discount) for model, trial in trials.items()}
+
+
+@np.errstate(all="ignore")
+def window(searched: Searched, cores: int | None) -> Ensemble:
+    """Choose the members of an average, and let each stand for those most like it."""
+    scores: dict[Model, Score] = {}
+    for model, score in _ranked(_explored(searched, cores)):
+        scores.setdefault(offered(model), score)
+    best, kept = max(scores.values()).score, [offered(searched.chosen)]
+    kept += [model for model in scores if scores[model].score > best - _WINDOW][:_LIKELIEST]
+    for term in dict.fromkeys(term for model in scores for term in _terms(model)):
+        first = next(model for model in scores if term in _terms(model))
+        if term == _TREND or scores[first].score > best - _FAR:
+            kept.append(first)
+
+    stands_for: dict[Model, list[float]] = {model: [] for model in scores if model in kept}
+    for model, own in scores.items():
+        stands_for[min(stands_for, key=lambda member: _distance(model, member))].append(own.score)
+    specs, common = _labelled(list(stands_for))
+    guesses = {label: sum(scores[model]) for label, model in specs.items()}
+    log_priors = {
+        label: float(special.logsumexp(stands_for[model])) - guesses[label]
+        for label, model in specs.items()
+    }
+    notes = [f"All have {listed(common)}."] if common else []
+    return Ensemble(specs, log_priors, guesses, [*notes, _STANDS_FOR])
+
+
+def _ranked(scores: Mapping[Model, Score | None]) -> list[tuple[Model, Score]]:
+    scored = ((model, score) for model, score in scores.items() if score)
+    return sorted(scored, key=lambda pair: -pair[1].score)
+
+
+def _explored(searched: Searched, cores: int | None) -> dict[Model, Score | None]:
+    """Try the neighbours of the likeliest candidates, where the search tried only its choice's."""
+    record, scores, recipes = searched.record, dict(searched.scores), dict(searched.recipes)
+    asked = Dynamics(record), Trend(record), Change(record, "sigma"), Change(record, "d")
+    trials, done = Trials(record, searched.seed, cores), {searched.chosen}
+
+    def tried(recipe: Recipe) -> Trial | None:
+        trials.run([recipe.model], None)
+        return trials[recipe.model]
+
+    for _ in range(_EXPLORED):
+        ranked = _ranked(scores)
+        likely = [model for model, own in ranked if own.score > ranked[0][1].score - _WINDOW]
+        if not (waiting := [model for model in likely if model in recipes and model not in done]):
+            break
+        done.add(waiting[0])
+        recipe = recipes[waiting[0]]
+        rivals = {rival.model: rival for one in asked for rival in one.rivals(recipe, tried)}
+        trials.run([model for model in rivals if model not in scores], tried(recipe))
+        scores, recipes = _scores(trials) | scores, rivals | recipes
+    return scores
+
+
+def _terms(model: Model) -> list[str]:
+    """Name what a model can have that a finding is about."""
+    terms = [_MEMORY] if shapes(model.d) else []
+    for name, curve in curves_of(model).items():
+        kinds = {Polynomial: _TREND, Smooth: f"a drift in {name}", Adaptive: f"jumps in {name}"}
+        terms += [kinds[type(part)] for part in shapes(curve) if type(part) in kinds]
+    return terms
+
+
+def _parts(model: Model) -> list[str]:
+    """Put all of a model's parts in words."""
+    words = ["d up to 3/2"] if any(part.bounds for part in shapes(model.d)) else []
+    words += [f"{kind}({len(lags)})" for kind, lags in (("AR", model.ar), ("MA", model.ma)) if lags]
+    for name, curve in curves_of(model).items():
+        words += [f"{part!r} in {name}" for part in shapes(curve) if part.cycle_steps]
+    words += [
+        _WORDS[part] for part in (model.transform, model.shocks.conditional) if part in _WORDS
+    ]
+    words += ["clusters"] if isinstance(model.shocks, GARCH) else []
+    return [*_terms(model), *words]
+
+
+def _distance(one: Model, other: Model) -> int:
+    terms = sum(_UNLIKE.get(term, _UNLIKE_DRIFT) for term in {*_terms(one)} ^ {*_terms(other)})
+    return terms + len({*_parts(one)} ^ {*_parts(other)})
+
+
+def _labelled(models: list[Model]) -> tuple[dict[Hashable, Model], list[str]]:
+    """Name each model by the parts that not all have. Return the other parts too."""
+    each = [*map(_parts, models)]
+    common = [part for part in each[0] if all(part in parts for parts in each)]
+    labels = [", ".join(p for p in parts if p not in common) or "the plainest" for parts in each]
+    if len({*labels}) < len(labels):
+        labels = [*map(repr, models)]
+    return dict(zip(labels, models, strict=True)), common
