@@ -6,7 +6,7 @@ from lsbayes.cli import inputs, messages, report, spelling
 from lsbayes.diagnostics.remedies import as_flags
 from lsbayes.errors import InputError
 from lsbayes.model import Model
-from lsbayes.workflow.suggestion.result import CHOSEN_ON_THE_DATA, Suggestion
+from lsbayes.workflow.suggestion.result import Suggestion
 from lsbayes.workflow.suggestion.search import suggest
 
 
@@ -32,7 +32,6 @@ def page(suggestion: Suggestion) -> report.Document:
     count = len(suggestion)
     page.text(f"It is the best of {count} candidates, which candidates.csv lists. As options:")
     page.code(as_flags(suggestion.model))
-    notes = [note for note in suggestion.attrs["notes"] if note != CHOSEN_ON_THE_DATA]
-    for line in (*suggestion.reasons, *notes):
+    for line in (*suggestion.reasons, *suggestion.attrs["notes"]):
         page.text(messages.line(line))
     return page

@@ -16,7 +16,7 @@ import pandas as pd
 
 from lsbayes import datasets
 from lsbayes.checks import fits_in_memory, probability, real, whole
-from lsbayes.cli import choosing, compiling, inputs, messages, results, sections, spelling
+from lsbayes.cli import asking, choosing, compiling, inputs, messages, results, sections, spelling
 from lsbayes.cli.output import Folder, csv, png
 from lsbayes.cli.parser import MEASURING, READING
 from lsbayes.curves import Smooth
@@ -30,6 +30,7 @@ from lsbayes.loading import load
 from lsbayes.model import Model
 from lsbayes.panel import Panel
 from lsbayes.posterior.paths import usual_horizon
+from lsbayes.results.average import Averaged
 from lsbayes.series import as_record
 from lsbayes.text import Text
 from lsbayes.workflow.batch import fit_many
@@ -58,8 +59,9 @@ def fit(options: Namespace) -> int:
     if options.drought is not None:
         real("--drought", options.drought)
     if options.panel:
-        panel, table = spelling.panel_of(options), inputs.frame(options)
-        panel = panel.replace(model=inputs.with_covariates(panel.model, table, options))
+        panel, covariates = spelling.panel_of(options), inputs.covariates(options)
+        table = inputs.frame(options, covariates)
+        panel = panel.replace(model=inputs.with_covariates(panel.model, table, covariates))
         return _fit_and_write(panel, table, options, [options.file])
     if options.pooling or options.independent:
         raise InputError("--pooling and --independent are about many sites, so they need --panel.")
@@ -70,14 +72,15 @@ def fit(options: Namespace) -> int:
 
 
 def _model_and_series(options: Namespace) -> tuple[Model, inputs.Data]:
+    table = inputs.covariates(options)  # which may be refused, and a search is long
     if options.auto:
-        inputs.covariates(options)  # which may be refused, and the search is long
         model, y = choosing.model_and_series(options)
     else:
         ahead = max(getattr(options, "horizon", None) or 0, _DEPTH_AHEAD)
         model = spelling.model_of(options, inputs.depth(options, min(ahead, MAX_LENGTH // 2)))
         y = inputs.series(options.file, options)
-    return inputs.with_covariates(model, y, options), y
+    options.add_covariates = partial(inputs.with_covariates, y=y, table=table)
+    return options.add_covariates(model), y
 
 
 def _fit_and_write(
@@ -104,6 +107,20 @@ def _fit_and_write(
     return _write(fitted, folder, horizon, options, key)
 
 
+def _average(fitted: Any, folder: Folder, options: Namespace) -> Any:
+    """With --auto, fit the other candidates that the data do not rule out, and save them all."""
+    if options.suggestion is None:
+        return None
+    data, settings = fitted.data, _sampler(options) | {"sampler": "auto", "seed": fitted.seed}
+    models = options.suggestion.ensemble(options.cores).changed(options.add_covariates)
+    average = models.fit(
+        data, **settings, cores=options.cores, progressbar=not options.quiet, fitted=[fitted]
+    )
+    folder.keep("average.nc", average)
+    report(problem for problem in average.problems if problem not in fitted.problems)
+    return average
+
+
 def _saved(sample: Callable[..., Any], folder: Folder, name: str, options: Namespace) -> Any:
     """Sample and save. Checks and warnings come after, since even printing can fail."""
     with held() as problems:
@@ -118,15 +135,22 @@ def _saved(sample: Callable[..., Any], folder: Folder, name: str, options: Names
 
 
 def _write(fitted: Any, folder: Folder, horizon: int, options: Namespace, key: str) -> int:
-    _progress(options, "making the tables, the figure and the report")
     try:
-        products = results.Products(fitted, horizon, options)
+        average = _average(fitted, folder, options)
+        _progress(options, "making the tables, the figure and the report")
+        products = results.Products(fitted, average, horizon, options)
         folder.fill(products.files())
     except Exception:
         messages.say(f"only the fit itself could be written, as {folder.path / 'fit.nc'}")
         raise
     for paragraph in products.findings:
         print(textwrap.fill(messages.line(paragraph), _WIDTH, break_on_hyphens=False), end="\n\n")
+    if average is not None:
+        _show(
+            "Those findings, and the forecast below, are from this average of models",
+            average.members[["weight"]],
+            [],
+        )
     summary = sections.headline(fitted.summary(options.prob))
     _show(f"{messages.line(fitted.verdict)}\n{fitted.title}", summary, options.warnings)
     for name in fitted.jumping:
@@ -183,9 +207,11 @@ def sensitivity(options: Namespace) -> int:
     """Scale the priors of one fit, and set any variants against it."""
     from lsbayes.workflow.study import sensitivity_study
 
-    fitted, sampler = None, _sampler(options)
-    if options.scheduler is not None and not options.vary:
-        raise InputError("--scheduler runs the fits of --vary, and none was given.")
+    if options.rivals:
+        options.sampler = options.sampler_given or "auto"
+    fitted, sampler, refits = None, _sampler(options), options.vary or options.rivals
+    if options.scheduler is not None and not refits:
+        raise InputError("--scheduler runs the fits of --vary or --rivals, and none was given.")
     if inputs.is_saved_fit(options.file):
         for name in (
             "auto",
@@ -200,26 +226,32 @@ def sensitivity(options: Namespace) -> int:
                 flag = f"--{name}".replace("_", "-")
                 raise InputError(f"A saved fit has its own data and model, so drop {flag}.")
         fitted = load(inputs.saved_fit(options.file))
+        if isinstance(fitted, Averaged):
+            raise InputError("This is an average. Give one model's fit, such as fit.nc beside it.")
         whole = getattr(fitted, "parent", None) or fitted
         model, record = whole.panel or whole.model, whole.record
     else:
         model, y = _model_and_series(options)
-        problems = Design.of(model, record := as_record(y)).problems
+        record = as_record(y)
         if options.draws * options.chains < FEWEST_DRAWS:
             raise InputError(f"Power-scaling needs at least {FEWEST_DRAWS} draws. Raise --draws.")
-    models = {"reference": model}
+    with held():
+        design = Design.of(model, record)
+    models, finding = {"reference": model}, asking.finding(design, options)
+    if options.rivals:
+        models |= dict(list(model.rivals(record).items())[1:])
     for text in options.vary:
         models |= spelling.variants(model, text)
-    names = r"(sensitivity|variants)\.(csv|png)"
-    if options.vary or fitted is None:  # not as fit.nc, which may be that of `fit` and its report
+    names = r"(sensitivity|variants|finding)\.(csv|png)"
+    if refits or fitted is None:  # not as fit.nc, which may be that of `fit` and its report
         names += r"|reference\.nc|variant\d+\.nc"
     saved_as = {label: f"variant{at}.nc" for at, label in enumerate(models)}
     saved_as["reference"] = "reference.nc"
-    signs = ["sensitivity.png", "variants.png", *saved_as.values()]
+    signs = ["sensitivity.png", "variants.png", "finding.png", *saved_as.values()]
     folder = Folder(options.out, names, signs, [options.file])
 
     status = 0
-    if options.vary:
+    if refits:
         with _cluster(options) as where:
             _progress(options, f"fitting {len(models)} models{_COMPILING}")
             study = sensitivity_study(
@@ -230,15 +262,19 @@ def sensitivity(options: Namespace) -> int:
                 **sampler,
                 **where,
             )
-        folder.fill({"variants.csv": csv(study), "variants.png": png(study.plot())})
-        _show("Variants", study.drop(columns="error"), options.warnings, study.attrs["notes"])
+        tables = {"variants": study} if options.vary else {}
+        tables |= {"finding": study.finding(finding)} if finding else {}
+        for name, table in tables.items():
+            folder.fill({f"{name}.csv": csv(table), f"{name}.png": png(table.plot())})
+            shown = table.shown().drop(columns="error", errors="ignore")
+            _show(name.title(), shown, options.warnings, table.attrs["notes"])
         fitted, status = fitted or study.fits.get("reference"), int(len(study.fits) < len(models))
     elif fitted is None:
         _progress(options, f"fitting {model!r}{_COMPILING}")
-        report(problems)
+        report(design.problems)
         sample = partial(model.fit, record, **sampler, cores=options.workers)
         fitted = _saved(sample, folder, "reference.nc", options)
-    if fitted is not None and not (options.vary and fitted.panel and not fitted.panel.pooling):
+    if fitted is not None and not (refits and fitted.panel and not fitted.panel.pooling):
         table = fitted.sensitivity(options.prob, fitted.seed)
         folder.fill({"sensitivity.csv": csv(table), "sensitivity.png": png(table.plot())})
         worst = sections.most_sensitive(table)

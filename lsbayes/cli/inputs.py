@@ -33,12 +33,12 @@ def series(file: str, options: Namespace) -> Data:
     return _less_omitted(_told(read_one(file, _reading(options))), options)
 
 
-def frame(options: Namespace) -> pd.DataFrame | Measured:
-    """Read all the series of a file, side by side."""
+def frame(options: Namespace, given: pd.DataFrame | None) -> pd.DataFrame | Measured:
+    """Read all the series of a file side by side, but for any that are `given` as covariates."""
     for name in _given(options, *CHOOSING):
         raise InputError(f"--panel takes every series of the file, so drop --{name}.")
     table = _told(read_sites(options.file, _reading(options)))
-    if (given := covariates(options)) is not None:
+    if given is not None:
         sites = {name: y for name, y in by_name(table) or [] if name not in given}
         table = Measured(sites) if isinstance(table, Measured) else table[list(sites)]
         if isinstance(table, pd.DataFrame):
@@ -64,9 +64,9 @@ def covariates(options: Namespace) -> pd.DataFrame | None:
     return table
 
 
-def with_covariates[M: Spec](model: M, y: Any, options: Namespace) -> M:
+def with_covariates[M: Spec](model: M, y: Any, table: pd.DataFrame | None) -> M:
     """Add any of those to the mean."""
-    if (table := covariates(options)) is None:
+    if table is None:
         return model
     record = as_record((by_name(y) or [(None, y)])[0][1])
     if record.name in table:

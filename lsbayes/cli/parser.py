@@ -48,6 +48,13 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See {self.prog} --help.")
 
 
+class _Sampler(argparse.Action):
+    """Stores --sampler, also as `sampler_given`: --rivals has another default."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: Any = None) -> None:
+        namespace.sampler = namespace.sampler_given = value
+
+
 def parser() -> argparse.ArgumentParser:
     """Describe every command."""
     top = _Parser(
@@ -56,7 +63,7 @@ def parser() -> argparse.ArgumentParser:
         epilog="Start with: lsbayes demo",
     )
     top.add_argument("--version", action="version", version=f"lsbayes {__version__}")
-    top.set_defaults(suggestion=None, covariate=None, drought=None)
+    top.set_defaults(suggestion=None, sampler_given=None, covariate=None, drought=None)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, what: str, *, out: str | None = None) -> Any:
@@ -97,6 +104,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="SETTING=VALUES",
         help='also fit under each value: "d.scale=0.1,1" or "d=constant,GP()"; may be repeated',
     )
+    _finding_options(sensitivity)
     _sampler_options(sensitivity, many=True)
 
     batch = command("batch", "fit every series in some files, and skip those already done")
@@ -167,6 +175,18 @@ def _panel_options(command: Any) -> None:
     )
 
 
+def _finding_options(command: Any) -> None:
+    group = command.add_argument_group("your finding", "It is given under each variant.")
+    what = "also fit under other priors, a bending mean, an AR term, noise and other shocks"
+    group.add_argument("--rivals", action="store_true", help=what)
+    for flag, what in (("--change", "from one period to the next"), ("--trend", "as a slope")):
+        what = f"a curve's change {what}, such as that of d or mean; may be repeated"
+        group.add_argument(flag, action="append", default=[], metavar="NAME", help=what)
+    _add(group, "--split", str, "TIME", None, "the start of the later period (default: the middle)")
+    _add(group, "--drought", float, "X", None, "the chance of values below this, and their runs")
+    _add(group, "--horizon", int, "N", None, "the steps in which those may come")
+
+
 def _forecast_options(command: Any) -> Any:
     group = command.add_argument_group("forecast")
     _add(group, "--horizon", int, "N", None, "the steps (default: a tenth of the series, up to 50)")
@@ -183,14 +203,8 @@ def _sampler_options(
     command: Any, *, seed: int | None = None, sampler: str = "nutpie", many: bool = False
 ) -> None:
     group = command.add_argument_group("sampler")
-    _add(
-        group,
-        "--sampler",
-        str,
-        "NAME",
-        sampler,
-        "auto, which is fastest; or NUTS by nutpie or pymc",
-    )
+    what = f"auto, which is fastest; or NUTS by nutpie or pymc (default: {sampler})"
+    group.add_argument("--sampler", action=_Sampler, metavar="NAME", default=sampler, help=what)
     _add(group, "--draws", int, "N", 1000, "the draws that each chain keeps")
     _add(group, "--tune", int, "N", 500, "the draws that each chain first spends on tuning")
     _add(group, "--chains", int, "N", 4, "the number of chains")

@@ -18,31 +18,37 @@ from lsbayes.results.fit import Fit
 from lsbayes.text import Text
 
 NAMES = (
-    r"fit\.(nc|png)|report\.html|findings\.txt|"
-    r"(forecast|correlation|trend|drought|hindcast)\.(csv|png)|"
+    r"fit\.(nc|png)|average\.nc|report\.html|findings\.txt|"
+    r"(forecast|correlation|trend|drought|hindcast|average_forecast|members)\.(csv|png)|"
     r"(shared|curves|breaks|effects|candidates|summary|gaps|residuals|check|spikes)\.csv|"
     r"(signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
 )
 
 
 class Products:
-    """All that the command makes of a fit. The `tables` and `figures` are by their files' stems."""
+    """All that the command makes of a fit. The `tables` and `figures` are by their files' stems.
 
-    def __init__(self, fit: Any, horizon: int, options: Namespace) -> None:
+    Attributes
+    ----------
+    source
+        What the findings, the trend, the droughts and `forecast` come from: any average, or else
+        the fit. The files "forecast" and "fit" are always the fit's own.
+    """
+
+    def __init__(self, fit: Any, average: Any, horizon: int, options: Namespace) -> None:
         self.fit, self.options, self.prob = fit, options, options.prob
+        self.average, self.source = average, fit if average is None else average
         self.tables: dict[str, pd.DataFrame] = {"summary": fit.summary(self.prob)}
         self.figures: dict[str, bytes] = {}
-        self.forecast: Prediction | None = None
-        if horizon:
-            how = options.extrapolate
-            self.forecast = fit.forecast(horizon, self.prob, fit.seed, extrapolate=how)
-            self._add("forecast", self.forecast)
-        series, refit = fit.panel is None, options.suggestion is not None
-        self.findings = fit.findings(
-            self.prob,
-            forecast=self.forecast if series else None,
-            drought=options.drought,
-            refit=refit,
+        self._own_forecast = self.forecast = self._forecast("forecast", fit, horizon)
+        if average is not None:
+            self.forecast = self._forecast("average_forecast", average, horizon)
+            self.tables["members"] = average.members
+            self.figures["members"] = png(average.spread(prob=self.prob).plot())
+            self.tables["candidates"] = options.suggestion.drop(columns="model")
+        series = fit.panel is None
+        self.findings = self.source.findings(
+            self.prob, fit.seed, forecast=self.forecast if series else None, drought=options.drought
         )
         if series:
             self._add_curves()
@@ -57,8 +63,6 @@ class Products:
         self.effects = {(n, k): t for n in names for k, t in fit.effects(n, self.prob).items()}
         if self.effects:
             self.tables["effects"] = _stacked(self.effects, ["curve", "effect"])
-        if refit:
-            self.tables["candidates"] = options.suggestion.drop(columns="model")
 
     def files(self) -> dict[str, bytes]:
         """Return the report, the findings, the figures and the tables, by file name."""
@@ -74,12 +78,20 @@ class Products:
         self.tables[name] = result.table if isinstance(result, Prediction) else result
         self.figures[name] = png(result.plot())
 
+    def _forecast(self, name: str, result: Any, horizon: int) -> Prediction | None:
+        if not horizon:
+            return None
+        how = self.options.extrapolate
+        forecast: Prediction = result.forecast(horizon, self.prob, self.fit.seed, extrapolate=how)
+        self._add(name, forecast)
+        return forecast
+
     def _add_curves(self) -> None:
         fit, prob = self.fit, self.prob
         self.tables["summary"] = self.tables["summary"].rename_axis("parameter")
         self.tables |= {name: fit.curve(name, prob) for name in fit.estimated}
         drawn = [name for name in fit.varying if name != "mean"] if fit.varying else None
-        self.figures["fit"] = png(fit.plot(curves=drawn, prob=prob, forecast=self.forecast))
+        self.figures["fit"] = png(fit.plot(curves=drawn, prob=prob, forecast=self._own_forecast))
 
     def _add_sites(self) -> None:
         fit, prob = self.fit, self.prob
@@ -94,7 +106,7 @@ class Products:
         """Add the trend, any droughts and any hindcast, as far as the model has them."""
         fit, prob, threshold = self.fit, self.prob, self.options.drought
         with suppress(InputError):  # the findings say why there is none
-            self._add("trend", self.findings.fits.get("trend", fit).trend(prob=prob))
+            self._add("trend", self.source.trend(prob=prob))
             self.tables["trend"] = self.tables["trend"].rename_axis("quantity")
         if threshold is not None and self.forecast is not None:
             both = self.forecast.runs(threshold), self.forecast.storage(threshold)

@@ -19,14 +19,12 @@ from lsbayes.results.summary import SHARED
 from lsbayes.series import Record
 from lsbayes.series.lookup import show
 from lsbayes.series.naming import dated
-from lsbayes.workflow.suggestion.result import CHOSEN_ON_THE_DATA
 
 _SAMPLERS = {
     "hmc": "Hamiltonian Monte Carlo",
     "stand-in": "a corrected stand-in",
     "gibbs": "NUTS within Gibbs",
 }
-_FURTHER = {"trend": "the trend", "change": "change"}
 _SHOWN_STEPS = 12
 _WATCHED_TIMES = 11  # of each curve, for its sensitivity to the priors
 _CHANGES = "The change from the first time to the last, and the probability of a rise."
@@ -38,6 +36,7 @@ def report(products: Any) -> bytes:
     for section in (_trend, _curves, _drifts, _predictions, _residuals):
         section(later, products)
     if options.suggestion is not None:
+        _members(later, products)
         later.include(choosing.page(options.suggestion))
     for section in (_parameters, _priors, _closing):
         section(later, products)
@@ -65,12 +64,13 @@ def _trust(page: Document, products: Any) -> None:
     page.text(f"{y.notna().to_numpy().sum():,} values{sites} from {span}{lacking}.")
     if how := glossary.of_sampling([record.sampling for record in records(fit)]):
         page.text(how)
+    if products.average is not None:
+        page.text(
+            f"The findings, the trend and the forecast come from an average of "
+            f"{len(products.average.fits)} models. {messages.line(products.average.verdict)} The "
+            "checks, the curves and the parameters are those of the one that was chosen:"
+        )
     page.code(repr(fit.panel or fit.model))
-    for topic, other in products.findings.fits.items():
-        page.text(f"The findings on {_FURTHER[topic]} come from this model, which allows for it:")
-        page.code(repr(other.model))
-    if options.suggestion is not None:
-        page.notice(CHOSEN_ON_THE_DATA)
     notes = [messages.line(note) for note in fit.notes]
     notes += [line for line in options.warnings if not any(n in line for n in [verdict, *notes])]
     for note in notes:
@@ -103,11 +103,10 @@ def _curves(page: Document, products: Any) -> None:
     if fit.panel and fit.pooled:
         caption += " The large panel, and the dashed line, is the curve that they share."
     page.figure(products.figures["fit"], caption)
-    changing = products.findings.fits.get("change")
-    if changing and not fit.panel:
-        drifts = [name for name in changing.drifting if name != "mean"]
-        tables = [changing.curve(name, products.prob, adjusted=True) for name in drifts]
-        page.figure(png(draw_curves(tables)), "The curves of the model that lets them drift.")
+    if (average := products.average) is not None:
+        drifts = [name for name in average.drifting if name != "mean"]
+        if tables := [average.curve(name, products.prob, adjusted=True) for name in drifts]:
+            page.figure(png(draw_curves(tables)), "The curves that can drift, under the average.")
     if fit.panel and (drifts := [name for name in fit.pooled if name in fit.varying]):
         page.text(_CHANGES)
         changes = (pd.DataFrame(fit.change(name, prob=products.prob)) for name in drifts)
@@ -151,21 +150,22 @@ def _predictions(page: Document, products: Any) -> None:
         return
     page.heading("Forecast")
     how = {"prior": "go on under their prior", "hold": "keep their last value"}
-    steps = tables["forecast"].index.get_level_values(-1).nunique()
+    name = "forecast" if products.average is None else "average_forecast"
+    steps = tables[name].index.get_level_values(-1).nunique()
     page.figure(
-        figures["forecast"],
-        f"The next {steps:,} steps with their {share} predictive band; see forecast.csv. The "
+        figures[name],
+        f"The next {steps:,} steps with their {share} predictive band; see {name}.csv. The "
         f"curves {how[products.options.extrapolate]}.",
     )
     if not products.fit.panel:
-        page.table(rounded(tables["forecast"].head(_SHOWN_STEPS)))
+        page.table(rounded(tables[name].head(_SHOWN_STEPS)))
     if "drought" not in tables:
         return
     page.heading("Droughts")
     page.figure(figures["drought"], f"The worst of each path of the next {steps:,} steps.")
     page.table(rounded(tables["drought"]))
     page.text(glossary.DROUGHT)
-    check = products.fit.check_statistics(seed=products.fit.seed)
+    check = products.source.check_statistics(seed=products.fit.seed)
     (page.text if check["passed"].all() else page.notice)(check.attrs["sentence"])
     page.table(rounded(check.drop(columns=["mean", "sd"])))
 
@@ -182,6 +182,14 @@ def _residuals(page: Document, products: Any) -> None:
         )
     except InputError as error:
         page.text(f"The checks could not be made. {error}")
+
+
+def _members(page: Document, products: Any) -> None:
+    members = products.tables["members"]
+    page.heading("The models in the average")
+    page.table(rounded(members))
+    page.text(" ".join(members.attrs["notes"]))
+    page.figure(products.figures["members"], "How far they disagree. The first row is the average.")
 
 
 def _parameters(page: Document, products: Any) -> None:
@@ -286,8 +294,13 @@ def _priors(page: Document, products: Any) -> None:
 
 
 def _closing(page: Document, products: Any) -> None:
-    """End with how to make it again."""
+    """End with how it was made, and how to make it again."""
     fit, options = products.fit, products.options
+    page.heading("Methods")
+    if products.average is not None:
+        page.text("These are the chosen model's. In Python, methods() of average.nc gives all.")
+    for paragraph in filter(None, fit.methods().splitlines()):
+        page.text(paragraph)
     page.heading("Command")
     page.code(options.command_line + (f" --seed {fit.seed}" if options.seed is None else ""))
     how = _SAMPLERS.get(fit.sampler, "NUTS")

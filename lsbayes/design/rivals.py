@@ -18,7 +18,9 @@ from lsbayes.laws import GARCH, Gaussian, SkewT, StudentT
 from lsbayes.likelihoods.form import kind_of
 
 AS_GIVEN = "as given"
-_WIDTHS = {"narrower": 0.2, "wider": 3.0}
+NARROWER = 0.2  # times the width of a prior
+WIDER = 3.0
+_WIDTHS = {"narrower": NARROWER, "wider": WIDER}
 _WITHIN = {"narrower": 0.5, "wider": 2.0}
 _LAWS = {"Gaussian shocks": Gaussian(), "heavy-tailed shocks": StudentT(), "skewed shocks": SkewT()}
 

@@ -83,20 +83,20 @@ def makeup(part: Shape, length: int | None = None) -> str:
         return f"each coefficient of {part.of!r} is {makeup(part.drift, length)}"
     if isinstance(part, GP):
         return (
-            f"level + scale x a Matern-5/2 Gaussian process, on {part.terms} sine functions and "
+            f"level + scale * a Matern-5/2 Gaussian process, on {part.terms} sine functions and "
             "centred over the record"
         )
     if isinstance(part, Periodic) and not part.smooth:
         return f"a value for each of {part.period} seasons"
     if isinstance(part, Periodic):
         return (
-            f"level + season_scale x a swing over {part.period} seasons, whose cyclic "
+            f"level + season_scale * a swing over {part.period} seasons, whose cyclic "
             f"{_ORDERS[part.order]} differences are Gaussian, and whose prior mean square is 1"
         )
     if not isinstance(part, Penalised) or not is_ours(type(part)):
         return repr(part)
     along = "u" if part.driven_by is None else "its driver, rescaled to (0, 1)"
-    terms = ["level", *([f"slope x {along}"] if part.order == 2 else [])]
+    terms = ["level", *([f"slope * {along}"] if part.order == 2 else [])]
     terms += [f"jumps at {listed([*map(str, part.jumps)])}"] if part.jumps else []  # type: ignore[arg-type]
     if isinstance(part, Adaptive):
         terms.append(f"up to {options['most']} jumps at uniform times, about jump_rate in number")
@@ -110,10 +110,10 @@ def makeup(part: Shape, length: int | None = None) -> str:
             else " (fewer on a short record)"
         )
         basis = f"a cubic spline in {along} on {options['knots']} even knots{fewer}, whose weights'"
-    simple = "straight line" if part.order == 2 else "mean"
+    simple = "straight line" if part.order == 2 else "constant"
     return (
-        f"{' + '.join(terms)} + scale x {basis} {_ORDERS[part.order]} differences are independent "
-        f"Gaussians; it is taken less its {simple}, with a prior mean square of 1"
+        f"{' + '.join(terms)} + scale * {basis} {_ORDERS[part.order]} differences are independent "
+        f"Gaussians, less its best {simple} and scaled to a prior mean square of 1"
     )
 
 

@@ -26,6 +26,16 @@ _KINDS = "a table such as that of fit.change or fit.trend, an array of draws, or
 type Finding = Callable[[Any], Any]
 
 
+class Across(Table):
+    """A finding by model and row."""
+
+    def shown(self) -> pd.DataFrame:
+        """Leave out the empty columns, and the name of a finding that has one row."""
+        table = pd.DataFrame(self)
+        table = table.loc[:, ~(table.isna() | table.astype(object).eq("")).all()]
+        return table.droplevel(1) if len(table.index.unique(1)) == 1 else table
+
+
 def checked(finding: Any) -> Finding:
     """Refuse what is no function."""
     if not callable(finding):
@@ -66,7 +76,7 @@ def across(outcomes: Mapping[Hashable, Any], finding: Finding, prob: float, what
         for label, answer in answers.items()
         if isinstance(answer, Exception)
     ]
-    return Table.of(table, plots.evidence.draw_forest, prob=prob, notes=notes)
+    return Across.of(table, plots.evidence.draw_forest, prob=prob, notes=notes)
 
 
 def _answer(finding: Finding, fit: Any, prob: float) -> Any:
@@ -89,6 +99,8 @@ def _as_rows(answer: Any, prob: float) -> pd.DataFrame:
             for row in part.index
         ]
         return pd.concat(parts).set_axis(names)
+    if isinstance(answer, list | tuple) and answer:
+        return pd.concat([_as_rows(part, prob) for part in answer])
     answer = answer.table if isinstance(answer, Prediction) else answer
     if isinstance(answer, xr.DataArray) and {*answer.dims} == {"chain", "draw"}:
         draws = answer.values.reshape(-1, 1).astype(float)

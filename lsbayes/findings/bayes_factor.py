@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from lsbayes.design.rivals import NARROWER, WIDER
 from lsbayes.errors import ConvergenceWarning, warn
 from lsbayes.findings import change, hypotheses
 from lsbayes.findings.subject import Subject
@@ -19,7 +20,7 @@ from lsbayes.text import option
 from lsbayes.wording import odds, share
 
 OWN = "as fitted"
-WIDTHS = {"a quarter as wide": 0.25, "four times as wide": 4.0}
+WIDTHS = {"a fifth as wide": NARROWER, "three times as wide": WIDER}
 # Kass and Raftery's (1995) steps, each with the Bayes factor at which it starts.
 _STRENGTHS = {"very strong": 150, "strong": 20, "some": 3}
 _FEW_DRAWS = 1000  # a fit with more is refitted with half its own

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,17 +92,18 @@ def of_model(design: Design, priors: bool) -> str:
     return " ".join([*sentences, _of_likelihood(layout)])
 
 
-def of_sampling(attrs: Mapping[str, object], mixing: pd.DataFrame, diverging: np.ndarray) -> str:
+def of_sampling(attrs: Mapping[Any, Any], mixing: pd.DataFrame, diverging: Any) -> str:
     """Describe the sampler and its diagnostics."""
     sampler, (chains, draws) = str(attrs.get("sampler", "nutpie")), diverging.shape
     settings = [
         f"{name} = {attrs[name]}" for name in ("tune", "target_accept", "seed") if name in attrs
     ]
-    thin = float(attrs.get("thin", 1))  # type: ignore[arg-type]
+    thin = float(attrs.get("thin", 1))
     thinned = f", thinned from chains {thin:.2g} times as long" if thin > 1 else ""
+    how = _SAMPLERS.get(sampler, sampler)
     return (
-        f"The posterior was sampled with lsbayes {__version__}, by {_SAMPLERS.get(sampler, sampler)}"
-        f": {chains} chain(s) of {draws:,} draws{thinned} ({', '.join(settings)}). The largest "
+        f"The posterior was sampled with lsbayes {__version__}, by {how}: "
+        f"{chains} chain(s) of {draws:,} draws{thinned} ({', '.join(settings)}). The largest "
         f"R-hat was {mixing['r_hat'].max():.3f}, the smallest effective sample size "
         f"{mixing['ess_bulk'].min():,.0f} in the bulk and {mixing['ess_tail'].min():,.0f} in the "
         f"tails (Vehtari et al., 2021), and {diverging.sum()} step(s) diverged."
@@ -165,18 +167,21 @@ def _of_equations(design: Design) -> Iterator[str]:
     noise = " + noise(u) v[t]" if form.noise else ""
     x = [f"ar{k}(u) x[t-{k}]" for k in range(1, form.p + 1)]
     x += ["w[t]", *(f"ma{k}(u) w[t-{k}]" for k in range(1, form.q + 1))]
+    process = f"x[t] = {' + '.join(x)} and {_of_shocks(layout)}"
+    if not layout.groups:
+        process = _of_shocks(layout).replace("w[t]", "x[t]").replace("w = 0", "x = 0")
     yield (
-        f"The model is locally stationary (Dahlhaus, 1997), in the rescaled time u = t/{design.length}: "
-        f"{y} = mean(u) + x[t]{noise}, where x[t] = {' + '.join(x)} and {_of_shocks(layout)}."
+        "The model is locally stationary (Dahlhaus, 1997), in the rescaled time "
+        f"u = t/{design.length}: {y} = mean(u) + x[t]{noise}, where {process}."
     )
     law = model.shocks.conditional
-    errors = f"The standardised one-step errors are {_LAWS.get(type(law), repr(law))}"
+    errors = f"The standardised one-step errors z are {_LAWS.get(type(law), repr(law))}"
     if isinstance(model.shocks, GARCH):
         errors += (
-            ", in clusters of variance h[t] = 1 - alpha - beta + alpha z[t-1]^2 + beta h[t-1], with "
-            "alpha + beta < 1 (Bollerslev, 1986)"
+            ", in clusters of variance h[t] = 1 - alpha - beta + alpha z[t-1]^2 + beta h[t-1], "
+            "with alpha + beta < 1 (Bollerslev, 1986)"
         )
-    yield errors + ("; e and v have" if form.noise else "; e has") + " mean 0 and variance 1."
+    yield f"The shocks e{' and v' if form.noise else ''} have mean 0 and variance 1. {errors}."
 
 
 def _of_shocks(layout: Layout) -> str:
@@ -203,10 +208,9 @@ def _of_curves(layout: Layout) -> Iterator[str]:
             cited = [f" ({key})" for kind, key in _CITED.items() if isinstance(drift, kind)]
             parts.append(words.makeup(part, layout.length) + "".join(cited))
         link, within = role.link, ""
-        linked = {
-            "log": f"log {name}(u)",
-            "tanh": f"artanh(({name}(u) - {link.middle:g})/{link.width:g})".replace(" - 0)", ")"),
-        }.get(link.name, f"{name}(u)")
+        centred = f"({name}(u) - {link.middle:g})" if link.middle else f"{name}(u)"
+        forms = {"log": f"log {name}(u)", "tanh": f"artanh({centred}/{link.width:g})"}
+        linked = forms.get(link.name, f"{name}(u)")
         if link.name == "identity" and math.isfinite(role.low):
             within = f", kept within ({role.low:g}, {role.high:g})"
         yield f"The curve {linked} is {'; plus '.join(parts)}{within}."

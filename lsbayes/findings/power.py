@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from lsbayes.checks import Array
@@ -170,7 +171,7 @@ def _carried_over(
     """Return the share of all the records that would show the change, and its standard error."""
     unit = every.std() or 1.0
 
-    def found(rows: Array, others: Array) -> float:
+    def found(rows: NDArray[np.int64], others: Array) -> float:
         columns = np.c_[np.ones(len(rows)), scores[rows] / unit]
         line = np.linalg.lstsq(columns, reaches[rows])[0]
         sd = np.sqrt(np.sum((reaches[rows] - columns @ line) ** 2) / (len(rows) - 2))

@@ -13,9 +13,9 @@ from lsbayes.curves import Product, shapes
 from lsbayes.design.coefficients import coefficients, covariate_labels
 from lsbayes.errors import InputError
 from lsbayes.findings import change, trend
-from lsbayes.findings.subject import Allowing, Stretch, Subject, difference
+from lsbayes.findings.subject import ALLOWING, Allowing, Stretch, Subject, difference
 from lsbayes.likelihoods.form import STATIONARY
-from lsbayes.posterior import breaks, effects
+from lsbayes.posterior import breaks, effects, local
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.site import SiteDraws
 from lsbayes.series.naming import Naming, Pace, dated
@@ -29,7 +29,7 @@ _STRICTER = 10  # times fewer false alarms at each, for that second look
 _SPREADS = "sigma", "noise", "variance"
 _MOST_LISTED = 6  # jumps, covariates or effects
 
-type _Averager = Callable[[Stretch], Array]
+type _Averager = Callable[[Subject, Stretch], Array]
 
 
 class Findings(tuple[Text, ...]):
@@ -174,44 +174,57 @@ def of_changes(subject: Subject, names: list[str]) -> tuple[list[str], list[str]
     stretches, third = [(a, b - 1) for a, b in pairwise(ends)], _STRETCHES // 3
     before, after = subject.when((first, ends[third] - 1)), subject.when((ends[-third - 1], last))
     when = f" between the first third of the record ({before}) and the last ({after})"
-    clear, unclear, unlikely = [], [], []
+    thirds, lengths = (np.s_[:third], np.s_[-third:]), np.diff(ends)
+
+    def measured(one: Subject, name: str, average: _Averager) -> tuple[Array, Interval, str]:
+        averages = np.array([average(one, stretch) for stretch in stretches])
+        early, late = (np.average(averages[part], 0, lengths[part]) for part in thirds)
+        return averages, *_rise(one, name, early, late)
+
+    clear, unclear = [], []
     for name, called, average in _drifting(subject, names):
         try:
-            averages = np.array([*map(average, stretches)])
+            averages, rise, units = measured(subject, name, average)
         except InputError:  # the variance of a process that wanders
             continue
-        thirds = np.s_[:third], np.s_[-third:]
-        early, late = (np.average(averages[part], 0, np.diff(ends)[part]) for part in thirds)
-        rise, units = _rise(subject, name, early, late)
         if rise.sign:
             verb = "rose" if rise.sign > 0 else "fell"
             clear.append(capitalised(f"{called} {verb} by {rise.size.text(units)}{when}."))
             when = ""
-        elif rise.lower == rise.upper == 0:
-            unlikely.append(called)
         elif swing := _swing(subject, averages, stretches):
             clear.append(
                 capitalised(f"{called} did not stay the same: it was {swing} than at either end.")
             )
+        elif name and (allowing := Allowing.of(subject, partial(local.drifting_parts, name=name))):
+            # The other models put it at exactly 0, which would make the interval look too sure.
+            alone = measured(allowing.subject, name, average)[1].ends(units)
+            weight = f"which have {share(allowing.weight)} of the weight"
+            unclear.append(f"{called} ({alone} {ALLOWING}, {weight})")
         else:
             unclear.append(f"{called} ({rise.ends(units)})")
     jumps = [sentence for name in names for sentence in _of_jumps(subject, name)]
-    slight = [f"There is little sign of a change in {listed(unlikely, 'or')}."] if unlikely else []
-    return [*clear, *jumps], [*slight, *_of_unclear(subject, names, unclear)]
+    return [*clear, *jumps], _of_unclear(subject, names, unclear)
 
 
 def _drifting(subject: Subject, names: list[str]) -> Iterator[tuple[str, str, _Averager]]:
     """Yield each curve that can drift, with what to call it, and then the mean's effects."""
     for name in filter(partial(trend.has_term, subject), names):
-        yield name, subject.called(name), partial(subject.level, name)
+        yield name, subject.called(name), partial(_level, name)
     means = (shapes(layout.quantities["mean"].curve) for layout in subject.blend.layouts)
     products = all(any(isinstance(part, Product) for part in parts) for parts in means)
     if products and (not subject.shared or "mean" in subject.design.pooled_curves):
         draws = subject.blend.mixture.leader
         labels = list(effects.amplitudes(draws, "mean") or effects.effects(draws, "mean"))
         for label in labels[:_MOST_LISTED]:
-            span = change.effect_on(subject, "mean", label)
-            yield "", change.of_effect(label), partial(subject.average, span)
+            yield "", change.of_effect(label), partial(_effect, label)
+
+
+def _level(name: str, subject: Subject, stretch: Stretch) -> Array:
+    return subject.level(name, stretch)
+
+
+def _effect(label: str, subject: Subject, stretch: Stretch) -> Array:
+    return subject.average(change.effect_on(subject, "mean", label), stretch)
 
 
 def _rise(subject: Subject, name: str, early: Array, late: Array) -> tuple[Interval, str]:

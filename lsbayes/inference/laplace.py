@@ -18,6 +18,7 @@ from lsbayes.kernels.curves.parameters import SLOPE, STANDARD, constrain
 from lsbayes.posterior.priors import log_priors, share_allowed
 
 _EVALUATIONS = 400
+_NUDGE = 1e-3  # SDs
 
 
 class Peak(NamedTuple):
@@ -28,6 +29,7 @@ class Peak(NamedTuple):
     names: list[tuple[str, int, int]]  # each coordinate's parameter, its size, and an index
     x: Array
     precision: Array
+    sd: Array  # of each parameter
 
 
 def marginal(design: Design, rng: np.random.Generator, near: Peak | None = None) -> Peak:
@@ -50,7 +52,10 @@ def marginal(design: Design, rng: np.random.Generator, near: Peak | None = None)
         values, vectors = curvature(density, peak)
         volume = np.log(2 * np.pi / values).sum() / 2
         score = density(peak)[0] + volume + _constant(density) - np.log(share_allowed(design, rng))
-    return Peak(score, density.parameters(peak), names, peak, product(vectors * values, vectors.T))
+        best = density.parameters(peak)
+        moves = density.parameters(peak + _NUDGE * (vectors * values**-0.5).T) - best
+    sd = np.sqrt(np.sum(moves**2, axis=0)) / _NUDGE
+    return Peak(score, best, names, peak, product(vectors * values, vectors.T), sd)
 
 
 def _constant(density: Target) -> float:

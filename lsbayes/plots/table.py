@@ -35,17 +35,21 @@ class Table(pd.DataFrame):
         """Draw the table on `ax`, or on a new figure, and return the axes."""
         return self._draw(self, ax=ax, **options)
 
+    def shown(self) -> pd.DataFrame:
+        """Return the table as it prints."""
+        return pd.DataFrame(self)
+
     def __repr__(self) -> str:
         # Left to fit the terminal, pandas would cut out the middle columns, and so the interval.
         options = ["display.max_columns", pd.get_option("display.max_columns") or _COLUMNS_SHOWN]
         if len(self) == 1 and isinstance(self.index[0], str):  # a statement, such as a change
             options += ["display.max_colwidth", None]
         with pd.option_context(*options):
-            text = "\n".join([super().__repr__(), *self.attrs.get("notes", ())])
+            text = "\n".join([repr(self.shown()), *self.attrs.get("notes", ())])
         return text.replace("−", "-")  # the label of a change has it, and cp1252 does not
 
     def _repr_html_(self) -> str:
         from html import escape
 
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.attrs.get("notes", ()))
-        return (super()._repr_html_() or "") + notes
+        return (self.shown()._repr_html_() or "") + notes

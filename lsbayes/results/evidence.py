@@ -69,7 +69,7 @@ class Weighed[S: Inferred](Narrated[S]):
         -------
         DataFrame
             A row for the fit's own prior, and then for one in which all that lets the curve vary is
-            a quarter as wide, and four times as wide:
+            a fifth as wide, and three times as wide:
 
             - bayes_factor: how many times as likely the data are if it varies;
             - probability: that it varies, from even odds;

@@ -48,6 +48,10 @@ class Study(Table):
         )
 
 
+class FindingStudy(Study, across.Across):
+    """The same, for a finding."""
+
+
 @interruptible()
 def sensitivity_study(
     y: Any,
@@ -77,8 +81,8 @@ def sensitivity_study(
         reference.
     finding : callable, optional
         Takes a fit, and returns what you mean to report: a table such as that of `Fit.change` or
-        `Fit.trend`, a forecast, draws such as those of `Prediction.runs`, a number, or a dict of
-        any of those.
+        `Fit.trend`, a forecast, draws such as those of `Prediction.runs`, a number, or a list or a
+        dict of any of those.
     claim : callable, optional
         Takes a fit, and tells whether your statement holds in it.
     prob : float
@@ -182,7 +186,7 @@ def _of_finding(
         table["claim"] = pd.array([held.get(label) for label, _ in table.index], "boolean")
         table.attrs["notes"] += _of_claim(table)
     table.attrs["notes"] += _troubles(fits, fits)
-    study = cast(Study, Study.of(table, draw_forest, seed=seed))
+    study = cast(Study, FindingStudy.of(table, draw_forest, seed=seed))
     study.fits = fits
     return study
 

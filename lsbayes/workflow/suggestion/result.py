@@ -26,7 +26,7 @@ from lsbayes.workflow.suggestion.trials import Trial, Trials
 from lsbayes.workflow.suggestion.verdict import Verdict
 from lsbayes.workflow.suggestion.window import Searched, window
 
-CHOSEN_ON_THE_DATA = (
+_CHOSEN_ON_THE_DATA = (
     "The model was chosen from these same data. The bands of its fit leave out that search, so "
     "they are somewhat too narrow. "
 ) + Text("Those of this result's `fit()`, an average, allow for it.", "The average allows for it.")
@@ -159,7 +159,7 @@ def suggestion(
         notes.append(_TIES)
     if trials.misled:
         notes.append(_SPELLS)
-    notes += [_outcome(verdict), CHOSEN_ON_THE_DATA]
+    notes += [_outcome(verdict), _CHOSEN_ON_THE_DATA]
     draw = partial(draw_suggestion, price=trials.price)
     result = cast(Suggestion, Suggestion.of(frame, draw, notes=notes))
     result.model, result.reasons = offered(best.model), reasons

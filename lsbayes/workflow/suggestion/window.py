@@ -20,6 +20,7 @@ from lsbayes.workflow.suggestion.trials import Trial, Trials
 
 _WINDOW = math.log(20)  # below the best score
 _FAR = math.log(1000)  # the same, for the best candidate that has some term
+_TREND_PRICE = 1.0  # nats
 _EXPLORED = 4  # candidates, whose neighbours are tried too
 _LIKELIEST = 5
 _TREND = "a trend"
@@ -33,16 +34,36 @@ _WORDS: dict[Any, str] = {
     StudentT(): "heavy tails",
     SkewT(): "skewed tails",
 }
-_STANDS_FOR = (
-    "Each model also carries the weight of the candidates most like it that were left out."
+_PRIOR = (
+    "A weight is the model's evidence times its prior. That counts the candidates most like it "
+    "that were left out, and charges a trend as AIC would, so that a slight one is not ruled out."
 )
 
 
 class Score(NamedTuple):
-    """What is kept of a `Trial`."""
+    """A candidate's log weight, and its rough log evidence. They differ by its log prior."""
 
     score: float
-    discount: float
+    evidence: float
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Score":
+        """Take them from a trial."""
+        return cls(trial.score + _trend_odds(trial), trial.score + trial.discount)
+
+
+def _trend_odds(trial: Trial) -> float:
+    """Return the log prior odds under which a trend costs what it does under AIC.
+
+    The prior of a slope is many standard errors wide. At even odds a slight trend would get next
+    to no weight, and the average would say that it is surely 0.
+    """
+    design = trial.peak.design
+    for piece in design.shared.pieces_of("mean"):
+        if isinstance(shapes(design.model.mean)[piece.part], Polynomial) and not piece.is_level:
+            sd = trial.optimum.sd[design.slices[piece.name]].item()
+            return max(0.0, math.log(piece.term.prior.standard().scale / sd) - _TREND_PRICE)
+    return 0.0
 
 
 class Searched(NamedTuple):
@@ -62,7 +83,7 @@ class Searched(NamedTuple):
 
 
 def _scores(trials: Trials) -> dict[Model, Score | None]:
-    return {model: trial and Score(trial.score, trial.discount) for model, trial in trials.items()}
+    return {model: trial and Score.of(trial) for model, trial in trials.items()}
 
 
 @np.errstate(all="ignore")
@@ -82,13 +103,13 @@ def window(searched: Searched, cores: int | None) -> Ensemble:
     for model, own in scores.items():
         stands_for[min(stands_for, key=lambda member: _distance(model, member))].append(own.score)
     specs, common = _labelled(list(stands_for))
-    guesses = {label: sum(scores[model]) for label, model in specs.items()}
+    guesses = {label: scores[model].evidence for label, model in specs.items()}
     log_priors = {
         label: float(special.logsumexp(stands_for[model])) - guesses[label]
         for label, model in specs.items()
     }
     notes = [f"All have {listed(common)}."] if common else []
-    return Ensemble(specs, log_priors, guesses, [*notes, _STANDS_FOR])
+    return Ensemble(specs, log_priors, guesses, [*notes, _PRIOR])
 
 
 def _ranked(scores: Mapping[Model, Score | None]) -> list[tuple[Model, Score]]:
