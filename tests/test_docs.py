@@ -11,6 +11,7 @@ import pytest
 import lsbayes as lsb
 from lsbayes.inference.sample import SAMPLERS
 from lsbayes.verbs import Verbs
+from lsbayes.workflow import parallel
 from tests import manual
 
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in manual.PAGES.items()}
@@ -74,10 +75,13 @@ def capped(fit):
 @pytest.fixture
 def short_chains(monkeypatch):
     monkeypatch.setattr(Verbs, "fit", capped(Verbs.fit))
+    monkeypatch.setattr(parallel, "available_cores", lambda: 1)  # new processes would lack the caps
 
 
-# Both come of the short chains.
-@pytest.mark.filterwarnings("ignore::lsbayes.ConvergenceWarning", "ignore:The importance weights")
+# All come of the short chains.
+@pytest.mark.filterwarnings(
+    "ignore::lsbayes.ConvergenceWarning", "ignore:The importance weights", "ignore:The evidence is"
+)
 @pytest.mark.parametrize(
     "page",
     [

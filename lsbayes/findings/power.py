@@ -31,7 +31,7 @@ _DRAWS_FOR_A_SCORE = 400
 _TIMES = 40  # at which a curve is made straight
 _NEWTON_STEPS = 8
 _NUDGE = 1e-4  # of a modest move
-_CROOKED = 0.1  # of the line's own size, by which a curve may miss it more than it must
+_CROOKED = 0.03  # of the line's own size, by which a curve may miss it more than it must
 _BOOTSTRAPS = 200
 _LOW = 0.5  # a power at which finding nothing says little
 

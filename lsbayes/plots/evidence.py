@@ -45,6 +45,13 @@ def draw_forest(table: pd.DataFrame, ax: Any = None) -> Any:
     axes = panels(ax, len(blocks), height=height, sharex=False)
     for one, (name, rows) in zip(axes, blocks.items(), strict=True):
         places, first = _rows(one, rows.index), rows.dropna(subset="mean").iloc[0]
+        for place, weight in list(enumerate(rows.get("weight", ())))[1:]:
+            beside: dict[str, Any] = {
+                "transform": one.get_yaxis_transform(),
+                "va": "center",
+                "size": "small",
+            }
+            one.text(1.01, place, share(weight), color=GREY, **beside)
         if np.isfinite(first["lower"]):
             band = band_label(table.attrs["prob"], "interval of the first")
             one.axvspan(first["lower"], first["upper"], color=BLUE, alpha=0.1, lw=0, label=band)

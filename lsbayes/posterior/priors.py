@@ -14,7 +14,9 @@ from lsbayes.posterior.draws import Draws
 _BATCH = 2000  # proposals, in rejection sampling
 _MOST_BATCHES = 100
 _PROBES = 200
-_CLOSE = 0.015**2  # the variance of the log of a share
+_CLOSE = 0.015  # the error of the log of a share
+_CLOSE_ENOUGH = 0.04
+_DEAR = 2_000_000  # draws times steps, beyond which that will do
 
 
 def prior_vectors(design: Design, count: int, rng: np.random.Generator) -> Array:
@@ -47,7 +49,10 @@ def log_share_allowed(design: Design, rng: np.random.Generator) -> tuple[float, 
         return 0.0, 0.0
     # Sites that keep their own curves in range do so independently, and seldom all at once.
     apart, allowed, tried = not _shares_a_constraint(design), np.zeros(1), 0
-    while tried < _MOST_BATCHES * _BATCH and np.sum(1 / (allowed + 0.5) - 1 / (tried + 1)) > _CLOSE:
+    while tried < _MOST_BATCHES * _BATCH:
+        wanted = _CLOSE if tried * design.length < _DEAR else _CLOSE_ENOUGH
+        if np.sum(1 / (allowed + 0.5) - 1 / (tried + 1)) < wanted**2:
+            break
         proposed = np.hstack([_propose(p, _BATCH, rng) for p in design.parameters.values()])
         by_site = Draws.of_vectors(design, proposed).in_range_by_site()
         allowed = allowed + (by_site if apart else by_site.all(axis=0, keepdims=True)).sum(axis=1)

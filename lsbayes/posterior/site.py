@@ -1,5 +1,6 @@
 """The curves of one site under each draw."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from lsbayes.design.layout import Layout
 from lsbayes.design.parameters import Piece
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.curves.assembly import as_runs, products
-from lsbayes.kernels.stability import is_stable
+from lsbayes.kernels.stability import is_stable, stable_cycles
 from lsbayes.likelihoods import Filter
 from lsbayes.series.record import Record
 from lsbayes.threads import in_threads
@@ -223,9 +224,12 @@ class SiteDraws:
         for _, names, normals in layout.polytopes:
             chosen = [layout.parameters[name] for name in names]
             moves = np.hstack([(self.values[p.name] - p.start) / p.step for p in chosen])
-            valid &= [(normals @ move).max() < 1 for move in moves]
-        if layout.constrained("rejection"):
-            valid &= [*map(layout.stable, self.each(layout.length))]
+            some = np.array_split(moves, math.ceil(len(moves) * len(normals) / _CHUNK) or 1)
+            valid &= np.concatenate([(part @ normals.T < 1).all(axis=1) for part in some])
+        for group in layout.constrained("rejection"):
+            chunks = self._chunks(layout.times, group.names) if len(self) else ()
+            stable = [_stable(chunk, group) for chunk in chunks]
+            valid &= np.concatenate(stable or [valid])
         return valid
 
     def one_step(self) -> Iterator[tuple[Array, Array]]:
@@ -246,6 +250,13 @@ class SiteDraws:
 
         self.for_each(score, len(self.y))
         return terms + self.layout.transform.log_jacobian(self.record)[start:]
+
+
+def _stable(lags: Array, group: structure.Lags) -> Any:
+    """Tell which draws of a group of lags, as (draws, lags, times), are stable throughout."""
+    if group.period == 1:
+        return is_stable(np.ascontiguousarray(lags.swapaxes(0, 1)), group.sign).all(axis=1)
+    return [stable_cycles(own, group.sign, group.period).all() for own in lags]
 
 
 def evenly(total: int, count: int) -> Any:

@@ -20,6 +20,7 @@ from lsbayes.diagnostics.checks import Check
 from lsbayes.errors import InputError, Problem
 from lsbayes.findings import across, change, methods, trend
 from lsbayes.inference.evidence.marginal import Evidence
+from lsbayes.likelihoods.form import LAGS
 from lsbayes.plots.table import Table
 from lsbayes.posterior import local
 from lsbayes.posterior.draws import Covariates, Draws
@@ -332,6 +333,9 @@ class Average(OneSite, Averaged):
     def parent(self) -> "PanelAverage | None":
         """The average of the panels of which this is a site, if it is one."""
         return PanelAverage(self._state, None) if self.panel else None
+
+    def _usual_curves(self) -> list[str]:
+        return [name for name in self.estimated if name in self.varying or name not in LAGS]
 
 
 class PanelAverage(Sites[Average], Averaged):

@@ -157,7 +157,7 @@ class OneSite(Bands[Any]):
         ax : list of matplotlib axes, optional
             One for the data, and one for each curve.
         curves : list of str, optional
-            By default, all that are estimated.
+            By default, all that are estimated; but not an average's constant AR and MA terms.
         prob, simultaneous
             As in `curve`.
         forecast : Prediction, optional
@@ -168,7 +168,7 @@ class OneSite(Bands[Any]):
         array of matplotlib axes
         """
         if curves is None:
-            curves = [name for name in self.estimated if name != "mean"]
+            curves = [name for name in self._usual_curves() if name != "mean"]
         names = [curves] if isinstance(curves, str) else curves
         tables, blend = {}, self._blend("mean")
         for name in ["mean", *names]:
@@ -182,6 +182,9 @@ class OneSite(Bands[Any]):
         shown = {name: tables[name] for name in names}
         ahead = None if forecast is None else forecast._drawn
         return plots.fits.draw_fit(self.record, centre, shown, ahead, transformed, ax)
+
+    def _usual_curves(self) -> list[str]:
+        return self.estimated
 
 
 def _band(blend: Blend, name: str, prob: float, simultaneous: bool, adjusted: bool) -> pd.DataFrame:

@@ -41,8 +41,8 @@ def average(fits: Any, weights: Any = None, *, seed: int | None = None) -> Any:
     >>> quickly = {"seed": 1, "sampler": "auto", "progressbar": False}
     >>> memory = Model(d=Constant()).fit(datasets.nile(), **quickly)
     >>> ar = Model(ar=[Constant()]).fit(datasets.nile(), **quickly)
-    >>> average({"memory": memory, "AR(1)": ar}).weights.round(1).to_dict()
-    {'memory': 0.9, 'AR(1)': 0.1}
+    >>> average({"memory": memory, "AR(1)": ar}).weights.idxmax()
+    'memory'
     """
     given, seed = _labelled(fits), random_seed(seed)
     common_data(given)

@@ -21,11 +21,18 @@ def test_auto_says_why_and_its_options_give_the_same_fit(tmp_path):
         1899,
     ]
     assert pd.read_csv(tmp_path / "a/candidates.csv").at[0, "candidate"] == "Model(mean=Adaptive())"
+    # The findings are the average's, and the files of a fit stay those of the choice.
+    average, fit = (lsb.load(tmp_path / f"a/{name}.nc") for name in ("average", "fit"))
+    findings = (tmp_path / "a/findings.txt").read_text(encoding="utf-8").splitlines()
+    assert findings == [paragraph.flags for paragraph in average.findings(seed=1)]
+    for name, result in (("forecast", fit), ("average_forecast", average)):
+        written = pd.read_csv(tmp_path / f"a/{name}.csv")["upper"].tolist()
+        assert written == pytest.approx(result.forecast(10, seed=1).table["upper"].tolist())
 
     flags = shlex.split(said.out.splitlines()[0].partition(": ")[2])
     assert run("fit", file, "--out", tmp_path / "a", *flags, *QUICK).status == 0
     assert lsb.load(tmp_path / "a/fit.nc").model == lsb.Model(mean=lsb.Adaptive())
-    assert not (tmp_path / "a/candidates.csv").exists()
+    assert not any((tmp_path / "a" / name).exists() for name in ("candidates.csv", "average.nc"))
 
 
 def test_a_product_writes_its_effects(tmp_path):

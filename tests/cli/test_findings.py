@@ -61,3 +61,24 @@ def test_covariates_that_end_with_the_series_leave_no_forecast(file, tmp_path):
 def test_what_cannot_work_is_refused_before_the_fit(file, tmp_path, options, cause):
     said = run("fit", file, *options, "--out", tmp_path / "out", *FAST)
     assert said.status and cause in said.err and not (tmp_path / "out/fit.nc").exists()
+
+
+def test_sensitivity_follows_a_finding_through_the_rivals(file, tmp_path):
+    options = ["--column", "flow_cms", "--mean", "Polynomial(1)", "--d", 0, "--sigma", "constant"]
+    asked = ["--rivals", "--trend", "mean", "--change", "mean", "--split", 1950, "--drought", 48]
+    said = run("sensitivity", file, *options, *asked, "--out", tmp_path, *QUICK, "--workers", 1)
+    assert said.status == 0, said.err
+    table = pd.read_csv(tmp_path / "finding.csv", index_col=[0, 1])
+    reference = lsb.load(tmp_path / "reference.nc")
+    change = reference.change("mean", (1921, 1949), (1950, 1995))
+    assert table.at[("reference", change.index[0]), "lower"] == pytest.approx(
+        change["lower"].item()
+    )
+    assert table.xs("mean per year", level=1).at["long memory", "lower"] > 0
+    assert "chance of a value below 48" in table.index.unique(1) and reference.sampler != "nutpie"
+    for more, cause in [
+        (["--trend", "mean"], "add --rivals"),
+        (["--rivals", "--change", "d"], "d cannot"),
+    ]:
+        said = run("sensitivity", file, *options, *more, "--out", tmp_path / "none")
+        assert said.status == 2 and cause in said.err

@@ -123,3 +123,45 @@ def test_vary_changes_one_setting(before, setting, value, after):
 def test_bad_input(call, cause):
     with pytest.raises(lsb.InputError, match=cause):
         call()
+
+
+def test_rivals_vary_each_prior_and_each_assumption():
+    y = lsb.simulate(80, seed=1)
+    rivals = lsb.Model(d=lsb.Smooth(), sigma=lsb.GP(within=4), shocks=lsb.StudentT()).rivals(y)
+    assert next(iter(rivals)) == "as given" and len(set(rivals.values())) == len(rivals) == 13
+    assert rivals["d: narrower slope"].d.slope == lsb.Prior("Normal", mu=0, sigma=0.3)
+    assert rivals["d: wider scale"].d.scale == lsb.Prior("HalfNormal", sigma=1.5)
+    assert rivals["sigma: narrower within"].sigma == lsb.GP(within=2)
+    assert rivals["shocks in clusters"].shocks == lsb.GARCH(lsb.StudentT())
+    assert {"a bending mean", "an AR term", "measurement noise", "Gaussian shocks"} < {*rivals}
+    assert "measurement noise" not in lsb.Model().rivals(y)  # which sigma could not be told from
+    panel = lsb.Panel(lsb.Model(shocks=lsb.StudentT()), correlated=True)
+    assert panel.rivals({"a": y, "b": y[::-1]})["Gaussian shocks"].correlated
+
+
+@pytest.mark.filterwarnings("ignore::lsbayes.ConvergenceWarning")
+def test_a_finding_has_its_interval_under_each_variant():
+    y = lsb.simulate(80, mean=np.linspace(5, 8, 80), seed=1)
+    tight = lsb.Polynomial(1, prior=lsb.Prior("Normal", mu=[6, 0], sigma=[5, 0.01]))
+    models = {
+        "line": lsb.Model(mean=lsb.Polynomial(1)),
+        "tight": lsb.Model(mean=tight),
+        "flat": lsb.Model(),
+    }
+    options = {"draws": 100, "chains": 2, "seed": 1, "sampler": "auto", "workers": 1}
+    study = lsb.sensitivity_study(y, models, finding=lambda fit: fit.trend(), **options)
+    columns = ["mean", "sd", "lower", "upper", "p_positive"]
+    assert (study.loc["line", columns].values == study.fits["line"].trend()[columns].values).all()
+    assert "cannot drift" in study.loc["flat", "error"].item()
+    assert "above zero under 1 of them, but not under 'tight'" in repr(study)
+    assert [label.get_text() for label in study.plot().get_yticklabels()] == list(models)
+
+    def drought(fit):
+        runs = fit.forecast(10, seed=1).runs(6)
+        return {"run": runs, "chance": runs.chance(1)}
+
+    table = study.finding(drought)
+    assert table.loc[("flat", "chance"), "mean"] == drought(study.fits["flat"])["chance"]
+    assert len(table.plot()) == 2
+    with pytest.raises(lsb.InputError, match="must return a table"):
+        study.finding(lambda fit: "yes")

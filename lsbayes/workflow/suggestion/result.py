@@ -90,9 +90,9 @@ class Suggestion(Table):
     ) -> Average:
         """Fit the candidates that the data do not rule out to `data`, and return their `Average`.
 
-        It has the choice, the few likeliest, and the likeliest with a trend, with long memory and
-        with each drift, so that it can speak of those. Each is weighed by its evidence, and also
-        stands for the candidates most like it that were left out.
+        Up to seven, with the choice among them, stand for all the likely ones. If none has a trend,
+        long memory or some drift, the likeliest that has is added, so that the average can speak of
+        it. Each is weighed by its evidence, and by the share of the candidates that it stands for.
 
         The options are those of `Model.fit`. A member of little weight gets half the `draws`.
         """

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from lsbayes.checks import Array
 from lsbayes.curves import Adaptive, Polynomial, Smooth, shapes
 from lsbayes.design.spec import curves_of
 from lsbayes.laws import GARCH, SkewT, StudentT
@@ -22,12 +24,11 @@ _WINDOW = math.log(20)  # below the best score
 _FAR = math.log(1000)  # the same, for the best candidate that has some term
 _TREND_PRICE = 1.0  # nats
 _EXPLORED = 4  # candidates, whose neighbours are tried too
-_LIKELIEST = 5
+_MOST_MEMBERS = 7  # before those that are kept for a term
+_LEAST_GAIN = 0.1  # in the mean distance from a candidate to its member
 _TREND = "a trend"
 _MEMORY = "long memory"
-# How unlike two candidates are if just one has a term. Any other difference counts 1.
-_UNLIKE = {_TREND: 16, _MEMORY: 8}
-_UNLIKE_DRIFT = 4
+_MAJOR = 8  # what those count for in a distance between models, where a law of shocks counts 1
 _WORDS: dict[Any, str] = {
     "log": "a log",
     0.5: "a square root",
@@ -92,16 +93,11 @@ def window(searched: Searched, cores: int | None) -> Ensemble:
     scores: dict[Model, Score] = {}
     for model, score in _ranked(_explored(searched, cores)):
         scores.setdefault(offered(model), score)
-    best, kept = max(scores.values()).score, [offered(searched.chosen)]
-    kept += [model for model in scores if scores[model].score > best - _WINDOW][:_LIKELIEST]
-    for term in dict.fromkeys(term for model in scores for term in _terms(model)):
-        first = next(model for model in scores if term in _terms(model))
-        if term == _TREND or scores[first].score > best - _FAR:
-            kept.append(first)
-
-    stands_for: dict[Model, list[float]] = {model: [] for model in scores if model in kept}
-    for model, own in scores.items():
-        stands_for[min(stands_for, key=lambda member: _distance(model, member))].append(own.score)
+    models, logs = list(scores), np.array([own.score for own in scores.values()])
+    apart = np.array([[_distance(one, other) for other in models] for one in models])
+    kept = sorted(_members(models, logs, apart, offered(searched.chosen)))
+    nearest = apart[kept].argmin(axis=0)
+    stands_for = {models[at]: logs[nearest == k] for k, at in enumerate(kept)}
     specs, common = _labelled(list(stands_for))
     guesses = {label: scores[model].evidence for label, model in specs.items()}
     log_priors = {
@@ -110,6 +106,28 @@ def window(searched: Searched, cores: int | None) -> Ensemble:
     }
     notes = [f"All have {listed(common)}."] if common else []
     return Ensemble(specs, log_priors, guesses, [*notes, _PRIOR])
+
+
+def _members(models: list[Model], logs: Array, apart: Array, chosen: Model) -> set[int]:
+    """Pick the members among the candidates, which are in order of their log weights.
+
+    Each one that is added brings the candidates nearest to a member, on average by weight. The
+    likeliest few would not do, since they often differ only in what hardly matters.
+    """
+    weights, kept = special.softmax(logs), {0, models.index(chosen)}
+    while len(kept) < _MOST_MEMBERS:
+        gains = np.maximum(apart[list(kept)].min(axis=0) - apart, 0) @ weights
+        gains[logs < logs[0] - _FAR] = 0
+        if gains.max() < _LEAST_GAIN:
+            break
+        kept.add(int(gains.argmax()))
+    terms = [_terms(model) for model in models]
+    for term in dict.fromkeys(term for own in terms for term in own):
+        first = next(at for at, own in enumerate(terms) if term in own)
+        present = any(term in terms[at] for at in kept)
+        if not present and (term == _TREND or logs[first] > logs[0] - _FAR):
+            kept.add(first)
+    return kept
 
 
 def _ranked(scores: Mapping[Model, Score | None]) -> list[tuple[Model, Score]]:
@@ -143,28 +161,38 @@ def _explored(searched: Searched, cores: int | None) -> dict[Model, Score | None
 def _terms(model: Model) -> list[str]:
     """Name what a model can have that a finding is about."""
     terms = [_MEMORY] if shapes(model.d) else []
+    terms += [_TREND for part in shapes(model.mean) if isinstance(part, Polynomial)]
     for name, curve in curves_of(model).items():
-        kinds = {Polynomial: _TREND, Smooth: f"a drift in {name}", Adaptive: f"jumps in {name}"}
-        terms += [kinds[type(part)] for part in shapes(curve) if type(part) in kinds]
+        if name != "mean" and any(isinstance(part, Smooth) for part in shapes(curve)):
+            terms.append(f"a change in {name}")
     return terms
 
 
-def _parts(model: Model) -> list[str]:
-    """Put all of a model's parts in words."""
-    words = ["d up to 3/2"] if any(part.bounds for part in shapes(model.d)) else []
-    words += [f"{kind}({len(lags)})" for kind, lags in (("AR", model.ar), ("MA", model.ma)) if lags]
+def _lags(model: Model) -> list[str]:
+    return [f"{kind}({len(lags)})" for kind, lags in (("AR", model.ar), ("MA", model.ma)) if lags]
+
+
+@lru_cache(maxsize=1024)
+def _parts(model: Model) -> dict[str, int]:
+    """Put all of a model's parts in words, each with how much it bears on the findings."""
+    terms = _terms(model)
+    parts = {term: _MAJOR for term in (_MEMORY, _TREND) if term in terms}
+    parts |= dict.fromkeys(_lags(model), _MAJOR // 2)
     for name, curve in curves_of(model).items():
-        words += [f"{part!r} in {name}" for part in shapes(curve) if part.cycle_steps]
-    words += [
-        _WORDS[part] for part in (model.transform, model.shocks.conditional) if part in _WORDS
-    ]
-    words += ["clusters"] if isinstance(model.shocks, GARCH) else []
-    return [*_terms(model), *words]
+        kinds: dict[type, str] = {Smooth: f"a drift in {name}", Adaptive: f"jumps in {name}"}
+        parts |= {kinds[type(part)]: _MAJOR // 2 for part in shapes(curve) if type(part) in kinds}
+        parts |= {f"{part!r} in {name}": 1 for part in shapes(curve) if part.cycle_steps}
+    parts |= {"d up to 3/2": 1} if any(part.bounds for part in shapes(model.d)) else {}
+    parts |= {
+        _WORDS[one]: 1 for one in (model.transform, model.shocks.conditional) if one in _WORDS
+    }
+    return parts | ({"clusters": 1} if isinstance(model.shocks, GARCH) else {})
 
 
-def _distance(one: Model, other: Model) -> int:
-    terms = sum(_UNLIKE.get(term, _UNLIKE_DRIFT) for term in {*_terms(one)} ^ {*_terms(other)})
-    return terms + len({*_parts(one)} ^ {*_parts(other)})
+def _distance(one: Model, other: Model) -> float:
+    ours, theirs = _parts(one), _parts(other)
+    differences = sum((ours | theirs)[part] for part in ours.keys() ^ theirs.keys())
+    return max(differences, _LEAST_GAIN * (one != other))
 
 
 def _labelled(models: list[Model]) -> tuple[dict[Hashable, Model], list[str]]:
