@@ -3,6 +3,7 @@
 Numba compiles one function at a time in each process, and keeps the results on disk for all.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -20,8 +21,10 @@ from lsbayes.inference.auto.chains import Chains, Motion
 from lsbayes.inference.auto.stand_in import StandIn
 from lsbayes.inference.metric import Metric
 from lsbayes.inference.target import Target
+from lsbayes.inference.warp import Warped
 from lsbayes.kernels import source_hash
 from lsbayes.kernels.curves.assembly import forward
+from lsbayes.kernels.warp import Layers
 from lsbayes.model import Model
 from lsbayes.threads import available_cores
 
@@ -31,13 +34,24 @@ def side_by_side(design: Design, sampler: str, cores: int | None) -> None:
     kept = any(Path(forward.stats.cache_path).glob(f"*forward_{source_hash()}*"))
     if kept or (cores or available_cores()) < 2:
         return
-    with _helper(sampler) as wait:
+    with _helper(sampler) as wait, _without_collection():
         layout = design.sites[0]
         curves = np.ones((len(layout.quantities), layout.length)) / 10
         with np.errstate(all="ignore"):
             layout.filter(layout.length).terms(layout.y, curves)
         import_module("matplotlib.pyplot")  # which at first lists every font
         wait()
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Spare the search for garbage among numba's objects, which is an eighth of the compiling."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager
@@ -64,9 +78,13 @@ def _compile(sampler: str) -> None:
     x, density = np.zeros((1, target.size)), StandIn(target).blank().callback()
     target.parameters(x)
     if sampler == "auto":
-        motion = Motion(Metric([slice(0, target.size)], [np.eye(target.size)]), density)
+        motion = Motion(Metric([np.arange(target.size)], [np.eye(target.size)]), density)
         Chains(x, np.random.default_rng(0), 1, 1).run(motion, 1)
+        shifts = np.outer(np.arange(4.0), np.ones(target.size))[None]
+        layers = Layers(np.zeros(1, np.int64), shifts, np.zeros((*shifts.shape, target.size)))
+        Warped(density, target.size, layers).unwarped(x)
 
 
 if __name__ == "__main__":
-    _compile(sys.argv[1])
+    with _without_collection():
+        _compile(sys.argv[1])

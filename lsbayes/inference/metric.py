@@ -11,10 +11,11 @@ from functools import cached_property
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
-from lsbayes.inference.target import Density, Target
+from lsbayes.inference.target import Density
 from lsbayes.kernels.algebra import eigh, least_squares, product
 from lsbayes.kernels.curves.assembly import Runs, as_runs
 
@@ -27,6 +28,8 @@ _DIFFERENCE = 1e-4
 _INFORMATION = 0.15  # roughly, in one value, about a coordinate that has a prior of its own
 _FLATTEST = 0.3  # the least curvature that is believed; a prior alone gives about 1
 
+type Block = NDArray[np.int64]  # some coordinates, in rising order
+
 
 def rough_precision(design: Design) -> Array:
     """Guess the posterior's precision along each coordinate, for a search to start with."""
@@ -35,12 +38,14 @@ def rough_precision(design: Design) -> Array:
     return 1 + _INFORMATION * np.isfinite(design.shared.y).sum() * sharp
 
 
-def curvature(density: Callable[[Array], tuple[float, Array]], x: Array) -> tuple[Array, Array]:
+def curvature(
+    density: Callable[[Array], tuple[float, Array]], x: Array, flattest: float = _FLATTEST
+) -> tuple[Array, Array]:
     """Return the eigenvalues and eigenvectors of minus the Hessian of a log density."""
     slope, steps = density(x)[1], _DIFFERENCE * np.eye(len(x))
     hessian = np.nan_to_num([slope - density(x + step)[1] for step in steps]) / _DIFFERENCE
     values, vectors = eigh((hessian + hessian.T) / 2)
-    return np.maximum(np.abs(values), _FLATTEST), vectors
+    return np.maximum(np.abs(values), flattest), vectors
 
 
 def metric_at(density: Density, peak: Array) -> Array:
@@ -69,20 +74,22 @@ def metric_of(points: Array, gradients: Array, prior_draws: float = 0.0) -> Arra
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """A metric whose `matrices` lie along its diagonal, at these `blocks` of the coordinates."""
+    """A metric that joins only the coordinates within each of some `blocks`, by its `matrices`."""
 
-    blocks: list[slice]
+    blocks: list[Block]
     matrices: list[Array]
 
     @classmethod
-    def at(cls, target: Target, peak: Array, rng: np.random.Generator) -> "Metric":
+    def at(
+        cls, density: Density, design: Design, peak: Array, rng: np.random.Generator
+    ) -> "Metric":
         """Return one that suits the curvature at a peak. It is one block, unless that is large."""
-        if target.size <= _LARGEST_BLOCK:
-            return cls([slice(0, target.size)], [metric_at(target, peak)])
-        blocks = _blocks(target.design)
-        sizes = [block.stop - block.start for block in blocks]
-        moves, slope = rng.standard_normal((2 * max(sizes), target.size)), target(peak)[1]
-        changes = [target(peak + _DIFFERENCE * move)[1] - slope for move in moves]
+        if density.size <= _LARGEST_BLOCK:
+            return cls([np.arange(density.size)], [metric_at(density, peak)])
+        blocks = _blocks(design)
+        sizes = [len(block) for block in blocks]
+        moves, slope = rng.standard_normal((2 * max(sizes), density.size)), density(peak)[1]
+        changes = [density(peak + _DIFFERENCE * move)[1] - slope for move in moves]
         identity = cls(blocks, [np.eye(size) for size in sizes])
         return identity.refined(moves[None], np.nan_to_num([changes]) / _DIFFERENCE)
 
@@ -97,10 +104,16 @@ class Metric:
             matrices.append(product(matrix, metric_of(whitened, forces, PRIOR_DRAWS)))
         return Metric(self.blocks, matrices)
 
-    def widened(self, points: Array) -> "Metric":
-        """Stretch it where many draws spread further than it expects, as they do along a tail."""
+    def widened(self, points: Array, largest: int = _LARGEST_BLOCK) -> "Metric":
+        """Stretch it where many draws spread further than it expects, as they do along a tail.
+
+        Fewer draws will do for small blocks, so those above some `largest` size may be left out.
+        """
         points, matrices = np.concatenate(points - points.mean(axis=1, keepdims=True)), []
         for block, matrix in zip(self.blocks, self.matrices, strict=True):
+            if len(block) > largest:
+                matrices.append(matrix)
+                continue
             whitened = least_squares(matrix, points[:, block].T)
             values, vectors = eigh(product(whitened, whitened.T) / len(points))
             matrices.append(product(matrix, vectors * np.where(values > _WIDE, values, 1) ** 0.5))
@@ -109,18 +122,29 @@ class Metric:
     @cached_property
     def runs(self) -> tuple[Runs, Array]:
         """The whole matrix, as the kernels take it."""
-        placed = ((b.start, b.start, m) for b, m in zip(self.blocks, self.matrices, strict=True))
-        return as_runs(placed, self.blocks[-1].stop)
+        size, placed, done = sum(map(len, self.blocks)), [], 0
+        for block, matrix in zip(self.blocks, self.matrices, strict=True):
+            rows = np.zeros((block[-1] + 1 - block[0], len(block)))
+            rows[block - block[0]] = matrix
+            placed.append((block[0], done, rows))
+            done += len(block)
+        return as_runs(placed, size)
 
 
-def _blocks(design: Design) -> list[slice]:
-    """Give a block to each site's own parameters, and to each of the others. Split long ones."""
+def _blocks(design: Design) -> list[Block]:
+    """Give a block to each site's own parameters, and to each of the others. Split long ones.
+
+    The mean levels of correlated sites rise and fall together, so they share a block.
+    """
     names = [name for name, at in design.slices.items() if at.start < design.size_without_jumps]
-    blocks: list[slice] = []
-    for _, group in groupby(names, lambda name: design.owners.get(name, [name])[0]):
-        places = [design.slices[name] for name in group]
-        ends = [*range(places[0].start, places[-1].stop, _USUAL_BLOCK), places[-1].stop]
-        blocks += map(slice, ends, ends[1:])
+    levels = {name for name, (_, own) in design.owners.items() if own == "mean_level"}
+    groups = [[name for name in names if name in levels]] if design.correlation and levels else []
+    others = [name for name in names if not (groups and name in levels)]
+    groups += [[*group] for _, group in groupby(others, lambda n: design.owners.get(n, [n])[0])]
+    blocks: list[Block] = []
+    for group in groups:
+        places = np.r_[*(design.slices[name] for name in group)]
+        blocks += np.split(places, range(_USUAL_BLOCK, len(places), _USUAL_BLOCK))
     return blocks
 
 

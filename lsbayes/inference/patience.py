@@ -1,17 +1,28 @@
 """Whether a run should go on before it is handed over, which all the samplers ask alike."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
+from lsbayes.errors import ConvergenceWarning, Problem
 from lsbayes.posterior import watching
 from lsbayes.posterior.draws import Draws
+from lsbayes.text import option
 
 FEWEST = 2000  # draws; whoever asks for fewer wants speed
+GAVE_UP = "gave_up"  # this and the next two are attributes of a posterior
+BAND_ERROR = "band_error"
+VAGUEST_BAND = "vaguest_band"
+_SHARP = 0.075  # SDs: the error that is allowed in the end of a band
+_USUAL_DRAWS = 4000  # for which that holds
+_VAGUE = 0.15  # such an error, of which the user is told
 _HOPELESS = 1.3  # an R-hat that more draws will not mend
 _SAFE_ESS = 800  # at which R-hat seldom passes its limit by chance
 _LEAST_GROWTH = 1.5
 _MOST_GROWTH = 2.5
+_WORTHWHILE = 1.25  # the least growth that sharpens a band
 
 
 def wanted(design: Design, kept: Array, made: int, most: int, usual_worth: float = 0.0) -> int:
@@ -32,3 +43,33 @@ def wanted(design: Design, kept: Array, made: int, most: int, usual_worth: float
     return min(
         math.ceil(made * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)), most * kept.shape[1]
     )
+
+
+def for_bands(error: float, kept: int, made: int, most: int) -> int:
+    """Return how many draws of each chain would make the ends of the bands sharp, up to `most`.
+
+    `error` is that of the worst end after the `made`, and `kept` counts the draws of all chains.
+    """
+    growth = (error / _SHARP) ** 2 * kept / _USUAL_DRAWS
+    if not growth > 1 or most < _WORTHWHILE * made:
+        return made
+    return min(math.ceil(made * max(growth, _WORTHWHILE)), most)
+
+
+def problems(attrs: Mapping[Any, Any]) -> list[Problem]:
+    """Tell of a run that ended before it was good enough."""
+    if attrs.get(GAVE_UP):
+        text = (
+            "The sampler gave up early, and the draws are not the posterior: it could move only "
+            "in tiny steps. The usual cause is a run of identical values, over which "
+            "a varying sigma falls to nothing. Make them NaN if they fill a gap, or give them as "
+            "a limit if they are one. Otherwise simplify the model."
+        )
+        return [Problem(text, ConvergenceWarning, "gave up")]
+    if (error := attrs.get(BAND_ERROR, 0)) > _VAGUE:
+        text = (
+            f"The posterior of {attrs[VAGUEST_BAND]} has a long tail, so chance has moved an end "
+            f"of its 95% band by about {error:.1f} SD. If that end matters, raise "
+        )
+        return [Problem(text + option("draws") + ".", None, "vague band")]
+    return []

@@ -8,6 +8,7 @@ Along the mean, if the dynamics drift. A record that lies high and then low can 
 early on, with a long excursion later, or the other way round.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -35,11 +36,18 @@ _MOST_CURVED = 250  # parameters; with more, a peak's height stands for its mass
 
 
 class Peak(NamedTuple):
-    """A local maximum, with its average d or its mean's level, and the log of its mass."""
+    """A local maximum, or a point near one."""
 
     x: Array
-    place: float
+    place: float  # its average d, or its mean's level
     log_mass: float
+    spread: float = 0.0  # the SD of its mean's level
+    low: float = -math.inf  # the places between which draws belong to it
+    high: float = math.inf
+
+    def holds(self, places: Array) -> Any:
+        """Tell which of some places are its own."""
+        return (self.low <= places) & (places < self.high)
 
 
 def along(design: Design) -> str | None:
@@ -73,9 +81,8 @@ def guesses(layout: Layout) -> list[dict[str, float]]:
 def search(target: Target, rng: np.random.Generator) -> list[Peak]:
     """Climb from each guess, and return the distinct peaks, the heaviest first."""
     design, name = target.design, str(along(target.design))
-    unit = 1.0 if name == "d" else design.parameters[LEVEL].step
+    unit = 1.0 if name == "d" else np.asarray(design.parameters[LEVEL].step).item()
     peaks: list[Peak] = []
-    spreads: list[float] = []
     with np.errstate(all="ignore"):
         ends = _along_d(target, rng) if name == "d" else _along_the_mean(target, rng)
         for x in sorted(ends, key=target.value, reverse=True):
@@ -87,9 +94,9 @@ def search(target: Target, rng: np.random.Generator) -> list[Peak]:
             if (gaps < _APART[name]).any():
                 continue
             log_mass, spread = _weighed(target, x, name)
-            if (gaps > _DISTINCT * (spread + np.array(spreads))).all():
-                peaks.append(Peak(x, place, log_mass))
-                spreads.append(spread)
+            spreads = np.array([peak.spread for peak in peaks]) / unit
+            if (gaps > _DISTINCT * (spread + spreads)).all():
+                peaks.append(Peak(x, place, log_mass, spread * unit))
     return sorted(peaks, key=lambda peak: -peak.log_mass)
 
 

@@ -7,7 +7,6 @@ of the draws.
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,18 +15,23 @@ from scipy import linalg, special
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.errors import ConvergenceWarning, Problem
-from lsbayes.inference.peaks import LEVEL, Peak, along, guesses, places, search, towards
+from lsbayes.inference import basins
+from lsbayes.inference.ends import Ends, stratified
+from lsbayes.inference.patience import BAND_ERROR
+from lsbayes.inference.peaks import Peak, along, guesses, places, search, towards
 from lsbayes.inference.sample import Sample, Sampler, Settings, thinning
 from lsbayes.inference.target import Target
+from lsbayes.threads import in_threads
 
 # Nats below the main peak: a share of 1%, and the error of Laplace's method. Along the mean that
 # can be 7, since the peaks have broad shoulders.
 _NEGLIGIBLE = {"d": 6.5, "mean": 12.0}
+_SLIGHT = 0.001  # of the posterior, by a short run, which may be out by a factor of 2 or 3
 _FEWEST_DRAWS = 20  # times the root of the number of parameters, from which to find a peak's mass
 _FEWEST_AT_RIVAL = 800  # draws
 _MOST_BRIDGED = 0.25  # of the draws that are kept, in each half of a peak's
 _SPARE = 3  # times the draws that Laplace's method expects a peak to need
-_MATTERS = 0.01  # of the posterior
+_MATTERS = 0.005  # of the posterior
 _IF_IT_MATTERS = 0.5  # of the draws that were asked for
 _ENOUGH = 1.5  # times too few draws, which are not worth another run
 _WORTH_TELLING = 0.02  # of the posterior
@@ -51,7 +55,7 @@ def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> S
     if len(design.sites) > 1 and design.panel.how("d") != "complete":
         # The sites' peaks combine in too many ways to sample them all.
         alone = [Target(design.alone(at)) for at in range(len(design.sites))]
-        by_site = [_weighty(search(site, rng), name) for site in alone]
+        by_site = [basins.walled(_weighty(search(site, rng), name)) for site in alone]
         best = [site.curves(peaks[0].x)[0] for site, peaks in zip(alone, by_site, strict=True)]
         names = guesses(design.shared)[0]
         wanted = {name: np.array([c[design.form.at(name)].mean() for c in best]) for name in names}
@@ -60,13 +64,20 @@ def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> S
         peaks = search(target, rng)
         if name == "mean" and len(peaks) == 1:  # chains that start apart may yet find another
             return sampler(target, settings, seed)
-        result, peaks = _each_peak(sampler, target, _weighty(peaks, name), settings, seed)
+        peaks = _weighty(peaks, name)
+        if settings.sampler == "pymc":  # whose draws have no x, by which to weigh a peak
+            result = sampler(target.starting_at(peaks[0].x), settings, seed)
+            peaks = basins.walled([peak._replace(spread=0.0) for peak in peaks])
+        elif name == "mean":
+            result, peaks = _between_walls(sampler, target, peaks, settings, seed)
+        else:
+            result, peaks = _each_peak(sampler, target, basins.walled(peaks), settings, seed)
         by_site = [peaks]
     described = []
     for site, peaks in enumerate(by_site):
-        drawn = _nearest(design, result.vectors, peaks, site)
+        drawn = places(design, result.vectors, site)
         shares = special.softmax([peak.log_mass for peak in peaks])
-        described.append([(p.place, shares[k], np.mean(drawn == k)) for k, p in enumerate(peaks)])
+        described.append([(p.place, shares[k], p.holds(drawn).mean()) for k, p in enumerate(peaks)])
     return result._replace(attrs={**result.attrs, "peaks": json.dumps(described)})
 
 
@@ -87,11 +98,46 @@ def problems(design: Design, attrs: Mapping[Any, Any]) -> list[Problem]:
                 "proportion. "
             )
             told.append(Problem(text + _CAUSES[name], None, "peaks", site))
+    if "cliff" in attrs:
+        text = (
+            f"The draws miss part of the posterior near a mean of {attrs['cliff']:.4g}, between "
+            "two of its peaks. "
+        )
+        told.append(Problem(text + _REMEDIES["mean"], ConvergenceWarning, "missed peak"))
     return told
 
 
 def _weighty(peaks: list[Peak], name: str) -> list[Peak]:
     return [peak for peak in peaks if peak.log_mass > peaks[0].log_mass - _NEGLIGIBLE[name]]
+
+
+def _between_walls(
+    sampler: Sampler, target: Target, peaks: list[Peak], settings: Settings, seed: int
+) -> tuple[Sample, list[Peak]]:
+    """Do as `_each_peak` along the mean. If a wall proves to cut into a peak, move it once."""
+    if len(peaks) > 1:
+        peaks = basins.walled(_surveyed(sampler, target, peaks, settings, seed))
+    moves: dict[float, float] = {}
+    for _ in range(2):
+        result, peaks = _each_peak(sampler, target, basins.rebuilt(peaks, moves), settings, seed)
+        if not (moves := basins.cliffs(places(target.design, result.vectors), peaks)):
+            return result, peaks
+    return result._replace(attrs={**result.attrs, "cliff": min(moves)}), peaks
+
+
+def _surveyed(
+    sampler: Sampler, target: Target, peaks: list[Peak], settings: Settings, seed: int
+) -> list[Peak]:
+    """Return the peaks along the mean that short runs find to be separate, and to matter."""
+    apart, rng = (
+        basins.surveyed(sampler, target, peaks, settings, seed),
+        np.random.default_rng(seed),
+    )
+    if len(apart) == 1:
+        return [apart[0][0]]
+    peaks = [_weighed(target, peak, points, settings, rng) for peak, points in apart]
+    shares = special.softmax([peak.log_mass for peak in peaks])
+    return [peak for peak, share in zip(peaks, shares, strict=True) if share > _SLIGHT]
 
 
 def _each_peak(
@@ -101,14 +147,12 @@ def _each_peak(
 
     A first run weighs each. One that proves to matter may hold the end of a band, and runs again.
     """
-    runs, rng = (
-        [_at_peak(sampler, target, peaks[0], peaks, settings, seed)],
-        np.random.default_rng([seed, 2]),
-    )
+    peaks = sorted(peaks, key=lambda peak: -peak.log_mass)
+    runs = [basins.sample_within(sampler, target, peaks[0], settings, seed)]
     if len(peaks) == 1 or runs[0].points is None:
         return runs[0], peaks
     made, least = np.zeros(len(peaks), int), math.ceil(_FEWEST_AT_RIVAL / settings.chains)
-    made[0], result = settings.draws, runs[0]
+    made[0], result, rng = settings.draws, runs[0], np.random.default_rng([seed, 2])
     for _ in range(2):
         shares = special.softmax([peak.log_mass for peak in peaks])
         wanted = np.maximum(_SPARE * shares, _IF_IT_MATTERS * (shares > _MATTERS)) * settings.draws
@@ -116,76 +160,75 @@ def _each_peak(
         if not len(short := np.flatnonzero(wanted > _ENOUGH * made)):
             break
         for k in short:
-            own = replace(settings, draws=max(int(wanted[k] - made[k]), min(least, settings.draws)))
-            runs.append(_at_peak(sampler, target, peaks[k], peaks, own, seed + len(runs)))
+            draws = max(int(wanted[k] - made[k]), min(least, settings.draws))
+            own = settings.aside(draws=draws)
+            runs.append(basins.sample_within(sampler, target, peaks[k], own, seed + len(runs)))
             made[k] += own.draws
-        result, peaks = _in_proportion(target, runs, peaks, rng)
+        result, peaks = _in_proportion(target, runs, peaks, settings, rng)
     return result, peaks
 
 
-def _at_peak(
-    sampler: Sampler, target: Target, peak: Peak, peaks: list[Peak], settings: Settings, seed: int
-) -> Sample:
-    """Sample one peak. Valleys along the mean are shallow, so walls keep the chains from crossing.
-
-    One that crossed now and then would be slow to converge, and ill tuned for the other side.
-    """
-    design, target = target.design, target.starting_at(peak.x)
-    if along(design) == "d" or len(peaks) == 1:
-        return sampler(target, settings, seed)
-    walls = [(peak.place + other.place) / 2 for other in peaks]
-    low = max((wall for wall in walls if wall < peak.place), default=-math.inf)
-    high = min((wall for wall in walls if wall > peak.place), default=math.inf)
-    at, level = design.slices[LEVEL], design.parameters[LEVEL]
-    run = sampler(target.between(at.start, low, high), settings, seed)
-    if run.points is not None:
-        run.points[..., at] = (run.vectors[..., at] - level.start) / level.step
-    return run
-
-
-def _nearest(design: Design, vectors: Array, peaks: list[Peak], site: int = 0) -> Any:
-    """Return the number of the peak that is nearest to each draw."""
-    return np.abs(places(design, vectors, site)[..., None] - [p.place for p in peaks]).argmin(-1)
-
-
 def _in_proportion(
-    target: Target, runs: list[Sample], peaks: list[Peak], rng: np.random.Generator
+    target: Target,
+    runs: list[Sample],
+    peaks: list[Peak],
+    settings: Settings,
+    rng: np.random.Generator,
 ) -> tuple[Sample, list[Peak]]:
-    """Merge runs, with as many draws nearest to each peak as its mass there calls for."""
+    """Merge runs, with as many draws of each peak as its mass calls for."""
     vectors = np.hstack([run.vectors for run in runs])
     points = np.hstack([run.points for run in runs if run.points is not None])
     names = [name for name in runs[0].statistics if all(name in run.statistics for run in runs)]
     statistics = {name: np.hstack([run.statistics[name] for run in runs]) for name in names}
-    nearest = _nearest(target.design, vectors, peaks)
-    if np.bincount(nearest.ravel(), minlength=len(peaks)).min() < _FEWEST_DRAWS * target.size**0.5:
+    drawn = places(target.design, vectors)
+    owners = np.argmax([peak.holds(drawn) for peak in peaks], axis=0)
+    if np.bincount(owners.ravel(), minlength=len(peaks)).min() < _FEWEST_DRAWS * target.size**0.5:
         return runs[0], peaks
+    peaks = [_weighed(target, p, points[owners == k], settings, rng) for k, p in enumerate(peaks)]
+    shares = special.softmax([peak.log_mass for peak in peaks])
+    turns = [_turns(shares * np.isin(range(len(peaks)), c), settings.draws, rng) for c in owners]
+    # A first choice gives the bands, by whose tails the second is stratified.
+    ends, tails = Ends.of(target.design, vectors), np.empty((0, *owners.shape), bool)
+    for _ in range(2):
+        each = zip(owners, turns, tails.swapaxes(0, 1), strict=True)
+        kept = np.array([_chosen(*chain, rng) for chain in each])
+        tails = ends.tails((np.arange(len(kept))[:, None], kept))
+    attrs = {name: value for name, value in runs[0].attrs.items() if name != BAND_ERROR}
+    return Sample(vectors, statistics, attrs).subset(kept), peaks
 
-    def log_mass(k: int) -> float:
-        def log_density(xs: Array) -> Array:
-            inside = _nearest(target.design, target.parameters(xs), peaks) == k
-            return np.where(inside, [*map(target.value, xs)], -np.inf)
 
-        halves, most = (
-            np.array_split(points[nearest == k], 2),
-            runs[0].vectors[..., 0].size * _MOST_BRIDGED,
-        )
-        some = [half[thinning(len(half), min(len(half), math.ceil(most)))] for half in halves]
-        return float(np.mean([_bridged(log_density, halves[a], some[1 - a], rng) for a in (0, 1)]))
+def _turns(shares: Array, count: int, rng: np.random.Generator) -> Any:
+    """Let the peaks take turns in a random order. How many each has is not left to chance."""
+    even = (rng.permutation(count) + rng.random()) / count
+    return np.searchsorted(np.cumsum(shares) / shares.sum(), even, side="right")
 
+
+def _chosen(owners: Any, turns: Any, tails: Any, rng: np.random.Generator) -> Any:
+    """Return the places of one chain's draws for its turns. Each peak's keep their own order."""
+    kept = np.zeros(len(turns), np.int64)
+    for k in np.unique(turns):
+        own = np.flatnonzero(owners == k)
+        kept[turns == k] = own[stratified(tails[:, own], np.sum(turns == k), rng)]
+    return kept
+
+
+def _weighed(
+    target: Target, peak: Peak, points: Array, settings: Settings, rng: np.random.Generator
+) -> Peak:
+    """Give a peak the mass that its draws call for. Each half of them is bridged to the other."""
+    density = target.callback()
+
+    def log_density(xs: Array) -> Array:
+        values = in_threads(density.values, np.array_split(xs, 4), settings.cores)
+        inside = peak.holds(places(target.design, target.parameters(xs)))
+        return np.where(inside, np.concatenate(values), -np.inf)
+
+    halves = np.array_split(points, 2)
+    most = max(math.ceil(settings.chains * settings.draws * _MOST_BRIDGED), _FEWEST_AT_RIVAL // 2)
+    some = [half[thinning(len(half), min(len(half), most))] for half in halves]
     with np.errstate(all="ignore"):
-        peaks = [peak._replace(log_mass=log_mass(k)) for k, peak in enumerate(peaks)]
-    shares, kept = special.softmax([peak.log_mass for peak in peaks]), []
-    count = runs[0].vectors.shape[1]
-    for chain in nearest:
-        # The peaks take turns at random, and each gives evenly spaced draws in their own order.
-        present = shares * np.isin(range(len(peaks)), chain)
-        turns = rng.choice(np.arange(len(peaks)), (count,), p=present / present.sum())
-        kept.append(np.zeros(count, np.int64))
-        for k in np.unique(turns):
-            own = np.flatnonzero(chain == k)
-            kept[-1][turns == k] = own[np.linspace(0, len(own) - 1, np.sum(turns == k)).astype(int)]
-    at = np.arange(len(kept))[:, None], np.array(kept)
-    return Sample(vectors[at], {n: s[at] for n, s in statistics.items()}, runs[0].attrs), peaks
+        estimates = [_bridged(log_density, halves[a], some[1 - a], rng) for a in (0, 1)]
+    return peak._replace(log_mass=float(np.mean(estimates)))
 
 
 def _bridged(

@@ -1,9 +1,9 @@
 """What a sampler takes, and what it returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,7 @@ class Settings:
     cores: int | None = 1
     progressbar: bool = False
     sampler: str = "nutpie"
+    for_bands: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         cores = available_cores() if self.cores is None else self.cores
@@ -59,6 +60,14 @@ class Settings:
         """What a fit remembers of them."""
         options = {name: getattr(self, name) for name in ("sampler", "tune", "target_accept")}
         return options | {"requested": self.sampler}
+
+    def aside(self, **changes: Any) -> "Settings":
+        """Return those of a trial, or of a small part of a mixture. Its own bands do not matter."""
+        return _Aside(**asdict(self) | changes)
+
+
+class _Aside(Settings):
+    for_bands = False
 
 
 class Sample(NamedTuple):
@@ -78,10 +87,14 @@ class Sample(NamedTuple):
 
     def thinned(self, draws: int) -> "Sample":
         """Keep so many evenly spaced draws of each chain."""
-        at = thinning(self.vectors.shape[1], draws)
-        statistics = {name: values[:, at] for name, values in self.statistics.items()}
-        points = None if self.points is None else self.points[:, at]
-        return Sample(self.vectors[:, at], statistics, self.attrs, points)
+        return self.subset(np.tile(thinning(self.vectors.shape[1], draws), (len(self.vectors), 1)))
+
+    def subset(self, places: NDArray[np.int64]) -> "Sample":
+        """Keep the draws at some places in each chain, given as (chains, draws)."""
+        at = np.arange(len(places))[:, None], places
+        statistics = {name: values[at] for name, values in self.statistics.items()}
+        points = None if self.points is None else self.points[at]
+        return Sample(self.vectors[at], statistics, self.attrs, points)
 
 
 type Sampler = Callable[[Target, Settings, int], Sample]  # the last is a seed

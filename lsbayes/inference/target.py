@@ -78,7 +78,7 @@ class Density(ABC):
 
         highest = 100 - self(start)[0]  # an infinite loss would end the search
         options = {"maxfun": evaluations, "ftol": 1e-7}
-        first = start if metric is None else 0 * start
+        first = start if metric is None else np.zeros(metric.shape[1])
         return place(optimize.minimize(loss, first, jac=True, method="L-BFGS-B", options=options).x)
 
 

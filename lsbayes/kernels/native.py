@@ -183,6 +183,13 @@ class Callback:
         self.check()
         return value, gradient
 
+    def values(self, points: Array) -> Array:
+        """Return the value alone at each of some points."""
+        nothing = np.empty(0)
+        values = [_evaluate(self.handle, x, nothing) for x in np.ascontiguousarray(points)]
+        self.check()
+        return np.array(values)
+
     def check(self) -> None:
         """Raise anything that went wrong in Python while compiled code was calling."""
         for callback in self._held:

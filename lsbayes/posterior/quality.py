@@ -9,7 +9,9 @@ from scipy import fft, special
 
 from lsbayes.checks import Array
 
+BAND_ENDS = 0.025, 0.975
 _TAIL = 0.05
+_END_WINDOW = 0.0125  # the share of draws on each side of an end, which give its density
 
 
 def array_stats() -> Any:
@@ -37,6 +39,17 @@ def mixing(draws: Array, tails: bool = False) -> pd.DataFrame:
     table = pd.DataFrame(columns)
     table[np.isnan(values).any(axis=(1, 2))] = np.nan
     return table
+
+
+def end_errors(draws: Array) -> Array:
+    """Return the Monte Carlo errors of the ends of 95% bands, in SDs, as (2, columns)."""
+    values = np.ascontiguousarray(np.moveaxis(draws, 2, 0))
+    nearby = np.add.outer([-_END_WINDOW, 0, _END_WINDOW], BAND_ENDS)
+    below, ends, above = np.quantile(values, nearby, axis=(1, 2))
+    slopes = (above - below) / (2 * _END_WINDOW) / values.std(axis=(1, 2))
+    with np.errstate(all="ignore"):  # a chain that never moved
+        worth = [_ess(_split(np.where(values <= end[:, None, None], 1.0, 0.0))) for end in ends]
+    return slopes * np.sqrt(np.prod(BAND_ENDS) / np.array(worth))
 
 
 def _split(chains: Array) -> Array:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from lsbayes.diagnostics import convergence, misfit, truncation
 from lsbayes.errors import InputError, Problem
-from lsbayes.inference import rivals
+from lsbayes.inference import patience, rivals
 from lsbayes.likelihoods import Truncated
 from lsbayes.posterior import watching
 from lsbayes.posterior.draws import Draws
@@ -44,7 +44,8 @@ class Assessed:
             problems.append(Problem(text, code=FALLBACK))
         diverging = self.idata["sample_stats"].variables["diverging"].values
         problems += convergence.problems(design, self.mixing, diverging)
-        return problems + rivals.problems(design, attrs) + convergence.crowded(self.draws)
+        problems += patience.problems(attrs) + rivals.problems(design, attrs)
+        return problems + convergence.crowded(self.draws)
 
     @cached_property
     def report(self) -> misfit.Report:

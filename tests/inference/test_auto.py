@@ -101,7 +101,7 @@ def test_halved_steps_keep_the_posterior_of_a_funnel():
         squares = scaled @ x[1:]
         return -(v**2 + squares) / 2 - 2 * v, np.r_[squares - v - 2, -scaled]
 
-    motion = Motion(Metric([slice(0, 3)], [np.eye(3)]), PythonCallback(funnel), step=0.7)
+    motion = Motion(Metric([np.arange(3)], [np.eye(3)]), PythonCallback(funnel), step=0.7)
     run = Chains(np.zeros((4, 3)), np.random.default_rng(1), 1, 1).run(motion, 4000)
     assert (run.statistics[..., hamiltonian.STEPS] > 10).mean() > 0.1
     ends = np.array([-2.0, -1, 0, 1])
@@ -158,6 +158,15 @@ def test_a_few_draws_are_not_made_more():
     assert few.idata["posterior"].attrs["thin"] == 1
 
 
+def test_it_gives_up_early_where_sigma_falls_to_nothing():
+    y = lsb.simulate(120, seed=1)
+    y[20:80] = 0
+    with pytest.warns((lsb.ConvergenceWarning, lsb.DataWarning)) as told:
+        found = auto(SMOOTH, y, draws=500)
+    assert any("gave up early" in str(warning.message) for warning in told)
+    assert not found.converged and found.idata["posterior"].attrs["thin"] == 1
+
+
 WITHOUT = {
     "a short record": (SMOOTH, drifting()[:100]),
     "very heavy tails": (
@@ -183,7 +192,7 @@ def test_chains_at_rival_peaks_are_seen_to_disagree():
 
 @pytest.mark.parametrize("sampler", ["auto", "nutpie"])
 def test_chains_that_fall_short_run_on_and_are_thinned(sampler, monkeypatch):
-    model, y = Model(d=Constant()), lsb.datasets.nile()
+    model, y = Model(ar=[Constant()]), drifting()  # a short record's draws are thinned anyway
     options = {"draws": 500, "seed": 1, "check": False, "progressbar": False, "sampler": sampler}
     with warnings.catch_warnings(action="ignore", category=lsb.ConvergenceWarning):
         monkeypatch.setattr(patience, "FEWEST", 2001)

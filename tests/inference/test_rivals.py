@@ -60,6 +60,8 @@ def test_a_peak_that_lies_far_from_the_data_is_found(reference_data):
     fit = Model(d=lsb.Smooth(), sigma=lsb.Smooth()).fit(y, 200, sampler="auto", **QUIET)
     means = fit.idata["posterior"]["mean_level"]
     assert (means < 0).mean() > 0.5 and (means > 20).mean() > 0.02
+    # The main peak is near -7 ± 4, and no wall may cut off its upper tail.
+    assert ((means > -3) & (means < 3)).mean() > 0.04
 
 
 def test_peaks_along_d_are_sought_beside_jumps():

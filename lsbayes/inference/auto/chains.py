@@ -8,7 +8,7 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.inference.metric import Metric
 from lsbayes.kernels.auto import hamiltonian
-from lsbayes.kernels.auto.hamiltonian import FIRST_STEP, NONE, Dynamics
+from lsbayes.kernels.auto.hamiltonian import FIRST_STEP, MOST_STEPS, NONE, Dynamics
 from lsbayes.kernels.native import Callback
 from lsbayes.threads import in_threads
 
@@ -23,6 +23,7 @@ class Motion(NamedTuple):
     density: Callback
     screen: Callback | None = None
     step: float = FIRST_STEP
+    most_steps: int = MOST_STEPS
     moves: int = 1
 
 
@@ -71,7 +72,8 @@ class Chains:
 
     def _advance(self, motion: Motion, draws: int, target: float) -> Run:
         screen, shape = motion.screen.handle if motion.screen else NONE, (draws, motion.moves)
-        dynamics = tuple(Dynamics(*motion.metric.runs, motion.density.handle, screen, motion.step))
+        densities = motion.density.handle, screen
+        dynamics = tuple(Dynamics(*motion.metric.runs, *densities, motion.step, motion.most_steps))
 
         def chain(at: int) -> tuple[Array, Array, Array]:
             start, rng = self.points[at], self._rngs[at]

@@ -7,6 +7,7 @@ draws of the real posterior, and its chains are watched.
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +32,16 @@ _LEAST_PASSED = 0.5  # the share of its moves that pass the screen
 _LONGEST_STAY = 40  # draws at one point
 
 
-def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[tuple[Callback, int]]:
-    """Yield those that are close at some real draws, the cheapest first, with the moves to make."""
+class Choice(NamedTuple):
+    """A stand-in, and how to use it."""
+
+    density: Callback
+    moves: int  # on it, for each look at the real posterior
+    saving: int  # about how many times as cheap that makes a step
+
+
+def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choice]:
+    """Yield those that are close at some real draws, the cheapest first."""
     design, points = target.design, np.unique(np.concatenate(draws), axis=0)
     if len(design.sites) > 1 or design.shared.likelihood.approximate:
         return
@@ -40,7 +49,7 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[tuple
         return
     parts = in_threads(partial(Probes.of, target), np.array_split(points, 4), cores)
     real = Probes(*map(np.concatenate, zip(*parts, strict=True)))
-    for make, moves in ((_grouped, 2), (_filled, 1)):
+    for make, moves, saving in ((_grouped, 2, 5), (_filled, 1, 1)):
         try:
             stand_in = make(target, real)
         except (ArithmeticError, LookupError, ValueError):  # the real posterior can do without
@@ -48,7 +57,7 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[tuple
         if stand_in is not None:
             misses = real.values - [stand_in(x)[0] for x in points]
             if misses.std() < _WIDEST_MISS and misses.max() < np.median(misses) + _LARGEST_MISS:
-                yield stand_in, moves
+                yield Choice(stand_in, moves, saving)
 
 
 def _grouped(target: Target, real: Probes) -> Callback | None:

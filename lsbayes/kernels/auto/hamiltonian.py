@@ -24,7 +24,7 @@ from lsbayes.kernels.simd import inline, kernel
 LOG_DENSITY, STEP_SIZE, STEPS, DIVERGING, ACCEPTED, MOVED, STATISTICS = range(7)
 FIRST_STEP = 0.3
 NONE = 0, 0  # in place of a handle
-_MOST_STEPS = 48  # of one path, before any are halved
+MOST_STEPS = 48  # of one path, before any are halved
 _LONGEST_STEP = 1.2
 # The range of a path's length. A unit Gaussian forgets its start after π/2, and a tail much later.
 _SHORTEST = 1.0
@@ -42,6 +42,7 @@ class Dynamics(NamedTuple):
     density: Handle
     screen: Handle  # the real density, if the other is only a stand-in
     step: float
+    most_steps: int
 
 
 @inline
@@ -82,7 +83,7 @@ def run(
         for move in range(moves):
             _copy(noise[draw, move], here[_MOMENTUM])
             length = _SHORTEST + (_LONGEST - _SHORTEST) * shares[draw, move, 0]
-            count = int(min(length / step + 1, _MOST_STEPS))
+            count = int(min(length / step + 1, dynamics.most_steps))
             stride = min(step, length / count)
             value = _move(dynamics, stride, count, shares[draw, move, 1], value, states, row)
         row[ACCEPTED] /= moves
