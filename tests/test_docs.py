@@ -15,7 +15,7 @@ from lsbayes.workflow import parallel
 from tests import manual
 
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in manual.PAGES.items()}
-QUICK = {"README.md", "tutorial.md", "input.md"}
+QUICK = {"README.md", "input.md"}
 CAPS = {"draws": 100, "tune": 100, "chains": 2, "cores": 1}
 
 

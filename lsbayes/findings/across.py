@@ -151,9 +151,13 @@ def _spread(name: Hashable, rows: pd.DataFrame, prob: float, what: str) -> str:
     side, others = "above" if usual > 0 else "below", [*map(repr, rows.index[signs != usual])]
     if not others:
         return f"{text} Every interval lies {side} zero."
+    unsound = (rows["failed"] != "")[signs != usual].all()
+    excuse = (
+        (", which fails a check" if len(others) == 1 else ", which fail checks") if unsound else ""
+    )
     return (
         f"{text} The interval lies {side} zero under {len(rows) - len(others)} of them, but not "
-        f"under {listed(others, 'or')}."
+        f"under {listed(others, 'or')}{excuse}."
     )
 
 

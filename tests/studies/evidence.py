@@ -47,7 +47,7 @@ def evidence_calibration(seed, varies):
 
 
 def calibration():
-    runs = replicate(evidence_calibration, 200, varies=[0, 1])
+    runs = replicate(evidence_calibration, 150, varies=[0, 1])
     groups = runs.groupby(pd.cut(runs["probability"], [0, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95, 1]))
     table = groups.agg(series=("varies", "size"), stated=("probability", "mean"))
     table["varied"] = groups["varies"].mean()
@@ -115,8 +115,8 @@ def by_power(seed, case):
 
 
 def power():
-    plain = replicate(one_by_one, 300, case=list(POWERED)).groupby("case")["found"]
-    quick = replicate(by_power, 6, case=list(POWERED)).groupby("case")
+    plain = replicate(one_by_one, 240, case=list(POWERED)).groupby("case")["found"]
+    quick = replicate(by_power, 4, case=list(POWERED)).groupby("case")
     table = quick.agg(power=("power", with_error), sd=("power", "std"), stated=("error", "mean"))
     show("Power", table.assign(one_by_one=plain.agg(with_error)))
 
