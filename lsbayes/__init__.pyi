@@ -31,6 +31,7 @@ from .likelihoods import simulate as simulate
 from .loading import load as load
 from .model import Model as Model
 from .panel import Panel as Panel
+from .plots.maps import plot_grid as plot_grid
 from .posterior.prediction import Prediction as Prediction
 from .pymc.distribution import LocallyStationary as LocallyStationary
 from .results.average import Average as Average
@@ -46,6 +47,7 @@ from .workflow.backtest import backtest as backtest
 from .workflow.batch import fit_many as fit_many
 from .workflow.comparison import compare as compare
 from .workflow.cross_validation import cross_validate as cross_validate
+from .workflow.grid.fitting import fit_grid as fit_grid
 from .workflow.study import sensitivity_study as sensitivity_study
 from .workflow.suggestion.search import suggest as suggest
 

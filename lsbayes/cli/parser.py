@@ -112,6 +112,12 @@ def parser() -> argparse.ArgumentParser:
     _reading_options(batch)
     _model_options(batch)
     _sampler_options(batch, many=True)
+
+    grid = command("grid", "map the trend and the memory of every cell of a netCDF cube")
+    grid.add_argument("file", metavar="FILE", help="netCDF, with any dimensions beside time")
+    _grid_options(grid)
+    _model_options(grid, usual=("constant", "constant", '"Polynomial(1)"'))
+    _sampler_options(grid, sampler="auto", many=True, lengths=(500, 2))
     return top
 
 
@@ -133,7 +139,12 @@ def _reading_options(command: Any) -> None:
         group.add_argument(flag, action=action, type=kind, metavar=metavar, help=what)
 
 
-def _model_options(command: Any, *, covariates: bool = False) -> Any:
+def _model_options(
+    command: Any,
+    *,
+    covariates: bool = False,
+    usual: tuple[str, ...] = ("smooth", "smooth", "constant"),
+) -> Any:
     group = command.add_argument_group("model", _CURVES)
     group.add_argument(
         "--auto",
@@ -141,9 +152,9 @@ def _model_options(command: Any, *, covariates: bool = False) -> Any:
         default=None,
         help="choose the model from the data, and say why",
     )
-    _add(group, "--d", str, "CURVE", None, "the memory; 0 for none (default: smooth)")
-    _add(group, "--sigma", str, "CURVE", None, "the scale of the shocks (default: smooth)")
-    _add(group, "--mean", str, "CURVE", None, "the mean (default: constant)")
+    _add(group, "--d", str, "CURVE", None, f"the memory; 0 for none (default: {usual[0]})")
+    _add(group, "--sigma", str, "CURVE", None, f"the scale of the shocks (default: {usual[1]})")
+    _add(group, "--mean", str, "CURVE", None, f"the mean (default: {usual[2]})")
     if covariates:
         what = "a column of the file on which to regress the mean; may be repeated"
         group.add_argument("--covariate", action="append", metavar="NAME", help=what)
@@ -157,6 +168,17 @@ def _model_options(command: Any, *, covariates: bool = False) -> Any:
     _add(group, "--likelihood", str, "NAME", None, 'kalman (default), whittle or "Truncated(80)"')
     _add(group, "--transform", str, "HOW", None, "log, or the lambda of a Box-Cox transform")
     return group
+
+
+def _grid_options(command: Any) -> None:
+    group = command.add_argument_group("the cube")
+    _add(group, "--variable", str, "NAME", None, "the variable, if several run along time")
+    _add(group, "--time", str, "NAME", None, "the variable of times, if that is in doubt")
+    _add(
+        group, "--mask", str, "NAME", None, "a variable that is 0 or missing at cells to leave out"
+    )
+    _add(group, "--fdr", float, "P", 0.1, "the false discovery rate of the marks")
+    group.add_argument("--fits", action="store_true", help="also save each cell's fit")
 
 
 def _panel_options(command: Any) -> None:
@@ -200,14 +222,19 @@ def _forecast_options(command: Any) -> Any:
 
 
 def _sampler_options(
-    command: Any, *, seed: int | None = None, sampler: str = "nutpie", many: bool = False
+    command: Any,
+    *,
+    seed: int | None = None,
+    sampler: str = "nutpie",
+    many: bool = False,
+    lengths: tuple[int, ...] = (1000, 4),
 ) -> None:
     group = command.add_argument_group("sampler")
     what = f"auto, which is fastest; or NUTS by nutpie or pymc (default: {sampler})"
     group.add_argument("--sampler", action=_Sampler, metavar="NAME", default=sampler, help=what)
-    _add(group, "--draws", int, "N", 1000, "the draws that each chain keeps")
+    _add(group, "--draws", int, "N", lengths[0], "the draws that each chain keeps")
     _add(group, "--tune", int, "N", 500, "the draws that each chain first spends on tuning")
-    _add(group, "--chains", int, "N", 4, "the number of chains")
+    _add(group, "--chains", int, "N", lengths[1], "the number of chains")
     _add(group, "--target-accept", float, "P", 0.9, "nearer to 1 cures divergences")
     _add(group, "--seed", int, "N", seed, "on one machine, it fixes the results")
     if not many:

@@ -2,7 +2,7 @@
 
 import ast
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -34,23 +34,26 @@ _KINDS["t"] = laws.StudentT
 _WORDS = {"log": "log", "true": True, "false": False, "none": None}
 PARTS = ("d", "sigma", "mean", "ar", "ma", "likelihood", "transform", "shocks", "noise")
 DEPTH = "depth"
+_USUAL = {"d": curves.Smooth(), "sigma": curves.Smooth()}
 
 
-def model_of(options: Namespace, depth: pd.Series | None = None) -> Model:
-    """Return the model that a command's options describe, given any sample depth."""
+def model_of(
+    options: Namespace, depth: pd.Series | None = None, usual: Mapping[str, Any] = _USUAL
+) -> Model:
+    """Return the model that a command's options make of the `usual` one, given any sample depth."""
     if options.auto:
         raise InputError(
-            "--auto chooses a model for one series, so batch and --panel cannot take it. Run it on "
-            "a typical series, and pass the options that it prints."
+            "--auto chooses a model for one series, so grid, batch and --panel cannot take it. "
+            "Run it on a typical series, and pass the options that it prints."
         )
-    parts: dict[str, Any] = {"d": curves.Smooth(), "sigma": curves.Smooth()}
+    parts = dict(usual)
     for name in PARTS:
         if isinstance(given := getattr(options, name), list):
             parts[name] = [lag for text in given for lag in _part(name, text)]
         elif name == "noise" and given == DEPTH:
             if depth is None:
                 raise InputError(
-                    "--noise depth suits one series at a time, so batch and --panel cannot take it."
+                    "--noise depth suits one series, so grid, batch and --panel cannot take it."
                 )
             # The error of a mean of n trees falls as the root of n.
             error = depth.fillna(1).clip(lower=1).rename("1/√depth") ** -0.5

@@ -84,15 +84,15 @@ def _answer(finding: Finding, fit: Any, prob: float) -> Any:
         return fit
     try:
         with interruptible(), held():
-            return _as_rows(finding(fit), prob)
+            return as_rows(finding(fit), prob)
     except Exception as error:  # it is the user's own function
         return error
 
 
-def _as_rows(answer: Any, prob: float) -> pd.DataFrame:
+def as_rows(answer: Any, prob: float) -> pd.DataFrame:
     """Bring any kind of answer to rows of numbers."""
     if isinstance(answer, Mapping):
-        parts = [_as_rows(part, prob) for part in answer.values()]
+        parts = [as_rows(part, prob) for part in answer.values()]
         names = [
             str(key) if len(part) == 1 else f"{key}: {row}"
             for key, part in zip(answer, parts, strict=True)
@@ -100,7 +100,7 @@ def _as_rows(answer: Any, prob: float) -> pd.DataFrame:
         ]
         return pd.concat(parts).set_axis(names)
     if isinstance(answer, list | tuple) and answer:
-        return pd.concat([_as_rows(part, prob) for part in answer])
+        return pd.concat([as_rows(part, prob) for part in answer])
     answer = answer.table if isinstance(answer, Prediction) else answer
     if isinstance(answer, xr.DataArray) and {*answer.dims} == {"chain", "draw"}:
         draws = answer.values.reshape(-1, 1).astype(float)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from lsbayes import plots
 from lsbayes.checks import Array, whole
@@ -59,7 +60,7 @@ def trend(subject: Subject, name: str, start: Any, end: Any, degree: int) -> Tre
     if degree == 2:
         sentences.append(_of_acceleration(subject, name, acceleration, pace))
     if name == "mean" and not subject.shared:
-        naive = _naive_errors(subject, stretch, time)
+        naive = _least_squares(subject, stretch, time).errors
         table.loc[table.index[0], ["sd_white", "sd_ar1"]] = naive
         sentences += [] if allowing else _of_overstatement(slope.std() / naive)
     if name == "mean":
@@ -166,16 +167,30 @@ def _adjusted(subject: Subject) -> Array:
     return some.transform.apply(record) - record.sampling.averaged(rhythms.mean(axis=0))
 
 
-def _naive_errors(subject: Subject, stretch: Stretch, time: Array) -> Array:
-    """Return the standard errors of a least-squares line under white errors, and AR(1) errors."""
+class _LeastSquares(NamedTuple):
+    """A line's slope, its standard errors under white and AR(1) errors, and the count of values."""
+
+    slope: float
+    errors: Array
+    size: int
+
+
+def _least_squares(subject: Subject, stretch: Stretch, time: Array) -> _LeastSquares:
     y = _adjusted(subject)[stretch[0] : stretch[1] + 1]
     if (seen := ~np.isnan(y)).sum() < 3:
-        return np.full(2, np.nan)
+        return _LeastSquares(np.nan, np.full(2, np.nan), 0)
     y, time = y[seen] - y[seen].mean(), time[seen] - time[seen].mean()
-    errors = y - time * np.sum(time * y) / np.sum(time**2)
+    errors = y - time * (slope := np.sum(time * y) / np.sum(time**2))
     white = np.sqrt(np.sum(errors**2) / (len(y) - 2) / np.sum(time**2))
     rho = np.sum(errors[1:] * errors[:-1]) / np.sum(errors**2)
-    return np.array([white, white * np.sqrt((1 + rho) / (1 - rho))])
+    return _LeastSquares(slope, np.array([white, white * np.sqrt((1 + rho) / (1 - rho))]), len(y))
+
+
+def white_p_value(subject: Subject) -> float:
+    """Return the two-sided p value that least squares would give the trend, under white errors."""
+    first, last = subject.observed
+    slope, (white, _), count = _least_squares(subject, (first, last), np.arange(first, last + 1.0))
+    return float(2 * special.stdtr(count - 2, -abs(slope) / white))
 
 
 def _of_overstatement(ratios: Array) -> list[str]:

@@ -105,19 +105,24 @@ def _with_states(idata: xr.DataTree, states: Mapping[str, xr.Dataset]) -> dict[s
 
 
 def _sealed(groups: Mapping[str, xr.Dataset]) -> bytes:
-    # In memory, since HDF5 copes badly with a full disk and with the locks of a shared one. h5py
-    # has its own lock, and xarray would ask a live Dask cluster for another.
-    buffer = BytesIO()
     try:
-        with closing(H5NetCDFStore.open(buffer, "w", lock=False)) as root:
-            for path, group in groups.items():
-                group.dump_to_store(root if path == "/" else root.get_child_store(path))
+        content = written(groups)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise InputError(
             f"Something that was added to fit.idata cannot be written as netCDF: {error}"
         ) from error
-    content = buffer.getbuffer()
     return b"".join([content, _SEAL, hashlib.sha256(content).hexdigest().encode()])
+
+
+def written(groups: Mapping[str, xr.Dataset]) -> bytes:
+    """Return a netCDF file of some groups, by their paths."""
+    # In memory, since HDF5 copes badly with a full disk and with the locks of a shared one. h5py
+    # has its own lock, and xarray would ask a live Dask cluster for another.
+    buffer = BytesIO()
+    with closing(H5NetCDFStore.open(buffer, "w", lock=False)) as root:
+        for path, group in groups.items():
+            group.dump_to_store(root if path == "/" else root.get_child_store(path))
+    return buffer.getvalue()
 
 
 def _state(saved: Saved, model: Spec, settled: Settled, record: Record) -> xr.Dataset:

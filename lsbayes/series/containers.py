@@ -206,7 +206,8 @@ def _from_data_array(data: Any) -> Unpacked:
         others = [dim for dim in others if dim in data.dims]
     if len(others) > 1:
         raise InputError(
-            f"The array varies along {others} as well as time. Select a point, or take a mean."
+            f"The array varies along {others} as well as time. Select a point, or take a mean. To "
+            "map every cell, use fit_grid."
         )
     values, index = data.transpose(time, ...).to_numpy(), _labels(data, time)
     if not others:

@@ -24,6 +24,7 @@ from lsbayes.text import Text
 
 _HDF5 = b"\x89HDF"
 _PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
+DAMAGED = "The file is damaged or cut short, or is HDF5 but not netCDF."
 SAVED_FIT = "lsbayes_format"  # an attribute of every saved fit
 
 
@@ -35,7 +36,7 @@ def recognise(content: bytes) -> bool:
 def read(content: bytes, options: Options) -> Source:
     """Return the variables that run along the time, one series for each station."""
     data = _load(content)
-    time = _time(data, options)
+    time = time_variable(data, options)
     along = data[time].dims[0]
     check_rows(data.sizes[along])
     bounds = {
@@ -52,7 +53,7 @@ def read(content: bytes, options: Options) -> Source:
     if not variables:
         raise InputError(f"No variable of numbers runs along {along!r}.")
     check_columns(sum(v.size // data.sizes[along] for v in variables.values() if v.ndim < 3))
-    index = pd.RangeIndex(data.sizes[along]) if options.time == ["none"] else _index(data, time)
+    index = pd.RangeIndex(data.sizes[along]) if options.time == ["none"] else time_index(data, time)
     series: dict[str, Samples] = {}
     for name, variable in variables.items():
         others = [dim for dim in variable.dims if dim != along]
@@ -77,14 +78,8 @@ def _load(content: bytes) -> Any:
     """Open a file with nothing decoded: xarray would warn of much that is harmless here."""
     import xarray as xr  # slow to import, and most files are text
 
-    if content.startswith(b"CDF\x05"):
-        raise InputError("The file is CDF-5, a rare kind of netCDF. Save it as netCDF-4.")
-    how: dict[str, Any] = {"engine": "scipy"}
-    if content.startswith(_HDF5):
-        how = {"engine": "h5netcdf", "phony_dims": "sort"}
+    how = engine(content, io.BytesIO(content))
     try:
-        if content.startswith(_HDF5):
-            _check_hdf5(content)
         with xr.open_dataset(
             io.BytesIO(content), decode_cf=False, create_default_indexes=False, **how
         ) as data:
@@ -96,14 +91,29 @@ def _load(content: bytes) -> Any:
     except InputError:
         raise
     except Exception as error:  # from HDF5, scipy or xarray
-        raise InputError("The file is damaged or cut short, or is HDF5 but not netCDF.") from error
+        raise InputError(DAMAGED) from error
 
 
-def _check_hdf5(content: bytes) -> None:
+def engine(start: bytes, file: Any) -> dict[str, Any]:
+    """Return the options by which xarray can open a file that has this start."""
+    if start.startswith(b"CDF\x05"):
+        raise InputError("The file is CDF-5, a rare kind of netCDF. Save it as netCDF-4.")
+    if not start.startswith(_HDF5):
+        return {"engine": "scipy"}
+    try:
+        _check_hdf5(file)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(DAMAGED) from error
+    return {"engine": "h5netcdf", "phony_dims": "sort"}
+
+
+def _check_hdf5(source: Any) -> None:
     """Look before h5netcdf does, which cannot clean up after a damaged start."""
     import h5py
 
-    with h5py.File(io.BytesIO(content), "r") as file:
+    with h5py.File(source, "r") as file:
         if SAVED_FIT in list(file.attrs):
             raise InputError(
                 "The file is a saved fit, not a series. Open it with "
@@ -116,7 +126,7 @@ def _check_hdf5(content: bytes) -> None:
                 raise InputError(f"The values of {name!r:.40} are kept in another file.")
 
 
-def _time(data: Any, options: Options) -> Hashable:
+def time_variable(data: Any, options: Options) -> Hashable:
     """Return the variable, or else the dimension, that gives the time."""
     lines = [name for name, variable in data.variables.items() if variable.ndim == 1]
     lines += [dim for dim in data.dims if dim not in data.variables]
@@ -146,7 +156,8 @@ def _time(data: Any, options: Options) -> Hashable:
     raise InputError("The file has no variable with more than one time.")
 
 
-def _index(data: Any, name: Hashable) -> pd.Index:
+def time_index(data: Any, name: Hashable) -> pd.Index:
+    """Decode it, by its calendar and any bounds."""
     time = data[name]
     if time.dtype.kind not in "iuf":
         raise InputError(f"The times in {time.name!r} are not numbers.")
@@ -196,7 +207,8 @@ def _labels(data: Any, dim: Hashable) -> list[str]:
 def _a_field(name: str, dims: list[str]) -> InputError:
     return InputError(
         f"{name!r} varies along {listing(dims)} as well as time. Select a point or take a mean "
-        "with xarray, and pass the result to the model or save it."
+        "with xarray, and pass the result to the model or save it. To map every cell, use "
+        + Text("fit_grid.", "lsbayes grid.")
     )
 
 

@@ -1,0 +1,1 @@
+"""One model fitted to every cell of a cube, with maps of what was found."""
