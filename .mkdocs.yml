@@ -25,6 +25,7 @@ nav:
       - choosing.md
       - real-records.md
       - panels.md
+      - grids.md
       - droughts.md
       - forecasting.md
   - Reference:

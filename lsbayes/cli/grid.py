@@ -17,7 +17,7 @@ from lsbayes.errors import InputError
 from lsbayes.io.cube import open_cube
 from lsbayes.plots.maps import plot_grid
 from lsbayes.text import Text
-from lsbayes.wording import amount, share
+from lsbayes.wording import amount, listed, share
 from lsbayes.workflow.grid import ledger
 from lsbayes.workflow.grid.cells import FAILED, FITTED, MASKED, TREND
 from lsbayes.workflow.grid.fitting import FILE, fit_grid
@@ -80,12 +80,14 @@ def _findings(maps: xr.Dataset) -> Iterator[str]:
         up, down = (int((marked & (side * values > 0)).sum()) for side in (1, -1))
         units = "" if values.attrs["units"] == "1" else values.attrs["units"]
         low, median, high = (float(f"{q:.3g}") for q in values.quantile([0, 0.5, 1]).values)
+        sides = [f"{side} zero in {n:,}" for side, n in (("above", up), ("below", down)) if n]
+        unclear = fitted - up - down
         text = (
-            f"The {values.attrs['long_name']} is above zero in {up:,} of the {fitted:,} cells and "
-            f"below it in {down:,}, at a false discovery rate of {rate}. In {fitted - up - down:,} "
-            f"the record cannot tell. Its median is {amount(median, units)}, and it runs from "
-            f"{amount(low)} to {amount(high)}."
+            f"The {values.attrs['long_name']} runs from {amount(low)} to {amount(high, units)}, "
+            f"with a median of {amount(median)}. At a false discovery rate of {rate}, it is "
+            f"{listed(sides) or 'clear of zero in none'} of the {fitted:,} cells."
         )
+        text += f" In the other {unclear:,} the record cannot tell." if sides and unclear else ""
         if name == TREND:
             white = int(maps[f"{TREND}_white{MARKED}"].sum())
             text += (

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 
 from lsbayes.checks import one_of
 from lsbayes.errors import InputError
-from lsbayes.plots.style import BLUE, GREY, legend, panels, plain
+from lsbayes.plots.style import BLUE, GREY, ORANGE, legend, panels, plain
 
 _MOST_PANELS = 6
 _MOST_DOTS = 70  # along an axis
@@ -20,6 +21,8 @@ _SHOWN = 0.99  # of the cells, within the colours' range
 _UNSIGNED = "mean", "sigma", "noise"
 _AXES = {"X": ("lon", "degrees_east"), "Y": ("lat", "degrees_north")}
 _NOT_FITTED = "#d9d9d9"
+_DOT: dict[str, Any] = {"ls": "", "marker": "o", "ms": 2.6, "mfc": "black", "mec": "white", "mew": 0.4}
+_NO_YES = ListedColormap([ORANGE, "#cfe3f0"])
 
 
 def plot_grid(grid: xr.Dataset, name: str = "trend", ax: Any = None) -> Any:
@@ -67,7 +70,7 @@ def plot_grid(grid: xr.Dataset, name: str = "trend", ax: Any = None) -> Any:
     if f"{name}_marked" in grid:
         rate = f"{100 * grid.attrs['false_discovery_rate']:g}%"
         axes[0].plot(
-            [], [], "k.", ms=3, label=f"the sign holds, at a false discovery rate of {rate}"
+            [], [], **_DOT, label=f"the sign holds, at a false discovery rate of {rate}"
         )
         legend(axes[0])
     return axes[0] if len(axes) == 1 else np.array(axes)
@@ -92,7 +95,7 @@ def _colours(values: xr.DataArray, name: str) -> dict[str, Any]:
     if stem in _UNSIGNED or (values.attrs.get("units") == "1" and "_p_" in name):
         return {"cmap": "viridis", "vmin": finite.min(), "vmax": finite.max()}
     if np.isin(finite, (0, 1)).all():
-        return {"cmap": "cividis", "vmin": 0, "vmax": 1}
+        return {"cmap": _NO_YES, "vmin": -0.5, "vmax": 1.5}
     reach = np.quantile(np.abs(finite), _SHOWN) or 1.0
     return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
 
@@ -113,7 +116,7 @@ def _draw_map(
     if values.ndim == 1:  # stations
         ax.scatter(x, y, s=40, color=_NOT_FITTED)
         drawn: Any = ax.scatter(x, y, s=40, c=values, edgecolors=GREY, linewidths=0.4, **colours)
-        ax.plot(x[marked], y[marked], "k.", ms=3)
+        ax.plot(x[marked], y[marked], **_DOT)
     else:
         east, north = (_positions(one, values) for one in (x, y))
         if x.ndim == 1 and y.ndim == 1:  # which may come in any order
@@ -125,14 +128,16 @@ def _draw_map(
         drawn = ax.pcolormesh(*corners, values.values, **colours)
         every = tuple(slice(None, None, math.ceil(size / _MOST_DOTS)) for size in values.shape)
         dots = marked.values[every]
-        ax.plot(east.values[every][dots], north.values[every][dots], "k.", ms=2)
+        ax.plot(east.values[every][dots], north.values[every][dots], **_DOT)
     for coord, axis in ((x, ax.xaxis), (y, ax.yaxis)):
         axis.set_label_text(_label(coord))
         if coord.dtype.kind not in "iuf":
             axis.set_ticks(range(coord.size), [plain(label) for label in coord.values])
     if y.attrs.get("units") == _AXES["Y"][1] or str(y.name).lower().startswith("lat"):
         ax.set_aspect(1 / max(math.cos(math.radians(float(y.mean()))), 0.3))
-    ax.figure.colorbar(drawn, ax=ax, label=_label(values), shrink=0.85)
+    bar = ax.figure.colorbar(drawn, ax=ax, label=_label(values), shrink=0.85)
+    if colours["cmap"] is _NO_YES:
+        bar.set_ticks([0, 1], labels=["no", "yes"])
 
 
 def _as_numbers(coord: xr.DataArray) -> Any:
@@ -162,7 +167,7 @@ def _draw_intervals(
     if f"{name}_lower" in grid:
         ax.vlines(places, grid[f"{name}_lower"], grid[f"{name}_upper"], color=BLUE, alpha=0.5)
     ax.plot(places, values, "o", color=BLUE, mfc="white", ms=5)
-    ax.plot(places[marked.values], values[marked], "k.", ms=3)
+    ax.plot(places[marked.values], values[marked], **_DOT)
     if name not in _UNSIGNED:
         ax.axhline(0, color=GREY, ls="--", lw=1)
     if x.dtype.kind not in "iuf":

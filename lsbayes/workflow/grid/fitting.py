@@ -1,6 +1,7 @@
 """`fit_grid`."""
 
 import hashlib
+import math
 import sys
 import time
 from collections.abc import Hashable, Iterable, Mapping
@@ -220,7 +221,7 @@ class _Run:
         line += f", of which {self._reused:,} were done before" if self._reused else ""
         if self._reused < self._done < self._total:
             pace = (time.monotonic() - self._start) / (self._done - self._reused)
-            line += f"; about {pace * (self._total - self._done) / 60:,.0f} min to go"
+            line += f"; about {math.ceil(pace * (self._total - self._done) / 60):,} min to go"
         print(f"\r{line:<78}", end="", file=sys.stderr, flush=True)
 
 
