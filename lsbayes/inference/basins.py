@@ -14,6 +14,7 @@ import numpy as np
 from scipy import stats
 
 from lsbayes.checks import Array
+from lsbayes.inference.auto import sampling
 from lsbayes.inference.peaks import LEVEL, Peak, along, places
 from lsbayes.inference.sample import Sample, Sampler, Settings, new_seed
 from lsbayes.inference.target import Target
@@ -29,9 +30,12 @@ _LOST = 0.005  # of all draws, which that difference must also pass
 
 
 def surveyed(
-    sampler: Sampler, target: Target, peaks: list[Peak], settings: Settings, seed: int
+    target: Target, peaks: list[Peak], settings: Settings, seed: int
 ) -> list[tuple[Peak, Array]]:
-    """Return the peaks that stand apart from those before them, each with a short run's points."""
+    """Return the peaks that stand apart from those before them, each with a short run's points.
+
+    The runs are those of the fast sampler, whose tuning is the shortest.
+    """
     draws = max(_FEWEST_DRAWS, _DRAWS_PER_PARAMETER * target.size)
     short = settings.aside(draws=draws, chains=_SHORT_CHAINS, tune=_SHORT_TUNE, progressbar=False)
     apart: list[tuple[Peak, Array]] = []
@@ -41,14 +45,16 @@ def surveyed(
         below = [p.place + _CLEAR * p.spread for p, _ in apart if p.place < peak.place]
         above = [p.place - _CLEAR * p.spread for p, _ in apart if p.place > peak.place]
         peak = peak._replace(low=max(below, default=-math.inf), high=min(above, default=math.inf))
-        run = sample_within(sampler, target, peak, short, new_seed([seed, 3, len(apart)]))
+        run = sample_within(sampling.sample, target, peak, short, new_seed([seed, 3, len(apart)]))
         assert run.points is not None
-        # The tighter chain, and its quartiles, are little swayed by a visit to another peak.
+        # The chain that stays nearer, and its quartiles, are little swayed by a visit elsewhere.
         levels = places(target.design, run.vectors)
-        chain = (spreads := stats.iqr(levels, axis=1, scale="normal")).argmin()
+        chain = np.abs(levels - peak.place).mean(axis=1).argmin()
         middle = chain, np.argsort(levels[chain])[draws // 2]
-        peak = peak._replace(x=run.points[middle], place=levels[middle], spread=spreads[chain])
-        apart.append((peak, run.points.reshape(-1, target.size)))
+        spread = stats.iqr(levels[chain], scale="normal")
+        peak = peak._replace(x=run.points[middle], place=levels[middle], spread=spread)
+        # In time order, so that each half of them has some of any chain that strayed.
+        apart.append((peak, run.points.swapaxes(0, 1).reshape(-1, target.size)))
     return apart
 
 

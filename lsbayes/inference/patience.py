@@ -7,6 +7,7 @@ from typing import Any
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.errors import ConvergenceWarning, Problem
+from lsbayes.inference.ends import Ends
 from lsbayes.posterior import watching
 from lsbayes.posterior.draws import Draws
 from lsbayes.text import option
@@ -19,6 +20,7 @@ _SHARP = 0.075  # SDs: the error that is allowed in the end of a band
 _USUAL_DRAWS = 4000  # for which that holds
 _VAGUE = 0.15  # such an error, of which the user is told
 _HOPELESS = 1.3  # an R-hat that more draws will not mend
+_OUT_OF_REACH = 0.5  # of the ESS that is needed, at the longest run
 _SAFE_ESS = 800  # at which R-hat seldom passes its limit by chance
 _LEAST_GROWTH = 1.5
 _MOST_GROWTH = 2.5
@@ -38,6 +40,10 @@ def wanted(design: Design, kept: Array, made: int, most: int, usual_worth: float
     growth = usual_worth * count / table["ess_tail"].median()
     if r_hat > watching.MAX_R_HAT or ess < watching.MIN_ESS:
         growth = max(growth, _SAFE_ESS / ess, _LEAST_GROWTH)
+    # A first run may owe a low ESS to one excursion. A longer one that has it will not recover.
+    at_best = ess * most * kept.shape[1] / made
+    if made > kept.shape[1] and at_best < _OUT_OF_REACH * watching.MIN_ESS:
+        return made
     if growth <= 1 or not r_hat < _HOPELESS:
         return made
     return min(
@@ -54,6 +60,11 @@ def for_bands(error: float, kept: int, made: int, most: int) -> int:
     if not growth > 1 or most < _WORTHWHILE * made:
         return made
     return min(math.ceil(made * max(growth, _WORTHWHILE)), most)
+
+
+def vagueness(ends: Ends) -> dict[str, Any]:
+    """Return the attributes that tell which band is the least sharp, and its error."""
+    return dict(zip((BAND_ERROR, VAGUEST_BAND), ends.worst(), strict=True))
 
 
 def problems(attrs: Mapping[Any, Any]) -> list[Problem]:

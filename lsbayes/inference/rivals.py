@@ -7,20 +7,22 @@ of the draws.
 import json
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.errors import ConvergenceWarning, Problem
-from lsbayes.inference import basins
+from lsbayes.inference import basins, patience
 from lsbayes.inference.ends import Ends, stratified
-from lsbayes.inference.patience import BAND_ERROR
+from lsbayes.inference.metric import metric_of
 from lsbayes.inference.peaks import Peak, along, guesses, places, search, towards
 from lsbayes.inference.sample import Sample, Sampler, Settings, thinning
 from lsbayes.inference.target import Target
+from lsbayes.kernels.algebra import least_squares, product, triangular_factor
 from lsbayes.threads import in_threads
 
 # Nats below the main peak: a share of 1%, and the error of Laplace's method. Along the mean that
@@ -30,6 +32,10 @@ _SLIGHT = 0.001  # of the posterior, by a short run, which may be out by a facto
 _FEWEST_DRAWS = 20  # times the root of the number of parameters, from which to find a peak's mass
 _FEWEST_AT_RIVAL = 800  # draws
 _MOST_BRIDGED = 0.25  # of the draws that are kept, in each half of a peak's
+_MOST_FITTED = 400  # draws, which with their gradients give the Gaussian of a bridge
+_RIDGE = 0.1  # draws' worth of a diagonal covariance, for chains that have hardly moved
+_TINY = 1e-12  # an SD, likewise
+_LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
 _SPARE = 3  # times the draws that Laplace's method expects a peak to need
 _MATTERS = 0.005  # of the posterior
 _IF_IT_MATTERS = 0.5  # of the draws that were asked for
@@ -116,7 +122,7 @@ def _between_walls(
 ) -> tuple[Sample, list[Peak]]:
     """Do as `_each_peak` along the mean. If a wall proves to cut into a peak, move it once."""
     if len(peaks) > 1:
-        peaks = basins.walled(_surveyed(sampler, target, peaks, settings, seed))
+        peaks = basins.walled(_surveyed(target, peaks, settings, seed))
     moves: dict[float, float] = {}
     for _ in range(2):
         result, peaks = _each_peak(sampler, target, basins.rebuilt(peaks, moves), settings, seed)
@@ -125,14 +131,9 @@ def _between_walls(
     return result._replace(attrs={**result.attrs, "cliff": min(moves)}), peaks
 
 
-def _surveyed(
-    sampler: Sampler, target: Target, peaks: list[Peak], settings: Settings, seed: int
-) -> list[Peak]:
+def _surveyed(target: Target, peaks: list[Peak], settings: Settings, seed: int) -> list[Peak]:
     """Return the peaks along the mean that short runs find to be separate, and to matter."""
-    apart, rng = (
-        basins.surveyed(sampler, target, peaks, settings, seed),
-        np.random.default_rng(seed),
-    )
+    apart, rng = basins.surveyed(target, peaks, settings, seed), np.random.default_rng(seed)
     if len(apart) == 1:
         return [apart[0][0]]
     peaks = [_weighed(target, peak, points, settings, rng) for peak, points in apart]
@@ -161,7 +162,8 @@ def _each_peak(
             break
         for k in short:
             draws = max(int(wanted[k] - made[k]), min(least, settings.draws))
-            own = settings.aside(draws=draws)
+            own = replace(settings, draws=draws)
+            own = own.aside() if shares[k] < _LIGHT else own
             runs.append(basins.sample_within(sampler, target, peaks[k], own, seed + len(runs)))
             made[k] += own.draws
         result, peaks = _in_proportion(target, runs, peaks, settings, rng)
@@ -193,8 +195,11 @@ def _in_proportion(
         each = zip(owners, turns, tails.swapaxes(0, 1), strict=True)
         kept = np.array([_chosen(*chain, rng) for chain in each])
         tails = ends.tails((np.arange(len(kept))[:, None], kept))
-    attrs = {name: value for name, value in runs[0].attrs.items() if name != BAND_ERROR}
-    return Sample(vectors, statistics, attrs).subset(kept), peaks
+    merged = Sample(vectors, statistics, runs[0].attrs).subset(kept)
+    if patience.BAND_ERROR in merged.attrs:  # which is that of the main peak alone
+        vagueness = patience.vagueness(Ends.of(target.design, merged.vectors))
+        merged = merged._replace(attrs={**merged.attrs, **vagueness})
+    return merged, peaks
 
 
 def _turns(shares: Array, count: int, rng: np.random.Generator) -> Any:
@@ -226,25 +231,34 @@ def _weighed(
     halves = np.array_split(points, 2)
     most = max(math.ceil(settings.chains * settings.draws * _MOST_BRIDGED), _FEWEST_AT_RIVAL // 2)
     some = [half[thinning(len(half), min(len(half), most))] for half in halves]
-    with np.errstate(all="ignore"):
-        estimates = [_bridged(log_density, halves[a], some[1 - a], rng) for a in (0, 1)]
+    estimates = []
+    for fitted, others in zip(halves, reversed(some), strict=True):
+        fitted = fitted[thinning(len(fitted), min(len(fitted), max(_MOST_FITTED, 4 * target.size)))]
+        gradients = np.array([slope for _, slope in in_threads(density, fitted, settings.cores)])
+        with np.errstate(all="ignore"):
+            estimates.append(_bridged(log_density, fitted, others, rng, gradients))
     return peak._replace(log_mass=float(np.mean(estimates)))
 
 
 def _bridged(
-    log_density: Callable[[Array], Array], fitted: Array, points: Array, rng: np.random.Generator
+    log_density: Callable[[Array], Array],
+    fitted: Array,
+    points: Array,
+    rng: np.random.Generator,
+    gradients: Array,
 ) -> float:
     """Return the log of a density's integral, by Meng and Wong's (1996) bridge to a Gaussian.
 
-    Some of its draws, `fitted`, give that Gaussian, and the others, `points`, the bridge.
+    Some of its draws, `fitted`, give that Gaussian, and the others, `points`, the bridge. The
+    `gradients` at the first make it fit several times as well as their covariance alone would.
     """
-    covariance = np.cov(fitted.T)
-    factor = linalg.cholesky(covariance + 1e-3 * np.diag(np.diag(covariance)), lower=True)
-    ours = linalg.solve_triangular(factor, (points - fitted.mean(axis=0)).T, lower=True).T
+    centre, sd = fitted.mean(axis=0), fitted.std(axis=0) + _TINY
+    root = sd[:, None] * metric_of(fitted / sd, gradients * sd, _RIDGE)
+    ours = least_squares(root, (points - centre).T).T
     theirs = rng.standard_normal(points.shape)
-    volume = np.log(np.diag(factor)).sum()
+    volume = np.log(np.diag(triangular_factor(root))).sum()
     of_ours = log_density(points) + volume + np.sum(ours**2, axis=1) / 2
-    of_theirs = log_density(fitted.mean(axis=0) + theirs @ factor.T)
+    of_theirs = log_density(centre + product(theirs, root.T))
     of_theirs = np.nan_to_num(of_theirs, nan=-np.inf) + volume + np.sum(theirs**2, axis=1) / 2
     estimate = float(np.median(of_ours))
     for _ in range(50):

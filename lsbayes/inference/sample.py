@@ -43,7 +43,7 @@ class Settings:
     cores: int | None = 1
     progressbar: bool = False
     sampler: str = "nutpie"
-    for_bands: ClassVar[bool] = True
+    is_aside: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         cores = available_cores() if self.cores is None else self.cores
@@ -67,7 +67,7 @@ class Settings:
 
 
 class _Aside(Settings):
-    for_bands = False
+    is_aside = True
 
 
 class Sample(NamedTuple):

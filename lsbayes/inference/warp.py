@@ -88,21 +88,16 @@ class Warped(Density):
         return x if np.isfinite(self(x)[0]) else np.zeros(self.size)
 
 
-def able_to_drive(design: Design) -> list[int]:
-    """Return the coordinates that are each a whole parameter, if a warp is affordable."""
+def drivers(design: Design) -> list[int]:
+    """Return the coordinates along which a long tail is likely, in the order to straighten them."""
     if len(design.sites) > 1 or not 1 < design.size <= _MOST_PARAMETERS:
         return []
-    return [design.slices[name].start for name, p in design.parameters.items() if not p.shape]
-
-
-def drivers(design: Design) -> list[int]:
-    """Return those along which a long tail is likely, in the order to straighten them."""
-    layout, able = design.shared, able_to_drive(design)
+    layout = design.shared
     names = [BETA, ALPHA, layout.form.law.tail_index]
-    if "d" in layout.estimated and not layout.varies("d") and not layout.likelihood.from_rest:
-        names += ["mean_level", "d_level"]
-    places = [design.slices[name].start for name in names if name in design.slices]
-    return [place for place in places if place in able]
+    if "d" in layout.estimated and not layout.likelihood.from_rest:
+        names += ["mean_level"] if layout.varies("d") else ["mean_level", "d_level"]
+    free = [name for name in names if name is not None and name in design.parameters]
+    return [design.slices[name].start for name in free if design.parameters[name].size == 1]
 
 
 def _layer(stations: list[Station], driver: int) -> tuple[int, Array, Array]:

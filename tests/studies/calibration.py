@@ -17,6 +17,8 @@ from tests.likelihoods.measured import uneven
 from tests.studies.runner import ONE_CHAIN, replicate, show
 
 LENGTH, RANKS, THINNING, BINS = 200, 100, 8, 10
+# With less tuning, the fast sampler would not warp its coordinates.
+AUTO = ONE_CHAIN | {"tune": 1000, "sampler": "auto"}
 # The default priors of a standardised series, fixed so that they do not depend on the data.
 MODEL = lsb.Model(
     d=lsb.Smooth(),
@@ -46,7 +48,7 @@ def calibration(seed, length=LENGTH, sampler="nutpie"):
     truth = Draws.of(design, values).shared
     mean, d, sigma = next(truth.each(length))
     y = mean + np.linalg.cholesky(dense.fractional_covariance(d, sigma)) @ rng.normal(size=length)
-    options = ONE_CHAIN | {"tune": 400, "sampler": sampler}
+    options = AUTO if sampler == "auto" else ONE_CHAIN | {"tune": 400}
     fit = MODEL.fit(y, draws=(RANKS - 1) * THINNING, seed=seed + 1, **options)
     drawn = quantities(fit._draws.subset(slice(None, None, THINNING)).shared)
     shared = {"divergent": fit.idata["sample_stats"]["diverging"].mean().item(), "ran": fit.sampler}
@@ -94,7 +96,8 @@ def parts(seed, part, sampler="nutpie"):
     )
     y = np.full(length, np.nan)
     y[seen] = c["mean"][seen] + np.linalg.cholesky(covariance[np.ix_(seen, seen)]) @ z
-    fit = model.fit(y, draws=(RANKS - 1) * 5, seed=seed + 1, sampler=sampler, **ONE_CHAIN)
+    options = AUTO if sampler == "auto" else ONE_CHAIN
+    fit = model.fit(y, draws=(RANKS - 1) * 5, seed=seed + 1, **options)
     peaks = len(json.loads(fit.idata["posterior"].attrs.get("peaks", "[[0]]"))[0])
     drawn = fit.idata["posterior"].isel(draw=slice(None, None, 5))
     divergent = fit.idata["sample_stats"]["diverging"].mean().item()
@@ -171,7 +174,8 @@ def auto():
     report(replicate(calibration, 300, length=[60], sampler=["auto"]))
     report(runs := replicate(parts, 200, part=["two peaks"], sampler=["auto"]))
     report(runs.query("peaks > 1"))
-    report(runs := replicate(calibration, 200, length=[400], sampler=["auto"]))
+    report(replicate(parts, 200, part=["skewed t"], sampler=["auto"]))
+    report(runs := replicate(calibration, 100, length=[400], sampler=["auto"]))
     report(runs.query("ran == 'stand-in'"))
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from lsbayes.checks import Array
+from lsbayes.inference import warp
 from lsbayes.inference.auto import screen
 from lsbayes.inference.auto.chains import Chains, Motion, Run
 from lsbayes.inference.metric import Metric
@@ -28,9 +29,7 @@ _TOKEN_STEPS = 3  # in a path, after giving up
 
 
 class Tuned:
-    """Chains that are ready to draw, in coordinates that are warped along some `drivers`.
-
-    They set out from `starts`, and the warp is fitted from a `peak`.
+    """Chains that set out from `peaks`, the highest first, and are now ready to draw.
 
     Attributes
     ----------
@@ -41,29 +40,25 @@ class Tuned:
     """
 
     def __init__(
-        self,
-        target: Target,
-        settings: Settings,
-        rng: np.random.Generator,
-        peak: Array,
-        starts: Array,
-        drivers: list[int],
+        self, target: Target, settings: Settings, rng: np.random.Generator, peaks: Array
     ) -> None:
         self._target, self._settings, design = target, settings, target.design
         is_thorough = settings.tune * settings.chains >= _THOROUGH
+        values, drivers = design.length * len(design.sites), warp.drivers(design)
         with np.errstate(all="ignore"):  # a search, or a stand-in that fails, may overflow
-            density = Warped.fitted(target, peak, drivers if is_thorough else [], settings.cores)
-            values = design.length * len(design.sites)
-            self._density = density
-            self._chains = Chains(
-                np.array([*map(density.near, starts)]), rng, settings.cores, values
+            density = Warped.fitted(
+                target, peaks[0], drivers if is_thorough else [], settings.cores
             )
-            metric = Metric.at(density, design, density.near(peak), rng)
-            self._motion, window = self._tuned(Motion(metric, density.callback()))
-            steps = window.mean(hamiltonian.STEPS) / cheap_moves(values)
-            self.is_stuck = is_thorough and steps > _HOPELESS
+            starts = np.array([density.near(peak) for peak in peaks])
+            self._density, self._chains = density, Chains(starts, rng, settings.cores, values)
+            metric = Metric.at(density, design, starts[0], rng)
+            motion = Motion(metric, density.callback(), moves=cheap_moves(values))
+            motion, window = self._tuned(motion)
+            self._motion = self._screened = motion._replace(moves=1)
             self.stand_in: screen.Choice | None = None
-            self._screened = self._motion
+            self.is_stuck = (
+                is_thorough and window.mean(hamiltonian.STEPS) > _HOPELESS * motion.moves
+            )
             if self.is_stuck:
                 self._motion = self._motion._replace(most_steps=_TOKEN_STEPS)
             else:
@@ -104,15 +99,13 @@ class Tuned:
 
     def _tuned(self, motion: Motion) -> tuple[Motion, Run]:
         """Tune the metric and the step on the real posterior. Return the later draws too."""
-        design = self._target.design
-        motion = motion._replace(moves=cheap_moves(design.length * len(design.sites)))
         for share in _WINDOWS:
             motion, run = self._tune(motion, share)
             motion = motion._replace(metric=motion.metric.refined(run.points, run.gradients))
         # A lone spread of many sites is far wider than its gradients make it seem.
         motion = motion._replace(metric=motion.metric.widened(run.points, largest=1))
         motion, last = self._tune(motion, _LAST_WINDOW)
-        return motion._replace(moves=1), Run.joined([run, last])
+        return motion, Run.joined([run, last])
 
     def _try_stand_ins(self, points: Array) -> None:
         """Take the first that follows the posterior closely, if any does."""
