@@ -24,9 +24,11 @@ from lsbayes.posterior.site import SiteDraws
 from lsbayes.series import Record, as_record
 from lsbayes.series.lookup import show
 from lsbayes.series.naming import Naming, Pace
+from lsbayes.text import Text
 from lsbayes.wording import amount
 
 _OFTEN_NEGATIVE = 0.05  # of the paths
+_RUNAWAY = 10  # ranges of the record, by which a band may pass its ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -199,6 +201,21 @@ def _warn_of_wild_paths(draws: SiteDraws, times: pd.Index) -> None:
     warn(text, ApproximationWarning)
 
 
+def _runaway(record: Record, index: pd.Index, lower: Array, upper: Array) -> Text | None:
+    """Say so if a 95% band leaves the record's range by an order of magnitude."""
+    low, high = np.nanmin(record.values), np.nanmax(record.values)
+    beyond = np.maximum(low - lower, upper - high)
+    if low == high or not (far := beyond > _RUNAWAY * (high - low)).any():
+        return None
+    at = np.nanargmax(beyond)
+    return (
+        f"The 95% band runs far outside the record, first at {show(index[far][0])}. At "
+        f"{show(index[at])} it spans {amount(lower[at])} to {amount(upper[at])}, while the data "
+        f"lie between {amount(low)} and {amount(high)}. If the series has natural bounds, do not "
+        "use it: try " + HOLD + ", or a model with no drift and with d below 1/2."
+    )
+
+
 def in_units(shares: Sequence[Paths]) -> Array:
     """Return the paths of each share of a `Mixture` as one array, in the data's units."""
     return mixed([paths.draws.layout.transform.invert(paths.values) for paths in shares])
@@ -217,6 +234,9 @@ def predicted(shares: Sequence[Paths], prob: float, kind: str) -> Prediction:
         _warn_of_wild_paths(wildest.draws, index[wild])
     table = pd.DataFrame(band, index, bands.COLUMNS)
     notes = list(dict.fromkeys(problem.message for one in layouts for problem in problems(one)))
+    if runaway := _runaway(record, index, lower, upper):
+        warn(runaway, ModelWarning)
+        notes.append(runaway)
     if any(layout.transform.power is not None for layout in layouts):
         table["median"] = np.median(draws, axis=0)
     approximate = any(layout.likelihood.approximate for layout in layouts)

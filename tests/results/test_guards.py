@@ -142,3 +142,13 @@ def test_the_detection_limit_of_the_cedar_river_is_noticed(reference_data):
     path = reference_data / "records/cedar_phosphorus.csv"
     y = pd.read_csv(path)["lP"]
     assert Model(ar=[Constant()]).mle(y).advice[0].message.startswith("16% of the values are")
+
+
+def test_a_band_that_leaves_the_record_by_an_order_of_magnitude_is_warned_of():
+    y = np.arange(100) + lsb.simulate(100, seed=1)
+    estimate = Model(mean=lsb.Polynomial(1)).mle(y)
+    assert not estimate.forecast(900, seed=1).table.attrs["notes"]
+    with pytest.warns(lsb.ModelWarning, match=r"far outside the record, first at 1[01]\d\d\."):
+        far = estimate.forecast(1500, seed=1)
+    assert "far outside" in repr(far)
+    assert not estimate.forecast(1500, seed=1, extrapolate="hold").table.attrs["notes"]
