@@ -21,7 +21,14 @@ _SHOWN = 0.99  # of the cells, within the colours' range
 _UNSIGNED = "mean", "sigma", "noise"
 _AXES = {"X": ("lon", "degrees_east"), "Y": ("lat", "degrees_north")}
 _NOT_FITTED = "#d9d9d9"
-_DOT: dict[str, Any] = {"ls": "", "marker": "o", "ms": 2.6, "mfc": "black", "mec": "white", "mew": 0.4}
+_DOT: dict[str, Any] = {
+    "ls": "",
+    "marker": "o",
+    "ms": 2.6,
+    "mfc": "black",
+    "mec": "white",
+    "mew": 0.4,
+}
 _NO_YES = ListedColormap([ORANGE, "#cfe3f0"])
 
 
@@ -69,9 +76,7 @@ def plot_grid(grid: xr.Dataset, name: str = "trend", ax: Any = None) -> Any:
         one.set_title(plain(title), loc="left", size="medium")
     if f"{name}_marked" in grid:
         rate = f"{100 * grid.attrs['false_discovery_rate']:g}%"
-        axes[0].plot(
-            [], [], **_DOT, label=f"the sign holds, at a false discovery rate of {rate}"
-        )
+        axes[0].plot([], [], **_DOT, label=f"the sign holds, at a false discovery rate of {rate}")
         legend(axes[0])
     return axes[0] if len(axes) == 1 else np.array(axes)
 

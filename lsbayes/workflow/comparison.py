@@ -17,7 +17,9 @@ from lsbayes.interrupts import interruptible
 from lsbayes.limits import MIN_OBSERVED
 from lsbayes.plots.scores import draw_comparison
 from lsbayes.plots.table import Table
+from lsbayes.results.average import Average, PanelAverage
 from lsbayes.results.fit import Fit, PanelFit
+from lsbayes.results.sites import Sites
 from lsbayes.series.axis import Time
 from lsbayes.series.lookup import show
 from lsbayes.text import Text
@@ -38,7 +40,7 @@ class Comparison(Table):
 
 @interruptible()
 def compare(
-    fits: Mapping[Any, Fit | PanelFit],
+    fits: Mapping[Any, Fit | PanelFit | Average | PanelAverage],
     *,
     start: Time | None = None,
     exact: bool = False,
@@ -64,7 +66,7 @@ def compare(
     Parameters
     ----------
     fits : dict
-        ``{label: fit}``, all of the same data.
+        ``{label: fit}``, all of the same data. In an `Average`, the weights too know only y[:t].
     start : time, optional
         The first time that is scored: a label, or a float for u. By default half the observed
         values are scored.
@@ -87,7 +89,7 @@ def compare(
     ConvergenceWarning
         If some of the refits mixed badly.
     """
-    given = refits.labelled("fits", fits, Fit, PanelFit)
+    given = refits.labelled("fits", fits, Fit, PanelFit, Average, PanelAverage)
     y, exact = common_data(given), one_of("exact", exact, (True, False))
     settings = refits.shared_settings(
         draws=draws,
@@ -155,7 +157,7 @@ def _scored_positions(fit: Any, start: Any) -> Any:
     observed = pd.DataFrame(fit.y).notna()
     seen = np.flatnonzero(observed.any(axis=1))
     if start is not None:
-        record = fit[fit.sites[0]].record if isinstance(fit, PanelFit) else fit.record
+        record = fit[fit.sites[0]].record if isinstance(fit, Sites) else fit.record
         before = (seen < record.axis.locate(start)).sum()
     elif (before := len(seen) // 2) >= MIN_OBSERVED:  # a site that starts late must be fitted too
         before = max(before, (observed.cumsum().min(axis=1).iloc[seen] < MIN_OBSERVED).sum() + 1)

@@ -8,16 +8,19 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import log_softmax, logsumexp
 
 from lsbayes.checks import Array
 from lsbayes.design import structure, variants
 from lsbayes.design.design import Records
+from lsbayes.errors import InputError
 from lsbayes.inference.sample import Settings
 from lsbayes.model import Model
 from lsbayes.panel import Panel
 from lsbayes.posterior.quality import pareto_limit, smoothed_weights
+from lsbayes.results.average import Averaged
 from lsbayes.workflow import refits
+from lsbayes.workflow.ensemble import Ensemble
 
 
 class Scores(NamedTuple):
@@ -30,6 +33,8 @@ class Scores(NamedTuple):
 
 def leave_future_out(fit: Any, first: int, exact: bool, settings: Settings) -> Scores:
     """Score each observed time from position `first` on, given only those before it."""
+    if isinstance(fit, Averaged):
+        return _of_average(fit, first, exact, settings)
     whole = getattr(fit, "parent", None) or fit
     spec = fit.panel or fit.model
     records: Records = whole.record if fit.panel else {None: fit.record}
@@ -37,10 +42,7 @@ def leave_future_out(fit: Any, first: int, exact: bool, settings: Settings) -> S
     if fit.appended:
         fitted = axis.head(len(axis) - fit.appended)
         spec = refits.with_model(spec, lambda m: variants.lengthened(m, fitted, fit.appended))
-    waiting = first + np.flatnonzero(
-        fit.y.notna().to_numpy().reshape(len(axis), -1).any(axis=1)[first:]
-    )
-    scores, poor = [], []
+    waiting, scores, poor = _observed(fit, first), [], []
     while len(waiting):
         refit = _refit(spec, records, known := int(waiting[0]), settings)
         poor.append(refits.mixed_badly(refit))
@@ -56,6 +58,28 @@ def leave_future_out(fit: Any, first: int, exact: bool, settings: Settings) -> S
             scores.append(logsumexp(own[at], b=weights))
             waiting = waiting[1:]
     return Scores(np.array(scores), len(poor), sum(poor))
+
+
+def _observed(fit: Any, first: int) -> Any:
+    """Return the positions from `first` on at which any site has a value."""
+    seen = fit.y.notna().to_numpy().reshape(len(fit.y), -1).any(axis=1)
+    return first + np.flatnonzero(seen[first:])
+
+
+def _of_average(average: Averaged, first: int, exact: bool, settings: Settings) -> Scores:
+    """Mix the members' scores, with the weights that each time's past gives them."""
+    if average.site is not None:
+        raise InputError("Its weights come from all the sites, so compare average.parent.")
+    ensemble = Ensemble.of(average)
+    runs = [leave_future_out(fit, first, exact, settings) for fit in average.fits.values()]
+    scores = np.array([run.pointwise for run in runs])
+    log_weights = np.array([*ensemble.log_priors.values()])[:, None]
+    if ensemble.guesses:  # the evidence of a past is that of the whole, less the later scores
+        weighed = scores * (_observed(average, first) < len(average.y) - average.appended)
+        later = weighed[:, ::-1].cumsum(axis=1)[:, ::-1]
+        log_weights = log_weights + np.array([*ensemble.guesses.values()])[:, None] - later
+    mixed = logsumexp(scores + log_softmax(log_weights, axis=0), axis=0)
+    return Scores(mixed, sum(run.fits for run in runs), sum(run.poor for run in runs))
 
 
 def _terms(fit: Any, y: Any, start: Any) -> Array:

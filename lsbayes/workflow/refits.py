@@ -14,6 +14,7 @@ from lsbayes.model import Model
 from lsbayes.panel import Panel
 from lsbayes.results.average import Averaged
 from lsbayes.results.fit import Sampled
+from lsbayes.results.sites import Sites
 from lsbayes.text import option
 from lsbayes.workflow.ensemble import Ensemble
 
@@ -103,11 +104,11 @@ def labelled(name: str, given: Any, *kinds: type) -> dict[Hashable, Any]:
         )
     for label, member in given.items():
         if not isinstance(member, kinds):
-            wanted = " or a ".join(kind.__name__ for kind in kinds)
+            wanted = " or a ".join(kind.__name__ for kind in kinds[:2])
             raise InputError(f"{name}[{label!r}] must be a {wanted}, not {member!r:.60}.")
-        if type(member) is not type(next(iter(given.values()))):
-            raise InputError(
-                f"{name} mixes panels with single series. For sites that share nothing, use "
-                "Panel(model)."
-            )
+    if len({isinstance(member, Panel | Sites) for member in given.values()}) > 1:
+        raise InputError(
+            f"{name} mixes panels with single series. For sites that share nothing, use "
+            "Panel(model)."
+        )
     return dict(given)

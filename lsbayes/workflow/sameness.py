@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lsbayes.errors import InputError
-from lsbayes.results.fit import Fit
+from lsbayes.results.sites import Sites
 from lsbayes.series.lookup import show
 from lsbayes.series.sampling import Sampling
 
@@ -41,6 +41,6 @@ def common_data(fits: dict[Hashable, Any]) -> pd.DataFrame:
 
 def _samplings(fit: Any, y: pd.DataFrame) -> list[Sampling]:
     """Return each site's limits and spans, in the order of the columns of `y`."""
-    records = [fit.record] if isinstance(fit, Fit) else list(fit.record.values())
+    records = list(fit.record.values()) if isinstance(fit, Sites) else [fit.record]
     records = [fit.record[site] for site in y] if len(records) > 1 else records
     return [Sampling(record.sampling.with_sides(record.sides).table) for record in records]

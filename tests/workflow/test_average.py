@@ -125,6 +125,21 @@ def test_a_backtest_weighs_the_members_on_the_past_alone():
     assert both["log_score"].tolist() == pytest.approx(white["log_score"].tolist(), abs=0.1)
 
 
+def test_compare_scores_an_average_by_the_growth_of_its_evidence():
+    y = pd.Series(np.r_[lsb.simulate(60, seed=1), lsb.simulate(60, ar=[0.8], seed=2)])
+    known = {"mean": 0, "sigma": Constant(lsb.Prior("LogNormal", mu=0, sigma=1))}
+    models = {"white": Model(**known), "sticky": Model(ar=[0.8], **known)}
+    past, whole = (
+        {name: fitted(model, y[:stop], draws=500, sampler="auto") for name, model in models.items()}
+        for stop in (60, 120)
+    )
+    given = {"weighed": lsb.average(whole), "fixed": lsb.average(whole, [3, 1])} | whole
+    scores = lsb.compare(given, start=60, seed=1, workers=1).pointwise
+    growth = given["weighed"].log_evidence().value - lsb.average(past).log_evidence().value
+    assert scores["weighed"].sum() == pytest.approx(growth, abs=0.3)
+    np.testing.assert_allclose(np.exp(scores["fixed"]), np.exp(scores[[*models]]) @ [0.75, 0.25])
+
+
 def test_panels_are_averaged_by_site(tmp_path):
     y = pd.DataFrame({site: series(seed, d=0.3) for seed, site in enumerate("ab")})
     panels = lsb.Panel(Model(d=Constant()), {"d": "complete"}), lsb.Panel(Model(), correlated=True)
@@ -137,6 +152,8 @@ def test_panels_are_averaged_by_site(tmp_path):
         "time": 2,
     }
     assert average.findings() and average.correlation().shape == (2, 2)
+    with pytest.raises(lsb.InputError, match=r"compare average\.parent"):
+        lsb.compare({"one": average["b"], "other": average["b"]}, workers=1)
     average["b"].append([1.0]).save(tmp_path / "site.nc")
     again = lsb.load(tmp_path / "site.nc")
     assert (again.site, again.y.iloc[-1], again.parent.sites) == ("b", 1.0, ["a", "b"])
