@@ -221,10 +221,10 @@ def _weighed(
     target: Target, peak: Peak, points: Array, settings: Settings, rng: np.random.Generator
 ) -> Peak:
     """Give a peak the mass that its draws call for. Each half of them is bridged to the other."""
-    density = target.callback()
+    density, cores = target.callback(), target.threads(settings.cores)
 
     def log_density(xs: Array) -> Array:
-        values = in_threads(density.values, np.array_split(xs, 4), settings.cores)
+        values = in_threads(density.values, np.array_split(xs, 4), cores)
         inside = peak.holds(places(target.design, target.parameters(xs)))
         return np.where(inside, np.concatenate(values), -np.inf)
 
@@ -234,7 +234,7 @@ def _weighed(
     estimates = []
     for fitted, others in zip(halves, reversed(some), strict=True):
         fitted = fitted[thinning(len(fitted), min(len(fitted), max(_MOST_FITTED, 4 * target.size)))]
-        gradients = np.array([slope for _, slope in in_threads(density, fitted, settings.cores)])
+        gradients = np.array([slope for _, slope in in_threads(density, fitted, cores)])
         with np.errstate(all="ignore"):
             estimates.append(_bridged(log_density, fitted, others, rng, gradients))
     return peak._replace(log_mass=float(np.mean(estimates)))

@@ -35,6 +35,7 @@ NO_START = (
     "No values of the free curves were found that make the model stable and invertible. "
     "Check the fixed AR and MA terms, and any priors."
 )
+_WORTH_THREADS = 800  # values; with fewer, threads mostly queue for Python's lock
 _NEAR = 0.1  # of the usual spread, about a start that was chosen for its peak
 
 
@@ -154,6 +155,10 @@ class Target(Density):
             at = self.design.slices[name]
             values[..., at] = product(values[..., at], rotation.T)
         return values
+
+    def threads(self, cores: int | None) -> int | None:
+        """Return how many of some cores should share a loop in Python over its evaluations."""
+        return cores if self.design.length * len(self.design.sites) >= _WORTH_THREADS else 1
 
     def workspace(self) -> Array:
         """Return a new `work` array."""

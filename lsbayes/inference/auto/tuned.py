@@ -46,9 +46,8 @@ class Tuned:
         is_thorough = settings.tune * settings.chains >= _THOROUGH
         values, drivers = design.length * len(design.sites), warp.drivers(design)
         with np.errstate(all="ignore"):  # a search, or a stand-in that fails, may overflow
-            density = Warped.fitted(
-                target, peaks[0], drivers if is_thorough else [], settings.cores
-            )
+            cores = target.threads(settings.cores)
+            density = Warped.fitted(target, peaks[0], drivers if is_thorough else [], cores)
             starts = np.array([density.near(peak) for peak in peaks])
             self._density, self._chains = density, Chains(starts, rng, settings.cores, values)
             metric = Metric.at(density, design, starts[0], rng)
@@ -56,9 +55,8 @@ class Tuned:
             motion, window = self._tuned(motion)
             self._motion = self._screened = motion._replace(moves=1)
             self.stand_in: screen.Choice | None = None
-            self.is_stuck = (
-                is_thorough and window.mean(hamiltonian.STEPS) > _HOPELESS * motion.moves
-            )
+            steps = window.mean(hamiltonian.STEPS) / motion.moves
+            self.is_stuck = is_thorough and steps > _HOPELESS
             if self.is_stuck:
                 self._motion = self._motion._replace(most_steps=_TOKEN_STEPS)
             else:
