@@ -32,6 +32,7 @@ _TIMES = 40  # at which a curve is made straight
 _NEWTON_STEPS = 8
 _NUDGE = 1e-4  # of a modest move
 _CROOKED = 0.03  # of the line's own size, by which a curve may miss it more than it must
+_BLUR = 0.5  # of the fits' scatter about the line
 _BOOTSTRAPS = 200
 _LOW = 0.5  # a power at which finding nothing says little
 
@@ -175,10 +176,15 @@ def _carried_over(
         columns = np.c_[np.ones(len(rows)), scores[rows] / unit]
         line = np.linalg.lstsq(columns, reaches[rows])[0]
         sd = np.sqrt(np.sum((reaches[rows] - columns @ line) ** 2) / (len(rows) - 2))
-        expected = line[0] + line[1] * others / unit
-        return sum(
-            special.ndtr((s * expected - 1) / sd).mean() for s in ([sign] if sign else (-1, 1))
-        )
+
+        def beyond(means: Array, spread: float) -> float:
+            sides = [sign] if sign else (-1, 1)
+            return sum(special.ndtr((side * means - 1) / spread).mean() for side in sides)
+
+        # The fits correct the line where it errs. A blurred threshold keeps their noise down.
+        blur = _BLUR * sd
+        missed = beyond(reaches[rows], blur) - beyond(columns @ line, np.hypot(sd, blur))
+        return float(np.clip(beyond(line[0] + line[1] * others / unit, sd) + missed, 0, 1))
 
     count = len(reaches)
     again = [

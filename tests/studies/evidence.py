@@ -115,7 +115,9 @@ def by_power(seed, case):
 
 
 def power():
-    plain = replicate(one_by_one, 240, case=list(POWERED)).groupby("case")["found"]
+    counts = dict.fromkeys(POWERED, 240) | {"Nile, sigma": 720}
+    runs = [replicate(one_by_one, count, case=[case]) for case, count in counts.items()]
+    plain = pd.concat(runs).groupby("case")["found"]
     quick = replicate(by_power, 4, case=list(POWERED)).groupby("case")
     table = quick.agg(power=("power", with_error), sd=("power", "std"), stated=("error", "mean"))
     show("Power", table.assign(one_by_one=plain.agg(with_error)))
