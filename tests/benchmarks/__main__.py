@@ -16,7 +16,7 @@ import pandas as pd
 import lsbayes as lsb
 from lsbayes.design.design import Design
 from lsbayes.inference.target import Target
-from tests.benchmarks import fits, peers, timing
+from tests.benchmarks import fits, grids, peers, timing
 from tests.benchmarks.processes import smooth
 from tests.benchmarks.timing import in_process, report, seconds
 from tests.studies.runner import reference, series
@@ -188,7 +188,8 @@ if __name__ == "__main__":
         warnings.simplefilter("ignore", told_in_the_tables)
     # Memory comes first, because a child process inherits its parent's peak.
     sections = (memory, op, gradients, parts, scan, growth, panels, workflows, jobs, choosing)
-    sections = {f.__name__: f for f in (*sections, *fits.SECTIONS, whole_fit, start_up)}
+    sections += (*fits.SECTIONS, whole_fit, start_up, *grids.SECTIONS)
+    sections = {f.__name__: f for f in sections}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(sections)}.")
     timing.Y = yardstick()

@@ -38,6 +38,6 @@ def field_marks(seed):
 
 
 if __name__ == "__main__":
-    groups = replicate(field_marks, 8).drop(columns="replicate").groupby("method")
+    groups = replicate(field_marks, 6).drop(columns="replicate").groupby("method")
     worst = groups["false"].agg(error="sem", worst="max")
     show("Shares, at a false discovery rate of 10%", pd.concat([groups.mean(), worst], axis=1))

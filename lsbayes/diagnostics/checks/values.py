@@ -12,6 +12,7 @@ from lsbayes.diagnostics.checks.case import Case, Check, Row
 from lsbayes.diagnostics.evidence import Evidence
 from lsbayes.diagnostics.remedies import Gaps, Limits
 from lsbayes.laws import SkewT, StudentT
+from lsbayes.series.lookup import show
 from lsbayes.series.sampling import BELOW
 
 # The least departures that matter.
@@ -80,7 +81,7 @@ class Spikes(Check):
             f"{len(positions):,} value(s) stand apart from both neighbours, first at "
             f"{case.time(positions[0])}. They pull d down; if they may be errors, leave them out."
         )
-        gaps = Gaps("spikes", times=tuple(map(case.time, positions)))
+        gaps = Gaps("spikes", times=tuple(map(show, case.layout.record.axis.index[positions])))
         return Row(worst, case.advise_data(text, gaps), positions=positions)
 
 
