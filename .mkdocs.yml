@@ -41,6 +41,7 @@ nav:
       - limits.md
   - Background:
       - validation.md
+      - reproductions.md
       - performance.md
       - sources.md
       - architecture.md
