@@ -33,7 +33,7 @@ def series(file: str, options: Namespace) -> Data:
     return _less_omitted(_told(read_one(file, _reading(options))), options)
 
 
-def frame(options: Namespace, given: pd.DataFrame | None) -> pd.DataFrame | Measured:
+def frame(options: Namespace, given: pd.DataFrame | None = None) -> pd.DataFrame | Measured:
     """Read all the series of a file side by side, but for any that are `given` as covariates."""
     for name in _given(options, *CHOOSING):
         raise InputError(f"--panel takes every series of the file, so drop --{name}.")

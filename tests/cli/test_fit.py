@@ -67,6 +67,7 @@ def test_the_report_stands_alone_and_keeps_a_name_as_text(fitted):
         "Residuals",
         "Parameters",
         "Priors",
+        "Methods",
         "Command",
     ]
     assert [link[:22] for link in report.links] == ["data:image/png;base64,"] * 3
