@@ -44,6 +44,8 @@ class Products:
         if average is not None:
             self.forecast = self._forecast("average_forecast", average, horizon)
             self.tables["members"] = average.members
+            if average.forecasters is not average:
+                self.tables["forecasters"] = average.forecasters.members
             self.figures["members"] = png(average.spread(prob=self.prob).plot())
             self.tables["candidates"] = options.suggestion.drop(columns="model")
         series = fit.panel is None

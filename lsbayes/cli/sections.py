@@ -66,8 +66,8 @@ def _trust(page: Document, products: Any) -> None:
         page.text(how)
     if products.average is not None:
         page.text(
-            f"The findings, the trend and the forecast come from an average of "
-            f"{len(products.average.fits)} models. {messages.line(products.average.verdict)} The "
+            f"The findings, the trend and the forecast come from an average of models, which is "
+            f"listed below. {messages.line(products.average.verdict)} The "
             "checks, the curves and the parameters are those of the one that was chosen:"
         )
     page.code(repr(fit.panel or fit.model))
@@ -190,6 +190,9 @@ def _members(page: Document, products: Any) -> None:
     page.table(rounded(members))
     page.text(" ".join(members.attrs["notes"]))
     page.figure(products.figures["members"], "How far they disagree. The first row is the average.")
+    if (others := products.tables.get("forecasters")) is not None:
+        page.table(rounded(others[["weight", "crps", "converged"]]))
+        page.text(" ".join(others.attrs["notes"]))
 
 
 def _parameters(page: Document, products: Any) -> None:

@@ -123,7 +123,15 @@ class Covariate(Value):
 
     def labelled(self, axis: TimeAxis) -> "Covariate":
         """Tie the rows to the times of `axis`, so that they also serve a part of it."""
-        rows = self.aligned(axis)
+        return self._from(axis, self.aligned(axis))
+
+    def with_rows(self, axis: TimeAxis, rows: Array) -> "Covariate":
+        """Do the same for other rows from the start of `axis` on. Any earlier ones stay."""
+        earlier = self.earlier(axis)
+        start = axis.start - len(earlier) * axis.step
+        return self._from(replace(axis, start=start), np.vstack([earlier, rows]))
+
+    def _from(self, axis: TimeAxis, rows: Array) -> "Covariate":
         times = json.dumps(axis.extended(len(rows) - len(axis)).to_dict())
         return Covariate(_as_columns(rows), self.names, times, self.label)
 

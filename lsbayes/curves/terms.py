@@ -29,13 +29,13 @@ class Times:
     series: Array  # from position 0; one row for each draw while paths are simulated
     covariates: Mapping[Covariate, Array]
     hold: bool = False
-    pause: int = 0  # the number of times after the record at which the curves stand still
+    followed: int = 0  # the times after the record over which a curve follows appended values
 
     @property
     def steps(self) -> NDArray[np.int64]:
-        """The positions, stopped at the first, and at the last fitted one if curves are held."""
-        held = np.clip(self.positions, 0, len(self.axis) - 1)
-        return held if self.hold else np.maximum(held, self.positions - self.pause)
+        """The positions, stopped at the first, and at the last known one if curves are held."""
+        last = len(self.axis) + self.followed - 1
+        return np.clip(self.positions, 0, last if self.hold else None)
 
     @property
     def u(self) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pandas.api.types import is_list_like
 
-from lsbayes.checks import one_of
+from lsbayes.checks import Array, one_of
 from lsbayes.curves import Prior, Product, Shape, Sum
 from lsbayes.curves.covariate import Covariate
 from lsbayes.design.spec import Spec, with_curves
@@ -27,15 +27,30 @@ def head[M: Spec](model: M, axis: TimeAxis, count: int) -> M:
     return with_curves(model, cut)
 
 
-def lengthened[M: Spec](model: M, axis: TimeAxis, more: int) -> M:
-    """Return the model for `more` times after `axis`: no break moves, and fixed arrays go on."""
+def lengthened[M: Spec](model: M, axis: TimeAxis, more: int, rows: Mapping[Covariate, Array]) -> M:
+    """Return the model for `more` times after `axis`: no break moves, and fixed arrays go on.
+
+    Each covariate takes its `rows`, from the start of the axis on.
+    """
+    longer = {covariate: covariate.with_rows(axis, own) for covariate, own in rows.items()}
+    longer |= {covariate.labelled(axis): new for covariate, new in longer.items()}
 
     def lengthen(curve: Any) -> Any:
         if isinstance(curve, Shape):
-            return curve.for_head(axis, len(axis))
+            return _swapped(curve.for_head(axis, len(axis)), longer)
         return _first(curve, axis, len(axis) + more)
 
     return with_curves(model, lengthen)
+
+
+def _swapped(part: Any, covariates: Mapping[Covariate, Covariate]) -> Any:
+    if isinstance(part, Covariate):
+        return covariates.get(part, part)
+    if not (isinstance(part, Shape) and part.all_drivers):
+        return part
+    return replace(
+        part, **{f.name: _swapped(getattr(part, f.name), covariates) for f in fields(part)}
+    )
 
 
 def _first(fixed: Any, axis: TimeAxis, count: int) -> Any:

@@ -15,6 +15,7 @@ from lsbayes.design.layout import Layout
 from lsbayes.diagnostics.misfit import Report
 from lsbayes.laws import GARCH, Gaussian, SkewT, StudentT
 from lsbayes.likelihoods import Kalman, Truncated, Whittle
+from lsbayes.posterior.skill import TOLERANCE, Skill
 from lsbayes.series import Record
 from lsbayes.series.naming import Naming, dated
 from lsbayes.values import brief
@@ -100,6 +101,8 @@ def of_sampling(attrs: Mapping[Any, Any], mixing: pd.DataFrame, diverging: Any) 
     ]
     thin = float(attrs.get("thin", 1))
     thinned = f", thinned from chains {thin:.2g} times as long" if thin > 1 else ""
+    if "reweighted" in attrs:
+        thinned += ", carried over to the latest values by importance resampling"
     how = _SAMPLERS.get(sampler, sampler)
     return (
         f"The posterior was sampled with lsbayes {__version__}, by {how}: "
@@ -127,13 +130,17 @@ def of_checks(converged: bool, report: Report) -> str:
     return text if converged else f"The fit did not converge. {text}"
 
 
-def of_average(weights: pd.Series, each: Sequence[str], given: bool, notes: Sequence[str]) -> str:
+def of_average(
+    weights: pd.Series, each: Sequence[str], given: bool, notes: Sequence[str], skill: Skill | None
+) -> str:
     """Describe an average, and then each of its members."""
     how = (
         "with weights that were given"
         if given
         else "weighted by their marginal likelihoods, from bridge sampling (Meng and Wong, 1996)"
     )
+    if skill:
+        how = f"weighted by CRPS^-{1 / TOLERANCE:.0f}, from forecasts of {skill.scored:,} values"
     first = f"The results are an average over {len(each)} model(s) (Hoeting et al., 1999), {how}."
     members = (
         f"Model {at} ({label}) has {share(weight)} of the weight. {text}"

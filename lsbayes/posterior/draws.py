@@ -1,7 +1,7 @@
 """Many values of a design's parameters, and each site's view of them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -17,6 +17,7 @@ from lsbayes.design.parameters import Piece
 from lsbayes.design.sites import about
 from lsbayes.laws import garch
 from lsbayes.likelihoods.correlated import Correlated
+from lsbayes.posterior.following import Following
 from lsbayes.posterior.site import SiteDraws, cores_for, evenly, own_steps
 from lsbayes.series.record import Record, SeriesLike
 from lsbayes.threads import in_threads
@@ -38,6 +39,8 @@ class Draws:
         Fixes how each draw's curves go on past u = 1, whatever is asked of them.
     records, covariates
         The fitted data of each site, and any that were appended.
+    following : list
+        For each site, if there are any, what those say of its curves.
     """
 
     design: Design
@@ -46,6 +49,7 @@ class Draws:
     chains: int
     records: list[Record]
     covariates: Mapping[Covariate, Array]
+    following: Sequence[Following | None] = ()
 
     @classmethod
     def of(cls, design: Design, values: Any, seed: int = 0, chains: int = 1) -> "Draws":
@@ -87,8 +91,9 @@ class Draws:
                 for piece in design.pooled.values()
                 if piece.scale
             }
-            data = record, self.covariates
-            views.append(SiteDraws(layout, values, self.seed + at, *data, self.chains, steps))
+            data = record, self.covariates, self.chains
+            following = self.following[at] if self.following else None
+            views.append(SiteDraws(layout, values, self.seed + at, *data, steps, following))
         return views
 
     @cached_property
@@ -123,7 +128,12 @@ class Draws:
     @property
     def fitted(self) -> "Draws":
         """The draws without any data that were appended."""
-        return replace(self, records=[site.record for site in self.design.sites])
+        return replace(self, records=[site.record for site in self.design.sites], following=())
+
+    def given(self, records: list[Record]) -> "Draws":
+        """Take records that go on after the fitted ones, and let the curves follow them."""
+        grown = replace(self, records=records, following=())
+        return replace(grown, following=[Following.of(site) for site in grown.sites])
 
     def later(self, new: Mapping[int, Any], future_x: Covariates) -> list[Record]:
         """Return the records with new values at some sites, by number, and gaps at the rest."""
@@ -144,9 +154,9 @@ class Draws:
         """Add later values of the series."""
         records = self.later(new, future_x)
         grown = self.with_covariates(future_x, len(records[0]) - len(self.records[0]))
-        first = (grown := replace(grown, records=records)).sites[0].thinned(1)
+        first = replace(grown, records=records, following=()).sites[0].thinned(1)
         first.evaluator(first.times([len(records[0]) - 1], hold=True))  # a covariate may be short
-        return grown
+        return grown.given(records)
 
     def with_covariates(self, future_x: Covariates, count: int) -> "Draws":
         """Take the covariates' rows for the next `count` times from the user's `X`."""

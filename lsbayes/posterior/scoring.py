@@ -1,7 +1,10 @@
 """Proper scores of a forecast, once the future is known."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import batched
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +14,17 @@ from scipy import special
 from lsbayes.checks import Array, fits_in_memory
 from lsbayes.kernels.filters.innovations import log_terms
 from lsbayes.kernels.filters.steps import MEANS, VARIANCES
+from lsbayes.likelihoods import Filter
 from lsbayes.posterior import bands
 from lsbayes.posterior.censored import log_chances
+from lsbayes.posterior.following import Following
 from lsbayes.posterior.paths import Paths
 from lsbayes.posterior.prediction import in_units
 from lsbayes.posterior.site import SiteDraws
 from lsbayes.series import Record
+
+_STAGES_IN_RECORD = 50  # a smooth curve hardly moves within one
+_MOST_STAGES = 20
 
 
 def crps(draws: Array, observed: Array) -> Array:
@@ -55,19 +63,33 @@ def ahead(future: Paths, hold: bool, later: Record) -> Foreseen:
 
 
 def stepwise(draws: SiteDraws, known: int, hold: bool, rng: np.random.Generator) -> Foreseen:
-    """Forecast each value from position `known` on from those before it, by one pass a draw."""
-    record, filter_, transform = draws.record, draws.filter(), draws.layout.transform
+    """Forecast each value from position `known` on from those before it.
+
+    That takes one pass a draw. Curves that follow the values must not see ahead, so they catch up
+    in stages, with a pass for each.
+    """
+    record, transform = draws.record, draws.layout.transform
     positions = np.arange(known, len(record))
     fits_in_memory("draws x new values", len(draws) * len(positions), "Take fewer draws.")
     values, terms = draws.shocks(rng, len(positions)).copy(), np.empty((len(draws), len(positions)))
-
-    def predict(at: int, curves: Array) -> None:
-        moments = filter_.moments(draws.y, curves)
-        values[at] = moments[MEANS, known:] + np.sqrt(moments[VARIANCES, known:]) * values[at]
-        terms[at] = log_terms(draws.y, moments, curves, filter_.rows)[known:]
-
-    draws.for_each(predict, len(record), hold)
+    stride = max(draws.layout.length // _STAGES_IN_RECORD, math.ceil(len(positions) / _MOST_STAGES))
+    for part in batched(range(len(positions)), stride if draws.following else len(positions)):
+        start, stop, own = known + part[0], known + part[-1] + 1, slice(part[0], part[-1] + 1)
+        following = Following.of(replace(draws, record=record.head(start)))
+        stage = replace(draws, record=record.head(stop), following=following)
+        stage.for_each(
+            partial(_one_step, stage.filter(), stage.y, values[:, own], terms[:, own]), stop, hold
+        )
     return Foreseen(Paths(draws, positions, values), terms + transform.log_jacobian(record)[known:])
+
+
+def _one_step(
+    filter_: Filter, y: Array, values: Array, terms: Array, at: int, curves: Array
+) -> None:
+    """Turn one draw's shocks into its last `values`, and fill in their `terms`."""
+    moments, last = filter_.moments(y, curves), slice(-values.shape[1], None)
+    values[at] = moments[MEANS, last] + np.sqrt(moments[VARIANCES, last]) * values[at]
+    terms[at] = log_terms(y, moments, curves, filter_.rows)[last]
 
 
 def scored(shares: Sequence[Foreseen], record: Record, prob: float) -> pd.DataFrame:

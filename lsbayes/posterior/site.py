@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from lsbayes.curves.covariate import Covariate
 from lsbayes.curves.terms import Noise, RandomEffect, Times, dense
 from lsbayes.design import structure
 from lsbayes.design.layout import Layout
-from lsbayes.design.parameters import Piece
+from lsbayes.design.parameters import Jumping, Piece
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.curves.assembly import as_runs, products
 from lsbayes.kernels.stability import is_stable, stable_cycles
@@ -28,6 +28,19 @@ _LARGE_LOADING = 10_000  # entries, from which BLAS is worth its threads
 type Evaluator = Callable[[slice], Array]
 
 
+class Follower(Protocol):
+    """It moves some `parts` of the curves, past the record, towards `count` appended values."""
+
+    parts: frozenset[tuple[str, int]]
+    count: int
+
+    def moves(self, draws: "SiteDraws") -> Array:
+        """Return how far each draw goes along each direction."""
+
+    def directions(self, linear: Callable[["SiteDraws"], Evaluator]) -> Array:
+        """Return what those are for a sum of terms."""
+
+
 @dataclass(frozen=True, eq=False)
 class SiteDraws:
     """One site's view of `Draws`, or that of the shared curves.
@@ -38,6 +51,8 @@ class SiteDraws:
         An array of shape (draws, size) for each of the layout's parameters.
     steps : dict
         For any piece whose steps past u = 1 are tied to those of other sites, their source.
+    following : Follower or None
+        If values were appended, and some curves can follow them.
     """
 
     layout: Layout
@@ -47,6 +62,7 @@ class SiteDraws:
     covariates: Mapping[Covariate, Array]
     chains: int = 1
     steps: Mapping[str, Noise] = field(default_factory=dict)
+    following: Follower | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -155,15 +171,26 @@ class SiteDraws:
         smooth, jumping = self.sum_of(pieces, times), self.layout.jumping.get(name)
         if jumping is None or part not in (None, jumping.part):
             return smooth
+        jumps = self._followed(jumping, lambda draws, at: draws._jumps(jumping, at), times)
+        return lambda which: smooth(which) + jumps(which)
+
+    def _jumps(self, jumping: Jumping, times: Times) -> Evaluator:
         positions = jumping.positions(self.values, self.layout.length)
         sizes = self.values[jumping.sizes]
-        return lambda which: (
-            smooth(which) + jumping.term.total(positions[which], sizes[which], self._paused(times))
-        )
+        return lambda which: jumping.term.total(positions[which], sizes[which], times)
 
     def sum_of(self, pieces: list[Piece], times: Times) -> Evaluator:
         """Do the same for any pieces."""
-        bases = [p.term.basis(self._paused(times) if self._waits(p) else times) for p in pieces]
+        if not (free := [piece for piece in pieces if self._follows(piece)]):
+            return self._sum(pieces, times)
+        followed = self._followed(free[0], lambda draws, at: draws._sum(free, at), times)
+        if len(free) == len(pieces):
+            return followed
+        rest = self._sum([piece for piece in pieces if not self._follows(piece)], times)
+        return lambda which: followed(which) + rest(which)
+
+    def _sum(self, pieces: list[Piece], times: Times) -> Evaluator:
+        bases = [piece.term.basis(times) for piece in pieces]
         weights = [self._weights(p, basis.shape[1]) for p, basis in zip(pieces, bases, strict=True)]
         if times.series.ndim > 1:  # one time, at which each draw has its own past
             total = np.sum([(dense(b) * w).sum(1) for b, w in zip(bases, weights, strict=True)], 0)
@@ -172,17 +199,31 @@ class SiteDraws:
         runs = as_runs(zip([0] * len(bases), firsts, bases, strict=False), firsts[-1])
         return lambda which: products(*runs, joined[which], len(times.positions))
 
-    def _waits(self, piece: Piece) -> bool:
-        """Tell whether a piece stands still while values are appended.
+    def _follows(self, term: Piece | Jumping) -> bool:
+        return self.following is not None and (term.quantity, term.part) in self.following.parts
 
-        It does not learn from them, and would stray ever further from the data. A straight trend of
-        the mean is known well enough to go on, and so is a curve without a smoothness prior.
-        """
-        curve = self.layout.quantities[piece.quantity].curve
-        return bool(piece.scale) or (piece.quantity != "mean" and structure.penalised(curve))
+    def _followed(
+        self, term: Piece | Jumping, linear: Callable[["SiteDraws", Times], Evaluator], times: Times
+    ) -> Evaluator:
+        """Evaluate some terms, and past the record move them if they follow, as `term` may."""
+        later = times.positions >= self.layout.length
+        if not (self.following and self._follows(term) and later.any()):
+            return linear(self, times)
+        times = replace(times, followed=self.following.count)
+        own, past = linear(self, times), replace(times, positions=times.positions[later])
+        directions, moves = self.following.directions(lambda d: linear(d, past)), self._moves
 
-    def _paused(self, times: Times) -> Times:
-        return replace(times, pause=max(0, len(self.record) - self.layout.length))
+        def evaluate(which: slice) -> Array:
+            values = np.array(own(which))
+            values[:, later] += product(moves[which], directions)
+            return values
+
+        return evaluate
+
+    @cached_property
+    def _moves(self) -> Array:
+        assert self.following
+        return self.following.moves(self)
 
     def _weights(self, piece: Piece, count: int) -> Array:
         """Return each draw's weights on the first `count` columns of a piece's basis."""

@@ -1,11 +1,9 @@
 """Several fits of the same data, as one result."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Hashable, Sequence
 from os import PathLike
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,22 +11,23 @@ from scipy import special
 
 from lsbayes import plots
 from lsbayes.atomic import as_path, write_files
-from lsbayes.checks import probability
+from lsbayes.checks import one_of, probability
 from lsbayes.design.design import Design
-from lsbayes.diagnostics import misfit
 from lsbayes.diagnostics.checks import Check
 from lsbayes.errors import InputError, Problem
 from lsbayes.findings import across, change, methods, trend
 from lsbayes.inference.evidence.marginal import Evidence
+from lsbayes.interrupts import interruptible
 from lsbayes.likelihoods.form import LAGS
 from lsbayes.plots.table import Table
 from lsbayes.posterior import local
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.mixture import Mixture
 from lsbayes.posterior.stacking import by_site
-from lsbayes.results import netcdf
+from lsbayes.results import netcdf, updating
 from lsbayes.results.bands import Bands, OneSite
-from lsbayes.results.fit import Fit, restore
+from lsbayes.results.fit import Fit
+from lsbayes.results.members import Members
 from lsbayes.results.narration import Narrated
 from lsbayes.results.predictions import Predictions
 from lsbayes.results.sites import Sites
@@ -37,66 +36,9 @@ from lsbayes.text import Text
 from lsbayes.wording import share
 
 AVERAGE = "(average)"  # in place of a member's label
-_MATTERS = 0.05  # the weight from which a member's failure to converge is the average's
-
-
-class Member(NamedTuple):
-    """A whole fit, with its weight. Without its `evidence`, that weight was given."""
-
-    fit: Any
-    weight: float
-    evidence: Evidence | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Members:
-    """The state of an average: its members by label, heaviest first, and notes on their choice."""
-
-    by_label: Mapping[Hashable, Member]
-    notes: Sequence[str] = ()
-
-    @classmethod
-    def of(cls, members: Mapping[Hashable, Member], notes: Sequence[str] = ()) -> "Members":
-        """Put them in order."""
-        return cls(dict(sorted(members.items(), key=lambda item: -item[1].weight)), notes)
-
-    @cached_property
-    def mixture(self) -> Mixture[Draws]:
-        """Their draws."""
-        members = self.by_label.values()
-        return Mixture([one.fit._draws for one in members], [one.weight for one in members])
-
-    @property
-    def draws(self) -> Draws:
-        """Those of the heaviest."""
-        return self.mixture.leader
-
-    @property
-    def design(self) -> Design:
-        """That of the heaviest."""
-        return self.draws.design
-
-    @cached_property
-    def problems(self) -> list[Problem]:
-        """What can be said against them. A doubt of one member's draws names that member."""
-        problems: list[Problem] = []
-        for label, (fit, weight, _) in self.by_label.items():
-            own = [p for p in fit._problems if weight >= _MATTERS and p in fit._state.problems]
-            problems += [p for p in fit._problems if p not in fit._state.problems]
-            problems += [replace(p, text=f"{label!r}: " + Text.of(p.text)) for p in own]
-        return list({problem.message: problem for problem in problems}.values())
-
-    @cached_property
-    def report(self) -> misfit.Report:
-        """The checks of the heaviest member that passes or fails as most of the weight does."""
-        members = self.by_label.values()
-        fails = sum(one.weight for one in members if one.fit.advice) > 0.5
-        return next(one.fit._state.report for one in members if bool(one.fit.advice) == fails)
-
-    @cached_property
-    def bands(self) -> dict[object, pd.DataFrame]:
-        """The last few tables of `Average.curve`."""
-        return {}
+_FORECASTERS = (
+    "Its forecasts come from other models, its `forecasters`, which do better several steps ahead."
+)
 
 
 class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
@@ -109,6 +51,11 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
         return {key: one.fit if self.site is None else one.fit[self.site] for key, one in members}
 
     @property
+    def forecasters(self) -> Self:
+        """The average from which the forecasts come: this one, unless `suggest` found seasons."""
+        return type(self)(self._state.forecasters, self._at) if self._state.forecasters else self
+
+    @property
     def weights(self) -> pd.Series:
         """Their weights, which add up to 1."""
         labels = pd.Index(list(self._state.by_label), name="model", tupleize_cols=False)
@@ -118,7 +65,8 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
     def members(self) -> pd.DataFrame:
         """A table of each one's weight, log_evidence and its error, converged and failed checks.
 
-        Its ``plot(ax)`` draws the weights.
+        If the weights are for forecasts, crps is the mean error of those. Its ``plot(ax)`` draws
+        the weights.
         """
         unknown, fits = Evidence(math.nan, math.nan), self.fits.values()
         values, errors = np.array([m.evidence or unknown for m in self._state.by_label.values()]).T
@@ -128,7 +76,13 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
             converged=[fit.converged for fit in fits],
             failed=[", ".join(dict.fromkeys(p.code for p in fit.advice)) for fit in fits],
         )
-        return Table.of(table, plots.evidence.draw_weights, notes=list(self._state.notes))
+        if skill := self._state.skill:
+            table = table.assign(crps=[skill.losses[label] for label in self.fits])
+        return Table.of(table, plots.evidence.draw_weights, notes=self._notes_on_members)
+
+    @property
+    def _notes_on_members(self) -> list[str]:
+        return [*self._state.notes, *([_FORECASTERS] if self._state.forecasters else [])]
 
     @property
     def seed(self) -> int:
@@ -161,7 +115,7 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
 
     def __repr__(self) -> str:
         rows = (f"{weight:7.1%}  {label}" for label, weight in self.weights.items())
-        notes = [*self._state.notes, *self.notes]
+        notes = [*self._notes_on_members, *self.notes]
         return "\n".join([self.verdict, self.title, " weight  model", *rows, *notes])
 
     def __getattr__(self, name: str) -> Any:
@@ -236,15 +190,24 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
 
         return headlines
 
-    def append(self, new_values: Any, *, X: Covariates = None) -> Self:
-        """Do as `Fit.append` for each member. The weights stay as they were."""
-        members = {}
-        for (label, member), fit in zip(
-            self._state.by_label.items(), self.fits.values(), strict=True
-        ):
-            longer = fit.append(new_values, X=self._wanted(X, fit._draws))
-            members[label] = member._replace(fit=getattr(longer, "parent", None) or longer)
-        return type(self)(Members(members, self._state.notes), self._at)
+    @interruptible()
+    def append(self, new_values: Any, *, X: Covariates = None, update: bool = True) -> Self:
+        """Do as `Fit.append` for each member, but by default let the parameters learn.
+
+        Each weight is then multiplied by the probability that its model gave to the new values, or
+        for `forecasters` follows their errors on them. With ``update=False`` the parameters and
+        the weights stay as they were.
+        """
+        new, state = self._by_number(new_values), self._state
+
+        def append(draws: Draws) -> Draws:
+            return draws.appended(new, self._wanted(X, draws))
+
+        if not one_of("update", update, (True, False)):
+            return type(self)(state.appended(append), self._at)
+        result = type(self)(state.updated(append), self._at)
+        updating.report_news(self, result, [fit._state for fit in result._state.all_fits])
+        return result
 
     def log_evidence(self, seed: int | None = None) -> Evidence:
         """Return that of the mixture, with the prior weights that lead to its `weights`."""
@@ -283,15 +246,12 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
         return restore_average, (self._saved(),)
 
     def _saved(self) -> netcdf.SavedAverage:
-        members = self._state.by_label.values()
-        described = {
-            "labels": list(self._state.by_label),
-            "weights": [member.weight for member in members],
-            "evidence": [member.evidence for member in members],
-            "notes": list(self._state.notes),
-            "site": self.site,
-        }
-        return netcdf.SavedAverage([member.fit._saved() for member in members], described)
+        fits = [fit._saved() for fit in self._state.all_fits]
+        return netcdf.SavedAverage(fits, self._state.described | {"site": self.site})
+
+    @property
+    def _forecasting(self) -> Mixture[Draws]:
+        return self.forecasters._mixture
 
     @property
     def _mixture(self) -> Mixture[Draws]:
@@ -308,7 +268,10 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
     def _method(self) -> str:
         given = all(member.evidence is None for member in self._state.by_label.values())
         each = [fit._method() for fit in self.fits.values()]
-        return methods.of_average(self.weights, each, given, self._state.notes)
+        text = methods.of_average(self.weights, each, given, self._state.notes, self._state.skill)
+        if self._state.forecasters:
+            text += "\n\nThe forecasts were made apart, as follows. " + self.forecasters._method()
+        return text
 
     def _refitted(self, spec: Any) -> Any:
         return next(iter(self.fits.values()))._refitted(spec)
@@ -365,9 +328,4 @@ def average_of(members: Members, site: Hashable = None) -> Any:
 
 def restore_average(saved: netcdf.SavedAverage) -> Any:
     """Rebuild an average."""
-    stated, members = saved.described, {}
-    each = zip(stated["labels"], saved.members, stated["weights"], stated["evidence"], strict=True)
-    for label, fit, weight, evidence in each:
-        key = tuple(label) if isinstance(label, list) else label
-        members[key] = Member(restore(fit), weight, evidence and Evidence(*evidence))
-    return average_of(Members(members, stated["notes"]), stated["site"])
+    return average_of(Members.restored(saved.described, saved.members), saved.described["site"])

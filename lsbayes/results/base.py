@@ -221,6 +221,14 @@ class Result[S: Inferred]:
     def _mixture(self) -> Mixture[Draws]:
         return Mixture([self._draws])
 
+    def _for_paths(self) -> Mixture[Draws]:
+        """Return the draws from which to simulate."""
+        return self._mixture
+
+    @property
+    def _forecasting(self) -> Mixture[Draws]:
+        return self._for_paths()
+
     @property
     def _designs(self) -> list[Design]:
         return [self._design]

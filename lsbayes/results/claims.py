@@ -36,10 +36,6 @@ class Claims[S: Inferred](Result[S]):
         """Return values of the parameters that spread as their uncertainty does."""
         return self._mixture
 
-    def _for_paths(self) -> Mixture[Draws]:
-        """Return those from which to simulate."""
-        return self._mixture
-
     def trend(
         self,
         name: str = "mean",

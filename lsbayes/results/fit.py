@@ -11,16 +11,17 @@ import xarray as xr
 
 from lsbayes import plots
 from lsbayes.atomic import as_path, write_files
-from lsbayes.checks import probability, random_seed, whole
+from lsbayes.checks import one_of, probability, random_seed, whole
 from lsbayes.curves import Prior
 from lsbayes.design.design import Design, Records, records_of
 from lsbayes.design.variants import portable
 from lsbayes.errors import InputError
 from lsbayes.findings import methods
 from lsbayes.inference import refit
+from lsbayes.interrupts import interruptible
 from lsbayes.posterior.draws import Covariates, Draws
 from lsbayes.posterior.labels import by_site_and_time, labelled_draws
-from lsbayes.results import migration, netcdf, trees
+from lsbayes.results import migration, netcdf, trees, updating
 from lsbayes.results.bands import OneSite
 from lsbayes.results.evidence import Weighed
 from lsbayes.results.fit_checks import FitChecks
@@ -126,12 +127,9 @@ class Sampled(FitCurves, Predictions[Posterior], Weighed[Posterior], Powered[Pos
         draw = partial(plots.fits.draw_intervals, prob=prob, units=table.pop("units"))
         return self._table(table, draw, prob=prob)
 
-    def append(self, new_values: Any, *, X: Covariates = None) -> Self:
+    @interruptible()
+    def append(self, new_values: Any, *, X: Covariates = None, update: bool = False) -> Self:
         """Return a fit whose forecasts start after `new_values`, and are conditioned on them.
-
-        The parameters keep their posterior. Curves with a smoothness prior keep their last value
-        over the new times, but for the mean's straight trend, and go on from there. Fit again once
-        the new data could teach something about the curves.
 
         Parameters
         ----------
@@ -139,11 +137,19 @@ class Sampled(FitCurves, Predictions[Posterior], Weighed[Posterior], Powered[Pos
             For a panel, a table or a dict by site. The sites that get no values get gaps.
         X : optional
             The covariate at the new times, as in `forecast`.
+        update : bool
+            By default the parameters keep their posterior. Curves with a smoothness prior then
+            follow the new values past the fitted record, and go on from there.
+
+            With True the parameters learn too, and the result is a fit of all the values. The draws
+            are reweighted if that will do, and otherwise sampled again by ``sampler="auto"``.
         """
-        return type(self)(
-            Posterior(self._draws.appended(self._by_number(new_values), X), self._state.idata),
-            self._at,
-        )
+        later = self._draws.appended(self._by_number(new_values), X)
+        if not one_of("update", update, (True, False)):
+            return type(self)(Posterior(later, self._state.idata), self._at)
+        result = type(self)(updating.updated(self._state, later).state, self._at)
+        updating.report_news(self, result, [result._state])
+        return result
 
     def log_likelihood(self, y: Any | None = None, start: Time | None = None) -> xr.DataArray:
         """Return the log density of each value given those before it, as (chain, draw, time).
@@ -294,7 +300,5 @@ def restore(saved: netcdf.Saved) -> Any:
         draws = replace(
             draws, covariates=dict(zip(draws.covariates, saved.covariates, strict=True))
         )
-    fit = fit_of(
-        replace(draws, records=[*saved.records.values()]), trees.completed(design, saved.idata)
-    )
+    fit = fit_of(draws.given([*saved.records.values()]), trees.completed(design, saved.idata))
     return fit if saved.site is None else fit[saved.site]

@@ -241,7 +241,8 @@ def unpack(tree: xr.DataTree) -> Saved | SavedAverage:
     """Undo `to_bytes`."""
     if (stated := _from_json(cast(xr.DataTree, tree[GROUP]))).pop("kind", None) != _AVERAGE:
         return _unpacked_fit(tree)
-    members = (tree.children[f"member{at}"].copy() for at in range(len(stated["labels"])))
+    count = len(stated["labels"]) + len(stated.get("forecasters", {}).get("labels", ()))
+    members = (tree.children[f"member{at}"].copy() for at in range(count))
     return SavedAverage([*map(_unpacked_fit, members)], stated)
 
 

@@ -43,7 +43,7 @@ class Predictions[S: Inferred](Result[S]):
         X : array, Series or DataFrame, optional
             The covariate's next `horizon` rows. For several covariates, a tuple of them.
         """
-        future = self._future(self._mixture, horizon, seed, extrapolate, X)
+        future = self._future(self._forecasting, horizon, seed, extrapolate, X)
         return self._joined(self._predictions(future, prob, "predictive"))
 
     def fill_gaps(self, prob: float = 0.95, seed: int | None = None) -> Any:
@@ -88,7 +88,7 @@ class Predictions[S: Inferred](Result[S]):
             By time, and for a panel by site: observed; the forecast's mean, sd, lower and upper;
             its crps, where lower is better; and its log_score, where higher is.
         """
-        mixture, new, prob = self._mixture, self._by_number(new_values), probability(prob)
+        mixture, new, prob = self._forecasting, self._by_number(new_values), probability(prob)
         _, hold = paths.checked_horizon(1, 1, extrapolate)
         known, later = len(self._draws.records[0]), self._draws.later(new, X)
 

@@ -11,8 +11,9 @@ from lsbayes.checks import Array, finite_array, random_seed
 from lsbayes.errors import InputError, report
 from lsbayes.inference.evidence.marginal import Evidence, log_evidence
 from lsbayes.interrupts import interruptible
-from lsbayes.results.average import Member, Members, average_of
+from lsbayes.results.average import average_of
 from lsbayes.results.fit import Fit, PanelFit
+from lsbayes.results.members import Member, Members
 from lsbayes.text import Text
 from lsbayes.workflow.sameness import common_data
 

@@ -73,8 +73,8 @@ def backtest(
     Parameters
     ----------
     model : Model, Panel or Average
-        The members of an average are fitted again, and weighed again unless their weights were
-        given.
+        The `forecasters` of an average are fitted again, and weighed again if their weights are
+        the evidence.
     y : Series, array, list or Measured
         For a panel, a table with a column for each site.
     horizon : int
@@ -109,7 +109,7 @@ def backtest(
     ConvergenceWarning
         If some fits failed or mixed badly. If all fail, the first error is raised.
     """
-    spec = refits.spec_of(model)
+    spec = refits.spec_of(model.forecasters if isinstance(model, Averaged) else model)
     records = records_of(refits.specs_in(spec)[0], y)
     record = max(records.values(), key=lambda one: np.isnan(one.values).argmin())  # starts last
     for one in refits.specs_in(spec):
@@ -207,7 +207,7 @@ def _run(
         return part if fit.panel else part[None]
 
     def scored(known: int, stop: int, stepwise: bool) -> pd.DataFrame:
-        origin = fit.append(values(lengths[0], known)) if known > lengths[0] else fit
+        origin = fit.append(values(lengths[0], known), update=False) if known > lengths[0] else fit
         seed, how = refits.keyed(plan.settings, known, 1).seed, plan.extrapolate
         with held():  # the scores show what a poor extrapolation costs
             table = origin.score(

@@ -19,6 +19,7 @@ from lsbayes.model import Model
 from lsbayes.panel import Panel
 from lsbayes.posterior.quality import pareto_limit, smoothed_weights
 from lsbayes.results.average import Averaged
+from lsbayes.results.updating import longer
 from lsbayes.workflow import refits
 from lsbayes.workflow.ensemble import Ensemble
 
@@ -40,8 +41,7 @@ def leave_future_out(fit: Any, first: int, exact: bool, settings: Settings) -> S
     records: Records = whole.record if fit.panel else {None: fit.record}
     axis = next(iter(records.values())).axis
     if fit.appended:
-        fitted = axis.head(len(axis) - fit.appended)
-        spec = refits.with_model(spec, lambda m: variants.lengthened(m, fitted, fit.appended))
+        spec = longer(fit._draws).spec
     waiting, scores, poor = _observed(fit, first), [], []
     while len(waiting):
         refit = _refit(spec, records, known := int(waiting[0]), settings)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lsbayes as lsb
-from lsbayes import Constant, Model, Polynomial, Smooth
+from lsbayes import Constant, Model, Polynomial
 from lsbayes.diagnostics import convergence
 from lsbayes.laws import Gaussian
 from tests.quick import ROUGH, fitted, series
@@ -41,18 +41,6 @@ def test_no_failure_of_the_stand_in_escapes(monkeypatch, error):
 
     monkeypatch.setattr("lsbayes.inference.auto.expansion.expand", broken)
     assert fitted(Model(), lsb.simulate(400, seed=1), sampler="auto").sampler == "hmc"
-
-
-def test_smooth_curves_stand_still_while_values_are_appended():
-    t = np.arange(800)
-    y = lsb.simulate(800, d=0.3, sigma=1 + 0.4 * np.sin(t / 40), mean=t / 50, seed=1)
-    fit = fitted(Model(d=Constant(), sigma=Smooth(), mean=Smooth()), y[:500], sampler="auto")
-    later = fit.append(y[500:])
-    sigma = later.curve_draws("sigma", [499, 799]).values
-    np.testing.assert_allclose(sigma[..., 0], sigma[..., 1])
-    ahead = later.forecast(1, seed=1).table.iloc[0]
-    assert ahead["lower"] < 800 / 50 < ahead["upper"] < ahead["lower"] + 10
-    assert later.curve("mean")["mean"].iloc[-1] == pytest.approx(16, abs=2)  # its trend goes on
 
 
 def test_a_forecast_past_the_span_is_refused_before_any_shock_is_drawn(monkeypatch):

@@ -58,7 +58,7 @@ def log_evidence(draws: Draws, seed: int | None) -> Evidence:
         for part, block in zip(parts, blocks, strict=True):
             own, log_prior = part.values(block)
             values, total = values | own, total + log_prior
-        return total + _log_likelihood(Draws.of(design, values))
+        return total + log_likelihood(Draws.of(design, values))
 
     with np.errstate(all="ignore"):
         halves = [np.hstack([part.of(half.values) for part in parts]) for half in (first, second)]
@@ -74,7 +74,7 @@ def log_evidence(draws: Draws, seed: int | None) -> Evidence:
             f"posterior of this shape in {halves[0].shape[1]} dimensions. " + _MORE
         )
     allowed, of_allowed = log_share_allowed(design, rng)
-    value = joint.value + _log_jacobian(design) - allowed - math.log(usual.mean())
+    value = joint.value + log_jacobian(design) - allowed - math.log(usual.mean())
     error = math.sqrt(joint.variance + of_allowed + _of_share(usual.reshape(draws.chains, -1)))
     if error > _ROUGH:
         text = f"The evidence is rough: its error is {error:.2f} nats, or even more. "
@@ -90,7 +90,7 @@ def _under_the_filter(draws: Draws, seed: int) -> Draws:
     return refit.sampled(design, len(draws) // draws.chains, draws.chains, seed)
 
 
-def _log_likelihood(draws: Draws) -> Array:
+def log_likelihood(draws: Draws) -> Array:
     """Return it at each draw, or -inf where the priors allow none."""
     values, finite = np.full(len(draws), -np.inf), np.isfinite(draws.vectors).all(axis=1)
     allowed = np.flatnonzero(finite)[draws.subset(finite).in_range()]
@@ -99,7 +99,8 @@ def _log_likelihood(draws: Draws) -> Array:
     return values
 
 
-def _log_jacobian(design: Design) -> float:
+def log_jacobian(design: Design) -> float:
+    """Return what turns a log density on the model's scale into one in the data's units."""
     return float(sum(np.nansum(s.transform.log_jacobian(s.record)) for s in design.sites))
 
 

@@ -15,7 +15,7 @@ from lsbayes.workflow.suggestion.recipe import TABLE, Recipe, Season
 from lsbayes.workflow.suggestion.trials import Trial
 
 _LONGEST_TABLE = 31  # of seasons; a longer cycle gets harmonics
-_LONGEST_AR_SEASON = 53
+LONGEST_AR_SEASON = 53
 _LONG_RUN = 0.02  # of the record
 _LARGE_HEAP = 1 / 3  # of the values. A t law could close in on two thirds of them.
 _HARMONICS = (1, 2, 3, 4, 6, 8, 12)
@@ -288,7 +288,7 @@ def questions(record: Record, least: float) -> list[Question]:
     periods = [*sorted(evidence.calendar_periods(record.axis)), None]
     cycles = {name: [Cycle(record, name, p) for p in periods] for name in ("mean", "sigma")}
     # Over the many steps of a longer season, a small error in an AR term would compound.
-    cycles["ar1"] = [Cycle(record, "ar1", p) for p in periods if (p or 0) <= _LONGEST_AR_SEASON]
+    cycles["ar1"] = [Cycle(record, "ar1", p) for p in periods if (p or 0) <= LONGEST_AR_SEASON]
     return [
         *cycles["mean"],
         Transformation(record, least),

@@ -1,6 +1,6 @@
 """What `suggest` returns, and how it reads."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, ClassVar, cast
 
@@ -20,6 +20,7 @@ from lsbayes.series.lookup import show
 from lsbayes.series.sampling import PLAIN
 from lsbayes.text import Text, flag, joined
 from lsbayes.workflow.ensemble import Ensemble
+from lsbayes.workflow.suggestion import horizon
 from lsbayes.workflow.suggestion.questions import tied
 from lsbayes.workflow.suggestion.recipe import offered
 from lsbayes.workflow.suggestion.trials import Trial, Trials
@@ -72,7 +73,7 @@ class Suggestion(Table):
     reasons: list[str]
     data: Any
     without_spikes: Any
-    _searched: Searched
+    _searched: Searched | Ensemble  # the second, if it was chosen for a horizon
 
     @interruptible()
     def fit(
@@ -94,6 +95,9 @@ class Suggestion(Table):
         long memory or some drift, the likeliest that has is added, so that the average can speak of
         it. Each is weighed by its evidence, and by the share of the candidates that it stands for.
 
+        With seasons, the forecasts come from a second set, `Average.forecasters`, which is weighed
+        by its errors up to 12 steps ahead. After ``suggest(y, horizon=)``, that is the only set.
+
         The options are those of `Model.fit`. A member of little weight gets half the `draws`.
         """
         settings = Settings(
@@ -109,7 +113,12 @@ class Suggestion(Table):
 
     def ensemble(self, cores: int | None = None) -> Ensemble:
         """Return the models that `fit` averages, with their weights before the fit."""
-        return window(self._searched, cores)
+        if isinstance(searched := self._searched, Ensemble):
+            return searched
+        scores = horizon.is_usual(searched) and horizon.contest(searched, horizon.USUAL, cores)
+        return replace(
+            window(searched, cores), forecasters=horizon.ensemble(scores) if scores else None
+        )
 
     def _words(self) -> list[str]:
         return [
@@ -135,7 +144,7 @@ class Suggestion(Table):
 
 
 def suggestion(
-    trials: Trials, best: Trial, reasons: list[str], verdict: Verdict, searched: Searched
+    trials: Trials, best: Trial, reasons: list[str], verdict: Verdict, searched: Searched | Ensemble
 ) -> Suggestion:
     """Put the outcome of a search in a table and in words."""
     rows: dict[str, tuple[object, ...]] = {}

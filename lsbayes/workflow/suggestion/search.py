@@ -1,42 +1,46 @@
 """The search."""
 
 import sys
-from typing import Any
 
 import numpy as np
 
 from lsbayes.checks import one_of, random_seed, whole
 from lsbayes.design.layout import Layout
-from lsbayes.diagnostics import evidence, misfit, ties
-from lsbayes.diagnostics.remedies import Refit
-from lsbayes.errors import InputError, report
+from lsbayes.diagnostics import evidence, ties
+from lsbayes.errors import report
 from lsbayes.inference.sample import new_seed
 from lsbayes.interrupts import interruptible
-from lsbayes.limits import MIN_OBSERVED
+from lsbayes.limits import MAX_LENGTH, MIN_OBSERVED
 from lsbayes.model import Model
+from lsbayes.posterior.skill import Skill
 from lsbayes.series import Measured
 from lsbayes.series.record import Record, SeriesLike, as_record
 from lsbayes.series.sampling import BELOW
 from lsbayes.text import Text, setting
-from lsbayes.workflow.suggestion.questions import Question, questions, tied
+from lsbayes.workflow.ensemble import Ensemble
+from lsbayes.workflow.suggestion import horizon as ahead
+from lsbayes.workflow.suggestion.climb import Climb
+from lsbayes.workflow.suggestion.questions import questions
 from lsbayes.workflow.suggestion.recipe import Recipe, offered
 from lsbayes.workflow.suggestion.result import Suggestion, suggestion
-from lsbayes.workflow.suggestion.trials import Trial, Trials
+from lsbayes.workflow.suggestion.trials import Trials
 from lsbayes.workflow.suggestion.verdict import verdict
 from lsbayes.workflow.suggestion.window import Searched
 
 _ROUNDS = 3  # of all the questions
-_ADVISED = 3  # rounds of `check`'s advice
 _LONGEST = 10_000  # the values that are searched, unless a season needs more
 _FEWEST_CYCLES = 4  # of the longest season
-_CLEAR = 2.0  # a lead in the score, which is odds of 7 to 1
-_NOT_ASKED = ("correlation", "season")  # the checks whose advice can go beyond the questions
 
 
 @interruptible()
 @np.errstate(all="ignore")  # as in the trials, whose threads do not inherit it
 def suggest(
-    y: SeriesLike, seed: int | None = None, *, cores: int | None = None, progressbar: bool = True
+    y: SeriesLike,
+    seed: int | None = None,
+    *,
+    horizon: int | None = None,
+    cores: int | None = None,
+    progressbar: bool = True,
 ) -> Suggestion:
     """Find a model that predicts a series well, and is no more complex than it need be.
 
@@ -51,6 +55,9 @@ def suggest(
         NaN is a gap. With dates, the seasons of the year, the week and the day are tried.
     seed : int, optional
         For the starting points, which seldom matter.
+    horizon : int, optional
+        Choose, and weigh the average, for forecasts up to so many steps ahead. The choice is then
+        set against steadier models, by how well each forecasts the later half of the record.
     cores : int, optional
         The candidates that are scored at once, on a long record. By default, all the cores.
     progressbar : bool
@@ -82,12 +89,13 @@ def suggest(
     """
     everything, seed = as_record(y), random_seed(seed)
     cores = None if cores is None else whole("cores", cores)
+    horizon = None if horizon is None else whole("horizon", horizon, 1, MAX_LENGTH)
     one_of("progressbar", progressbar, (True, False))
     report(Layout(Model(), everything).problems)
     (everything, reasons), seed = _with_limits(everything), new_seed(seed)
     trials = Trials(_latest(everything), seed, cores)
-    search = _Search(trials, progressbar)
-    asked = questions(trials.record, float(np.nanmin(everything.values)))
+    search = Climb(trials, progressbar, Recipe())
+    asked = questions(trials.record, least := float(np.nanmin(everything.values)))
     for _ in range(_ROUNDS):
         before = search.recipe
         for question in asked:
@@ -95,13 +103,32 @@ def suggest(
         if search.recipe == before:
             break
     search.follow_advice()
+    reasons += filter(None, search.reasons.values())
+    best, searched = search.best, Searched.of(search, least)
+    members: Searched | Ensemble = searched
+    if horizon:
+        search.show(topic := f"Forecasts up to {horizon} step(s) ahead")
+        if scores := ahead.contest(searched, horizon, cores):
+            trials.run([ahead.best(scores)], best)
+            best, members = trials[ahead.best(scores)] or best, ahead.ensemble(scores)
+        reasons.append(f"{topic}: {_outcome(scores, best.model, search.best.model)}.")
     search.show("Checking the choice")
-    checked = verdict(offered(search.best.model), everything, seed)
+    checked = verdict(offered(best.model), everything, seed)
     if progressbar:
         print(file=sys.stderr, flush=True)
-    reasons += filter(None, search.reasons.values())
-    searched = Searched.of(trials, search.models, search.best.model)
-    return suggestion(trials, search.best, reasons, checked, searched)
+    return suggestion(trials, best, reasons, checked, members)
+
+
+def _outcome(scores: Skill | None, best: Model, one_step: Model) -> str:
+    """Say how the best model at a horizon stands to the best at one step."""
+    if not scores:
+        return "not tested, since the record is too short"
+    if best == one_step:
+        return "no steadier model does better"
+    if one_step not in scores.losses:
+        return "the model above cannot be tested on the later half, so the choice is another"
+    gain = 1 - scores.losses[best] / scores.losses[one_step]
+    return f"the choice has {gain:.1%} less error than the model above"
 
 
 def _with_limits(record: Record) -> tuple[Record, list[str]]:
@@ -128,91 +155,3 @@ def _latest(record: Record) -> Record:
     if len(seen) <= count or not np.ptp(record.values[seen[-count:]]):
         return record
     return record.tail(len(record) - seen[-count])
-
-
-class _Search:
-    """The best candidate so far, and what has been said for it."""
-
-    def __init__(self, trials: Trials, progressbar: bool) -> None:
-        self.trials, self.recipe, self._progressbar = trials, Recipe(), progressbar
-        self.reasons: dict[str, str] = {}
-        self.models: dict[Recipe, Model] = {}
-        trials.run([self.recipe.model], None)
-        if not (first := trials[self.recipe.model]):
-            raise InputError("Not even the simplest model has a score on this series.")
-        self.best: Trial = first
-
-    def _model(self, recipe: Recipe) -> Model:
-        if recipe not in self.models:  # a Model checks itself, which takes a while
-            self.models[recipe] = recipe.model
-        return self.models[recipe]
-
-    def _tried(self, recipe: Recipe) -> Trial | None:
-        self.trials.run([model := self._model(recipe)], self.best)
-        return self.trials[model]
-
-    def ask(self, question: Question) -> None:
-        """Move to the best rival until there is no better, and note the reason."""
-        met: dict[Recipe, Trial] = {}
-        while rivals := [r for r in question.rivals(self.recipe, self._tried) if r not in met]:
-            self.show(question.topic)
-            self.trials.run(map(self._model, rivals), self.best)
-            met |= {r: trial for r in [self.recipe, *rivals] if (trial := self._tried(r))}
-            if (leader := max(met, key=lambda recipe: met[recipe].merit)) == self.recipe:
-                break
-            self.recipe, self.best = leader, met[leader]
-        answer = question.answer(self.recipe)
-        if others := [recipe for recipe in met if question.answer(recipe) != answer]:
-            second = max(others, key=lambda recipe: met[recipe].score)
-            self.reasons[question.topic] = _reason(
-                question.topic, answer, question.answer(second), self.best.score - met[second].score
-            )
-        else:
-            self.reasons[question.topic] = ""
-
-    def follow_advice(self) -> None:
-        """Try what `check` advises, for as long as it scores better."""
-        for _ in range(0 if tied(self.trials.record) else _ADVISED):
-            problems = {problem.code: problem for problem in misfit.check(self.best.peak).problems}
-            remedies = {name: problems[name].remedy for name in _NOT_ASKED if name in problems}
-            advised: dict[Any, str] = {
-                remedy.model: name
-                for name, remedy in remedies.items()
-                if isinstance(remedy, Refit) and not remedy.gaps
-            }
-            # A season in an AR term has been asked about, as far as it is safe.
-            advised = {
-                m: n for m, n in advised.items() if n != "season" or m.ar == self.best.model.ar
-            }
-            self.show("The advice of the checks")
-            self.trials.run(advised, self.best)
-            candidates = [self.best, *filter(None, map(self.trials.get, advised))]
-            if (leader := max(candidates, key=lambda trial: trial.merit)) is self.best:
-                return
-            check, gain = advised[leader.model], leader.score - self.best.score
-            self.reasons[f"advice {len(self.reasons)}"] = (
-                f"That model failed the check of {check}, whose advice changed it, and the score "
-                f"by {gain:+.1f}."
-            )
-            self.best = leader
-
-    def show(self, topic: str) -> None:
-        """Update the line of progress."""
-        if self._progressbar:
-            line = f"Choosing a model: {len(self.trials)} tried. {topic}"
-            print(f"\r{line:<78.78}", end="", file=sys.stderr, flush=True)
-
-
-def _reason(topic: str, answer: str, other: str, lead: float) -> str:
-    """Give an answer no more firmly than its lead over the best other one allows."""
-    if lead > _CLEAR:
-        return f"{topic}: {answer}. The runner-up, {other}, scores {lead:.1f} less."
-    if lead < -_CLEAR:
-        return (
-            f"{topic}: the score favours {other}, by {-lead:.1f}. That is too little for its "
-            f"terms, so the choice takes {answer}."
-        )
-    margin = f"only {lead:.1f} less" if lead >= 0 else f"{-lead:.1f} more, but has more terms"
-    return (
-        f"{topic}: not settled. The choice takes {answer}; the runner-up, {other}, scores {margin}."
-    )

@@ -48,8 +48,10 @@ class Trial(NamedTuple):
 class Trials(dict[Model, Trial | None]):
     """Every candidate so far, in order. One that cannot be fitted to the series is None."""
 
-    def __init__(self, record: Record, seed: int, cores: int | None) -> None:
-        self.record, self.seed, self.misled = record, seed, False
+    def __init__(
+        self, record: Record, seed: int, cores: int | None, is_checked: bool = True
+    ) -> None:
+        self.record, self.seed, self.misled, self._is_checked = record, seed, False, is_checked
         self._cores = cores if len(record) >= _THREADED else 1
         self.count = int(np.isfinite(record.values).sum())
         self.price = max(_PRICE, _PRICE_PER_VALUE * self.count)
@@ -82,7 +84,7 @@ class Trials(dict[Model, Trial | None]):
         discount = self._picked_periods(model) * math.log(layout.length) + _doubt(peak.shared)
         score = optimum.score + jacobian - discount - jumps * math.log(layout.length)
         merit = score - self.price * terms
-        failed = misfit.check(peak, remedies=False).failed
+        failed = misfit.check(peak, remedies=False).failed if self._is_checked else []
         trial = Trial(model, score, terms, merit, peak, failed, optimum, discount)
         if _misled(trial):
             self.misled = True

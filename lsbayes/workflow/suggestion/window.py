@@ -16,6 +16,7 @@ from lsbayes.model import Model
 from lsbayes.series import Record
 from lsbayes.wording import listed
 from lsbayes.workflow.ensemble import Ensemble
+from lsbayes.workflow.suggestion.climb import Climb
 from lsbayes.workflow.suggestion.questions import Change, Dynamics, Trend
 from lsbayes.workflow.suggestion.recipe import Recipe, offered
 from lsbayes.workflow.suggestion.trials import Trial, Trials
@@ -31,6 +32,7 @@ _MEMORY = "long memory"
 _MAJOR = 8  # what those count for in a distance between models, where a law of shocks counts 1
 _WORDS: dict[Any, str] = {
     "log": "a log",
+    0.25: "a fourth root",
     0.5: "a square root",
     StudentT(): "heavy tails",
     SkewT(): "skewed tails",
@@ -71,16 +73,19 @@ class Searched(NamedTuple):
     """What a search leaves for `window`. Its models have their jumps at known times."""
 
     record: Record
+    least: float  # of the whole series
     seed: int
     chosen: Model
+    recipe: Recipe  # from which that comes, perhaps by way of some advice
     scores: Mapping[Model, Score | None]
     recipes: Mapping[Model, Recipe]
 
     @classmethod
-    def of(cls, trials: Trials, models: Mapping[Recipe, Model], chosen: Model) -> "Searched":
+    def of(cls, climb: Climb, least: float) -> "Searched":
         """Keep only what can be pickled."""
-        recipes = {model: recipe for recipe, model in models.items()}
-        return cls(trials.record, trials.seed, chosen, _scores(trials), recipes)
+        trials, recipes = climb.trials, {model: recipe for recipe, model in climb.models.items()}
+        best = climb.best.model, climb.recipe
+        return cls(trials.record, least, trials.seed, *best, _scores(trials), recipes)
 
 
 def _scores(trials: Trials) -> dict[Model, Score | None]:
@@ -98,7 +103,7 @@ def window(searched: Searched, cores: int | None) -> Ensemble:
     kept = sorted(_members(models, logs, apart, offered(searched.chosen)))
     nearest = apart[kept].argmin(axis=0)
     stands_for = {models[at]: logs[nearest == k] for k, at in enumerate(kept)}
-    specs, common = _labelled(list(stands_for))
+    specs, common = labelled(list(stands_for))
     guesses = {label: scores[model].evidence for label, model in specs.items()}
     log_priors = {
         label: float(special.logsumexp(stands_for[model])) - guesses[label]
@@ -195,7 +200,7 @@ def _distance(one: Model, other: Model) -> float:
     return max(differences, _LEAST_GAIN * (one != other))
 
 
-def _labelled(models: list[Model]) -> tuple[dict[Hashable, Model], list[str]]:
+def labelled(models: list[Model]) -> tuple[dict[Hashable, Model], list[str]]:
     """Name each model by the parts that not all have. Return the other parts too."""
     each = [*map(_parts, models)]
     common = [part for part in each[0] if all(part in parts for parts in each)]
