@@ -1,15 +1,15 @@
-"""Small real series to try the package on. All four come from R's ``datasets`` package."""
+"""Small real series to try the package on. All but one come from R's ``datasets`` package."""
 
 from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["nile", "nottem", "sunspots", "treering"]
+__all__ = ["gisp2", "nile", "nottem", "sunspots", "treering"]
 
 
-def _load(stem: str) -> pd.Series:
+def _load(stem: str, labels: int | list[int] = 0) -> pd.Series:
     with files(__name__).joinpath(f"{stem}.csv").open("rb") as stream:
-        return pd.read_csv(stream, index_col=0).iloc[:, 0].astype("float64")
+        return pd.read_csv(stream, index_col=labels).iloc[:, 0].astype("float64")
 
 
 def treering() -> pd.Series:
@@ -51,3 +51,17 @@ def sunspots() -> pd.Series:
     This is R's ``sunspot.year``, from Tong (1996), *Non-Linear Time Series*.
     """
     return _load("sunspots")
+
+
+def gisp2() -> pd.Series:
+    """Return 10,000 years of oxygen isotopes in Greenland ice, in per mil, for 782 slices of 2 m.
+
+    Each slice is labelled by the interval of years CE in which its snow fell, so pass the series to
+    `Measured`. Fourteen have no value.
+
+    The data are those of Grootes, P. M. and Stuiver, M. (1997), *Journal of Geophysical Research*
+    102, 26455-26470, on the time scale of D. A. Meese and others. NOAA's World Data Service for
+    Paleoclimatology keeps them as study 17796, open to all, and asks that you cite both.
+    """
+    y = _load("gisp2", [0, 1])
+    return y.set_axis(pd.IntervalIndex.from_tuples(y.index, name="year"))

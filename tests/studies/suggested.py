@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import stats
 
 import lsbayes as lsb
+from lsbayes.workflow.suggestion.horizon import USUAL
 from tests.studies.runner import ONE_CHAIN, reference, replicate, show
 
 LEVELS = np.arange(1, 10) / 10
@@ -38,20 +39,21 @@ def chosen(y, seed):
 
 
 def saugeen(seed, step, earlier):
-    """Fit once, and append each window in turn."""
+    """Fit the forecasters once, and append each window in turn."""
     rule, horizon, windows = SAUGEEN[step]
     y = lsb.read_series(reference("records/saugeen_daily.csv")).resample(rule).mean()
     y = y.iloc[: len(y) - (step == "weekly") - earlier * horizon * windows]
     known = len(y) - horizon * windows
-    model, row = chosen(y.iloc[:known], seed)
-    fit, quantiles = model.fit(y.iloc[:known], 300, seed=seed, **ONE_CHAIN | {"tune": 150}), []
+    found = lsb.suggest(y.iloc[:known], seed, horizon=USUAL, cores=1, progressbar=False)
+    fit, quantiles = found.fit(500, seed=seed, **ONE_CHAIN), []
     for start in range(known, len(y), horizon):
         paths = [fit.forecast(horizon, seed=seed + start + k).draws[0] for k in range(2)]
         quantiles.append(np.quantile(np.vstack(paths), LEVELS, axis=0))
         fit = fit.append(y.iloc[start : start + horizon])
     errors = y.to_numpy()[known:] - np.hstack(quantiles)
     loss = 2 * np.abs(errors * ((errors <= 0) - LEVELS[:, None])).sum(axis=1).mean()
-    return [{"quantile loss": loss / y.iloc[known:].sum()} | row]
+    weights = fit.weights.round(2).to_dict()
+    return [{"quantile loss": loss / y.iloc[known:].sum(), "weights": weights}]
 
 
 def auto_arima(pasts, observed):

@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from lsbayes.curves import Constant, shapes
 from lsbayes.design import variants
 from lsbayes.design.design import Design
+from lsbayes.design.spec import curves_of
 from lsbayes.diagnostics import evidence
 from lsbayes.errors import InputError, held
 from lsbayes.inference.laplace import marginal
@@ -35,27 +37,26 @@ from lsbayes.workflow.suggestion.questions import (
     tied,
 )
 from lsbayes.workflow.suggestion.recipe import TABLE, Recipe, offered
-from lsbayes.workflow.suggestion.trials import Trials
+from lsbayes.workflow.suggestion.trials import PRICE, Trials
 from lsbayes.workflow.suggestion.window import Searched, labelled
 
 USUAL = 12  # steps
-_CUTS = (
-    0.5,
-    0.75,
-    1.0,
-)  # of the observed values: a model is fitted to each, and scored to the next
+# Shares of the observed values. A model is fitted to each, and scored up to the next.
+_CUTS = (0.5, 0.75, 1.0)
+_MOST_LAGS = 4
 _LEAST_WEIGHT = 0.04
 _MILDER = {"log": 0.25, 0.5: 0.25}  # Box-Cox powers
 
 
 def best(scores: Skill) -> Any:
-    """Return the model with the least loss."""
-    return min(scores.losses, key=scores.losses.__getitem__)
+    """Return the model of most weight."""
+    weights = _weights(scores)
+    return max(weights, key=weights.__getitem__)
 
 
 def ensemble(scores: Skill) -> Ensemble:
     """Return the models that earn some weight."""
-    weights: dict[Any, float] = scores.weights
+    weights = _weights(scores)
     kept = {offered(model): model for model in weights if weights[model] >= _LEAST_WEIGHT}
     specs, common = labelled(list(kept))
     losses = {label: scores.losses[kept[model]] for label, model in specs.items()}
@@ -63,12 +64,30 @@ def ensemble(scores: Skill) -> Ensemble:
     return Ensemble.by_skill(specs, scores._replace(losses=losses), notes)
 
 
+def _weights(scores: Skill) -> dict[Any, float]:
+    """Weigh the steady models, and any other that is clearly better than all of those."""
+    each: dict[Any, float] = dict(scores.losses)
+    steady = {model: loss for model, loss in each.items() if _is_steady(model)}
+    bar = min(steady.values(), default=np.inf) * (1 - skill.TOLERANCE)
+    better = {model: loss for model, loss in each.items() if loss < bar}
+    return scores._replace(losses=steady | better).weights
+
+
+def _is_steady(model: Model) -> bool:
+    """Tell whether it is stationary but for its seasons, with Gaussian shocks."""
+    parts = [part for curve in curves_of(model).values() for part in shapes(curve)]
+    repeats = all(isinstance(part, Constant) or part.cycle_steps for part in parts)
+    return repeats and not any(part.bounds for part in parts) and model.shocks == Gaussian()
+
+
 @dataclass
 class _Lags(Dynamics):
     """The AR and MA terms alone."""
 
     def rivals(self, best: Recipe, tried: Tried) -> Iterator[Recipe]:
-        return (rival for rival in super().rivals(best, tried) if rival.memory == best.memory)
+        # A second AR root, for a slow store such as groundwater, needs an MA term beside it.
+        near = [*super().rivals(best, tried), best._replace(p=best.p + 1, q=best.q + 1)]
+        return (one for one in near if one.memory == best.memory and one.p + one.q <= _MOST_LAGS)
 
 
 def is_usual(searched: Searched) -> bool:
@@ -97,6 +116,7 @@ def _candidates(searched: Searched, cores: int | None) -> Iterator[Model]:
     """Yield the best steady Gaussian models with and without memory, and their near relatives."""
     record, recipe = searched.record, searched.recipe._replace(shocks=Gaussian(), clusters=False)
     trials = Trials(record, searched.seed, cores, is_checked=False)
+    trials.price = PRICE  # a lag that adds little to each step may add much over many
     steady = recipe._replace(trend=False, drifting=frozenset(), breaks=())
     for memory in ("stationary", "none"):
         starts = [_plainest(one, memory) for one in (_seasonal(steady, record), steady)]

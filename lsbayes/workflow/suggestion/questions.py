@@ -129,9 +129,8 @@ class Cycle(Question):
             return
         for period in self._periods(best, tried):
             yield plain
-            if (
-                self.period is None and self.quantity == "mean"
-            ):  # a cycle may be only roughly regular
+            # A cycle may be only roughly regular.
+            if self.period is None and self.quantity == "mean":
                 others = frozenset(s for s in best.seasons if s.period != period)
                 yield plain._replace(
                     seasons=others,

@@ -128,6 +128,8 @@ def _outcome(scores: Skill | None, best: Model, one_step: Model) -> str:
     if one_step not in scores.losses:
         return "the model above cannot be tested on the later half, so the choice is another"
     gain = 1 - scores.losses[best] / scores.losses[one_step]
+    if gain <= 0:
+        return "the model above is not clearly better than a steadier one, which is the choice"
     return f"the choice has {gain:.1%} less error than the model above"
 
 

@@ -22,7 +22,7 @@ from lsbayes.threads import in_threads
 
 # What a term must add to the score, in all and for each value. On a long record, the first alone
 # would admit terms that change no forecast.
-_PRICE = 1.0
+PRICE = 1.0
 _PRICE_PER_VALUE = 0.002
 _MOST_PARAMETERS = 150  # more are slow to score
 _LEAST_DF = 3.0  # heavier tails may stand in for spells
@@ -54,7 +54,7 @@ class Trials(dict[Model, Trial | None]):
         self.record, self.seed, self.misled, self._is_checked = record, seed, False, is_checked
         self._cores = cores if len(record) >= _THREADED else 1
         self.count = int(np.isfinite(record.values).sum())
-        self.price = max(_PRICE, _PRICE_PER_VALUE * self.count)
+        self.price = max(PRICE, _PRICE_PER_VALUE * self.count)
 
     def run(self, models: Iterable[Model], parent: Trial | None) -> None:
         """Try any of these models that are new, starting from the peak of a like one."""
