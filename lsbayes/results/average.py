@@ -197,6 +197,9 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
         Each weight is then multiplied by the probability that its model gave to the new values, or
         for `forecasters` follows their errors on them. With ``update=False`` the parameters and
         the weights stay as they were.
+
+        If there are `forecasters`, only they learn at once. The other members do so when they are
+        first asked for something, so that a run of forecasts does not wait for them.
         """
         new, state = self._by_number(new_values), self._state
 
@@ -206,7 +209,8 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
         if not one_of("update", update, (True, False)):
             return type(self)(state.appended(append), self._at)
         result = type(self)(state.updated(append), self._at)
-        updating.report_news(self, result, [fit._state for fit in result._state.all_fits])
+        before, after = self.forecasters, result.forecasters
+        updating.report_news(before, after, [fit._state for fit in after.fits.values()])
         return result
 
     def log_evidence(self, seed: int | None = None) -> Evidence:
@@ -250,8 +254,8 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
         return netcdf.SavedAverage(fits, self._state.described | {"site": self.site})
 
     @property
-    def _forecasting(self) -> Mixture[Draws]:
-        return self.forecasters._mixture
+    def _forecaster(self) -> Self:
+        return self.forecasters
 
     @property
     def _mixture(self) -> Mixture[Draws]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -59,9 +59,8 @@ class Result[S: Inferred]:
     """A view of one site of a design, or with `at` None of all its sites."""
 
     def __init__(self, state: S, at: int | None) -> None:
-        self._state, self._at, self._design = state, at, state.design
-        self._layout = self._design.shared if at is None else self._design.sites[at]
-        self._sites = list(range(len(self._design.sites))) if at is None else [at]
+        self._state, self._at = state, at
+        self._sites = list(range(len(state.design.sites))) if at is None else [at]
 
     @property
     def model(self) -> Spec:
@@ -81,7 +80,7 @@ class Result[S: Inferred]:
     @property
     def record(self) -> Any:
         """The data as they were checked, with their time axis. For a panel, a dict by site."""
-        records = self._draws.records
+        records = self._forecaster._draws.records
         return self._by_name(records) if self._at is None else records[self._at]
 
     @property
@@ -90,7 +89,8 @@ class Result[S: Inferred]:
 
         A limit stands as a value, and a sample at the step in which it ends. `data` keeps those.
         """
-        return self._like_y([self._draws.records[at].to_series() for at in self._sites])
+        records = self._forecaster._draws.records
+        return self._like_y([records[at].to_series() for at in self._sites])
 
     @property
     def data(self) -> Any:
@@ -214,6 +214,14 @@ class Result[S: Inferred]:
         return self._like_y([pd.Series(own, index) for own in marks])
 
     @property
+    def _design(self) -> Design:
+        return self._state.design
+
+    @property
+    def _layout(self) -> Layout:
+        return self._design.shared if self._at is None else self._design.sites[self._at]
+
+    @property
     def _draws(self) -> Draws:
         return self._state.draws
 
@@ -226,8 +234,9 @@ class Result[S: Inferred]:
         return self._mixture
 
     @property
-    def _forecasting(self) -> Mixture[Draws]:
-        return self._for_paths()
+    def _forecaster(self) -> Self:
+        """The result from which the forecasts come."""
+        return self
 
     @property
     def _designs(self) -> list[Design]:
@@ -345,8 +354,10 @@ class Result[S: Inferred]:
 
     def _wanted(self, future_x: Covariates, draws: Draws) -> Covariates:
         """Keep the user's X from a model without covariates, if another model has some."""
+        if future_x is None or draws.covariates:
+            return future_x
         others = any(design.sites[0].times.covariates for design in self._designs)
-        return None if others and not draws.covariates else future_x
+        return None if others else future_x
 
     def _predictions(
         self, drawn: list[Sequence[paths.Paths]], prob: float, kind: str

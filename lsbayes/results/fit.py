@@ -144,10 +144,10 @@ class Sampled(FitCurves, Predictions[Posterior], Weighed[Posterior], Powered[Pos
             With True the parameters learn too, and the result is a fit of all the values. The draws
             are reweighted if that will do, and otherwise sampled again by ``sampler="auto"``.
         """
-        later = self._draws.appended(self._by_number(new_values), X)
+        later = Posterior(self._draws.appended(self._by_number(new_values), X), self._state.idata)
         if not one_of("update", update, (True, False)):
-            return type(self)(Posterior(later, self._state.idata), self._at)
-        result = type(self)(updating.updated(self._state, later).state, self._at)
+            return type(self)(later, self._at)
+        result = type(self)(updating.updated(later).state, self._at)
         updating.report_news(self, result, [result._state])
         return result
 

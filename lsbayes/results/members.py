@@ -38,20 +38,25 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Members:
-    """The state of an average: its members by label, heaviest first, and notes on their choice.
+    """The state of an average: its members, and notes on their choice.
 
     Attributes
     ----------
+    given : dict
+        The members by label, heaviest first.
     skill : Skill or None
         The errors of their forecasts, if the weights come from those.
     forecasters : Members or None
         Other fits, from which the forecasts come.
+    postponed : bool
+        Whether the members that were given are yet to learn from the values appended to them.
     """
 
-    by_label: Mapping[Hashable, Member]
+    given: Mapping[Hashable, Member]
     notes: Sequence[str] = ()
     skill: Skill | None = None
     forecasters: "Members | None" = None
+    postponed: bool = False
 
     @classmethod
     def of(cls, members: Mapping[Hashable, Member], notes: Sequence[str] = ()) -> "Members":
@@ -77,6 +82,11 @@ class Members:
             members, stated["notes"], scores, others and cls.restored(others, saved[len(labels) :])
         )
 
+    @cached_property
+    def by_label(self) -> Mapping[Hashable, Member]:
+        """The members, once they are up to date."""
+        return self._learned().given if self.postponed else self.given
+
     @property
     def described(self) -> dict[str, Any]:
         """All but the fits, in plain types."""
@@ -99,19 +109,23 @@ class Members:
 
     def appended(self, append: Appending) -> "Members":
         """Add new values to each member's draws."""
-        members = {
-            label: one._replace(fit=fit_of(append(one.fit._draws), one.fit._state.idata))
-            for label, one in self.by_label.items()
-        }
         others = self.forecasters and self.forecasters.appended(append)
-        return replace(self, by_label=members, forecasters=others)
+        return Members(_appended(self.by_label, append), self.notes, self.skill, others)
 
     def updated(self, append: Appending) -> "Members":
-        """Also let each learn from them, and weigh it by how well it foresaw them."""
-        later = {label: append(one.fit._draws) for label, one in self.by_label.items()}
+        """Also let them learn from those. Only the forecasts cannot wait for that."""
+        if not self.forecasters:
+            return self.appended(append)._learned()
+        latest = vars(self).get("by_label", self.given)  # which does not end a postponement
+        members, others = _appended(latest, append), self.forecasters.updated(append)
+        return replace(self, given=members, forecasters=others, postponed=True)
+
+    def _learned(self) -> "Members":
+        """Fit each to its appended values too, and weigh it by how well it foresaw them."""
+        later = {label: one.fit._draws for label, one in self.given.items()}
         members, log_weights, scores = {}, [], self.skill
-        for label, (fit, weight, evidence) in self.by_label.items():
-            after = updating.updated(fit._state, later[label])
+        for label, (fit, weight, evidence) in self.given.items():
+            after = updating.updated(fit._state)
             gain, error = (0.0, 0.0) if scores else updating.gain(fit._draws, evidence, after)
             evidence = evidence and Evidence(evidence.value + gain, error)
             members[label] = Member(type(fit)(after.state, fit._at), weight, evidence)
@@ -122,8 +136,7 @@ class Members:
             record = next(iter(later.values())).records[0]
             weights = (scores := scores.joined(skill.measured(few, record, scores.horizon))).weights
         weighed = {label: one._replace(weight=weights[label]) for label, one in members.items()}
-        others = self.forecasters and self.forecasters.updated(append)
-        return replace(Members.of(weighed, self.notes), skill=scores, forecasters=others)
+        return replace(Members.of(weighed, self.notes), skill=scores)
 
     @cached_property
     def mixture(self) -> Mixture[Draws]:
@@ -163,3 +176,10 @@ class Members:
     def bands(self) -> dict[object, pd.DataFrame]:
         """The last few tables of `Average.curve`."""
         return {}
+
+
+def _appended(members: Mapping[Hashable, Member], append: Appending) -> dict[Hashable, Member]:
+    return {
+        label: one._replace(fit=fit_of(append(one.fit._draws), one.fit._state.idata))
+        for label, one in members.items()
+    }

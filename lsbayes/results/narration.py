@@ -124,7 +124,7 @@ class Narrated[S: Inferred](Claims[S]):
     ) -> list[list[str]]:
         if self._at is None:  # a sentence for each site would be no summary
             return []
-        mixture = self._forecasting
+        mixture = self._forecaster._for_paths()
         seed = mixture.leader.seed if seed is None else seed
         if forecast is None:
             if not (horizon := self._usual_horizon()):

@@ -43,8 +43,9 @@ class Predictions[S: Inferred](Result[S]):
         X : array, Series or DataFrame, optional
             The covariate's next `horizon` rows. For several covariates, a tuple of them.
         """
-        future = self._future(self._forecasting, horizon, seed, extrapolate, X)
-        return self._joined(self._predictions(future, prob, "predictive"))
+        source = self._forecaster
+        future = source._future(source._for_paths(), horizon, seed, extrapolate, X)
+        return source._joined(source._predictions(future, prob, "predictive"))
 
     def fill_gaps(self, prob: float = 0.95, seed: int | None = None) -> Any:
         """Draw the missing values jointly, given the data on both sides.
@@ -88,9 +89,10 @@ class Predictions[S: Inferred](Result[S]):
             By time, and for a panel by site: observed; the forecast's mean, sd, lower and upper;
             its crps, where lower is better; and its log_score, where higher is.
         """
-        mixture, new, prob = self._forecasting, self._by_number(new_values), probability(prob)
+        source, new, prob = self._forecaster, self._by_number(new_values), probability(prob)
         _, hold = paths.checked_horizon(1, 1, extrapolate)
-        known, later = len(self._draws.records[0]), self._draws.later(new, X)
+        mixture, later = source._for_paths(), source._draws.later(new, X)
+        known = len(source._draws.records[0])
 
         def one_by_one(draws: Draws, seed: int | None) -> list[scoring.Foreseen]:
             sites = draws.appended(new, self._wanted(X, draws)).sites

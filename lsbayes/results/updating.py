@@ -30,9 +30,9 @@ class Updated(NamedTuple):
     gain: Evidence | None
 
 
-def updated(before: Posterior, later: Draws) -> Updated:
-    """Fit all the data that `later` holds: by reweighting if that will do, and else by sampling."""
-    design, old = longer(later), before.draws
+def updated(before: Posterior) -> Updated:
+    """Fit the appended values too: by reweighting if that will do, and else by sampling."""
+    design, old = longer(before.draws), before.draws
     attrs: dict[Any, Any] = before.idata["posterior"].attrs
     seed = new_seed([old.seed, design.length])
     if carried := update.carried(old, design, np.random.default_rng(seed)):
@@ -59,7 +59,7 @@ def updated(before: Posterior, later: Draws) -> Updated:
 
 
 def gain(before: Draws, known: Evidence | None, after: Updated) -> tuple[float, float]:
-    """Return the log density of the new values given the old, and the error of the new evidence.
+    """Return the log density of the appended values, and the error of the new evidence.
 
     The old evidence may be `known`.
     """
@@ -69,8 +69,7 @@ def gain(before: Draws, known: Evidence | None, after: Updated) -> tuple[float, 
     with suppress(InputError), held():  # which is raised for too few draws
         old, new = known or log_evidence(before, before.seed), log_evidence(draws, draws.seed)
         return new.value - old.value, new.error
-    covariates = dict(zip(before.covariates, draws.covariates.values(), strict=True))
-    ahead = replace(before, records=draws.records, covariates=covariates, following=())
+    ahead = replace(before, following=())
     terms = np.nansum(ahead.log_terms(before.design.length), axis=(0, 2))
     return float(special.logsumexp(terms, b=1 / len(terms))), math.nan
 
