@@ -19,6 +19,7 @@ from lsbayes.posterior.stacking import nested
 from lsbayes.series.lookup import show
 from lsbayes.wording import Interval, amount, listed
 
+AVERAGE = "(average)"  # in place of a member's label
 _MOST_ROWS = 12  # of one finding
 _NUMBERS = [*bands.COLUMNS, "p_positive"]
 _KINDS = "a table such as that of fit.change or fit.trend, an array of draws, or a number"
@@ -138,8 +139,9 @@ def _spread(name: Hashable, rows: pd.DataFrame, prob: float, what: str) -> str:
     text = f"{name}: {number(first['mean'])} under {rows.index[0]!r}"
     if len(rows) == 1:
         return text + "."
+    count = sum(label != AVERAGE for label in rows.index)
     text += (
-        f", and from {number(means.min())} to {number(means.max())} over {len(rows)} {what}s. "
+        f", and from {number(means.min())} to {number(means.max())} over {count} {what}s. "
         f"It moves most under {rows.index[furthest]!r}."
     )
     if rows["p_positive"].isna().any():  # such as a drought's length, whose sign is no question

@@ -118,6 +118,8 @@ class Severity(xr.DataArray):
         table = pd.DataFrame(bands.pointwise(draws, probability(prob)), index, bands.COLUMNS)
         table = table.assign(observed=attrs["observed"], chance=np.atleast_1d(self.chance()))
         sentences = [self._sentence(table.iloc[0], prob)] if len(table) == 1 else []
+        if sentences:
+            table.attrs["sentence"] = sentences[0]
         draw = partial(plots.findings.draw_samples, draws=draws, label=self.name)
         return Table.of(table, draw, prob=prob, notes=[*sentences, *attrs["notes"]])
 

@@ -10,7 +10,8 @@ from lsbayes.posterior.following import free_parts
 from lsbayes.posterior.site import SiteDraws
 from lsbayes.series import Record
 
-TOLERANCE = 0.015  # a loss that is higher by this share divides a weight by e
+# A loss that is higher by this share divides a weight by e. Decades of scores are about as unsure.
+TOLERANCE = 0.04
 _ORIGINS = 100  # the most
 _SPACING = 0.25  # of the horizon: closer origins would tell nothing new
 _WORST = 1e150  # in place of a loss that is not finite

@@ -35,7 +35,6 @@ from lsbayes.series.lookup import show
 from lsbayes.text import Text
 from lsbayes.wording import share
 
-AVERAGE = "(average)"  # in place of a member's label
 _FORECASTERS = (
     "Its forecasts come from other models, its `forecasters`, which do better several steps ahead."
 )
@@ -167,8 +166,8 @@ class Averaged(Bands[Members], Predictions[Members], Narrated[Members]):
             then each member's. Its ``plot(ax)`` is a forest plot.
         """
         finding = across.checked(finding or self._headlines(probability(prob)))
-        table = across.across({AVERAGE: self, **self.fits}, finding, prob, "model")
-        weights = {AVERAGE: 1.0, **self.weights}
+        table = across.across({across.AVERAGE: self, **self.fits}, finding, prob, "model")
+        weights = {across.AVERAGE: 1.0, **self.weights}
         table.insert(0, "weight", [weights[label] for label, _ in table.index])
         return table
 

@@ -94,7 +94,8 @@ def _among_numbers(keys: Any, scale: Scale, step: int, label: Any) -> Covered:
     if isinstance(scale, Floats):
         slack = 0.1 * scale.spacing
         high = int(label) + 1 - slack if isinstance(label, Integral) and slack < 0.1 else None
-        return _between(keys, label - slack, label + slack if high is None else high)
+        reach = scale.spacing * step - 2 * slack
+        return _between(keys, label - slack, label + slack if high is None else high, reach)
     return _between(keys, math.floor(label), math.floor(label), reach=step - 1)
 
 

@@ -44,6 +44,7 @@ def test_each_path_and_the_record_get_what_a_loop_gives(method, level, plain):
     )
     assert severity.observed == pytest.approx(plain(y.to_numpy(), level))
     assert severity.band()["chance"].item() == severity.chance(severity.observed)
+    assert severity.band().attrs["sentence"].startswith("Within 40 years")
 
 
 def test_independent_years_have_the_textbook_chance_and_return_period():

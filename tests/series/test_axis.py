@@ -188,6 +188,14 @@ def test_locate(name, label, first, last):
     assert (axis.locate(label), axis.locate(label, last=True)) == (first, last)
 
 
+@pytest.mark.parametrize("width", [0.25, 2.5, 5])
+def test_the_last_step_holds_its_times_as_any_other_does(width):
+    axis = axis_of(pd.Index(100 + width * np.arange(N)))
+    assert [axis.locate(100 + width * (at + 0.7)) for at in (3, N - 1)] == [3, N - 1]
+    with pytest.raises(InputError, match="outside"):
+        axis.locate(100.0 + width * N)
+
+
 @pytest.mark.parametrize("label", [1899, 2100, "soon", None, True, 1.5, [1950, 1951], "01/02/2000"])
 @pytest.mark.parametrize(
     ("name", "span"), [("years", "1900 to 1959"), ("MS", "1999-03-01 to 2004-02-01")]

@@ -94,6 +94,7 @@ def test_forecasts_and_their_scores_mix(fits, mixed):
 def test_the_spread_has_the_average_and_then_each_member(fits, mixed):
     table = mixed.spread(lambda fit: fit.forecast(1, seed=1))
     assert table["weight"].tolist() == [1, 0.5, 0.3, 0.2]
+    assert "over 3 models" in table.attrs["notes"][0]
     assert (
         table.loc["trend", "lower"].item()
         == fits["trend"].forecast(1, seed=1).table["lower"].item()

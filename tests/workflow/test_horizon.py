@@ -92,7 +92,7 @@ def test_forecasters_are_saved(river, update, tmp_path):
 
 
 def test_bad_new_values_are_refused_at_once(river):
-    with pytest.raises(lsb.InputError, match="log"):
+    with pytest.raises(lsb.InputError, match="needs positive values"):
         river.append([-1.0])
 
 

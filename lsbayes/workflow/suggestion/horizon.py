@@ -45,6 +45,7 @@ USUAL = 12  # steps
 _CUTS = (0.5, 0.75, 1.0)
 _MOST_LAGS = 4
 _LEAST_WEIGHT = 0.04
+_CLEAR_GAIN = 0.015  # the share of the loss that a model must save, if it is not steady
 _MILDER = {"log": 0.25, 0.5: 0.25}  # Box-Cox powers
 
 
@@ -68,7 +69,7 @@ def _weights(scores: Skill) -> dict[Any, float]:
     """Weigh the steady models, and any other that is clearly better than all of those."""
     each: dict[Any, float] = dict(scores.losses)
     steady = {model: loss for model, loss in each.items() if _is_steady(model)}
-    bar = min(steady.values(), default=np.inf) * (1 - skill.TOLERANCE)
+    bar = min(steady.values(), default=np.inf) * (1 - _CLEAR_GAIN)
     better = {model: loss for model, loss in each.items() if loss < bar}
     return scores._replace(losses=steady | better).weights
 
