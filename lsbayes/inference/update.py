@@ -38,58 +38,63 @@ class Carried(NamedTuple):
 
     vectors: Array
     places: NDArray[np.int64]
+    log_likelihood: Array
     gain: Evidence
 
 
 @np.errstate(all="ignore")
-def carried(old: Draws, design: Design, rng: np.random.Generator) -> Carried | None:
-    """Return the draws for the design of a longer record, unless the weights are too uneven."""
+def carried(old: Draws, known: Array, design: Design, rng: np.random.Generator) -> Carried | None:
+    """Return the draws for the design of a longer record, unless the weights are too uneven.
+
+    `known` is the log-likelihood of each old draw, or NaN where that is yet to be found.
+    """
     if _sizes(design) != _sizes(old.design):
         return None
     _, first, copy_of = np.unique(old.vectors, axis=0, return_index=True, return_inverse=True)
-    bridge = _Bridge(old.fitted.subset(first), design)
+    bridge = _Bridge(old.fitted.subset(first), known[first], design)
     if not (np.isfinite(bridge.points).all() and np.ptp(bridge.points, axis=0).all()):
         return None
     if (points := _moved(bridge, _growth(old.design, design))) is None:
         return None
-    values, log_weights = bridge.weighed(*points, np.arange(len(first)))
+    values, log_weights, new = bridge.weighed(*points, np.arange(len(first)))
     copies = np.bincount(copy_of)
     if not (worth := _worth(log_weights + np.log(copies))) >= _LEAST_WORTH * len(old):
         return None
     by_chain = log_weights[copy_of].reshape(old.chains, -1)
     places = np.array([_resampled(chain, rng) for chain in by_chain])
-    vectors = Draws.of(design, values).vectors[copy_of].reshape(*by_chain.shape, -1)
+    taken = np.take_along_axis(copy_of.reshape(by_chain.shape), places, 1)
     gain = special.logsumexp(by_chain, b=1 / len(old)) + log_jacobian(design)
     error = math.sqrt(max(1 / worth - 1 / len(old), 0))
     evidence = Evidence(float(gain - log_jacobian(old.design)), error)
-    return Carried(np.take_along_axis(vectors, places[..., None], 1), places, evidence)
+    return Carried(Draws.of(design, values).vectors[taken], places, new[taken], evidence)
 
 
 class _Bridge:
     """The old draws, as `points` in the coordinates of the new design."""
 
-    def __init__(self, old: Draws, design: Design) -> None:
+    def __init__(self, old: Draws, known: Array, design: Design) -> None:
         self._old, self._design, self._coordinates = old, design, Coordinates(design)
         self.points = self._coordinates.of(old.values)
         self._jumps, of_jumps = _jumps(old, design)
         prior = _log_prior(old.design, old.values) - _log_prior(design, old.values)
         self._log_prior = self._coordinates.values(self.points)[1] + prior - of_jumps
-        self._log_likelihood = np.full(len(old), np.nan)  # found as it is needed
+        self._log_likelihood = known  # the rest is found as it is needed
 
     def weighed(
         self, points: Array, volume: float, which: NDArray[np.int64]
-    ) -> tuple[dict[str, Array], Array]:
-        """Return the parameters and the log weights of some draws, once all are moved to `points`.
+    ) -> tuple[dict[str, Array], Array, Array]:
+        """Return the parameters, the log weights and the new log-likelihood of some draws.
 
-        `volume` is the log determinant of that move.
+        All are first moved to `points`, and `volume` is the log determinant of that move.
         """
         if len(unknown := which[np.isnan(self._log_likelihood[which])]):
             self._log_likelihood[unknown] = self._old.subset(unknown).log_likelihood
         values, log_prior = self._coordinates.values(points[which])
         values |= {name: own[which] for name, own in self._jumps.items()}
-        new = log_prior + log_likelihood(Draws.of(self._design, values))
-        log_weights = new + volume - self._log_prior[which] - self._log_likelihood[which]
-        return values, np.nan_to_num(log_weights, nan=-np.inf, neginf=-np.inf)
+        new = log_likelihood(Draws.of(self._design, values))
+        before = self._log_prior[which] + self._log_likelihood[which]
+        log_weights = log_prior + new + volume - before
+        return values, np.nan_to_num(log_weights, nan=-np.inf, neginf=-np.inf), new
 
 
 def _moved(bridge: _Bridge, growth: float) -> tuple[Array, float] | None:

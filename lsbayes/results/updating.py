@@ -20,6 +20,7 @@ from lsbayes.results import trees
 from lsbayes.results.posterior import Posterior
 
 REWEIGHTED = "reweighted"  # an attribute of a posterior: the updates since its chains ran
+_LOG_LIKELIHOOD = "fitted_log_likelihood"  # a statistic, which saves the next update half its work
 _USUAL = {"tune": 500, "target_accept": 0.9}
 
 
@@ -35,12 +36,15 @@ def updated(before: Posterior) -> Updated:
     design, old = longer(before.draws), before.draws
     attrs: dict[Any, Any] = before.idata["posterior"].attrs
     seed = new_seed([old.seed, design.length])
-    if carried := update.carried(old, design, np.random.default_rng(seed)):
-        statistics = {
-            str(name): np.take_along_axis(own.values, carried.places, 1)
-            for name, own in before.idata["sample_stats"].data_vars.items()
-            if own.dims == ("chain", "draw")
-        }
+    statistics = {
+        str(name): own.values
+        for name, own in before.idata["sample_stats"].data_vars.items()
+        if own.dims == ("chain", "draw")
+    }
+    known = statistics.get(_LOG_LIKELIHOOD, np.full(len(old), np.nan)).ravel()
+    if carried := update.carried(old, known, design, np.random.default_rng(seed)):
+        statistics = {k: np.take_along_axis(v, carried.places, 1) for k, v in statistics.items()}
+        statistics[_LOG_LIKELIHOOD] = carried.log_likelihood
         sample = Sample(carried.vectors, statistics, {REWEIGHTED: attrs.get(REWEIGHTED, 0) + 1})
     else:
         options = {

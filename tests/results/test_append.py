@@ -143,6 +143,19 @@ def test_updates_sample_again_before_the_draws_wear_out():
     )
 
 
+def test_an_update_keeps_each_draws_likelihood_for_the_next(tmp_path):
+    y = lsb.simulate(204, d=0.2, seed=1)
+    once = fitted(Model(d=Constant()), y[:200]).append(y[200:202], update=True)
+    kept = once.idata["sample_stats"]["fitted_log_likelihood"]
+    np.testing.assert_allclose(kept, once.log_likelihood().sum("time"))
+
+    once.save(tmp_path / "fit.nc")
+    without = lsb.load(tmp_path / "fit.nc")
+    del without.idata["sample_stats"]["fitted_log_likelihood"]
+    ours, theirs = (fit.append(y[202:], update=True).summary() for fit in (once, without))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
 def test_a_surprise_is_sampled_afresh():
     y = np.r_[lsb.simulate(200, seed=1), 8 + lsb.simulate(10, seed=2)]
     later = quietly(fitted(Model(mean=Adaptive()), y[:200]).append, y[200:], update=True)

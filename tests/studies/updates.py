@@ -42,17 +42,20 @@ def updates(seed, case, more):
     before = model.fit(y.iloc[:FITTED], seed=seed, **SAMPLING)
     updated, spent = timed(lambda: before.append(y.iloc[FITTED:], update=True))
     fresh, whole = timed(lambda: model.fit(y, seed=seed + 1, **SAMPLING))
-    again = model.fit(y, seed=seed + 2, **SAMPLING)
+    again, nuts = timed(lambda: model.fit(y, seed=seed + 2, **SAMPLING | {"sampler": "nutpie"}))
+    later = timed(lambda: updated.append(y.iloc[-1], update=True))[1]
     row = {
         "update": distance(updated, fresh, seed),
-        "another fit": distance(again, fresh, seed + 2),
+        "NUTS": distance(again, fresh, seed + 2),
         "no update": distance(before.append(y.iloc[FITTED:]), fresh, seed + 4),
-        "cost over a fit": spent / whole,
+        "cost over NUTS": spent / nuts,
+        "cost over auto": spent / whole,
+        "one more value, over auto": later / whole,
         "reweighted": "reweighted" in updated.idata["posterior"].attrs,
     }
     return [row]
 
 
 if __name__ == "__main__":
-    runs = replicate(updates, 2, case=list(CASES), more=[1, 30, 1000]).drop(columns="replicate")
+    runs = replicate(updates, 1, case=list(CASES), more=[1, 30, 1000]).drop(columns="replicate")
     show("Distance from a fresh fit's forecast", runs.groupby(["case", "more"], sort=False).mean())
