@@ -21,7 +21,7 @@ NAMES = (
     r"fit\.(nc|png)|average\.nc|report\.html|findings\.txt|"
     r"(forecast|correlation|trend|drought|hindcast|average_forecast|members)\.(csv|png)|"
     r"(shared|curves|breaks|effects|candidates|summary|gaps|residuals|check|spikes)\.csv|"
-    r"(signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
+    r"(forecasters|signal|mean|d|sigma|noise|ar\d\d?|ma\d\d?)\.csv"
 )
 
 

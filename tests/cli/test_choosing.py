@@ -72,3 +72,13 @@ def test_auto_fits_zeros_as_a_limit_and_omit_makes_gaps(tmp_path):
     assert ((record.sides < 0) == (kept & (y == 0))).all()
     said = run("fit", file, "--out", tmp_path / "b", "--omit", "1850")
     assert said.status == 2 and "outside the series" in said.err
+
+
+@pytest.mark.slow
+def test_a_seasonal_record_lists_its_forecasters_until_the_next_run(tmp_path):
+    lsb.datasets.nottem().head(96).to_csv(file := tmp_path / "air.csv")
+    assert run("fit", file, "--out", tmp_path / "a", "--auto", *QUICK).status == 0
+    weights = pd.read_csv(tmp_path / "a" / "forecasters.csv")["weight"]
+    assert weights.sum() == pytest.approx(1)
+    assert run("fit", file, "--out", tmp_path / "a", *QUICK).status == 0
+    assert not (tmp_path / "a" / "forecasters.csv").exists()
