@@ -17,7 +17,7 @@ from lsbayes.design.parameters import Piece
 from lsbayes.design.sites import about
 from lsbayes.laws import garch
 from lsbayes.likelihoods.correlated import Correlated
-from lsbayes.posterior.following import Following
+from lsbayes.posterior.following import REACH, Following
 from lsbayes.posterior.site import SiteDraws, cores_for, evenly, own_steps
 from lsbayes.series.record import Record, SeriesLike
 from lsbayes.threads import in_threads
@@ -41,6 +41,8 @@ class Draws:
         The fitted data of each site, and any that were appended.
     following : list
         For each site, if there are any, what those say of its curves.
+    reach : int
+        As in `SiteDraws`.
     """
 
     design: Design
@@ -50,6 +52,7 @@ class Draws:
     records: list[Record]
     covariates: Mapping[Covariate, Array]
     following: Sequence[Following | None] = ()
+    reach: int = 0
 
     @classmethod
     def of(cls, design: Design, values: Any, seed: int = 0, chains: int = 1) -> "Draws":
@@ -92,8 +95,8 @@ class Draws:
                 if piece.scale
             }
             data = record, self.covariates, self.chains
-            following = self.following[at] if self.following else None
-            views.append(SiteDraws(layout, values, self.seed + at, *data, steps, following))
+            moved = (self.following[at] if self.following else None), self.reach
+            views.append(SiteDraws(layout, values, self.seed + at, *data, steps, *moved))
         return views
 
     @cached_property
@@ -129,6 +132,11 @@ class Draws:
     def fitted(self) -> "Draws":
         """The draws without any data that were appended."""
         return replace(self, records=[site.record for site in self.design.sites], following=())
+
+    @cached_property
+    def seamless(self) -> "Draws":
+        """The draws from which to predict: their curves have no step where the record ends."""
+        return replace(self, reach=REACH) if any(self.following) else self
 
     def given(self, records: list[Record]) -> "Draws":
         """Take records that go on after the fitted ones, and let the curves follow them."""

@@ -7,7 +7,7 @@ takes a few hundred passes of the likelihood, however many draws there are.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,9 @@ from lsbayes.design.layout import Layout
 from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.posterior.site import Evaluator, SiteDraws, evenly
 
+# The fitted curves are shown as they were. But a filter must see their last stretch move too: under
+# memory, a step in the mean where the record ends would explain the next shock far too well.
+REACH = 1000  # times
 _MEMBERS = 1000
 _PROBES = 60  # times that are evenly spread, and as many again that crowd towards the last
 _COMPONENTS = 40  # for each quantity
@@ -42,7 +45,8 @@ class Following:
 
     def __init__(self, draws: SiteDraws, parts: frozenset[tuple[str, int]]) -> None:
         self.parts, self.count = parts, len(draws.record) - draws.layout.length
-        self._members = replace(draws.subset(evenly(len(draws), _MEMBERS)), following=None)
+        members = draws.subset(evenly(len(draws), _MEMBERS))
+        self._members = replace(members, following=None, reach=REACH)
         self._layout, self._names = draws.layout, sorted({name for name, _ in parts})
 
     @classmethod
@@ -99,14 +103,14 @@ class Following:
     def _posterior(self) -> tuple[Array, Array]:
         """The peak of the scores, and the symmetric root of their covariance."""
         members, layout = self._members, self._layout
-        new, size = layout.length + np.arange(self.count), self._member_scores.shape[1]
+        moved, size = np.arange(members.first_moved, len(members.y)), self._member_scores.shape[1]
         directions = {
-            name: self.directions(lambda draws, name=name: self._free(draws, name, new))  # type: ignore[misc]
+            name: self.directions(partial(self._free, name=name, positions=moved))
             for name in self._names
         }
         likelihood, precision = _Pilot(members, directions), np.eye(size)
         for name, own in directions.items():
-            seen = own[:, ~np.isnan(members.y[new])]
+            seen = own[:, (moved >= layout.length) & ~np.isnan(members.y[moved])]
             precision += layout.quantities[name].role.sizes.information * seen @ seen.T
         metric = _inverse_root(precision)
 
@@ -130,14 +134,15 @@ class Following:
 
 
 class _Pilot:
-    """The log-likelihood of the average curves, once they are moved along some directions."""
+    """The new values' log-likelihood under the average curves, moved along some directions."""
 
     def __init__(self, members: SiteDraws, directions: dict[str, Array]) -> None:
         self._layout, self._directions = (layout := members.layout), directions
-        self._objective = FilterObjective(members.filter(), members.y)
+        self._first, is_new = members.first_moved, np.arange(len(members.y)) >= layout.length
+        self._objective = FilterObjective(members.filter(), members.y, is_new.astype(float))
         some = members.thinned(_PILOT_DRAWS)
         self._curves = sum(some.each(len(members.y))) / len(some)
-        times = members.times(np.arange(layout.length, len(members.y)))
+        times = members.times(np.arange(self._first, len(members.y)))
         tied = {other for name in directions for other in layout.tied_to(name, "partials")}
         self._totals = {
             name: _average(members.total(name, times)) for name in tied & {*layout.estimated}
@@ -150,7 +155,7 @@ class _Pilot:
         }
         linked, rows = layout.curves(totals), list(layout.quantities)
         for name, values in linked.items():
-            curves[rows.index(name), layout.length :] = values
+            curves[rows.index(name), self._first :] = values
         value, of_curves = self._objective(curves)
         gradient = np.zeros(len(scores))
         for name, own in self._directions.items():  # a link acts on each time alone
@@ -160,7 +165,7 @@ class _Pilot:
             )
             for other in linked:
                 slope = (above[other] - below[other]) / (2 * nudge)
-                gradient += own @ (slope * of_curves[rows.index(other), layout.length :])
+                gradient += own @ (slope * of_curves[rows.index(other), self._first :])
         return value, gradient
 
 

@@ -86,10 +86,8 @@ def future(
     later: list[Record] | None = None,
 ) -> list[Paths]:
     """Draw one path for each draw of the parameters, by step or as `later` records were taken."""
-    missing, rng = (
-        np.array([site.missing for site in draws.sites]),
-        np.random.default_rng(random_seed(seed)),
-    )
+    draws, rng = draws.seamless, np.random.default_rng(random_seed(seed))
+    missing = np.array([site.missing for site in draws.sites])
     count, length = missing.shape
     draws.design.shared.filter(length + horizon)  # which may refuse so many steps
     recent = missing.sum(axis=0)[::-1][:_RECENT].cumsum()
@@ -108,7 +106,7 @@ def future(
 
 def gaps(draws: Draws, sites: list[int], seed: int | None) -> list[Paths]:
     """Draw the gaps, and the values beyond limits, given all the data."""
-    rng = np.random.default_rng(random_seed(seed))
+    draws, rng = draws.seamless, np.random.default_rng(random_seed(seed))
     missing = np.array([site.missing for site in draws.sites])
     count = missing.sum() + sum(np.count_nonzero(record.sides) for record in draws.records)
     fits_in_memory("gaps x draws", int(count) * len(draws), "Take fewer draws.")

@@ -53,6 +53,8 @@ class SiteDraws:
         For any piece whose steps past u = 1 are tied to those of other sites, their source.
     following : Follower or None
         If values were appended, and some curves can follow them.
+    reach : int
+        How many of the last fitted times move with those curves. See `following.REACH`.
     """
 
     layout: Layout
@@ -63,6 +65,7 @@ class SiteDraws:
     chains: int = 1
     steps: Mapping[str, Noise] = field(default_factory=dict)
     following: Follower | None = None
+    reach: int = 0
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -85,6 +88,11 @@ class SiteDraws:
     def missing(self) -> Any:
         """Where a sample ends that was not observed. Without spans, those are the gaps."""
         return np.isnan(self.y) & self.record.sampling.ends(len(self.y))
+
+    @property
+    def first_moved(self) -> int:
+        """The first position at which a curve can follow appended values."""
+        return max(1, self.layout.length - self.reach)
 
     def filter(self, length: int | None = None) -> Filter:
         """Return the filter for the record, or for so many steps."""
@@ -156,7 +164,7 @@ class SiteDraws:
             for name, row in rows.items():
                 row[:] = curves[name]
             if in_range and times.positions[-1] >= layout.length and self.may_leave_range:
-                start = max(0, layout.length - 1 - times.positions[0])
+                start = max(0, self.first_moved - 1 - times.positions[0])
                 self._keep_in_range({name: row[:, start:] for name, row in rows.items()})
             if in_range and times.positions[0] < 0 and self.may_leave_range:
                 first = -times.positions[0]
@@ -205,8 +213,8 @@ class SiteDraws:
     def _followed(
         self, term: Piece | Jumping, linear: Callable[["SiteDraws", Times], Evaluator], times: Times
     ) -> Evaluator:
-        """Evaluate some terms, and past the record move them if they follow, as `term` may."""
-        later = times.positions >= self.layout.length
+        """Evaluate some terms, and from `first_moved` on move them if they follow, as `term` may."""
+        later = times.positions >= self.first_moved
         if not (self.following and self._follows(term) and later.any()):
             return linear(self, times)
         times = replace(times, followed=self.following.count)

@@ -79,6 +79,7 @@ class Predictions[S: Inferred](Result[S]):
         """Forecast values that have since been observed. The options are those of `forecast`.
 
         With `stepwise`, each is forecast one step ahead, as if those before it had been appended.
+        Curves that follow new values do so in stages, of a fiftieth of the fitted record or more.
 
         The forecast is of each value as it could be read: a mean over its span, and cut at the
         limit then in force. The log_score of a limit is the log probability beyond it.
@@ -95,7 +96,7 @@ class Predictions[S: Inferred](Result[S]):
         known = len(source._draws.records[0])
 
         def one_by_one(draws: Draws, seed: int | None) -> list[scoring.Foreseen]:
-            sites = draws.appended(new, self._wanted(X, draws)).sites
+            sites = draws.appended(new, self._wanted(X, draws)).seamless.sites
             rngs = np.random.default_rng(seed).spawn(len(sites))
             return [scoring.stepwise(sites[at], known, hold, rngs[at]) for at in self._sites]
 

@@ -43,6 +43,17 @@ def test_a_walking_mean_follows_as_the_kalman_filter_does():
     assert ours["sd"] == pytest.approx(sd, rel=0.15)
 
 
+@pytest.mark.parametrize("shock", [-2.5, 2.5])
+@pytest.mark.parametrize("dynamics", [{"d": 0.4}, {"ar": [0.9]}])
+def test_one_shock_is_not_taken_for_a_step_in_a_mean_under_memory(dynamics, shock):
+    y = lsb.simulate(200, seed=2, **dynamics)
+    model = Model(mean=Smooth(), sigma=1.0, **dynamics)
+    fit = fitted(model, y, 1000)
+    new = band(fit)["mean"] + shock
+    ours, afresh = band(fit.append([new]), 12), band(fitted(model, np.r_[y, new], 1000), 12)
+    assert ours["mean"] == pytest.approx(afresh["mean"], abs=0.12 * afresh["sd"])
+
+
 @pytest.mark.parametrize("curve", [Smooth(), Smooth(1), lsb.RandomWalk(), lsb.GP(), Adaptive()])
 @pytest.mark.parametrize("extrapolate", ["prior", "hold"])
 def test_sigma_follows_the_new_values(curve, extrapolate):

@@ -105,11 +105,14 @@ def test_append_conditions_the_forecast_and_leaves_the_past(fit):
     low, high = (fit.append([value] * 3) for value in (-5.0, 11.0))
     assert high.forecast(1, seed=1).table.index.tolist() == [2004]
     np.testing.assert_allclose(high.curve("d").iloc[:400], fit.curve("d"))
-    draw = next(high._draws.subset([0]).shared.each(404))
-    covariance = dense.fractional_covariance(draw[1], draw[2])
-    gain = dense.conditional(np.r_[0 * Y, 16, 16, 16, np.nan], covariance)[0][-1]
-    moved = (high.forecast(1, seed=1).draws - low.forecast(1, seed=1).draws)[0, 0, 0]
-    assert moved == pytest.approx(gain, abs=0.2)
+    shocks = []
+    for later in (low, high):  # whose curves differ, but whose forecasts have the same shocks
+        mean, d, sigma = next(later._draws.seamless.shared.each(404))
+        covariance = dense.fractional_covariance(d, sigma)
+        centre, spread = dense.conditional(np.r_[later.y, np.nan] - mean, covariance)
+        value = later.forecast(1, seed=1).draws[0, 0, 0].item()
+        shocks.append((value - mean[-1] - centre[-1]) / np.ravel(spread)[-1] ** 0.5)
+    assert shocks[0] == pytest.approx(shocks[1], abs=0.02)
     assert len(fit.y) == 400
 
 

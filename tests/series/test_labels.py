@@ -201,7 +201,7 @@ def test_fixed_lags_are_judged_once_they_are_matched():
 def test_a_part_of_the_series_takes_its_own_part_of_a_fixed_curve():
     model, axis = Model(sigma=ERROR[::-1]), as_record(Y).axis
     np.testing.assert_array_equal(variants.head(model, axis, 20).sigma, ERROR.iloc[3:23])
-    longer = variants.lengthened(model, axis, 4).sigma
+    longer = variants.lengthened(model, axis, 4, {}).sigma
     np.testing.assert_array_equal(longer, [*ERROR.iloc[3:], ERROR.iloc[-1]])
 
 

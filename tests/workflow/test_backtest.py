@@ -116,7 +116,8 @@ def test_bad_input(options, cause):
 def test_one_pass_scores_many_origins_as_appending_would():
     y = np.exp(lsb.simulate(150, d=0.3, ar=[0.3], seed=1))
     y[125] = np.nan
-    model = lsb.Model(d=lsb.Constant(), sigma=lsb.Smooth(), transform="log", shocks=lsb.StudentT())
+    sigma = lsb.Polynomial(1)  # a smooth one follows the values in stages, and not one by one
+    model = lsb.Model(d=lsb.Constant(), sigma=sigma, transform="log", shocks=lsb.StudentT())
     options = {"refit_every": 9, "seed": 1, "extrapolate": "hold", "workers": 1, "draws": 300}
     one, two = (lsb.backtest(model, y, h, [119, 122, 124, 125, 140], **options) for h in (1, 2))
     appended = two.forecasts.xs(1, level="horizon", drop_level=False)
