@@ -213,7 +213,7 @@ class SiteDraws:
     def _followed(
         self, term: Piece | Jumping, linear: Callable[["SiteDraws", Times], Evaluator], times: Times
     ) -> Evaluator:
-        """Evaluate some terms, and from `first_moved` on move them if they follow, as `term` may."""
+        """Evaluate some terms. If they follow, as `term` may, move them from `first_moved` on."""
         later = times.positions >= self.first_moved
         if not (self.following and self._follows(term) and later.any()):
             return linear(self, times)
