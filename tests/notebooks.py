@@ -1,7 +1,8 @@
 """Execute the notebooks: ``python -m tests.notebooks [--store] [NAME ...]``.
 
-By default each runs with few draws, its file is left alone, and any error is a failure. With
-``--store`` it runs in full and is rewritten with its outputs, unless they are unfit to publish.
+By default each runs with few draws, if it reads LSBAYES_DRAWS. Its file is left alone, and any
+error is a failure. With ``--store`` it runs in full and is rewritten with its outputs, unless they
+are unfit to publish.
 """
 
 import argparse

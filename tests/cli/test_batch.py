@@ -10,6 +10,7 @@ def batch(folder, *arguments):
     return said, pd.read_csv(folder / "batch.csv", index_col=0, keep_default_na=False)
 
 
+@pytest.mark.slow
 def test_odd_names_stay_text_and_inside_the_folder(tmp_path):
     write_table(file := tmp_path / "sites.csv", ODD_NAME, "../up", "batch")
     said, table = batch(folder := tmp_path / "out", file, "--workers", 1)

@@ -59,6 +59,7 @@ def test_what_auto_cannot_go_with_is_refused(tmp_path, command, more, cause):
 
 
 @pytest.mark.filterwarnings("ignore::lsbayes.DataWarning")
+@pytest.mark.slow
 def test_auto_fits_zeros_as_a_limit_and_omit_makes_gaps(tmp_path):
     months = pd.period_range("1990-01", periods=120, freq="M", name="month")
     y = pd.Series(lsb.simulate(120, mean=0.5, seed=1).clip(0), months, name="flow")

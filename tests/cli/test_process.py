@@ -53,6 +53,7 @@ def test_ctrl_c_during_a_fit_leaves_the_earlier_results_as_they_were(fitted, tmp
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_during_the_writing_waits_until_every_file_is_whole(fitted, tmp_path):
     script = (
         "import os, signal; from lsbayes.cli import main\n"

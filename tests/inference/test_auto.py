@@ -158,6 +158,7 @@ def test_a_few_draws_are_not_made_more():
     assert few.idata["posterior"].attrs["thin"] == 1
 
 
+@pytest.mark.slow
 def test_it_gives_up_early_where_sigma_falls_to_nothing():
     y = lsb.simulate(120, seed=1)
     y[20:80] = 0
@@ -179,6 +180,7 @@ WITHOUT = {
 
 
 @pytest.mark.parametrize("case", WITHOUT)
+@pytest.mark.slow
 def test_it_converges_where_no_stand_in_serves(case, tmp_path):
     (found := auto(*WITHOUT[case])).save(tmp_path / "fit.nc")
     assert found.converged and lsb.load(tmp_path / "fit.nc").sampler == "hmc"

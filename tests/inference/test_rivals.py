@@ -40,6 +40,7 @@ def two_levels():
 
 
 @pytest.mark.parametrize("sampler", ["auto", "nutpie"])
+@pytest.mark.slow
 def test_peaks_along_the_mean_are_sampled_in_proportion(sampler):
     y, model = two_levels()
     fit = model.fit(y, sampler=sampler, **QUIET)
@@ -55,6 +56,7 @@ def test_peaks_along_the_mean_are_sampled_in_proportion(sampler):
     assert fit.converged and "separate peaks, at a mean near" in " ".join(fit.notes)
 
 
+@pytest.mark.slow
 def test_a_peak_that_lies_far_from_the_data_is_found(reference_data):
     y = lsb.read_series(reference_data / "series/amerikamaru.csv", column="rudder")
     fit = Model(d=lsb.Smooth(), sigma=lsb.Smooth()).fit(y, 200, sampler="auto", **QUIET)

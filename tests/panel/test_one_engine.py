@@ -188,6 +188,7 @@ def test_a_panel_s_bootstrap_agrees_with_its_standard_errors():
 @pytest.mark.parametrize(
     ("how", "rises"), [("none", [4, 0, -4]), ("partial", [4, 0, -4]), ("complete", [3, 3, 3])]
 )
+@pytest.mark.slow
 def test_the_jumps_of_a_panel_s_sites_are_found(how, rises):
     starts = [40, 40, 40 if how == "complete" else 20]
     noise = network(70, d=0.0, gaps=False).reset_index(drop=True)
@@ -214,6 +215,7 @@ def test_the_sites_that_share_a_curve_help_to_score_one_of_them():
     assert (scores["with"] - known).abs().sum() < (scores["alone"] - known).abs().sum()
 
 
+@pytest.mark.slow
 def test_compare_prefers_the_correlation_that_the_sites_have():
     panels = Panel(Model(d=Constant())).vary("correlated", [False, True])
     table = lsb.compare({label: p.fit(Y, **QUICK) for label, p in panels.items()}, **REFITS)

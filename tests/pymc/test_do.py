@@ -124,6 +124,7 @@ def test_a_curve_that_is_pooled_completely_is_set_at_every_site(curves, changes)
 
 
 @pytest.mark.parametrize("name", ["mean", "sigma", "d"])
+@pytest.mark.slow
 def test_setting_a_shared_curve_keeps_each_site_s_level_and_departure(name):
     built = PANELS["partial"].build(network())
     point = somewhere(built)

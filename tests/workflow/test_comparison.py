@@ -123,6 +123,7 @@ def test_bad_input(fits, options, cause):
         lsb.compare(**{"fits": fits} | options)
 
 
+@pytest.mark.slow
 def test_a_state_dependent_model_is_scored_and_wins_where_it_is_true():
     y, shocks = np.zeros(150), np.random.default_rng(1).normal(size=150)
     for t in range(1, 150):

@@ -81,6 +81,7 @@ def test_forecasts_do_not_wait_for_the_other_members_to_learn(river, monkeypatch
 
 
 @pytest.mark.parametrize("update", [True, False])
+@pytest.mark.slow
 def test_forecasters_are_saved(river, update, tmp_path):
     with held():
         later = river.append(FLOW.iloc[160:162], update=update)

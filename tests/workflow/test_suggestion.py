@@ -155,6 +155,7 @@ EXACT = {
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::lsbayes.DataWarning")
 @pytest.mark.parametrize("name", EXACT)
+@pytest.mark.slow
 def test_a_series_without_noise_gets_finite_scores_and_no_warning_from_numpy(name):
     assert np.isfinite(lsb.suggest(EXACT[name], 1, progressbar=False)["elpd"]).all()
 
