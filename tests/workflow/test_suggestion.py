@@ -163,3 +163,9 @@ def test_a_series_without_noise_gets_finite_scores_and_no_warning_from_numpy(nam
 def test_a_suggestion_prints_to_a_western_code_page():
     words = repr(lsb.suggest(lsb.simulate(200, seed=1), 1, progressbar=False))
     assert "Change in sigma" in words.encode("cp1252").decode("cp1252")
+
+
+def test_a_seasonal_ar_term_does_not_stand_in_for_the_mean_s_season(reference_data):
+    flows = pd.read_csv(reference_data / "rivers/monthly.csv", index_col=0, parse_dates=True)
+    y = flows["judith"].dropna().iloc[:-96]  # its wettest month has 100 times the driest's flow
+    assert suggested(y).model.mean == Periodic(12)

@@ -121,16 +121,18 @@ class Cycle(Question):
 
     def rivals(self, best: Recipe, tried: Tried) -> Iterator[Recipe]:
         """Offer none, a table of seasons, or fewer or more harmonics."""
-        own = self._own(best)
+        own, is_mean = self._own(best), self.quantity == "mean"
         plain = best._replace(seasons=best.seasons - {own})
         if self.quantity == "ar1" and not any(s.quantity == "mean" for s in best.seasons):
             return
         if self.quantity == "sigma" and tied(self.record):
             return
         for period in self._periods(best, tried):
-            yield plain
+            # Left alone, a seasonal AR term would feign the mean's season about a far-off level.
+            leaning = {s for s in plain.seasons if (s.quantity, s.period) == ("ar1", period)}
+            yield plain._replace(seasons=plain.seasons - leaning) if is_mean else plain
             # A cycle may be only roughly regular.
-            if self.period is None and self.quantity == "mean":
+            if self.period is None and is_mean:
                 others = frozenset(s for s in best.seasons if s.period != period)
                 yield plain._replace(
                     seasons=others,
