@@ -78,7 +78,7 @@ class _Bridge:
         self._jumps, of_jumps = _jumps(old, design)
         prior = _log_prior(old.design, old.values) - _log_prior(design, old.values)
         self._log_prior = self._coordinates.values(self.points)[1] + prior - of_jumps
-        self._log_likelihood = known  # the rest is found as it is needed
+        self._log_likelihood = known  # any NaN is filled in as it is needed
 
     def weighed(
         self, points: Array, volume: float, which: NDArray[np.int64]

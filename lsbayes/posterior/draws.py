@@ -95,8 +95,9 @@ class Draws:
                 if piece.scale
             }
             data = record, self.covariates, self.chains
-            moved = (self.following[at] if self.following else None), self.reach
-            views.append(SiteDraws(layout, values, self.seed + at, *data, steps, *moved))
+            following = self.following[at] if self.following else None
+            view = SiteDraws(layout, values, self.seed + at, *data, steps, following, self.reach)
+            views.append(view)
         return views
 
     @cached_property

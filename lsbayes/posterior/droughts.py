@@ -117,11 +117,12 @@ class Severity(xr.DataArray):
         index = self.indexes["site"] if "site" in self.dims else [self.name]
         table = pd.DataFrame(bands.pointwise(draws, probability(prob)), index, bands.COLUMNS)
         table = table.assign(observed=attrs["observed"], chance=np.atleast_1d(self.chance()))
-        sentences = [self._sentence(table.iloc[0], prob)] if len(table) == 1 else []
-        if sentences:
-            table.attrs["sentence"] = sentences[0]
+        notes = list(attrs["notes"])
+        if len(table) == 1:
+            table.attrs["sentence"] = self._sentence(table.iloc[0], prob)
+            notes.insert(0, table.attrs["sentence"])
         draw = partial(plots.findings.draw_samples, draws=draws, label=self.name)
-        return Table.of(table, draw, prob=prob, notes=[*sentences, *attrs["notes"]])
+        return Table.of(table, draw, prob=prob, notes=notes)
 
     def _sentence(self, row: pd.Series, prob: float) -> str:
         attrs = self.attrs
