@@ -8,6 +8,7 @@ Laplace's method cannot tell how far a peak spreads, so a short run does.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -37,7 +38,9 @@ def surveyed(
     The runs are those of the fast sampler, whose tuning is the shortest.
     """
     draws = max(_FEWEST_DRAWS, _DRAWS_PER_PARAMETER * target.size)
-    short = settings.aside(draws=draws, chains=_SHORT_CHAINS, tune=_SHORT_TUNE, progressbar=False)
+    short = replace(
+        settings, draws=draws, chains=_SHORT_CHAINS, tune=_SHORT_TUNE, progressbar=False, share=0.0
+    )
     apart: list[tuple[Peak, Array]] = []
     for peak in peaks:
         if any(abs(peak.place - other.place) < _CLEAR * other.spread for other, _ in apart):

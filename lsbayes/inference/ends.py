@@ -3,7 +3,7 @@
 From 4000 independent draws, the end of a 95% band has an error of 0.04 SD if the posterior is
 Gaussian, and of two or three times that in a long tail. So a sampler may make more draws than it
 keeps. The choice of those to keep is then stratified by the tails that they lie in, so that their
-bands are nearly those of all the draws. Each draw has the same chance of being kept.
+bands are nearly those of all the draws. A draw is kept as often as its weight calls for.
 """
 
 import math
@@ -15,53 +15,82 @@ from numpy.typing import NDArray
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.posterior.draws import Draws
-from lsbayes.posterior.quality import BAND_ENDS, end_errors
+from lsbayes.posterior.quality import BAND_ENDS, end_errors, weighted_quantiles
 
 _TIMES = 7  # along a curve
 _SITES = 3  # whose bands stand for those of all
 
 
-class Ends(NamedTuple):
-    """Draws of the estimated curves at a few times."""
+class Curve(NamedTuple):
+    """Draws of one estimated curve at a few times."""
 
-    curves: list[tuple[str, Array]]  # each by name, as (chains, draws, times)
+    name: str
+    draws: Array  # as (chains, draws, times)
+    cells: NDArray[np.int64]  # its places in the flattened matrix of curves at `positions`
+
+
+class Ends(NamedTuple):
+    """Those of all the curves, and the weights of the draws, as (chains, draws)."""
+
+    curves: list[Curve]
+    weights: Array
 
     @classmethod
-    def of(cls, design: Design, vectors: Array) -> Self:
+    def of(cls, design: Design, vectors: Array, weights: Array | None = None) -> Self:
         """Evaluate draws of the parameters, of shape (chains, draws, size)."""
         sites, curves = Draws.of_vectors(design, vectors).sites, []
-        for site in sites[:: math.ceil(len(sites) / _SITES)]:
-            values = site.at(np.linspace(0, design.length - 1, _TIMES).astype(int))
-            for name in site.layout.curve_names:
-                own = values[name] if site.layout.varies(name) else values[name][:, :1]
-                if (own := own[:, np.ptp(own, axis=0) > 0]).size:
-                    curves.append((name, own.reshape(*vectors.shape[:2], -1)))
-        return cls(curves or [("", vectors)])  # only the shocks' law may be estimated
+        shape = len(sites), len(design.form.names), _TIMES
+        cells = np.arange(math.prod(shape)).reshape(shape)
+        for at in range(0, len(sites), math.ceil(len(sites) / _SITES)):
+            values, layout = sites[at].at(positions(design)), sites[at].layout
+            for name in layout.curve_names:
+                own = values[name] if layout.varies(name) else values[name][:, :1]
+                if len(free := np.flatnonzero(np.ptp(own, axis=0))):
+                    draws = own[:, free].reshape(*vectors.shape[:2], -1)
+                    curves.append(Curve(name, draws, cells[at, layout.form.at(name), free]))
+        curves = curves or [Curve("", vectors, np.empty(0, np.int64))]  # of the shocks' law alone
+        return cls(curves, np.ones(vectors.shape[:2]) if weights is None else weights)
+
+    def errors(self) -> Array:
+        """Return the error of each end in SDs, averaged along its curve, as (curves, 2)."""
+        return np.array([end_errors(c.draws, self.weights).mean(axis=1) for c in self.curves])
 
     def worst(self) -> tuple[float, str]:
-        """Return the largest error of an end in SDs, averaged along its curve, and that curve."""
-        errors = [(float(end_errors(own).mean(axis=1).max()), name) for name, own in self.curves]
-        return max(errors)
+        """Return the largest of those, and the name of its curve."""
+        errors = self.errors().max(axis=1)
+        return float(errors.max()), self.curves[errors.argmax()].name
 
-    def tails(self, at: tuple[NDArray[np.int64], ...] | slice = slice(None)) -> NDArray[np.bool_]:
-        """Tell which draws lie beyond each end of the bands of those `at` some places.
+    def tails(self) -> NDArray[np.bool_]:
+        """Tell which draws lie beyond each end of the bands.
 
         The shape is (ends, chains, draws), and the ends of the longest tails come last.
         """
-        values = np.concatenate([own for _, own in self.curves], axis=2)
-        chosen = values[at]
-        low, middle, high = np.quantile(chosen, [BAND_ENDS[0], 0.5, BAND_ENDS[1]], axis=(0, 1))
-        lengths = np.r_[middle - low, high - middle] / np.tile(chosen.std(axis=(0, 1)), 2)
-        beyond = np.concatenate([values < low, values > high], axis=2)
-        return np.moveaxis(beyond, 2, 0)[np.argsort(lengths)]
+        values = np.moveaxis(np.concatenate([curve.draws for curve in self.curves], axis=2), 2, 0)
+        shares, flat = np.insert(BAND_ENDS, 1, 0.5), values.reshape(len(values), -1)
+        low, middle, high = weighted_quantiles(flat, shares, self.weights.ravel()).T
+        lengths = np.r_[middle - low, high - middle] / np.tile(high - low, 2)
+        beyond = np.concatenate([values < low[:, None, None], values > high[:, None, None]])
+        return beyond[np.argsort(lengths)]
 
     def kept(self, count: int, rng: np.random.Generator) -> NDArray[np.int64]:
-        """Return the places of so many draws of each chain, as (chains, count)."""
-        return np.array([stratified(chain, count, rng) for chain in self.tails().swapaxes(0, 1)])
+        """Return the places of so many equally weighted draws of each chain, as (chains, count)."""
+        chains = zip(self.tails().swapaxes(0, 1), self.weights, strict=True)
+        return np.array([stratified(tails, weights, count, rng) for tails, weights in chains])
 
 
-def stratified(tails: NDArray[np.bool_], count: int, rng: np.random.Generator) -> NDArray[np.int64]:
-    """Sort one chain's draws by their `tails`, and return evenly spaced ones in time order."""
-    made = tails.shape[1]
-    order = np.lexsort([np.arange(made), *tails])
-    return np.sort(order[(np.arange(count) * made + rng.integers(made)) // count])
+def positions(design: Design) -> NDArray[np.int64]:
+    """Return the times at which the bands are looked at."""
+    return np.linspace(0, design.length - 1, _TIMES).astype(int)
+
+
+def stratified(
+    tails: NDArray[np.bool_], weights: Array, count: int, rng: np.random.Generator
+) -> NDArray[np.int64]:
+    """Sort one chain's draws by their `tails`, and take some at even steps of their summed weight.
+
+    They come back in time order.
+    """
+    order = np.lexsort([np.arange(len(weights)), *tails])
+    summed = weights[order].cumsum()
+    steps = (np.arange(count) + rng.random()) * summed[-1] / count
+    return np.sort(order[np.searchsorted(summed[:-1], steps, side="right")])

@@ -1,5 +1,6 @@
 """NUTS by nutpie, on the compiled density."""
 
+import math
 import sys
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +14,7 @@ from lsbayes.checks import Array
 from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.inference import patience
 from lsbayes.inference.metric import Whitened
-from lsbayes.inference.sample import STATISTICS, Sample, Settings, new_seed
+from lsbayes.inference.sample import LEAST_TUNE, STATISTICS, Sample, Settings, new_seed
 from lsbayes.inference.target import Density, Target
 from lsbayes.kernels.native import Callback, copier
 from lsbayes.posterior.watching import MAX_DIVERGENT
@@ -23,6 +24,7 @@ _SHORT = 200  # values. Without lags, learning them then costs more than all the
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.3}  # its 2 takes more steps
 _MOST_WHITENED = 1500  # parameters; the cost grows as the cube
 _FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is several times as fast.'
+_AT_A_RIVAL = 0.4  # of the tuning, since those chains set out from within their peak
 _ATTEMPTS = 3
 _MOST_THINNED = 6
 _FINER = 3  # times fewer rejections, after divergences
@@ -32,11 +34,13 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
     """Run the chains. If they fall short, run again: with smaller steps, or for more draws."""
     if settings.progressbar and settings.sampler == "nutpie":
         print(_FASTER, file=sys.stderr, flush=True)
-    kept = whole = _run(target, settings, seed)
-    own, draws = settings, settings.draws
-    for attempt in range(1, _ATTEMPTS if draws * settings.chains >= patience.FEWEST else 0):
+    tune = settings.tune if settings.share == 1 else math.ceil(_AT_A_RIVAL * settings.tune)
+    own, draws = replace(settings, tune=max(tune, LEAST_TUNE)), settings.draws
+    kept = whole = _run(target, own, seed)
+    is_thorough = draws * settings.chains >= patience.FEWEST * settings.share
+    for attempt in range(1, _ATTEMPTS if is_thorough else 0):
         made = whole.vectors.shape[1]
-        wanted = patience.wanted(target.design, kept.vectors, made, _MOST_THINNED)
+        wanted = patience.wanted(target.design, kept.vectors, made, _MOST_THINNED, share=own.share)
         # Where unstable values are rejected, steps of any size diverge.
         diverged = kept.statistics["diverging"].mean()
         if stumbled := diverged > MAX_DIVERGENT and not target.design.shared.rejected:

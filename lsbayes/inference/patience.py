@@ -21,22 +21,26 @@ _USUAL_DRAWS = 4000  # for which that holds
 _VAGUE = 0.15  # such an error, of which the user is told
 _HOPELESS = 1.3  # an R-hat that more draws will not mend
 _OUT_OF_REACH = 0.5  # of the ESS that is needed, at the longest run
-_SAFE_ESS = 800  # at which R-hat seldom passes its limit by chance
+_SAFE_ESS = 600  # at which R-hat seldom passes its limit by chance
 _LEAST_GROWTH = 1.5
 _MOST_GROWTH = 2.5
 _WORTHWHILE = 1.25  # the least growth that sharpens a band
 
 
-def wanted(design: Design, kept: Array, made: int, most: int, usual_worth: float = 0.0) -> int:
+def wanted(
+    design: Design, kept: Array, made: int, most: int, usual_worth: float = 0.0, share: float = 1.0
+) -> int:
     """Return how many draws each chain should make in all, given those `kept` of the `made`.
 
     They must converge, and the median ESS in the tails must be some share of them, `usual_worth`.
-    No more are wanted if nothing would help, or past `most` times those that are kept.
+    No more are wanted if nothing would help, or past `most` times those that are kept. A run that
+    stands for a `share` of the posterior needs only that share of the ESS.
     """
-    if (count := kept[..., 0].size) < FEWEST:
+    if (count := kept[..., 0].size) < FEWEST * share or not share:
         return made
     table = watching.watched(Draws.of_vectors(design, kept, chains=len(kept)))
-    r_hat, ess = table["r_hat"].max(skipna=False), table[["ess_bulk", "ess_tail"]].min(axis=None)
+    r_hat = 1 + (table["r_hat"].max(skipna=False) - 1) * share
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=None) / share
     growth = usual_worth * count / table["ess_tail"].median()
     if r_hat > watching.MAX_R_HAT or ess < watching.MIN_ESS:
         growth = max(growth, _SAFE_ESS / ess, _LEAST_GROWTH)

@@ -10,6 +10,7 @@ early on, with a long excursion later, or the other way round.
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from lsbayes.design.layout import Layout
 from lsbayes.inference.metric import curvature, rough_precision
 from lsbayes.inference.target import Target
 from lsbayes.posterior.draws import Draws
+from lsbayes.threads import in_threads
 
 LEVEL = "mean_level"
 _MEMORIES = 0.1, 1.0  # typical of the lower and the higher peak
@@ -78,13 +80,13 @@ def guesses(layout: Layout) -> list[dict[str, float]]:
     return [_within(layout, guess) for guess in wanted]
 
 
-def search(target: Target, rng: np.random.Generator) -> list[Peak]:
+def search(target: Target, rng: np.random.Generator, cores: int | None = 1) -> list[Peak]:
     """Climb from each guess, and return the distinct peaks, the heaviest first."""
     design, name = target.design, str(along(target.design))
     unit = 1.0 if name == "d" else np.asarray(design.parameters[LEVEL].step).item()
     peaks: list[Peak] = []
     with np.errstate(all="ignore"):
-        ends = _along_d(target, rng) if name == "d" else _along_the_mean(target, rng)
+        ends = (_along_d if name == "d" else _along_the_mean)(target, rng, target.threads(cores))
         for x in sorted(ends, key=target.value, reverse=True):
             if name == "d":  # by the curves, since x has no jumps
                 place = float(target.curves(x)[:, design.form.at("d")].mean())
@@ -133,25 +135,29 @@ def _within(layout: Layout, guess: Mapping[str, float]) -> dict[str, float]:
     return moved
 
 
-def _along_d(target: Target, rng: np.random.Generator) -> list[Array]:
-    starts = (towards(target, guess, rng) for guess in guesses(target.design.shared))
-    return [target.peak(target.starting_at(x).start(rng, 0.1), _EVALUATIONS) for x in starts]
+def _along_d(target: Target, rng: np.random.Generator, cores: int | None) -> list[Array]:
+    origins = (towards(target, guess, rng) for guess in guesses(target.design.shared))
+    starts = [target.starting_at(origin).start(rng, 0.1) for origin in origins]
+    return in_threads(partial(target.peak, evaluations=_EVALUATIONS), starts, cores)
 
 
-def _along_the_mean(target: Target, rng: np.random.Generator) -> list[Array]:
+def _along_the_mean(target: Target, rng: np.random.Generator, cores: int | None) -> list[Array]:
     """Climb from several levels. If those disagree, the ground is rough, so climb from more."""
     design, at = target.design, target.design.slices[LEVEL].start
     metric = np.diag(rough_precision(design) ** -0.5)
+    climb = partial(target.peak, evaluations=_EVALUATIONS, metric=metric)
 
-    def climbed(near: Array, level: float) -> Array:
+    def start(near: Array, level: float) -> Array:
         (origin := near.copy())[at] = level
-        return target.peak(target.starting_at(origin).start(rng), _EVALUATIONS, metric)
+        return target.starting_at(origin).start(rng)
 
     guess = {"d": _PERSISTENT} if "d" in design.shared.estimated else {}
     first = towards(target, _within(design.shared, guess), rng)
-    ends = [climbed(first, level) for level in _LEVELS]
+    ends = in_threads(climb, [start(first, level) for level in _LEVELS], cores)
     if np.ptp([x[at] for x in ends]) > _APART["mean"]:
-        ends += [climbed(target.start(rng), level) for level in _MORE_LEVELS]
+        ends += in_threads(
+            climb, [start(target.start(rng), level) for level in _MORE_LEVELS], cores
+        )
     return ends
 
 

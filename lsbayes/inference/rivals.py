@@ -35,10 +35,9 @@ _MOST_BRIDGED = 0.25  # of the draws that are kept, in each half of a peak's
 _MOST_FITTED = 400  # draws, which with their gradients give the Gaussian of a bridge
 _RIDGE = 0.1  # draws' worth of a diagonal covariance, for chains that have hardly moved
 _TINY = 1e-12  # an SD, likewise
-_LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
-_SPARE = 3  # times the draws that Laplace's method expects a peak to need
+_SPARE = 1.25  # times the draws that a peak is expected to need
 _MATTERS = 0.005  # of the posterior
-_IF_IT_MATTERS = 0.5  # of the draws that were asked for
+_IF_IT_MATTERS = 0.3  # of the draws that were asked for
 _ENOUGH = 1.5  # times too few draws, which are not worth another run
 _WORTH_TELLING = 0.02  # of the posterior
 _CAUSES = {
@@ -67,11 +66,11 @@ def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> S
         wanted = {name: np.array([c[design.form.at(name)].mean() for c in best]) for name in names}
         result = sampler(target.starting_at(towards(target, wanted, rng)), settings, seed)
     else:
-        peaks = search(target, rng)
+        peaks = search(target, rng, settings.cores)
         if name == "mean" and len(peaks) == 1:  # chains that start apart may yet find another
             return sampler(target, settings, seed)
         peaks = _weighty(peaks, name)
-        if settings.sampler == "pymc":  # whose draws have no x, by which to weigh a peak
+        if settings.sampler == "pymc" or design.jumping:  # whose draws have no x to weigh by
             result = sampler(target.starting_at(peaks[0].x), settings, seed)
             peaks = basins.walled([peak._replace(spread=0.0) for peak in peaks])
         elif name == "mean":
@@ -144,29 +143,29 @@ def _surveyed(target: Target, peaks: list[Peak], settings: Settings, seed: int) 
 def _each_peak(
     sampler: Sampler, target: Target, peaks: list[Peak], settings: Settings, seed: int
 ) -> tuple[Sample, list[Peak]]:
-    """Sample the main peak in full, and the others as far as they need. Return their masses too.
+    """Sample each peak as far as its share calls for. Return their masses too.
 
-    A first run weighs each. One that proves to matter may hold the end of a band, and runs again.
+    The first runs weigh them better. One that then proves to be short runs again.
     """
     peaks = sorted(peaks, key=lambda peak: -peak.log_mass)
-    runs = [basins.sample_within(sampler, target, peaks[0], settings, seed)]
-    if len(peaks) == 1 or runs[0].points is None:
-        return runs[0], peaks
-    made, least = np.zeros(len(peaks), int), math.ceil(_FEWEST_AT_RIVAL / settings.chains)
-    made[0], result, rng = settings.draws, runs[0], np.random.default_rng([seed, 2])
+    if len(peaks) == 1:
+        return basins.sample_within(sampler, target, peaks[0], settings, seed), peaks
+    made, rng = np.zeros(len(peaks), int), np.random.default_rng([seed, 2])
+    least = min(math.ceil(_FEWEST_AT_RIVAL / settings.chains), settings.draws)
+    runs: list[Sample] = []
     for _ in range(2):
         shares = special.softmax([peak.log_mass for peak in peaks])
         wanted = np.maximum(_SPARE * shares, _IF_IT_MATTERS * (shares > _MATTERS)) * settings.draws
-        wanted = np.minimum(np.maximum(np.ceil(wanted), least), settings.draws).astype(int)
+        wanted = np.clip(np.ceil(wanted), least, settings.draws).astype(int)
         if not len(short := np.flatnonzero(wanted > _ENOUGH * made)):
             break
         for k in short:
-            draws = max(int(wanted[k] - made[k]), min(least, settings.draws))
-            own = replace(settings, draws=draws)
-            own = own.aside() if shares[k] < _LIGHT else own
+            own = replace(settings, draws=max(int(wanted[k] - made[k]), least), share=shares[k])
             runs.append(basins.sample_within(sampler, target, peaks[k], own, seed + len(runs)))
             made[k] += own.draws
-        result, peaks = _in_proportion(target, runs, peaks, settings, rng)
+        if not (merged := _in_proportion(target, runs, peaks, settings, rng)):
+            return basins.sample_within(sampler, target, peaks[0], settings, seed), peaks
+        result, peaks = merged
     return result, peaks
 
 
@@ -176,25 +175,22 @@ def _in_proportion(
     peaks: list[Peak],
     settings: Settings,
     rng: np.random.Generator,
-) -> tuple[Sample, list[Peak]]:
-    """Merge runs, with as many draws of each peak as its mass calls for."""
+) -> tuple[Sample, list[Peak]] | None:
+    """Merge runs, with as many draws of each peak as its mass calls for, if each can be weighed."""
     vectors = np.hstack([run.vectors for run in runs])
     points = np.hstack([run.points for run in runs if run.points is not None])
     names = [name for name in runs[0].statistics if all(name in run.statistics for run in runs)]
     statistics = {name: np.hstack([run.statistics[name] for run in runs]) for name in names}
     drawn = places(target.design, vectors)
     owners = np.argmax([peak.holds(drawn) for peak in peaks], axis=0)
-    if np.bincount(owners.ravel(), minlength=len(peaks)).min() < _FEWEST_DRAWS * target.size**0.5:
-        return runs[0], peaks
+    counts = np.bincount(owners.ravel(), minlength=len(peaks))
+    if counts.min() < _FEWEST_DRAWS * target.size**0.5:
+        return None
     peaks = [_weighed(target, p, points[owners == k], settings, rng) for k, p in enumerate(peaks)]
     shares = special.softmax([peak.log_mass for peak in peaks])
     turns = [_turns(shares * np.isin(range(len(peaks)), c), settings.draws, rng) for c in owners]
-    # A first choice gives the bands, by whose tails the second is stratified.
-    ends, tails = Ends.of(target.design, vectors), np.empty((0, *owners.shape), bool)
-    for _ in range(2):
-        each = zip(owners, turns, tails.swapaxes(0, 1), strict=True)
-        kept = np.array([_chosen(*chain, rng) for chain in each])
-        tails = ends.tails((np.arange(len(kept))[:, None], kept))
+    tails = Ends.of(target.design, vectors, (shares / counts)[owners]).tails().swapaxes(0, 1)
+    kept = np.array([_chosen(*chain, rng) for chain in zip(owners, turns, tails, strict=True)])
     merged = Sample(vectors, statistics, runs[0].attrs).subset(kept)
     if patience.BAND_ERROR in merged.attrs:  # which is that of the main peak alone
         vagueness = patience.vagueness(Ends.of(target.design, merged.vectors))
@@ -213,7 +209,9 @@ def _chosen(owners: Any, turns: Any, tails: Any, rng: np.random.Generator) -> An
     kept = np.zeros(len(turns), np.int64)
     for k in np.unique(turns):
         own = np.flatnonzero(owners == k)
-        kept[turns == k] = own[stratified(tails[:, own], np.sum(turns == k), rng)]
+        kept[turns == k] = own[
+            stratified(tails[:, own], np.ones(len(own)), np.sum(turns == k), rng)
+        ]
     return kept
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ SAMPLERS = {
     "nutpie": "lsbayes.inference.nuts:sample",
     "pymc": "lsbayes.pymc.model:sample",
 }
+LEAST_TUNE = 10
 # ArviZ's names for the statistics of NUTS, and nutpie's.
 STATISTICS = {
     "diverging": "diverging",
@@ -33,7 +34,7 @@ STATISTICS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options of `Model.fit`, checked."""
+    """The options of `Model.fit`, checked, or those of one run within a fit."""
 
     draws: int
     chains: int
@@ -43,11 +44,11 @@ class Settings:
     cores: int | None = 1
     progressbar: bool = False
     sampler: str = "nutpie"
-    is_aside: ClassVar[bool] = False
+    share: float = 1.0  # of the posterior, that this run stands for; 0 for a trial
 
     def __post_init__(self) -> None:
         cores = available_cores() if self.cores is None else self.cores
-        for name, least in (("draws", 8), ("chains", 1), ("tune", 10)):
+        for name, least in (("draws", 8), ("chains", 1), ("tune", LEAST_TUNE)):
             object.__setattr__(self, name, whole(option(name), getattr(self, name), least))
         object.__setattr__(self, "cores", whole("cores", cores))
         object.__setattr__(self, "seed", random_seed(self.seed))
@@ -56,18 +57,15 @@ class Settings:
         one_of(option("sampler"), self.sampler, SAMPLERS)
 
     @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of `Model.fit` that give them."""
+        return {name: value for name, value in asdict(self).items() if name != "share"}
+
+    @property
     def attrs(self) -> dict[str, str | float]:
         """What a fit remembers of them."""
         options = {name: getattr(self, name) for name in ("sampler", "tune", "target_accept")}
         return options | {"requested": self.sampler}
-
-    def aside(self, **changes: Any) -> "Settings":
-        """Return those of a trial, or of a small part of a mixture. Its own bands do not matter."""
-        return _Aside(**asdict(self) | changes)
-
-
-class _Aside(Settings):
-    is_aside = True
 
 
 class Sample(NamedTuple):
@@ -77,13 +75,14 @@ class Sample(NamedTuple):
     statistics: dict[str, Array]  # "diverging", and any others
     attrs: Mapping[str, str | float] = MappingProxyType({})  # for the posterior
     points: Array | None = None  # the x of each draw
+    weights: Array | None = None  # while they are unequal; a sampler returns none
 
     def then(self, more: "Sample") -> "Sample":
         """Add more draws to each chain."""
         statistics = {n: np.hstack([s, more.statistics[n]]) for n, s in self.statistics.items()}
-        known = [sample.points for sample in (self, more) if sample.points is not None]
-        points = np.hstack(known) if len(known) == 2 else None
-        return Sample(np.hstack([self.vectors, more.vectors]), statistics, more.attrs, points)
+        points, weights = _joined(self.points, more.points), _joined(self.weights, more.weights)
+        vectors = np.hstack([self.vectors, more.vectors])
+        return Sample(vectors, statistics, more.attrs, points, weights)
 
     def thinned(self, draws: int) -> "Sample":
         """Keep so many evenly spaced draws of each chain."""
@@ -98,6 +97,10 @@ class Sample(NamedTuple):
 
 
 type Sampler = Callable[[Target, Settings, int], Sample]  # the last is a seed
+
+
+def _joined(first: Array | None, second: Array | None) -> Array | None:
+    return None if first is None or second is None else np.hstack([first, second])
 
 
 def thinning(made: int, kept: int) -> NDArray[np.int64]:

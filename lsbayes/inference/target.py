@@ -8,13 +8,14 @@ from functools import cached_property
 
 import numba
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.errors import InputError
 from lsbayes.inference import tables
+from lsbayes.inference.climb import climb
 from lsbayes.kernels import Packed, posterior
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.curves.assembly import assemble, backward, forward, pull_back
@@ -23,6 +24,7 @@ from lsbayes.kernels.curves.parameters import (
     LOW,
     OF_VALUE,
     SOFT,
+    STANDARD,
     UNIT,
     VALUE,
     WORK_ROWS,
@@ -35,7 +37,7 @@ NO_START = (
     "No values of the free curves were found that make the model stable and invertible. "
     "Check the fixed AR and MA terms, and any priors."
 )
-_WORTH_THREADS = 800  # values; with fewer, threads mostly queue for Python's lock
+_WORTH_THREADS = 400  # values; with fewer, threads mostly queue for Python's lock
 _NEAR = 0.1  # of the usual spread, about a start that was chosen for its peak
 
 
@@ -67,20 +69,14 @@ class Density(ABC):
 
     def peak(self, start: Array, evaluations: int, metric: Array | None = None) -> Array:
         """Climb from a start at which the density is finite. See `inference.metric`."""
+        if metric is None:
+            return climb(self, start, evaluations)
 
-        def place(w: Array) -> Array:
-            return w if metric is None else start + product(metric, w)
+        def whitened(w: Array) -> tuple[float, Array]:
+            value, gradient = self(start + product(metric, w))
+            return value, product(gradient, metric)
 
-        def loss(w: Array) -> tuple[float, Array]:
-            value, gradient = self(place(w))
-            gradient = gradient if metric is None else product(gradient, metric)
-            finite = np.isfinite(value + gradient.sum())
-            return (-value, -gradient) if finite else (highest, 0 * w)
-
-        highest = 100 - self(start)[0]  # an infinite loss would end the search
-        options = {"maxfun": evaluations, "ftol": 1e-7}
-        first = start if metric is None else np.zeros(metric.shape[1])
-        return place(optimize.minimize(loss, first, jac=True, method="L-BFGS-B", options=options).x)
+        return start + product(metric, climb(whitened, np.zeros(metric.shape[1]), evaluations))
 
 
 class Target(Density):
@@ -95,7 +91,7 @@ class Target(Density):
         self.bases = tables.eigenbases(design)
         self.maps = tables.maps(design, self.likelihood.positions, self.bases)
         self._score: Callable[[Array, Array], tuple[float, Array]] = self.likelihood.score
-        self._compiled: Callable[[], Callback | None] = self.likelihood.callback
+        self.likelihood_callback: Callable[[], Callback | None] = self.likelihood.callback
 
     @cached_property
     def priors(self) -> Packed:
@@ -114,7 +110,7 @@ class Target(Density):
 
     def callback(self) -> Callback:
         """Return it in compiled form."""
-        if not (likelihood := self._compiled()):
+        if not (likelihood := self.likelihood_callback()):
             return super().callback()
         return Callback(posterior.density, self.steps(likelihood), likelihood)
 
@@ -147,10 +143,15 @@ class Target(Density):
         curves = forward(x, self.workspace(), self.priors, maps or self.maps)[1]
         return curves.reshape(len(self.design.sites), -1, curves.shape[1])
 
-    def parameters(self, points: Array) -> Array:
-        """Turn the sampler's points, of shape (..., size), into values of the parameters."""
+    def values(self, points: Array, row: int = VALUE) -> Array:
+        """Return one row of the `work` array at each of some points, of shape (..., size)."""
         values = np.array(points, order="C")
-        posterior.standardise(values.reshape(-1, self.size), self.constrain, self.priors)
+        posterior.constrain_each(values.reshape(-1, self.size), row, self.constrain, self.priors)
+        return values
+
+    def parameters(self, points: Array) -> Array:
+        """Turn the sampler's points into the parameters as a fit holds them."""
+        values = self.values(points, STANDARD)
         for name, (rotation, _) in self.bases.items():
             at = self.design.slices[name]
             values[..., at] = product(values[..., at], rotation.T)
@@ -188,7 +189,7 @@ class Target(Density):
     def scored_by(self, score: Callable[[Array, Array], tuple[float, Array]]) -> "Target":
         """Return the density with another function in the place of `JointLikelihood.score`."""
         other = copy(self)
-        other._score, other._compiled = score, lambda: None
+        other._score, other.likelihood_callback = score, lambda: None
         return other
 
     def replaced(self, maps: Packed, likelihood: Callback) -> "Target":
@@ -200,5 +201,5 @@ class Target(Density):
             return value, gradient[: curves.size].reshape(curves.shape)
 
         other = self.scored_by(score)
-        other.maps, other._compiled = maps, lambda: likelihood
+        other.maps, other.likelihood_callback = maps, lambda: likelihood
         return other

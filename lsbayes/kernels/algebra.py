@@ -2,13 +2,16 @@
 
 BLAS sums in an order that depends on its threads, and NUTS turns a last bit into other draws.
 Limiting its threads would change the whole process. So all that feeds the sampler's density is
-computed here, by `einsum`, which does not call BLAS.
+computed here, by `einsum` or by our own loops.
 """
+
+import math
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from lsbayes.checks import Array
+from lsbayes.kernels.simd import inline, kernel
 
 _COLLINEAR = 1e-9
 
@@ -60,15 +63,47 @@ def collinear(r: Array, a: Array) -> bool:
 
 def eigh(a: Array) -> tuple[Array, Array]:
     """Return the eigenvalues and eigenvectors of a symmetric matrix, by Householder's method."""
-    a, rotation = a.copy(), np.eye(len(a))
-    for k in range(1, len(a) - 1):
-        v = a[k:, k - 1].copy()
-        a[k, k - 1] = -np.copysign(np.sqrt(product(v, v)), v[0])
-        v[0] -= a[k, k - 1]
-        v *= np.sqrt(2 / (product(v, v) or 1.0))  # the reflection is I - vv'
-        w = product(a[k:, k:], v)
-        w -= product(v, w) / 2 * v
-        a[k:, k:] -= np.outer(v, w) + np.outer(w, v)
-        rotation[:, k:] -= np.outer(product(rotation[:, k:], v), v)
+    a, rotation = np.array(a, float, order="C"), np.eye(len(a))
+    _tridiagonalise(a, rotation)
     values, vectors = eigh_tridiagonal(np.diag(a), np.diag(a, -1), lapack_driver="stev")
     return values, product(rotation, vectors)
+
+
+@kernel
+def _tridiagonalise(a: Array, rotation: Array) -> None:
+    """Reflect a symmetric matrix on both sides, and `rotation` on the right, by each I - vv'."""
+    size = len(a)
+    space = np.zeros((2, size))
+    for k in range(1, size - 1):
+        v, w = space[0, k:], space[1, k:]
+        for i in range(size - k):
+            v[i] = a[k + i, k - 1]
+        a[k, k - 1] = -math.copysign(math.sqrt(inner(v, v)), v[0])
+        v[0] -= a[k, k - 1]
+        scale = math.sqrt(2 / (inner(v, v) or 1.0))
+        for i in range(size - k):
+            v[i] *= scale
+        for i in range(size - k):
+            w[i] = inner(a[k + i, k:], v)
+        add_multiple(w, -inner(v, w) / 2, v)
+        for i in range(size - k):
+            add_multiple(a[k + i, k:], -v[i], w)
+            add_multiple(a[k + i, k:], -w[i], v)
+        for i in range(size):
+            add_multiple(rotation[i, k:], -inner(rotation[i, k:], v), v)
+
+
+@inline
+def inner(left: Array, right: Array) -> float:
+    """Return the inner product of two vectors, within a kernel."""
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@inline
+def add_multiple(out: Array, scale: float, vector: Array) -> None:
+    """Add a multiple of one vector to another, likewise."""
+    for i in range(len(out)):
+        out[i] += scale * vector[i]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.kernels import Packed
-from lsbayes.kernels.curves.parameters import OF_VALUE, STANDARD, VALUE, WORK_ROWS
+from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS
 from lsbayes.kernels.native import MATRIX, VECTOR, Handle, call, evaluate
 from lsbayes.kernels.simd import kernel, routine
 
@@ -62,13 +62,13 @@ def joined(
 
 
 @kernel
-def standardise(points: Array, constrain: int, priors: Packed) -> None:
-    """Replace each x by the row STANDARD of its `work`, given the address of `constrain`."""
+def constrain_each(points: Array, row: int, constrain: int, priors: Packed) -> None:
+    """Replace each x by one row of its `work`, given the address of `constrain`."""
     work = np.empty((WORK_ROWS, points.shape[1]))
     for k in range(len(points)):
         call(constrain, types.float64, (points[k], priors, work))
         for i in range(points.shape[1]):
-            points[k, i] = work[STANDARD, i]
+            points[k, i] = work[row, i]
 
 
 class Filtered(NamedTuple):

@@ -41,15 +41,31 @@ def mixing(draws: Array, tails: bool = False) -> pd.DataFrame:
     return table
 
 
-def end_errors(draws: Array) -> Array:
-    """Return the Monte Carlo errors of the ends of 95% bands, in SDs, as (2, columns)."""
-    values = np.ascontiguousarray(np.moveaxis(draws, 2, 0))
+def weighted_quantiles(values: Array, shares: Array, weights: Array) -> Array:
+    """Return quantiles of each row of some values, as (rows, *shares.shape)."""
+    order = values.argsort(axis=1)
+    below = (weights[order].cumsum(axis=1) - weights[order] / 2) / weights.sum()
+    rows = zip(below, np.take_along_axis(values, order, 1), strict=True)
+    return np.array([np.interp(shares, *row) for row in rows])
+
+
+def end_errors(draws: Array, weights: Array) -> Array:
+    """Return the Monte Carlo errors of the ends of 95% bands, in SDs, as (2, columns).
+
+    The draws are (chains, draws, columns), and each has an importance weight.
+    """
+    values, weights = np.ascontiguousarray(np.moveaxis(draws, 2, 0)), weights / weights.mean()
     nearby = np.add.outer([-_END_WINDOW, 0, _END_WINDOW], BAND_ENDS)
-    below, ends, above = np.quantile(values, nearby, axis=(1, 2))
-    slopes = (above - below) / (2 * _END_WINDOW) / values.std(axis=(1, 2))
-    with np.errstate(all="ignore"):  # a chain that never moved
-        worth = [_ess(_split(np.where(values <= end[:, None, None], 1.0, 0.0))) for end in ends]
-    return slopes * np.sqrt(np.prod(BAND_ENDS) / np.array(worth))
+    flat = values.reshape(len(values), -1)
+    below, ends, above = np.moveaxis(weighted_quantiles(flat, nearby, weights.ravel()), 0, 2)
+    centred = values - (weights * values).mean(axis=(1, 2), keepdims=True)
+    slopes = (above - below) / (2 * _END_WINDOW) / np.sqrt((weights * centred**2).mean(axis=(1, 2)))
+    errors = []
+    for end, share in zip(ends, BAND_ENDS, strict=True):
+        terms = weights * ((values <= end[:, None, None]) - share)
+        with np.errstate(all="ignore"):  # a chain that never moved
+            errors.append(np.sqrt(terms.var(axis=(1, 2)) / _ess(_split(terms))))
+    return slopes * errors
 
 
 def _split(chains: Array) -> Array:

@@ -1,7 +1,7 @@
 """What the analyses that fit many times have in common."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -63,7 +63,7 @@ def fit_quietly(spec: Spec, records: Records, settings: Settings) -> Any:
     """Fit without the warnings, which the caller sums up from the fits' problems."""
     with held():
         y = records if isinstance(specs_in(spec)[0], Panel) else records[None]
-        return spec.fit(y, **asdict(settings), check=False)
+        return spec.fit(y, **settings.options, check=False)
 
 
 def with_model(spec: Spec, change: Callable[[Any], Any]) -> Any:

@@ -20,6 +20,8 @@ _RIVAL = 10.0  # nats below the highest peak, within which a chain keeps its own
 _MOST_THINNED = 8  # for convergence
 _AFFORDABLE = 9000  # values of the record times gradients, for each kept draw: what bands are worth
 _OVERHEAD = 300  # values; a shorter record counts as this long
+_LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
+_PLAIN_WEIGHT = 0.25  # of a draw from before a tilt, whose own have 0.5 on average
 _EQUAL_WEIGHTS = {"weight_efficiency": 1.0, "pareto_k": -math.inf}  # which programs may read
 _USUAL_WORTH = 0.45  # of a draw in the tails, so that a band's ends have an error of about 0.06 SD
 
@@ -52,17 +54,24 @@ def _drawn(design: Design, chains: Tuned, settings: Settings, rng: np.random.Gen
     draws, count, is_widened = settings.draws, settings.draws * settings.chains, False
     if chains.is_stuck:
         return chains.draw(draws)
-    whole = chains.draw(draws * cheap_moves(design.length * len(design.sites)))
+    is_heavy = settings.share >= _LIGHT
+    moves = cheap_moves(design.length * len(design.sites))
+    whole = chains.draw(draws * (moves if is_heavy else min(moves, 2)))
     while True:
-        made, ends = whole.vectors.shape[1], Ends.of(design, whole.vectors)
+        made, ends = whole.vectors.shape[1], Ends.of(design, whole.vectors, whole.weights)
         wanted, attrs = made, {}
-        if not settings.is_aside and count >= patience.FEWEST:
+        if is_heavy and count >= patience.FEWEST * settings.share:
             attrs, most = patience.vagueness(ends), int(_affordable(design, chains, whole) * draws)
             wanted = patience.for_bands(attrs[patience.BAND_ERROR], count, made, most)
-        if wanted == made:
+        if wanted >= made + draws and not chains.tilt:
+            chains.lean(whole, ends)
+            whole, wanted = whole._replace(weights=_PLAIN_WEIGHT * ends.weights), made + draws
+        elif wanted == made:
             kept = whole.subset(ends.kept(draws, rng))
-            worth = 0.0 if settings.is_aside else _USUAL_WORTH
-            wanted = patience.wanted(design, kept.vectors, made, _MOST_THINNED, worth)
+            worth = _USUAL_WORTH if is_heavy else 0.0
+            wanted = patience.wanted(
+                design, kept.vectors, made, _MOST_THINNED, worth, settings.share
+            )
             if wanted == made:
                 return kept._replace(attrs={"thin": made / draws, **attrs})
             if not is_widened:

@@ -19,7 +19,6 @@ from lsbayes.inference.target import Target
 from lsbayes.kernels import MEAN
 from lsbayes.kernels.auto import hamiltonian
 from lsbayes.kernels.filters.steps import SMOOTHED_MEANS
-from lsbayes.kernels.native import Callback
 from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.threads import in_threads
 
@@ -35,7 +34,7 @@ _LONGEST_STAY = 40  # draws at one point
 class Choice(NamedTuple):
     """A stand-in, and how to use it."""
 
-    density: Callback
+    density: Target
     moves: int  # on it, for each look at the real posterior
     saving: int  # about how many times as cheap that makes a step
 
@@ -55,21 +54,21 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
         except (ArithmeticError, LookupError, ValueError):  # the real posterior can do without
             continue
         if stand_in is not None:
-            misses = real.values - [stand_in(x)[0] for x in points]
+            misses = real.values - [value for value, _ in map(stand_in.callback(), points)]
             if misses.std() < _WIDEST_MISS and misses.max() < np.median(misses) + _LARGEST_MISS:
                 yield Choice(stand_in, moves, saving)
 
 
-def _grouped(target: Target, real: Probes) -> Callback | None:
+def _grouped(target: Target, real: Probes) -> Target | None:
     """Return that of `kernels.auto.stand_in`, whose cost does not grow with the record."""
     stand_in = StandIn(target)
     tails = target.parameters(real.points)[:, stand_in.tail]
     if stand_in.tail >= 0 and tails.min() < _LEAST_TAIL_INDEX:
         return None
-    return stand_in.fitted(real).callback()
+    return stand_in.fitted(real)
 
 
-def _filled(target: Target, real: Probes) -> Callback | None:
+def _filled(target: Target, real: Probes) -> Target | None:
     """Return the posterior as if the gaps held their best guesses, where that filter is quicker."""
     layout, gaps = target.design.shared, np.isnan(target.design.shared.y)
     form, sampling = layout.form, layout.record.sampling
@@ -83,7 +82,7 @@ def _filled(target: Target, real: Probes) -> Callback | None:
     # The value after a gap is less well foretold than its guess makes it seem.
     weights = np.where(gaps | np.roll(gaps, 1), 0.0, 1.0)
     objective = FilterObjective(filter_, np.where(gaps, guesses, layout.y), weights)
-    return target.replaced(target.maps, compiled(layout, objective)).callback()
+    return target.replaced(target.maps, compiled(layout, objective))
 
 
 def is_sound(run: Run) -> bool:

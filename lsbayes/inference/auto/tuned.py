@@ -9,6 +9,8 @@ from lsbayes.checks import Array
 from lsbayes.inference import warp
 from lsbayes.inference.auto import screen
 from lsbayes.inference.auto.chains import Chains, Motion, Run
+from lsbayes.inference.auto.tilt import Tilt
+from lsbayes.inference.ends import Ends
 from lsbayes.inference.metric import Metric
 from lsbayes.inference.sample import Sample, Settings
 from lsbayes.inference.target import Target
@@ -43,6 +45,7 @@ class Tuned:
         self, target: Target, settings: Settings, rng: np.random.Generator, peaks: Array
     ) -> None:
         self._target, self._settings, design = target, settings, target.design
+        self.tilt: Tilt | None = None
         is_thorough = settings.tune * settings.chains >= _THOROUGH
         values, drivers = design.length * len(design.sites), warp.drivers(design)
         with np.errstate(all="ignore"):  # a search, or a stand-in that fails, may overflow
@@ -74,14 +77,28 @@ class Tuned:
             return self.draw(self._settings.draws)
         self._last = run
         points, log_jacobians = self._density.unwarped(run.points)
+        tilts = self.tilt.at(points) if self.tilt else np.ones(points.shape[:2])
         statistics = {
             "diverging": run.statistics[..., hamiltonian.DIVERGING] > 0,
-            "lp": run.statistics[..., hamiltonian.LOG_DENSITY] - log_jacobians,
+            "lp": run.statistics[..., hamiltonian.LOG_DENSITY] - log_jacobians - np.log(tilts),
             "n_steps": run.statistics[..., hamiltonian.STEPS].astype(int),
             "step_size": run.statistics[..., hamiltonian.STEP_SIZE],
         }
-        more = Sample(self._target.parameters(points), statistics, points=points)
+        more = Sample(self._target.parameters(points), statistics, points=points, weights=1 / tilts)
         return more if before is None else before.then(more)
+
+    def lean(self, draws: Sample, ends: Ends) -> None:
+        """Tilt the posterior towards the `ends` that some draws leave vague, and tune again."""
+        assert draws.points is not None
+        self.tilt = tilt = Tilt.towards(self._target, draws.points, ends)
+        real = self._density.around(tilt.on(self._target))
+        self._motion = self._motion._replace(density=real)
+        if self.stand_in:
+            density = self._density.around(tilt.on(self.stand_in.density))
+            motion = self._screened._replace(density=density, screen=real)
+            self._screened = self._tune(motion, _LAST_WINDOW)[0]
+        else:
+            self._motion = self._tune(self._motion, _LAST_WINDOW)[0]
 
     def widen(self) -> None:
         """Tune again for any tails that the last draws have found."""
@@ -109,7 +126,7 @@ class Tuned:
         """Take the first that follows the posterior closely, if any does."""
         real = self._motion
         for choice in screen.stand_ins(self._target, points, self._settings.cores):
-            density = self._density.around(choice.density)
+            density = self._density.around(choice.density.callback())
             motion = real._replace(density=density, screen=real.density, moves=choice.moves)
             self._screened, trial = self._tune(motion, _TRIAL)
             if screen.is_sound(trial):

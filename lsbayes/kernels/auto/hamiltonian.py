@@ -1,6 +1,8 @@
 """Hamiltonian Monte Carlo with paths of random length (Neal 2011), compiled from end to end.
 
-It moves in coordinates w with x = M w, in which the posterior is roughly a unit Gaussian.
+It moves in coordinates w with x = M w, in which the posterior is roughly a unit Gaussian. A
+leapfrog step of length ε kicks for tan(ε/2) and drifts for sin ε, in place of ε/2 and ε. That is
+exact for such a Gaussian, so the steps can be longer (split HMC; Shahbaba and others 2014).
 
 A path whose energy strays is run again with steps half as long, and so on. Its end counts only if
 the way back needs the same steps, which keeps the move reversible.
@@ -141,13 +143,14 @@ def _path(
     """Take a state along a path. Return its value, and the energy lost, or -inf if that strayed."""
     momentum, force, velocity = state[_MOMENTUM], state[_FORCE], state[_SPARE]
     first = lowest = highest = energy = _kick(momentum, 0.0, force) - value
+    kick, drift = math.tan(stride / 2), math.sin(stride)
     for _ in range(count):
-        _kick(momentum, stride / 2, force)
+        _kick(momentum, kick, force)
         for i in range(len(velocity)):
-            velocity[i] = stride * momentum[i]
+            velocity[i] = drift * momentum[i]
         add_product(dynamics.runs, dynamics.metric, velocity, state[_X])
         value = _force(dynamics, state)
-        energy = _kick(momentum, stride / 2, force) - value
+        energy = _kick(momentum, kick, force) - value
         lowest, highest = min(lowest, energy), max(highest, energy)
         row[STEPS] += 1
         if not (abs(energy) < math.inf and highest - lowest < _STRAY):

@@ -1,6 +1,6 @@
 """What `suggest` returns, and how it reads."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, cast
 
@@ -105,7 +105,7 @@ class Suggestion(Table):
             cores=cores, progressbar=progressbar, sampler=sampler,
         )  # fmt: skip
         check = one_of("check", check, (True, False))
-        result: Average = self.ensemble(cores).fit(self.data, **asdict(settings))
+        result: Average = self.ensemble(cores).fit(self.data, **settings.options)
         report(result.problems)
         if check and result.advice:
             warn(result.verdict, ModelWarning)
