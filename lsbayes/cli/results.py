@@ -32,7 +32,7 @@ class Products:
     ----------
     source
         What the findings, the trend, the droughts and `forecast` come from: any average, or else
-        the fit. The files "forecast" and "fit" are always the fit's own.
+        the fit. The files "forecast" and "fit" always have the fit's `own_forecast`.
     """
 
     def __init__(self, fit: Any, average: Any, horizon: int, options: Namespace) -> None:
@@ -40,7 +40,7 @@ class Products:
         self.average, self.source = average, fit if average is None else average
         self.tables: dict[str, pd.DataFrame] = {"summary": fit.summary(self.prob)}
         self.figures: dict[str, bytes] = {}
-        self._own_forecast = self.forecast = self._forecast("forecast", fit, horizon)
+        self.own_forecast = self.forecast = self._forecast("forecast", fit, horizon)
         if average is not None:
             self.forecast = self._forecast("average_forecast", average, horizon)
             self.tables["members"] = average.members
@@ -93,7 +93,7 @@ class Products:
         self.tables["summary"] = self.tables["summary"].rename_axis("parameter")
         self.tables |= {name: fit.curve(name, prob) for name in fit.estimated}
         drawn = [name for name in fit.varying if name != "mean"] if fit.varying else None
-        self.figures["fit"] = png(fit.plot(curves=drawn, prob=prob, forecast=self._own_forecast))
+        self.figures["fit"] = png(fit.plot(curves=drawn, prob=prob, forecast=self.own_forecast))
 
     def _add_sites(self) -> None:
         fit, prob = self.fit, self.prob

@@ -280,7 +280,8 @@ def _priors(page: Document, products: Any) -> None:
     priors = pd.Series({name: f"{prior!s:.120}" for name, prior in fit.priors.items()})
     page.table(priors.to_frame("prior").rename_axis("parameter"))
     try:
-        table = fit.sensitivity(products.prob, fit.seed, times=_WATCHED_TIMES)
+        forecast = None if fit.panel else products.own_forecast
+        table = fit.sensitivity(products.prob, fit.seed, times=_WATCHED_TIMES, forecast=forecast)
     except InputError as error:
         page.text(f"Their influence could not be measured. {error}")
         return

@@ -19,6 +19,7 @@ from lsbayes.kernels.algebra import product
 from lsbayes.plots.table import TIMELESS, Table
 from lsbayes.posterior import paths
 from lsbayes.posterior.draws import Draws
+from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.priors import log_priors
 from lsbayes.posterior.quality import pareto_limit, smoothed_weights
 from lsbayes.posterior.stacking import stacked
@@ -49,6 +50,7 @@ def sensitivity(
     prob: float,
     seed: int | None,
     X: Any,
+    forecast: Prediction | None = None,
 ) -> Table:
     """Tabulate how the curves, the smoothing scales and the forecast respond to each power.
 
@@ -68,7 +70,12 @@ def sensitivity(
         priors[kind] = priors.get(kind, 0) + terms
         if design.parameters[name].smoothing and owner == site:
             scales[local] = design.parameters[name], posterior.values[name]
-    targets, notes = _targets(posterior, site, scales, times, horizon, seed, X)
+    if forecast is None:
+        future, notes = _future(posterior, site, horizon, seed, X)
+    else:
+        future, notes = _paths_of(forecast, posterior, site), []
+        horizon = future.shape[1]
+    targets = _targets(posterior, site, scales, times, future)
     draws = np.hstack([frame.to_numpy() for frame in targets.values()])
     factors = {"prior": np.sum([*priors.values()], axis=0), "likelihood": posterior.log_likelihood}
 
@@ -107,14 +114,8 @@ def spread_positions(length: int, count: int, period: int) -> Any:
 
 
 def _targets(
-    posterior: Draws,
-    site: int | None,
-    scales: _Scales,
-    times: int,
-    horizon: int,
-    seed: int | None,
-    X: Any,
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    posterior: Draws, site: int | None, scales: _Scales, times: int, future: Array
+) -> dict[str, pd.DataFrame]:
     """Return the draws of all that is watched, with a column for each time."""
     view = posterior.shared if site is None else posterior.sites[site]
     layout, frames = view.layout, {}
@@ -126,17 +127,37 @@ def _targets(
         else:
             frames[name] = pd.DataFrame({TIMELESS: curves[name][:, 0]})
     frames |= {name: pd.DataFrame({TIMELESS: v[:, 0]}) for name, (_, v) in scales.items()}
-    if site is None or not horizon:
-        return frames, []
+    if horizon := future.shape[1]:
+        steps, known = spread_positions(horizon, _FORECAST_TIMES, 1), len(view.record)
+        steps = steps[np.isfinite(future[:, steps]).all(axis=0)]
+        labels = view.record.axis.labels(known, known + horizon)[steps]
+        frames["forecast"] = pd.DataFrame(future[:, steps], columns=labels)
+    return frames
 
-    posterior, known = posterior.with_covariates(X, horizon), len(view.record)
+
+def _future(
+    posterior: Draws, site: int | None, horizon: int, seed: int | None, X: Any
+) -> tuple[Array, list[str]]:
+    """Return each draw's path on the model's scale, which may have no steps, and any note."""
+    none = np.empty((len(posterior), 0))
+    if site is None or not horizon:
+        return none, []
+    posterior, known = posterior.with_covariates(X, horizon), len(posterior.records[site])
     if any(len(rows) < known + horizon for rows in posterior.covariates.values()):
-        return frames, ["The forecast is left out: it needs the covariate's future values, as X=."]
+        return none, ["The forecast is left out: it needs the covariate's future values, as X=."]
     horizon, hold = paths.checked_horizon(len(posterior), horizon)
-    future = paths.future(posterior, [site], horizon, hold, seed)[0].values
-    steps = spread_positions(horizon, _FORECAST_TIMES, 1)
-    labels = view.record.axis.labels(known, known + horizon)[steps]
-    return frames | {"forecast": pd.DataFrame(future[:, steps], columns=labels)}, []
+    return paths.future(posterior, [site], horizon, hold, seed)[0].values, []
+
+
+def _paths_of(forecast: Prediction, posterior: Draws, site: int | None) -> Array:
+    """Return those of a forecast that was made before."""
+    if site is None or not isinstance(forecast, Prediction) or "site" in forecast.draws.dims:
+        raise InputError(f"forecast must be one series' Prediction, not {forecast!r:.60}.")
+    view, values = posterior.sites[site], np.concatenate(forecast.draws.values)
+    labels = view.record.axis.labels(len(view.record), len(view.record) + values.shape[1])
+    if len(values) != len(posterior) or not labels.equals(forecast.table.index):
+        raise InputError("forecast must come from this fit: its draws or its times are others.")
+    return view.layout.transform.of(values)
 
 
 class _Ordered(NamedTuple):

@@ -14,6 +14,7 @@ from lsbayes.diagnostics import power_scaling, predictive, residuals
 from lsbayes.errors import InputError
 from lsbayes.plots.table import Axes
 from lsbayes.posterior.draws import Covariates
+from lsbayes.posterior.prediction import Prediction
 from lsbayes.results.base import Result
 from lsbayes.results.posterior import Posterior
 from lsbayes.results.trees import SITE
@@ -111,6 +112,7 @@ class FitChecks(Result[Posterior]):
         times: int = 21,
         horizon: int = 10,
         X: Covariates = None,
+        forecast: Prediction | None = None,
     ) -> pd.DataFrame:
         """Tell how much the results owe to the priors, without fitting again.
 
@@ -134,6 +136,8 @@ class FitChecks(Result[Posterior]):
             The length of the forecast that is watched; 0 for none.
         X : optional
             As in `forecast`.
+        forecast : Prediction, optional
+            One that this fit has made, to be watched in place of a new one.
 
         Returns
         -------
@@ -169,6 +173,7 @@ class FitChecks(Result[Posterior]):
             prob=prob,
             seed=seed,
             X=X,
+            forecast=forecast,
         )
         table.attrs["notes"] += self.notes
         return table
