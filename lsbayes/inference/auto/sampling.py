@@ -19,6 +19,7 @@ _SEARCH_STEPS = 150  # of each chain, for a peak
 _RIVAL = 10.0  # nats below the highest peak, within which a chain keeps its own
 _MOST_THINNED = 8  # for convergence
 _AFFORDABLE = 9000  # values of the record times gradients, for each kept draw: what bands are worth
+_WITHOUT_MEMORY = 2  # times as cheap, or more, is a gradient
 _OVERHEAD = 300  # values; a shorter record counts as this long
 _LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
 _PLAIN_WEIGHT = 0.25  # of a draw from before a tilt, whose own have 0.5 on average
@@ -85,4 +86,6 @@ def _affordable(design: Design, chains: Tuned, draws: Sample) -> float:
     values = max(design.length * len(design.sites), _OVERHEAD)
     cost = values * draws.statistics["n_steps"].mean()
     saving = chains.stand_in.saving if chains.stand_in else 1
+    if not design.form.memory:
+        saving = max(saving, _WITHOUT_MEMORY)
     return float(_AFFORDABLE * saving / cost)

@@ -11,7 +11,7 @@ from lsbayes.kernels import FIRST_LAG, MEAN, Rows
 from lsbayes.kernels.filters.steps import PREDICTION, VALUE
 from lsbayes.kernels.simd import inline, routine
 
-_FORGOTTEN = 1e-11  # of an unknown w
+_FORGOTTEN = 1e-11  # of an unknown value
 _X, _W, _OF_W, ROWS = range(4)  # of the tape, which has a column for each time
 
 
@@ -32,6 +32,27 @@ def settled(curves: Array, rows: Rows, start: int) -> int:
         if largest < _FORGOTTEN:
             return t
     return length if rows.q else min(start, length)
+
+
+@routine
+def forgotten(curves: Array, rows: Rows, period: int, most: int) -> int:
+    """Return how many steps before t = 1 the lags could start from 0, or 0 if that is over `most`.
+
+    The curves repeat their first `period` there.
+    """
+    echoes = np.zeros((rows.p, rows.p + 1))  # of the p values that far back, in the last p
+    for k in range(rows.p):
+        echoes[k, k] = 1.0
+    for back in range(1, most - rows.q):
+        size = 0.0
+        for j in range(rows.p):
+            newest = echoes[j, 0]
+            for k in range(rows.p):
+                echoes[j, k] = newest * curves[FIRST_LAG + k, -back % period] + echoes[j, k + 1]
+                size += abs(echoes[j, k])
+        if size < _FORGOTTEN:
+            return back + rows.q
+    return 0
 
 
 @inline

@@ -2,7 +2,8 @@
 
 A process starts from rest, as in `started`, or in equilibrium. For the second, a few unobserved
 lead steps before t = 1 repeat the first cycle of the curves, and the state before them is the fixed
-point of those steps. The adjoint runs back through them, so the start needs none of its own.
+point of those steps. The adjoint runs back through them, so the start needs none of its own. If the
+lags soon forget their start, the lead is only that long, and needs no fixed point.
 
 A pure AR needs no filter once its last gap lies p steps back, and is finished directly. Otherwise
 the stretch after the last gap loses its `lags`, which leaves white or `fractional` noise.
@@ -14,7 +15,7 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.kernels import FIRST_LAG, MEAN, MEMORY, SIGMA, Packed, Rows
-from lsbayes.kernels.filters import fractional, lags, lyapunov, spans, started
+from lsbayes.kernels.filters import fractional, lags, lead_steps, lyapunov, spans, started
 from lsbayes.kernels.filters import steps as column
 from lsbayes.kernels.filters.innovations import (
     add_adjoints,
@@ -46,6 +47,8 @@ from lsbayes.kernels.simd import (
     store,
     total,
 )
+
+_DOUBLING = 24  # steps, which take as long as finding a fixed point does
 
 
 @kernel
@@ -101,8 +104,8 @@ def run(
     summing, period = spans.present(marks), min(period, length)
     states = tail + p + q + summing
     lead = 0 if p + q == 0 else period
-    while lead % max(p, 1) or lead % max(q, 1):  # so that the rings come full circle
-        lead += period
+    enough = lags.forgotten(curves, rows, period, 2 * lead + _DOUBLING) if lead else 0
+    lead, cycles = (enough, False) if enough else (lead, lead > 0)
     steps, cuts = start_steps(y, curves, weights, shocks, rows, marks, lead)
     gradient = np.zeros((len(curves), len(weights)))
     unknown = len(steps) if rows.noise or summing else _last_unknown(steps)
@@ -141,17 +144,21 @@ def run(
     mean, r = vectors[3], vectors[4]
     start, cov, cycle = matrix(states, states), matrix(states, states), matrix(states, states)
     _describe(system, start, curves, lead, period, poles, table)
+    earlier = np.zeros((2, period if by_shock else 0))  # sigma in the cycle before the lead
     if by_shock:
-        scale_start(start, system.decays, curves[SIGMA, :period])
+        for s in range(period):
+            earlier[0, s] = curves[SIGMA, (s - lead) % period]
+        scale_start(start, system.decays, earlier[0])
 
     stable = True
-    if lead:
+    if cycles:
         # With P0 = start + X, the fixed point solves X = A X A' + (the change in one cycle).
         copy(start, cov)
         forward(system, lead, mean, cov)
         mix(cov, 1.0, cov, -1.0, start)
-        _cycle_transition(system, lead, cycle, cov)
+        lead_steps.transition(system, cycle, cov)
         stable = lyapunov.accumulate(cycle, cov, tail)
+        lead_steps.rewind(system, cov)
         mix(start, 1.0 if stable else math.nan, start, 1.0, cov)
     copy(start, cov)
     forward(system, stop, mean, cov)
@@ -180,16 +187,18 @@ def run(
         adjoints = Adjoints(
             tapes[-1], tapes[-series], scalars[0], scalars[1], scalars[2], scalars[3]
         )
-        backward(system, adjoints, lead, stop, r, big_n)
-        if lead:
-            _adjoint_transition(cycle, system.decay)
+        backward(system, adjoints, lead if cycles else np.int64(0), stop, r, big_n)
+        if cycles:
+            lead_steps.adjoint_transition(cycle, system.decay)
             copy(big_n, cov)
             lyapunov.accumulate(cycle, big_n, tail)
             mix(cov, 1.0, cov, -1.0, big_n)
             backward(system, adjoints, np.int64(0), lead, vectors[5], big_n)
             mix(big_n, 1.0, big_n, 1.0, cov)  # what reaches the tail before the cycles just summed
         if by_shock:
-            scale_start_adjoint(big_n, system.decays, tail, curves[SIGMA, :period], gradient[SIGMA])
+            scale_start_adjoint(big_n, system.decays, tail, earlier[0], earlier[1])
+            for s in range(period):
+                gradient[SIGMA, (s - lead) % period] += earlier[1, s]
         replay(system, adjoints, stop, vectors[6], start)
         _collect(system, adjoints, curves, lead, period, table, gradient)
 
@@ -213,7 +222,7 @@ def _last_unknown(steps: Array) -> int:
 
 @inline
 def _time(s: int, lead: int, period: int) -> int:
-    return s - lead if s >= lead else s % period
+    return s - lead if s >= lead else (s - lead) % period
 
 
 @inline
@@ -253,36 +262,6 @@ def _describe(
             store(system.rows[s], at, row)
         for k in range(system.lags):
             system.rows[s, _lag_slot(system, s, k)] = curves[FIRST_LAG + k, t]
-
-
-@inline
-def _cycle_transition(system: System, lead: int, cycle: Array, change: Array) -> None:
-    """Find A, the transition over the lead steps, and clear the tail's block of `change`."""
-    tail, b = system.tail, system.scratch[0]
-    for i in range(tail + system.p + system.q):  # no span is open before t = 1
-        state = cycle[i]
-        state[i] = 1.0
-        for s in range(lead):
-            multiply(b, system.rows[s], system.in_tail)
-            x, w = dot(system.rows[s], state), dot(b, state)
-            if system.p:
-                state[tail + s % system.p] = x
-            if system.q:
-                state[tail + system.p + s % system.q] = w
-            multiply(state, state, system.decay)
-    lyapunov.transpose(cycle)
-    for i in range(tail):
-        for j in range(tail):
-            change[i, j] = 0.0  # only rounding, which the slow poles would magnify
-
-
-@inline
-def _adjoint_transition(cycle: Array, decay: Array) -> None:
-    """Turn A into D A' D^-1, which acts on N as the backward pass holds it, before the decay."""
-    lyapunov.transpose(cycle)
-    for i in range(len(cycle)):
-        for j in range(len(cycle)):
-            cycle[i, j] *= decay[i] / decay[j]
 
 
 @inline

@@ -71,7 +71,7 @@ class System(NamedTuple):
 
 
 @inline
-def _slots(system: System, s: int) -> tuple[int, int]:
+def slots(system: System, s: int) -> tuple[int, int]:
     """Find where step `s` writes x and w."""
     x_slot = system.tail + s % system.p if system.p else 0
     w_slot = system.tail + system.p + s % system.q if system.q else 0
@@ -97,7 +97,7 @@ def _map_pair(
 def _advance(system: System, s: int, mean: Array, cov: Array, probe: Array, out: Array) -> None:
     """Move the state on by one step, and in the same sweep set out = P probe."""
     with_x, with_sample = system.with_x[s], system.with_sample[s]
-    x_slot, w_slot = _slots(system, s)
+    x_slot, w_slot = slots(system, s)
     if system.q:
         multiply(out, system.rows[s], system.in_tail)
         mean[w_slot] = dot(out, mean)
@@ -137,7 +137,7 @@ def forward(system: System, stop: int, mean: Array, cov: Array) -> None:
     combine(spread, cov, system.rows[0])
     for s in range(stop):
         h, sigma, with_x = system.rows[s], system.sigma[s], system.with_x[s]
-        x_slot, w_slot = _slots(system, s)
+        x_slot, w_slot = slots(system, s)
         prediction, variance = dot(h, mean), dot(h, spread) + sigma**2
         system.x_mean[s], system.x_variance[s] = observed = prediction, variance
         if spans.present(system.marks):
@@ -185,7 +185,7 @@ def backward(system: System, out: Adjoints, start: int, stop: int, r: Array, big
     combine(n_g, big_n, system.with_sample[stop - 1])
     for s in range(stop - 1, start - 1, -1):
         h, sigma, with_sample = system.rows[s], system.sigma[s], system.with_sample[s]
-        x_slot, w_slot = _slots(system, s)
+        x_slot, w_slot = slots(system, s)
         kappa, pi = gains(system.steps[s])
         of_value, of_variance = observe_adjoint(
             system.steps, s, dot(r, with_sample), dot(n_g, with_sample)
