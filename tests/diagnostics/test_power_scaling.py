@@ -123,6 +123,20 @@ def test_bad_options(tight, option):
         tight.sensitivity(**option)
 
 
+def test_a_forecast_that_was_made_is_watched_on_the_models_scale():
+    fit = Model(ar=[Constant()], transform="log").fit(np.exp(NOISE), draws=200, **QUICK)
+    made = fit.sensitivity(forecast=fit.forecast(4, seed=1))
+    anew = fit.sensitivity(seed=1, horizon=4)
+    np.testing.assert_allclose(made["prior"], anew["prior"], rtol=1e-6)
+    assert len(made.loc["forecast"]) == 4
+
+
+def test_the_forecast_of_another_fit_is_refused(tight, conflicting):
+    for other in (conflicting.forecast(2, seed=1), "next year"):
+        with pytest.raises(lsb.InputError, match="forecast must"):
+            tight.sensitivity(forecast=other)
+
+
 @pytest.mark.parametrize(("kind", "column"), [("sensitivity", "prior"), ("shift", "prior_shift")])
 def test_plot_draws_the_table_on_the_given_axes(table, kind, column):
     given = plt.subplots(3)[1]

@@ -93,6 +93,13 @@ def test_an_error_in_the_stand_in_is_undone_or_else_it_is_dropped(exact, error, 
     assert_allclose(np.quantile(draws, QUANTILES), quantiles, atol=0.15 * sd)
 
 
+def test_paths_of_any_step_keep_the_energy_of_a_unit_gaussian():
+    density = PythonCallback(lambda x, _: (-np.sum((x - 5) ** 2) / 2, 5 - x))
+    motion = Motion(Metric([np.arange(50)], [np.eye(50)]), density, step=1.2)
+    run = Chains(np.zeros((1, 50)), np.random.default_rng(1), 1, 1).run(motion, 20)
+    assert_allclose(run.statistics[..., hamiltonian.ACCEPTED], 1, atol=1e-9)
+
+
 def test_halved_steps_keep_the_posterior_of_a_funnel():
     """The log SD v is a unit Gaussian. No one step suits both the neck and the mouth."""
 

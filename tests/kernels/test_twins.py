@@ -8,7 +8,7 @@ from pytensor.compile import Mode
 from lsbayes.design.design import Design
 from lsbayes.design.parameters import design_matrix
 from lsbayes.inference import tables
-from lsbayes.kernels.curves import assembly, parameters, polytope
+from lsbayes.kernels.curves import assembly, links, parameters, polytope
 from tests.cases import MODELS, series_for
 
 
@@ -46,3 +46,8 @@ def test_every_path_from_the_samplers_vector_to_the_curves_agrees(name, xp):
     found = found if xp is np else found.eval(mode=Mode("py", None))
     rows = [layout.form.at(name) for name in layout.estimated]
     np.testing.assert_allclose(found, compiled[rows], rtol=1e-10, atol=1e-12)
+
+
+def test_our_tanh_is_numpys():
+    values = np.r_[np.linspace(-50, 50, 2001), -np.inf, np.inf, np.nan].reshape(-1, 4).T
+    np.testing.assert_allclose(links.tanh(values), np.tanh(values), rtol=0, atol=1e-13)

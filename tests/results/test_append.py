@@ -64,7 +64,8 @@ def test_sigma_follows_the_new_values(curve, extrapolate):
     assert later.idata is fit.idata
     np.testing.assert_allclose(later.curve("sigma").iloc[:300], fit.curve("sigma"))
     assert sigma[-1] > 2 * sigma[299]
-    assert band(later, extrapolate=extrapolate)["sd"] == pytest.approx(sigma[-1], rel=0.35)
+    ends = band(later, extrapolate=extrapolate)  # its SD would hang on a rare jump
+    assert ends["upper"] - ends["lower"] == pytest.approx(3.92 * sigma[-1], rel=0.35)
 
 
 def test_a_sigma_that_jumps_stays_near_steady_values():
@@ -138,7 +139,8 @@ def test_an_update_agrees_with_a_fresh_fit(name, more):
     for curve in fresh.estimated:
         ours, theirs = (fit.curve(curve).iloc[[0, 240, 260, -1]] for fit in (later, fresh))
         assert (abs(ours["mean"] - theirs["mean"]) < 0.2 * theirs["sd"]).all()
-        np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.2)
+        widths = (table["upper"] - table["lower"] for table in (ours, theirs))
+        np.testing.assert_allclose(*widths, rtol=0.2)
 
 
 def test_updates_sample_again_before_the_draws_wear_out():

@@ -39,15 +39,14 @@ class Tilt(NamedTuple):
         """Raise the tails in which some plain draws, and their `ends`, are the least sure."""
         values, variances = np.concatenate(target.values(points)), ends.errors() ** 2
         needs = np.maximum(variances / variances.max() - _SHARP_ENOUGH, 0)
-        totals, ramps = _totals(target), []
+        shares, totals, ramps = needs / needs.sum(), _totals(target), []
         for curve, upper in np.argwhere(needs):
             slopes = totals[ends.curves[curve].cells] * (1 if upper else -1)
             foot, middle = np.quantile(product(values, slopes.T), [1 - _FOOT, 1 - _MIDDLE], axis=0)
-            steepness = _RISE / (middle - foot)
-            heights = np.full(
-                len(slopes), _HEIGHT * needs[curve, upper] / needs.sum() / len(slopes)
-            )
-            ramps.append((slopes * steepness[:, None], middle * steepness, heights))
+            rising = middle > foot  # unless a chain stuck there
+            steepness = _RISE / (middle - foot)[rising]
+            heights = np.full(rising.sum(), _HEIGHT * shares[curve, upper]) / len(slopes)
+            ramps.append((slopes[rising] * steepness[:, None], middle[rising] * steepness, heights))
         return cls(target, Ramps(*map(np.concatenate, zip(*ramps, strict=True))))
 
     def on(self, density: Target) -> Callback:
