@@ -75,7 +75,7 @@ class Sample(NamedTuple):
     statistics: dict[str, Array]  # "diverging", and any others
     attrs: Mapping[str, str | float] = MappingProxyType({})  # for the posterior
     points: Array | None = None  # the x of each draw
-    weights: Array | None = None  # while they are unequal; a sampler returns none
+    weights: Array | None = None  # of importance, until a `subset` is chosen by them
 
     def then(self, more: "Sample") -> "Sample":
         """Add more draws to each chain."""

@@ -22,6 +22,7 @@ _AFFORDABLE = 9000  # values of the record times gradients, for each kept draw: 
 _WITHOUT_MEMORY = 2  # times as cheap, or more, is a gradient
 _OVERHEAD = 300  # values; a shorter record counts as this long
 _LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
+_MOVES_IF_LIGHT = 2
 _PLAIN_WEIGHT = 0.25  # of a draw from before a tilt, whose own have 0.5 on average
 _EQUAL_WEIGHTS = {"weight_efficiency": 1.0, "pareto_k": -math.inf}  # which programs may read
 _USUAL_WORTH = 0.45  # of a draw in the tails, so that a band's ends have an error of about 0.06 SD
@@ -52,32 +53,40 @@ def _peaks(target: Target, settings: Settings, rng: np.random.Generator) -> Arra
 
 def _drawn(design: Design, chains: Tuned, settings: Settings, rng: np.random.Generator) -> Sample:
     """Draw until the bands are sharp and the chains agree, or more would take too long."""
-    draws, count, is_widened = settings.draws, settings.draws * settings.chains, False
+    draws, is_heavy, is_widened = settings.draws, settings.share >= _LIGHT, False
     if chains.is_stuck:
         return chains.draw(draws)
-    is_heavy = settings.share >= _LIGHT
     moves = cheap_moves(design.length * len(design.sites))
-    whole = chains.draw(draws * (moves if is_heavy else min(moves, 2)))
+    whole = chains.draw(draws * (moves if is_heavy else min(moves, _MOVES_IF_LIGHT)))
+    worth = _USUAL_WORTH if is_heavy else 0.0
+    while True:
+        whole, ends = _sharpened(design, chains, settings, whole)
+        made, kept = whole.vectors.shape[1], whole.subset(ends.kept(draws, rng))
+        wanted = patience.wanted(design, kept.vectors, made, _MOST_THINNED, worth, settings.share)
+        if wanted == made:
+            return kept._replace(attrs={"thin": made / draws, **kept.attrs})
+        if not is_widened:
+            chains.widen()
+            is_widened = True
+        whole = chains.draw(wanted, whole)
+
+
+def _sharpened(
+    design: Design, chains: Tuned, settings: Settings, whole: Sample
+) -> tuple[Sample, Ends]:
+    """Add draws until the ends of the bands are sharp. If they need many, lean towards them."""
+    draws, count = settings.draws, settings.draws * settings.chains
     while True:
         made, ends = whole.vectors.shape[1], Ends.of(design, whole.vectors, whole.weights)
-        wanted, attrs = made, {}
-        if is_heavy and count >= patience.FEWEST * settings.share:
-            attrs, most = patience.vagueness(ends), int(_affordable(design, chains, whole) * draws)
-            wanted = patience.for_bands(attrs[patience.BAND_ERROR], count, made, most)
+        if settings.share < _LIGHT or count < patience.FEWEST * settings.share:
+            return whole, ends
+        attrs, most = patience.vagueness(ends), int(_affordable(design, chains, whole) * draws)
+        wanted = patience.for_bands(attrs[patience.BAND_ERROR], count, made, most)
+        if wanted == made:
+            return whole._replace(attrs=attrs), ends
         if wanted >= made + draws and not chains.tilt:
             chains.lean(whole, ends)
             whole, wanted = whole._replace(weights=_PLAIN_WEIGHT * ends.weights), made + draws
-        elif wanted == made:
-            kept = whole.subset(ends.kept(draws, rng))
-            worth = _USUAL_WORTH if is_heavy else 0.0
-            wanted = patience.wanted(
-                design, kept.vectors, made, _MOST_THINNED, worth, settings.share
-            )
-            if wanted == made:
-                return kept._replace(attrs={"thin": made / draws, **attrs})
-            if not is_widened:
-                chains.widen()
-                is_widened = True
         whole = chains.draw(wanted, whole)
 
 

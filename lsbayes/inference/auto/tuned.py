@@ -37,6 +37,8 @@ class Tuned:
     ----------
     stand_in : screen.Choice or None
         The one that they move on.
+    tilt : Tilt or None
+        That of the density, once they `lean`.
     is_stuck : bool
         Whether they can hardly move, so that the draws are only a token.
     """
