@@ -36,8 +36,8 @@ _MOST_FITTED = 400  # draws, which with their gradients give the Gaussian of a b
 _RIDGE = 0.1  # draws' worth of a diagonal covariance, for chains that have hardly moved
 _TINY = 1e-12  # an SD, likewise
 _SPARE = 1.25  # times the draws that a peak is expected to need
-_MATTERS = 0.005  # of the posterior
-_IF_IT_MATTERS = 0.3  # of the draws that were asked for
+_AT_AN_END = 0.005, 0.1  # shares of the posterior, with which a peak's mass sets the end of a band
+_IF_AT_AN_END = 0.5  # of the draws that were asked for
 _ENOUGH = 1.5  # times too few draws, which are not worth another run
 _WORTH_TELLING = 0.02  # of the posterior
 _CAUSES = {
@@ -155,7 +155,8 @@ def _each_peak(
     runs: list[Sample] = []
     for _ in range(2):
         shares = special.softmax([peak.log_mass for peak in peaks])
-        wanted = np.maximum(_SPARE * shares, _IF_IT_MATTERS * (shares > _MATTERS)) * settings.draws
+        at_an_end = (_AT_AN_END[0] < shares) & (shares < _AT_AN_END[1])
+        wanted = np.maximum(_SPARE * shares, _IF_AT_AN_END * at_an_end) * settings.draws
         wanted = np.clip(np.ceil(wanted), least, settings.draws).astype(int)
         if not len(short := np.flatnonzero(wanted > _ENOUGH * made)):
             break

@@ -171,7 +171,7 @@ def report(runs):
 
 def auto():
     """What ran depends only on the data, so the ranks are uniform within each kind too."""
-    report(replicate(calibration, 600, length=[60], sampler=["auto"]))
+    report(replicate(calibration, 1500, length=[60], sampler=["auto"]))
     report(runs := replicate(parts, 200, part=["two peaks"], sampler=["auto"]))
     report(runs.query("peaks > 1"))
     report(replicate(parts, 200, part=["skewed t"], sampler=["auto"]))
