@@ -11,6 +11,7 @@ from nutpie import _lib
 from nutpie.sample import CompiledModel
 
 from lsbayes.checks import Array
+from lsbayes.design.design import Design
 from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.inference import patience
 from lsbayes.inference.metric import Whitened
@@ -24,7 +25,7 @@ _SHORT = 200  # values. Without lags, learning them then costs more than all the
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.3}  # its 2 takes more steps
 _MOST_WHITENED = 1500  # parameters; the cost grows as the cube
 _FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is several times as fast.'
-_AT_A_RIVAL = 0.4  # of the tuning, since those chains set out from within their peak
+_AT_A_RIVAL = 0.4  # of the tuning, which then serves chains that set out from within their peak
 _ATTEMPTS = 3
 _MOST_THINNED = 6
 _FINER = 3  # times fewer rejections, after divergences
@@ -34,8 +35,9 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
     """Run the chains. If they fall short, run again: with smaller steps, or for more draws."""
     if settings.progressbar and settings.sampler == "nutpie":
         print(_FASTER, file=sys.stderr, flush=True)
-    tune = settings.tune if settings.share == 1 else math.ceil(_AT_A_RIVAL * settings.tune)
-    own, draws = replace(settings, tune=max(tune, LEAST_TUNE)), settings.draws
+    own, draws = settings, settings.draws
+    if settings.share < 1 and _is_plain(target.design):
+        own = replace(own, tune=max(math.ceil(_AT_A_RIVAL * own.tune), LEAST_TUNE))
     kept = whole = _run(target, own, seed)
     is_thorough = draws * settings.chains >= patience.FEWEST * settings.share
     for attempt in range(1, _ATTEMPTS if is_thorough else 0):
@@ -58,6 +60,11 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
     return kept._replace(attrs={**kept.attrs, "target_accept": own.target_accept})
 
 
+def _is_plain(design: Design) -> bool:
+    """Tell whether tuning should learn only the scale of each parameter."""
+    return design.length < _SHORT and not design.shared.groups
+
+
 def _run(target: Target, settings: Settings, seed: int) -> Sample:
     """Run the chains once, each in a thread. Several sites take their metric from the peak."""
     design, several = target.design, len(target.design.sites) > 1
@@ -67,8 +74,7 @@ def _run(target: Target, settings: Settings, seed: int) -> Sample:
         points, statistics = _chains(whitened, settings, seed, low_rank=False)
         points = whitened.coloured(points)
     else:
-        plain = design.length < _SHORT and not design.shared.groups
-        low_rank = target.size <= _LOW_RANK_SIZE and not plain
+        low_rank = target.size <= _LOW_RANK_SIZE and not _is_plain(design)
         points, statistics = _chains(target, settings, seed, low_rank=low_rank)
     return Sample(target.parameters(points), statistics, points=points)
 

@@ -34,13 +34,14 @@ def wanted(
 
     They must converge, and the median ESS in the tails must be some share of them, `usual_worth`.
     No more are wanted if nothing would help, or past `most` times those that are kept. A run that
-    stands for a `share` of the posterior needs only that share of the ESS.
+    stands for a `share` of the posterior needs less ESS: by the root of it, since a light peak can
+    still set the end of a band.
     """
     if (count := kept[..., 0].size) < FEWEST * share or not share:
         return made
     table = watching.watched(Draws.of_vectors(design, kept, chains=len(kept)))
-    r_hat = 1 + (table["r_hat"].max(skipna=False) - 1) * share
-    ess = table[["ess_bulk", "ess_tail"]].min(axis=None) / share
+    r_hat = 1 + (table["r_hat"].max(skipna=False) - 1) * share**0.5
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=None) / share**0.5
     growth = usual_worth * count / table["ess_tail"].median()
     if r_hat > watching.MAX_R_HAT or ess < watching.MIN_ESS:
         growth = max(growth, _SAFE_ESS / ess, _LEAST_GROWTH)

@@ -18,9 +18,11 @@ from lsbayes.threads import in_threads
 _SEARCH_STEPS = 150  # of each chain, for a peak
 _RIVAL = 10.0  # nats below the highest peak, within which a chain keeps its own
 _MOST_THINNED = 8  # for convergence
-_AFFORDABLE = 9000  # values of the record times gradients, for each kept draw: what bands are worth
-_WITHOUT_MEMORY = 2  # times as cheap, or more, is a gradient
-_OVERHEAD = 300  # values; a shorter record counts as this long
+_AFFORDABLE = 15_000  # values times gradients, for each kept draw: what bands are worth
+_AT_A_RIVAL = 0.6  # of that, since the survey and the weighing of peaks take the rest
+_OVERHEAD = 500  # values; a shorter record counts as this long
+_WITHOUT_MEMORY = 0.5  # the cost of a value, over that under memory alone
+_WITH_MORE = 1.7  # the same, with lags beside memory, or with several sites
 _LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
 _MOVES_IF_LIGHT = 2
 _PLAIN_WEIGHT = 0.25  # of a draw from before a tilt, whose own have 0.5 on average
@@ -76,11 +78,12 @@ def _sharpened(
 ) -> tuple[Sample, Ends]:
     """Add draws until the ends of the bands are sharp. If they need many, lean towards them."""
     draws, count = settings.draws, settings.draws * settings.chains
+    allowed = draws * (1 if settings.share == 1 else _AT_A_RIVAL)
     while True:
         made, ends = whole.vectors.shape[1], Ends.of(design, whole.vectors, whole.weights)
         if settings.share < _LIGHT or count < patience.FEWEST * settings.share:
             return whole, ends
-        attrs, most = patience.vagueness(ends), int(_affordable(design, chains, whole) * draws)
+        attrs, most = patience.vagueness(ends), int(_affordable(design, chains, whole) * allowed)
         wanted = patience.for_bands(attrs[patience.BAND_ERROR], count, made, most)
         if wanted == made:
             return whole._replace(attrs=attrs), ends
@@ -92,9 +95,11 @@ def _sharpened(
 
 def _affordable(design: Design, chains: Tuned, draws: Sample) -> float:
     """Return the thinning that sharper bands are worth, given what these draws cost."""
-    values = max(design.length * len(design.sites), _OVERHEAD)
+    values, form = max(design.length * len(design.sites), _OVERHEAD), design.form
     cost = values * draws.statistics["n_steps"].mean()
+    if len(design.sites) > 1 or (form.memory and form.p + form.q):
+        cost *= _WITH_MORE
+    elif not (form.memory or chains.stand_in):
+        cost *= _WITHOUT_MEMORY
     saving = chains.stand_in.saving if chains.stand_in else 1
-    if not design.form.memory:
-        saving = max(saving, _WITHOUT_MEMORY)
     return float(_AFFORDABLE * saving / cost)
