@@ -155,9 +155,8 @@ def _along_the_mean(target: Target, rng: np.random.Generator, cores: int | None)
     first = towards(target, _within(design.shared, guess), rng)
     ends = in_threads(climb, [start(first, level) for level in _LEVELS], cores)
     if np.ptp([x[at] for x in ends]) > _APART["mean"]:
-        ends += in_threads(
-            climb, [start(target.start(rng), level) for level in _MORE_LEVELS], cores
-        )
+        starts = [start(target.start(rng), level) for level in _MORE_LEVELS]
+        ends += in_threads(climb, starts, cores)
     return ends
 
 

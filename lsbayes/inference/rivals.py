@@ -209,10 +209,8 @@ def _chosen(owners: Any, turns: Any, tails: Any, rng: np.random.Generator) -> An
     """Return the places of one chain's draws for its turns. Each peak's keep their own order."""
     kept = np.zeros(len(turns), np.int64)
     for k in np.unique(turns):
-        own = np.flatnonzero(owners == k)
-        kept[turns == k] = own[
-            stratified(tails[:, own], np.ones(len(own)), np.sum(turns == k), rng)
-        ]
+        own, count = np.flatnonzero(owners == k), np.sum(turns == k)
+        kept[turns == k] = own[stratified(tails[:, own], np.ones(len(own)), count, rng)]
     return kept
 
 

@@ -26,6 +26,7 @@ _KNOTS = np.linspace(-1, 1, _CELLS + 3) * REACH * (1 + 2 / _CELLS)
 _TRUSTED = 4.0  # SDs of the driver; beyond them its map goes on straight
 _FINE = 1000  # the values of a driver at which its marginal density is summed
 _BEYOND = 10.0  # nats, by which that density is followed past the last stations
+_NARROWEST = 1e-9  # a cell, in the sampler's units
 _FEWEST_STATIONS = 4
 _MOST_PARAMETERS = 120  # a layer's cost grows as the square, and that of fitting it as the cube
 
@@ -45,7 +46,10 @@ class Warped(Density):
             stations = ridges.follow(density, peak, driver, cores)
             if len(stations) < _FEWEST_STATIONS:
                 continue
-            layers = Layers(*(np.array([field]) for field in _layer(stations, driver)))
+            try:
+                layers = Layers(*(np.array([field]) for field in _layer(stations, driver)))
+            except ValueError:  # a ridge too sharp for a spline, as where sigma falls to nothing
+                continue
             if density.layers:
                 pairs = zip(layers, density.layers, strict=True)
                 layers = Layers._make(np.concatenate(pair) for pair in pairs)
@@ -105,6 +109,8 @@ def _layer(stations: list[Station], driver: int) -> tuple[int, Array, Array]:
     points, roots, _, log_marginal = map(np.array, zip(*stations, strict=True))
     along = points[:, driver]
     places = _quantiles(along, log_marginal)
+    if not np.diff(places).min() > _NARROWEST:
+        raise ValueError("The driver's density has no width.")
     within = np.clip(places, along[0], along[-1])
     ridge = interpolate.Akima1DInterpolator(along, points, method="makima")
     shifts = ridge(within) + (places - within)[:, None] * ridge(within, 1)
