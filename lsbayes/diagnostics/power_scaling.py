@@ -21,7 +21,7 @@ from lsbayes.posterior import paths
 from lsbayes.posterior.draws import Draws
 from lsbayes.posterior.prediction import Prediction
 from lsbayes.posterior.priors import log_priors
-from lsbayes.posterior.quality import pareto_limit, smoothed_weights
+from lsbayes.posterior.quality import pareto_limit, smoothed_weights, weighted_quantiles
 from lsbayes.posterior.stacking import stacked
 from lsbayes.text import Text
 
@@ -214,13 +214,10 @@ def _distance_error(draws: _Ordered, log_factor: Array) -> Array:
 
 def _shift(draws: Array, log_factor: Array, power: float, prob: float) -> tuple[Array, float]:
     """Return the furthest move of the mean or of an end of the band, in SDs, and the worse k."""
-    order = np.argsort(draws, axis=0)
-    ordered, tails = np.take_along_axis(draws, order, axis=0), [(1 - prob) / 2, (1 + prob) / 2]
+    tails = np.array([1 - prob, 1 + prob]) / 2
 
     def band(weights: Array) -> Array:
-        below = weights[order].cumsum(axis=0) - weights[order] / 2
-        ends = [np.interp(tails, *pair) for pair in zip(below.T, ordered.T, strict=True)]
-        return np.c_[product(weights, draws), ends]
+        return np.c_[product(weights, draws), weighted_quantiles(draws.T, tails, weights)]
 
     weights, ks = zip(
         *(smoothed_weights((a - 1) * log_factor) for a in (1 / power, power)), strict=True
