@@ -17,8 +17,8 @@ import numpy as np
 from numba.core import config
 
 from lsbayes.design.design import Design
+from lsbayes.inference.auto import groups
 from lsbayes.inference.auto.chains import Chains, Motion
-from lsbayes.inference.auto.stand_in import StandIn
 from lsbayes.inference.metric import Metric
 from lsbayes.inference.target import Target
 from lsbayes.inference.warp import Warped
@@ -75,7 +75,7 @@ def _helper(sampler: str) -> Iterator[Callable[[], object]]:
 def _compile(sampler: str) -> None:
     """Take a step on a posterior that needs no filter."""
     target = Target(Design.of(Model(), np.arange(20.0)))
-    x, density = np.zeros((1, target.size)), StandIn(target).blank().callback()
+    x, density = np.zeros((1, target.size)), groups.blank(target).callback()
     target.parameters(x)
     if sampler == "auto":
         motion = Motion(Metric([np.arange(target.size)], [np.eye(target.size)]), density)

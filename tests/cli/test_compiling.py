@@ -8,12 +8,13 @@ import pytest
 
 SCRIPT = """
 import lsbayes as lsb
-from lsbayes.kernels.auto import hamiltonian, stand_in
+from lsbayes.kernels import warp
+from lsbayes.kernels.auto import hamiltonian
 from lsbayes.kernels.curves import assembly
 
 model = lsb.Model(d=lsb.Smooth(), sigma=lsb.Smooth())
 model.fit(lsb.simulate(400, seed=1), 10, seed=1, sampler="auto", check=False, progressbar=False)
-kernels = hamiltonian.run, stand_in.likelihood, assembly.forward, assembly.backward
+kernels = hamiltonian.run, warp.density, assembly.forward, assembly.backward
 print(*(f"{len(k.stats.cache_hits)}/{len(k.stats.cache_misses)}" for k in kernels))
 """
 

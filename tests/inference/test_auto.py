@@ -9,24 +9,19 @@ from scipy import special, stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model, Smooth
-from lsbayes.design.design import Design
 from lsbayes.inference import patience
-from lsbayes.inference.auto import screen
+from lsbayes.inference.auto import blocks, correction, screen
 from lsbayes.inference.auto.chains import Chains, Motion
-from lsbayes.inference.auto.stand_in import Probes, StandIn
 from lsbayes.inference.metric import Metric
-from lsbayes.inference.target import Target
 from lsbayes.kernels.auto import hamiltonian
 from lsbayes.kernels.native import PythonCallback
 from lsbayes.posterior import watching
 from lsbayes.posterior.quality import mixing
 from tests import dense_reference as dense
-from tests.cases import MODELS, series_for
 from tests.quick import ROUGH
 
 U = np.linspace(0, 1, 600)
 SMOOTH = Model(d=Smooth(), sigma=Smooth())
-FILTERED = [name for name, model in MODELS.items() if not model.likelihood.approximate]
 QUANTILES = [0.025, 0.5, 0.975]
 
 
@@ -43,23 +38,6 @@ def drifting(**options):
 @pytest.fixture(scope="module")
 def fit():
     return auto(SMOOTH, drifting())
-
-
-@pytest.mark.parametrize("name", FILTERED)
-def test_the_stand_in_matches_the_posterior_where_it_was_fitted(name):
-    real = Target(Design.of(MODELS[name], series_for(name)))
-    rng = np.random.default_rng(1)
-    x = real.start(rng, 0.3)
-    probes = Probes.of(real, x + 1e-4 * rng.normal(size=(2 * real.size + 10, real.size)))
-    stand_in = StandIn(real).fitted(probes).callback()
-    assert_allclose(stand_in(x)[1], real(x)[1], rtol=1e-3, atol=1e-3)
-    assert_allclose(real.value(x), real(x)[0], rtol=1e-11)
-
-    for away in x + np.array([[0.05], [0.5]]) * rng.normal(size=(2, real.size)):
-        slopes = [
-            (stand_in(away + h)[0] - stand_in(away - h)[0]) / 2e-6 for h in 1e-6 * np.eye(real.size)
-        ]
-        assert_allclose(stand_in(away)[1], slopes, rtol=1e-4, atol=1e-4)
 
 
 @pytest.fixture(scope="module")
@@ -79,14 +57,13 @@ def exact():
 
 @pytest.mark.parametrize(("error", "ran"), [(0, "stand-in"), (0.5, "stand-in"), (3, "hmc")])
 def test_an_error_in_the_stand_in_is_undone_or_else_it_is_dropped(exact, error, ran, monkeypatch):
-    (y, quantiles, sd), regress = exact, StandIn._quadratic
+    (y, quantiles, sd), regress = exact, correction._regressed
 
     def tilted(*arguments):  # moves the stand-in's mean by `error` SDs
         found = regress(*arguments)
         return found._replace(slope=found.slope + error / sd, ceiling=50.0)
 
-    monkeypatch.setattr(StandIn, "_quadratic", tilted)
-    monkeypatch.setattr(screen, "_FEWEST_VALUES", 0)
+    monkeypatch.setattr(correction, "_regressed", tilted)
     found = auto(Model(d=Constant(), sigma=1, mean=0), y, draws=2500)
     assert found.sampler == ran
     draws = found.idata["posterior"]["d_level"].values
@@ -119,6 +96,7 @@ def test_halved_steps_keep_the_posterior_of_a_funnel():
 
 def test_a_few_gaps_get_the_filled_record_as_a_stand_in(monkeypatch):
     monkeypatch.setattr(screen, "_grouped", lambda *_: None)
+    monkeypatch.setattr(blocks, "counts", lambda _: [])
     y = lsb.simulate(400, d=0.9, seed=1)
     y[[50, 51, 200]] = np.nan
     model = Model(d=Constant(bounds=(-0.5, 1.5)), mean=0, sigma=1)

@@ -39,7 +39,7 @@ def test_no_failure_of_the_stand_in_escapes(monkeypatch, error):
     def broken(*_):
         raise error
 
-    monkeypatch.setattr("lsbayes.inference.auto.expansion.expand", broken)
+    monkeypatch.setattr("lsbayes.inference.auto.groups.stand_in", broken)
     assert fitted(Model(), lsb.simulate(400, seed=1), sampler="auto").sampler == "hmc"
 
 

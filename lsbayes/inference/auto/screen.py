@@ -5,7 +5,7 @@ seldom arrives and then sticks, so a short run could miss a tail. Hence each is 
 draws of the real posterior, and its chains are watched.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -13,19 +13,23 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.design.likelihood import compiled
+from lsbayes.inference.auto import blocks, groups
 from lsbayes.inference.auto.chains import Run
-from lsbayes.inference.auto.stand_in import Probes, StandIn
+from lsbayes.inference.auto.correction import Probes, corrected
 from lsbayes.inference.target import Target
 from lsbayes.kernels import MEAN
 from lsbayes.kernels.auto import hamiltonian
+from lsbayes.kernels.curves.parameters import VALUE
 from lsbayes.kernels.filters.steps import SMOOTHED_MEANS
 from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.threads import in_threads
 
-_FEWEST_VALUES = 300  # a shorter record's own gradient is as quick
+_FEWEST_VALUES = 200  # a shorter record's own gradient is as quick
+_LONG_BLOCK = 16  # values, with which a look at the real posterior costs more than a move
 _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
 _LEAST_TAIL_INDEX = 2.5  # towards 2, sigma soars along a ridge that the quadratic cuts short
-_WIDEST_MISS = 0.9  # the SD of a stand-in's errors at real draws, in nats
+_CLOSE = 0.25  # the SD of a stand-in's errors at real draws, in nats
+_WIDEST_MISS = 0.9  # the same, for one that is only fair
 _LARGEST_MISS = 3.5  # nats, by which it may undervalue one of them
 _LEAST_PASSED = 0.5  # the share of its moves that pass the screen
 _LONGEST_STAY = 40  # draws at one point
@@ -40,32 +44,43 @@ class Choice(NamedTuple):
 
 
 def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choice]:
-    """Yield those that are close at some real draws, the cheapest first."""
+    """Yield those that are close at some real draws, cheapest first. Then any that are fair."""
     design, points = target.design, np.unique(np.concatenate(draws), axis=0)
     if len(design.sites) > 1 or design.shared.likelihood.approximate:
         return
     if design.length < _FEWEST_VALUES or target.size > min(_MOST_PARAMETERS, len(points) / 2):
         return
     parts = in_threads(partial(Probes.of, target), np.array_split(points, 4), cores)
-    real = Probes(*map(np.concatenate, zip(*parts, strict=True)))
-    for make, moves, saving in ((_grouped, 2, 5), (_filled, 1, 1)):
+    real, fair = Probes(*map(np.concatenate, zip(*parts, strict=True))), []
+    kinds: list[tuple[Callable[[Target, Probes], Target | None], int, int]] = [
+        (partial(_blocked, count), 1 if design.length < _LONG_BLOCK * count else 2, 5)
+        for count in blocks.counts(design.shared)
+    ]
+    for make, moves, saving in (*kinds, (_grouped, 2, 5), (_filled, 1, 1)):
         try:
-            stand_in = make(target, real)
+            if (rough := make(target, real)) is None:
+                continue
+            choice = Choice(corrected(rough, real), moves, saving)
         except (ArithmeticError, LookupError, ValueError):  # the real posterior can do without
             continue
-        if stand_in is not None:
-            misses = real.values - [value for value, _ in map(stand_in.callback(), points)]
-            if misses.std() < _WIDEST_MISS and misses.max() < np.median(misses) + _LARGEST_MISS:
-                yield Choice(stand_in, moves, saving)
+        misses = real.values - [value for value, _ in map(choice.density.callback(), points)]
+        if misses.std() < _CLOSE:
+            yield choice
+        elif misses.std() < _WIDEST_MISS and misses.max() < np.median(misses) + _LARGEST_MISS:
+            fair.append((misses.std() / saving, choice))
+    yield from (choice for _, choice in sorted(fair, key=lambda pair: pair[0]))
+
+
+def _blocked(count: int, target: Target, real: Probes) -> Target:
+    return blocks.stand_in(target, target.curves(real.points[real.values.argmax()])[0], count)
 
 
 def _grouped(target: Target, real: Probes) -> Target | None:
-    """Return that of `kernels.auto.stand_in`, whose cost does not grow with the record."""
-    stand_in = StandIn(target)
-    tails = target.parameters(real.points)[:, stand_in.tail]
-    if stand_in.tail >= 0 and tails.min() < _LEAST_TAIL_INDEX:
+    layout = target.design.shared
+    tail = layout.slices.get(str(layout.form.law.tail_index))
+    if tail and target.parameters(real.points)[:, tail].min() < _LEAST_TAIL_INDEX:
         return None
-    return stand_in.fitted(real)
+    return groups.stand_in(target, real.work[:, VALUE].mean(axis=0))
 
 
 def _filled(target: Target, real: Probes) -> Target | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.kernels import Packed
+from lsbayes.kernels.algebra import add_multiple, inner
 from lsbayes.kernels.native import Handle, evaluate
 from lsbayes.kernels.simd import exp, kernel
 
@@ -26,18 +27,14 @@ class Ramps(NamedTuple):
 def likelihood(point: Array, gradient: Array, tables: Packed) -> float:
     """Do as `posterior.filtered`, given the fields of `Ramps` and the `Handle` of a likelihood."""
     slopes, offsets, heights = Ramps(*tables[0])
-    inner: Handle = tables[1]
+    plain: Handle = tables[1]
     count, size = slopes.shape
     values, rises, tilt = point[-size:], np.empty(count), 1.0
     for k in range(count):
-        along = -offsets[k]
-        for i in range(size):
-            along += slopes[k, i] * values[i]
-        share = 1 / (1 + exp(-along))
+        share = 1 / (1 + exp(offsets[k] - inner(slopes[k], values)))
         tilt += heights[k] * share
         rises[k] = heights[k] * share * (1 - share)
-    loglik, of_values = evaluate(inner, point, gradient), gradient[-size:]
+    loglik, of_values = evaluate(plain, point, gradient), gradient[-size:]
     for k in range(count):
-        for i in range(len(of_values)):
-            of_values[i] += rises[k] / tilt * slopes[k, i]
+        add_multiple(of_values, rises[k] / tilt, slopes[k])
     return loglik + math.log(tilt)

@@ -1,4 +1,4 @@
-"""The one-step errors as polynomials in the curves, summed over groups of times."""
+"""Setting up the stand-in of `kernels.auto.groups`."""
 
 import numpy as np
 from scipy import sparse
@@ -6,9 +6,14 @@ from scipy import sparse
 from lsbayes.checks import Array
 from lsbayes.curves.terms import Matrix, indicators
 from lsbayes.design.layout import Layout
+from lsbayes.inference import tables
+from lsbayes.inference.target import Target
 from lsbayes.kernels import MEAN, SIGMA
-from lsbayes.kernels.auto.stand_in import Groups
+from lsbayes.kernels.auto import groups as kernel
+from lsbayes.kernels.auto.groups import Groups
+from lsbayes.kernels.curves.assembly import assemble
 from lsbayes.kernels.filters.innovations import log_terms
+from lsbayes.kernels.native import Callback
 from lsbayes.kernels.simd import LANES
 from lsbayes.posterior.censored import cut_normal
 from lsbayes.series import seasons as calendar
@@ -19,7 +24,26 @@ _STEP = 1e-3  # for derivatives
 _ONE = -1  # as in `Groups.factors`
 
 
-def grouping(layout: Layout) -> Matrix:
+def stand_in(target: Target, typical: Array) -> Target:
+    """Return it, about some typical values of the parameters."""
+    layout, averages = target.design.shared, _grouping(target.design.shared)
+    maps = tables.maps(target.design, np.arange(layout.length), target.bases, averages)
+    groups = _expanded(layout, averages, assemble(typical, target.maps), assemble(typical, maps))
+    return target.replaced(maps, Callback(kernel.likelihood, tuple(groups)))
+
+
+def blank(target: Target) -> Target:
+    """Return one that has seen no data, and so needs no filter."""
+    layout, averages = target.design.shared, _grouping(target.design.shared)
+    maps = tables.maps(target.design, np.arange(layout.length), target.bases, averages)
+    centre = assemble(layout.start, maps)
+    count, no_factors = centre.shape[1], np.empty((0, 2), np.int64)
+    sums = np.zeros(count), 0 * centre, no_factors, np.empty((0, 0, count))
+    groups = Groups(centre, *sums, 2.0, np.empty((0, 2)), layout.form.rows)
+    return target.replaced(maps, Callback(kernel.likelihood, tuple(groups)))
+
+
+def _grouping(layout: Layout) -> Matrix:
     """Return the matrix that averages over each group: a stretch of time, or one season of it."""
     finest = max(piece.term.size for piece in layout.pieces)
     seasons = min(layout.form.period, _MOST_GROUPS)
@@ -35,7 +59,7 @@ def grouping(layout: Layout) -> Matrix:
     return sparse.diags_array(1 / np.maximum(sizes, 1)) @ members + empty
 
 
-def expand(layout: Layout, averages: Matrix, curves: Array, centre: Array) -> Groups:
+def _expanded(layout: Layout, averages: Matrix, curves: Array, centre: Array) -> Groups:
     """Expand about a matrix of curves, whose values in the groups are `centre`."""
     errors = _Errors(layout, curves)
     z = errors.at(curves)[0]

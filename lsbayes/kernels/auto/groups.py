@@ -1,4 +1,4 @@
-"""A stand-in for the log posterior, whose cost does not grow with the length of the series.
+"""A stand-in for the likelihood, whose cost does not grow with the length of the series.
 
 The times are put in a few dozen groups. In each, every curve is that of a typical draw, the centre,
 moved by one number δ. For sigma, δ is the log of a factor, and for noise it is the relative change
@@ -7,8 +7,7 @@ in (noise/sigma)². The group's one-step errors are then close to a polynomial i
 
     -n λ - exp(-2λ) φ'Gφ / 2
 
-to the log-likelihood, where G holds sums over its times. A quadratic in the parameters makes up for
-most of what that misses. The prior is exact.
+to the log-likelihood, where G holds sums over its times.
 
 Under heavy tails, the 2 is lower, as large errors count for less. The λ are then taken about their
 average, which acts on a summary of the errors through the law itself, with its parameters.
@@ -26,7 +25,6 @@ from lsbayes.kernels.filters import steps as column
 from lsbayes.kernels.filters.innovations import score
 from lsbayes.kernels.simd import (
     LANES,
-    combine,
     dot,
     exp,
     kernel,
@@ -54,23 +52,12 @@ class Groups(NamedTuple):
     rows: Packed
 
 
-class Correction(NamedTuple):
-    """slope'v - v'(bend)v/2, where v = the parameters - origin. Vectors are padded."""
-
-    origin: Array
-    slope: Array
-    bend: Array
-    tail: int  # the place of a tail index, or -1. Its reciprocal is the nearer to quadratic.
-    ceiling: float  # where it levels off, lest it lure a chain far from where it was fitted
-
-
 @kernel
-def likelihood(point: Array, gradient: Array, tables: Packed) -> float:
-    """Do as `posterior.filtered`, given the fields of `Groups` and `Correction`."""
-    groups = Groups(*tables[0])
+def likelihood(point: Array, gradient: Array, packed: Packed) -> float:
+    """Do as `posterior.filtered`, given the fields of `Groups`. It needs room for a gradient."""
+    groups = Groups(*packed)
     shape, cells = groups.centre.shape, groups.centre.size
-    value = _grouped(groups, point[:cells].reshape(shape), gradient[:cells].reshape(shape))
-    return value + _curved(Correction(*tables[1]), point[cells:], gradient[cells:])
+    return _grouped(groups, point[:cells].reshape(shape), gradient[:cells].reshape(shape))
 
 
 @routine
@@ -149,25 +136,3 @@ def _summarised(groups: Groups, curves: Array, log_sd: float, out: Array) -> tup
     for s in range(len(steps)):
         of_variance += steps[s, column.OF_VARIANCE]
     return value, 2 * variance * of_variance
-
-
-@routine
-def _curved(quadratic: Correction, values: Array, of_values: Array) -> float:
-    """Return the quadratic, and put its gradient in `of_values`."""
-    origin, slope, bend, tail, ceiling = quadratic
-    space, value = matrix(2, len(origin)), 0.0
-    moved, bent = space[0], space[1]
-    for i in range(len(origin)):
-        moved[i] = values[i] - origin[i]
-    if tail >= 0:
-        moved[tail] = 1 / values[tail] - origin[tail]
-    combine(bent, bend, moved)
-    for i in range(len(origin)):
-        value += moved[i] * (slope[i] - bent[i] / 2)
-        bent[i] = slope[i] - bent[i]
-    if tail >= 0:
-        bent[tail] /= -(values[tail] ** 2)
-    damping = math.exp(min(ceiling - value, 0.0))
-    for i in range(len(origin)):
-        of_values[i] = damping * bent[i]
-    return min(value, ceiling) + 1 - damping

@@ -1,0 +1,74 @@
+"""Fitting the quadratic of `kernels.auto.correction` to what a stand-in misses."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsbayes.checks import Array
+from lsbayes.design.layout import Layout
+from lsbayes.inference.target import Target
+from lsbayes.kernels.algebra import product, solve_upper, triangular_factor
+from lsbayes.kernels.auto import correction as kernel
+from lsbayes.kernels.auto.correction import Quadratic
+from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS
+from lsbayes.kernels.native import Callback
+from lsbayes.kernels.simd import LANES
+
+_HEADROOM = 2.0  # nats
+_REWEIGHTINGS = 4
+_OUTLYING = 3.0  # a squared residual, over the median one
+
+
+class Probes(NamedTuple):
+    """A log density and its gradient at some points x, and the `work` array of each."""
+
+    points: Array
+    values: Array
+    gradients: Array
+    work: Array
+
+    @classmethod
+    def of(cls, function: Target, points: Array) -> "Probes":
+        """Evaluate a density."""
+        work = np.zeros((len(points), WORK_ROWS, points.shape[1]))
+        values, gradients = zip(*map(function, points, work), strict=True)
+        return cls(points, np.array(values), np.array(gradients), work)
+
+
+def corrected(rough: Target, real: Probes) -> Target:
+    """Return a stand-in that matches the posterior where it was probed."""
+    missed = (real.work - Probes.of(rough, real.points).work)[:, OF_VALUE]
+    quadratic = _regressed(rough.design.shared, real.work[:, VALUE].copy(), missed)
+    inner = rough.likelihood_callback()
+    assert inner is not None
+    likelihood = Callback(kernel.likelihood, (tuple(quadratic), inner.handle), inner)
+    return rough.replaced(rough.maps, likelihood)
+
+
+def _regressed(layout: Layout, values: Array, gradients: Array) -> Quadratic:
+    """Regress gradients on the parameters that the likelihood sees."""
+    parameters, trust = layout.parameters.values(), np.ones(len(values))
+    seen = np.repeat([not p.smoothing for p in parameters], [p.size for p in parameters])
+    tail = layout.slices.get(str(layout.form.law.tail_index), slice(-1, 0)).start
+    if tail >= 0:
+        gradients[:, tail] *= -(values[:, tail] ** 2)
+        values[:, tail] = 1 / values[:, tail]
+    for turn in range(_REWEIGHTINGS):
+        origin, slope = (np.average(a, 0, trust) for a in (values, gradients * seen))
+        root = np.sqrt(trust)[:, None]
+        moves, changes = (values - origin)[:, seen], (gradients - slope)[:, seen]
+        factor = triangular_factor(root * moves)
+        inverse = solve_upper(factor, np.eye(len(factor)))
+        # The least-squares slopes are made symmetric where the moves are uncorrelated.
+        moves, changes = product(moves, inverse), product(changes, factor.T)
+        slopes = product((root**2 * moves).T, changes) * (turn > 0)
+        slopes = (slopes + slopes.T) / 2
+        # Where d nears a bound a gradient can be huge, and must not steer the fit. So the
+        # first turn has no slopes, and only finds those.
+        misses = ((changes - product(moves, slopes)) ** 2).sum(axis=1)
+        trust = np.maximum(misses / (_OUTLYING * np.median(misses) + 1e-300), 1) ** -2.0
+    bend = np.zeros((len(seen), len(seen)))
+    bend[np.ix_(seen, seen)] = -product(product(inverse, slopes), inverse.T)
+    heights = ((slope - product(values - origin, bend) / 2) * (values - origin)).sum(axis=1)
+    padded = np.pad(bend, [(0, 0), (0, -len(bend) % LANES)])
+    return Quadratic(origin, slope, padded, tail, _HEADROOM + heights.max() + heights.std())
