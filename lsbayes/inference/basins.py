@@ -1,113 +1,133 @@
-"""How far each rival peak along the mean spreads, and so where walls may stand between them.
+"""A run at one peak, the mass that it finds there, and the survey of all the peaks by short runs.
 
-The valleys are shallow. A chain that crossed now and then would be slow to converge, and ill tuned
-for the other side, so walls keep each run to its own peak. But a wall that cuts into a heavy peak
-does harm: the run beyond it may sit in a small pocket of its own, and never find what was cut off.
-Laplace's method cannot tell how far a peak spreads, so a short run does.
+Laplace's method cannot tell how far a peak spreads, or whether chains stay at it. A short run can.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from lsbayes.checks import Array
+from lsbayes.inference import walls
 from lsbayes.inference.auto import sampling
-from lsbayes.inference.peaks import LEVEL, Peak, along, places
-from lsbayes.inference.sample import Sample, Sampler, Settings, new_seed
+from lsbayes.inference.bridge import Gaussian, bridge
+from lsbayes.inference.peaks import Peak, ground, places
+from lsbayes.inference.sample import Sample, Sampler, Settings, new_seed, thinning
 from lsbayes.inference.target import Target
+from lsbayes.posterior.quality import mixing
+from lsbayes.threads import in_threads
 
-_CLEAR = 3.0  # SDs of a peak, within which it has neither a wall nor a lighter rival
 _SHORT_CHAINS = 2
 _SHORT_TUNE = 250
-_FEWEST_DRAWS = 200  # of each chain
+_SHORT_DRAWS = 200, 1000  # the fewest and the most, of each chain
 _DRAWS_PER_PARAMETER = 4
-_SLAB = 0.5  # SDs of the narrower peak, on each side of a wall
-_CLIFF = 4.0  # times as many draws in one of those as in the other
-_LOST = 0.005  # of all draws, which that difference must also pass
+_MOST_TRIED = 12  # peaks
+_MOST_KEPT = 6
+_STRAYED = 1.2  # an R-hat
+_CLEAR = 0.86  # the mean factor of a run's fences; with less, it is only another peak's tail
+_CHECKED = 40  # draws, at which a stand-in is set against the posterior
+_SLIGHT = 6.0  # nats below the main peak by a short run, which may be out by 1
+_MOST_FITTED = 300  # draws, which with their gradients give the Gaussian of a bridge
+_BATCHES = 4  # into which a bridge's own draws are split, so that it can stop early
+_ROUGH = 0.2  # nats: an error in a mass that will do for a survey
+
+
+class Basin(NamedTuple):
+    """Some draws of the posterior within a peak's walls, which the `target` holds."""
+
+    target: Target
+    sample: Sample
+
+    @classmethod
+    def drawn(cls, sampler: Sampler, target: Target, settings: Settings, seed: int) -> Self:
+        """Run a sampler."""
+        return cls(target, sampler(target, settings, seed))
+
+    @property
+    def points(self) -> Array:
+        """The x of each draw, one chain after another."""
+        assert self.sample.points is not None
+        return np.concatenate(self.sample.points)
+
+    def middle(self) -> tuple[Array, float]:
+        """Return the x and the place of its middle draw."""
+        drawn = places(self.target.design, self.sample.vectors).ravel()
+        at = np.argsort(drawn)[len(drawn) // 2]
+        return self.points[at], float(drawn[at])
+
+    def at_home(self, place: float) -> Self:
+        """If the chains disagree, keep only the one that stayed nearest to some place."""
+        drawn = places(self.target.design, self.sample.vectors)
+        if not mixing(drawn[..., None])["r_hat"].item() > _STRAYED:
+            return self
+        home = np.abs(drawn - place).mean(axis=1).argmin(keepdims=True)
+        return self._replace(sample=self.sample.subset(np.arange(drawn.shape[1])[None], home))
+
+    def log_mass(
+        self, precision: float, cores: int | None, rng: np.random.Generator
+    ) -> tuple[float, float]:
+        """Return it and its variance. Each half of the draws is bridged to the other's Gaussian."""
+        density, size = self.target.callback(), self.target.size
+
+        def log_density(points: Array) -> Array:
+            return np.concatenate(in_threads(density.values, np.array_split(points, 4), cores))
+
+        chains, draws = self.sample.vectors.shape[:2]
+        early, points, bridges = np.tile(np.arange(draws) < draws / 2, chains), self.points, []
+        halves = points[early], points[~early]  # so that each has some of any chain that strayed
+        known = [self.sample.statistics["lp"].ravel()[half] for half in (early, ~early)]
+        for fitted, others, values in zip(halves, halves[::-1], known[::-1], strict=True):
+            most = max(_MOST_FITTED, _DRAWS_PER_PARAMETER * size)
+            fitted = fitted[thinning(len(fitted), min(len(fitted), most))]
+            slopes = [slope for _, slope in in_threads(density, fitted, self.target.threads(cores))]
+            with np.errstate(all="ignore"):
+                gaussian = Gaussian.sloping(fitted, np.array(slopes))
+                batch = math.ceil(max(len(others) / _BATCHES, _MOST_FITTED))
+                bridges.append(bridge(log_density, gaussian, others, rng, values, batch, precision))
+        value, variance, _ = np.mean(bridges, axis=0)
+        return float(value) if np.isfinite(value) else -math.inf, float(variance) / 2
 
 
 def surveyed(
     target: Target, peaks: list[Peak], settings: Settings, seed: int
 ) -> list[tuple[Peak, Array]]:
-    """Return the peaks that stand apart from those before them, each with a short run's points.
+    """Return the peaks that stand apart and matter, the heaviest first, each with some points."""
+    rough, rng, weighed = ground(target), np.random.default_rng(seed), []
+    apart = _apart(rough, peaks, settings, seed)
+    for peak, basin in apart:
+        log_mass = basin.log_mass(_ROUGH, settings.cores, rng)[0] if len(apart) > 1 else 0.0
+        some = basin.points[thinning(len(basin.points), _CHECKED)]
+        misses = target.callback().values(some) - rough.callback().values(some)
+        log_mass += special.logsumexp(misses, b=1 / len(misses))
+        weighed.append((Peak(*basin.middle(), log_mass, peak.climbs), basin.points))
+    weighed.sort(key=lambda pair: -pair[0].log_mass)
+    return [pair for pair in weighed if not pair[0].log_mass < weighed[0][0].log_mass - _SLIGHT]
+
+
+def _apart(
+    target: Target, peaks: list[Peak], settings: Settings, seed: int
+) -> list[tuple[Peak, Basin]]:
+    """Make a short run at each peak, fenced off from those before it. Return those in a valley.
 
     The runs are those of the fast sampler, whose tuning is the shortest.
     """
-    draws = max(_FEWEST_DRAWS, _DRAWS_PER_PARAMETER * target.size)
+    draws = int(np.clip(_DRAWS_PER_PARAMETER * target.size, *_SHORT_DRAWS))
     short = replace(
         settings, draws=draws, chains=_SHORT_CHAINS, tune=_SHORT_TUNE, progressbar=False, share=0.0
     )
-    apart: list[tuple[Peak, Array]] = []
-    for peak in peaks:
-        if any(abs(peak.place - other.place) < _CLEAR * other.spread for other, _ in apart):
-            continue
-        below = [p.place + _CLEAR * p.spread for p, _ in apart if p.place < peak.place]
-        above = [p.place - _CLEAR * p.spread for p, _ in apart if p.place > peak.place]
-        peak = peak._replace(low=max(below, default=-math.inf), high=min(above, default=math.inf))
-        run = sample_within(sampling.sample, target, peak, short, new_seed([seed, 3, len(apart)]))
-        assert run.points is not None
-        # The chain that stays nearer, and its quartiles, are little swayed by a visit elsewhere.
-        levels = places(target.design, run.vectors)
-        chain = np.abs(levels - peak.place).mean(axis=1).argmin()
-        middle = chain, np.argsort(levels[chain])[draws // 2]
-        spread = stats.iqr(levels[chain], scale="normal")
-        peak = peak._replace(x=run.points[middle], place=levels[middle], spread=spread)
-        # In time order, so that each half of them has some of any chain that strayed.
-        apart.append((peak, run.points.swapaxes(0, 1).reshape(-1, target.size)))
+    apart: list[tuple[Peak, Basin]] = []
+    for number, peak in enumerate(peaks[:_MOST_TRIED]):
+        around = [walls.around(basin.points, peak.x) for _, basin in apart]
+        if hosts := [k for k, wall in enumerate(around) if wall is None]:
+            host, basin = apart[hosts[0]]
+            apart[hosts[0]] = host._replace(climbs=host.climbs + peak.climbs), basin
+        elif len(apart) < _MOST_KEPT:
+            within, own = target.within(np.array(around)), new_seed([seed, 3, number])
+            basin = Basin.drawn(sampling.sample, within.starting_at(peak.x), short, own)
+            basin = basin.at_home(peak.place)
+            if walls.shares(within.walls, basin.points).mean() > _CLEAR:
+                apart.append((peak, basin))
     return apart
-
-
-def sample_within(
-    sampler: Sampler, target: Target, peak: Peak, settings: Settings, seed: int
-) -> Sample:
-    """Sample from a peak, between any walls along the mean. The points are those of `target`."""
-    design, target = target.design, target.starting_at(peak.x)
-    if along(design) == "d" or (peak.low, peak.high) == (-math.inf, math.inf):
-        return sampler(target, settings, seed)
-    at, level = design.slices[LEVEL], design.parameters[LEVEL]
-    run = sampler(target.between(at.start, peak.low, peak.high), settings, seed)
-    if run.points is not None:
-        run.points[..., at] = (run.vectors[..., at] - level.start) / level.step
-    return run
-
-
-def cliffs(levels: Array, peaks: list[Peak]) -> dict[float, float]:
-    """Find the walls at which merged draws thin out at once, as no true posterior does.
-
-    Each comes with a better place: halfway to the peak whose run fell short.
-    """
-    moves = {}
-    for pair in pairwise(sorted(peaks, key=lambda peak: peak.place)):
-        wall, width = float(pair[0].high), _SLAB * min(peak.spread for peak in pair)
-        near = levels[np.abs(levels - wall) < width]
-        shares = np.array([peak.holds(near).sum() for peak in pair]) / levels.size
-        if shares.max() > _CLIFF * shares.min() + _LOST:
-            moves[wall] = (wall + pair[shares.argmin()].place) / 2
-    return moves
-
-
-def rebuilt(peaks: list[Peak], moves: Mapping[float, float]) -> list[Peak]:
-    """Move some walls."""
-    return [p._replace(low=moves.get(p.low, p.low), high=moves.get(p.high, p.high)) for p in peaks]
-
-
-def walled(peaks: list[Peak]) -> list[Peak]:
-    """Put a wall as many SDs from each of two neighbours, but clear of the one listed first.
-
-    Along d it stands halfway, and only says whose a draw is.
-    """
-    peaks = [peak._replace(low=-math.inf, high=math.inf) for peak in peaks]
-    for lower, upper in pairwise(np.argsort([peak.place for peak in peaks])):
-        first, second = peaks[min(lower, upper)], peaks[max(lower, upper)]
-        gap = second.place - first.place
-        share = 0.5
-        if first.spread:
-            share = first.spread * max(1 / (first.spread + second.spread), _CLEAR / abs(gap))
-        wall = first.place + share * gap
-        peaks[lower] = peaks[lower]._replace(high=wall)
-        peaks[upper] = peaks[upper]._replace(low=wall)
-    return peaks

@@ -7,7 +7,6 @@ from typing import Any
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.errors import ConvergenceWarning, Problem
-from lsbayes.inference.ends import Ends
 from lsbayes.posterior import watching
 from lsbayes.posterior.draws import Draws
 from lsbayes.text import option
@@ -67,9 +66,9 @@ def for_bands(error: float, kept: int, made: int, most: int) -> int:
     return min(math.ceil(made * max(growth, _WORTHWHILE)), most)
 
 
-def vagueness(ends: Ends) -> dict[str, Any]:
+def vagueness(error: float, curve: str) -> dict[str, Any]:
     """Return the attributes that tell which band is the least sharp, and its error."""
-    return dict(zip((BAND_ERROR, VAGUEST_BAND), ends.worst(), strict=True))
+    return {BAND_ERROR: error, VAGUEST_BAND: curve}
 
 
 def problems(attrs: Mapping[Any, Any]) -> list[Problem]:

@@ -9,7 +9,7 @@ early on, with a long excursion later, or the other way round.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,21 +19,31 @@ from lsbayes.checks import Array
 from lsbayes.design import seasons
 from lsbayes.design.design import Design
 from lsbayes.design.layout import Layout
+from lsbayes.inference.auto import blocks
 from lsbayes.inference.metric import curvature, rough_precision
 from lsbayes.inference.target import Target
+from lsbayes.kernels.algebra import product
 from lsbayes.posterior.draws import Draws
 from lsbayes.threads import in_threads
 
 LEVEL = "mean_level"
+# Nats below the main peak: a share of 1%, and the error of Laplace's method. Along the mean that
+# can be 7, since the peaks have broad shoulders.
+_NEGLIGIBLE = {"d": 6.5, "mean": 12.0}
 _MEMORIES = 0.1, 1.0  # typical of the lower and the higher peak
 _NEAR_UNIT_ROOT = {"ar": 0.95, "ma": -0.9}
 _PULL = 1000.0  # the precision with which curves are drawn to a guess
-_LEVELS = -8.0, -3.0, 0.0, 3.0, 8.0  # in the sampler's units, which are 0.3 SDs of the data
-_MORE_LEVELS = -6.0, -4.0, -2.0, -1.0, -0.5, 0.5, 1.0, 2.0, 4.0, 6.0
+_LEVELS = -8.0, -3.0, -1.0, 1.0, 3.0, 8.0  # in the sampler's units, which are 0.3 SDs of the data
+_TILTED = 3.0  # in those units too: the SD of a start's slopes
+_ROUND = 12  # more climbs, from levels in that range, if those disagree
+_ROUNDS = 1, 2  # the fewest and the most
+_CHEAP_ROUNDS = 2, 10  # on a short record, or a stand-in
+_HEAVY = 6.0  # nats below the main peak
+_OFTEN = 3  # climbs that reach one peak
 _PERSISTENT = 0.4  # a d under which the data hold the mean loosely, so that a climb keeps its side
 _EVALUATIONS = 400  # in one climb
-_APART = {"d": 0.25, "mean": 1.5}  # nearer peaks are one
-_DISTINCT = 2.0  # times the sum of their SDs; chains cross between means that are nearer
+_APART = {"d": 0.25, "mean": 1.5}  # peaks at nearer places may be one
+_DISTINCT = 3.0  # SDs of a higher peak, in any direction, beyond which they are two after all
 _MOST_CURVED = 250  # parameters; with more, a peak's height stands for its mass
 
 
@@ -43,13 +53,13 @@ class Peak(NamedTuple):
     x: Array
     place: float  # its average d, or its mean's level
     log_mass: float
-    spread: float = 0.0  # the SD of its mean's level
-    low: float = -math.inf  # the places between which draws belong to it
-    high: float = math.inf
+    climbs: int = 1  # that reached it
+    whitening: Array | None = None  # from x to SDs, by the curvature there
 
-    def holds(self, places: Array) -> Any:
-        """Tell which of some places are its own."""
-        return (self.low <= places) & (places < self.high)
+    @property
+    def is_rare(self) -> bool:
+        """Whether so few climbs reached it that others, as hard to find, are likely."""
+        return self.climbs < _OFTEN
 
 
 def along(design: Design) -> str | None:
@@ -61,10 +71,7 @@ def along(design: Design) -> str | None:
     level = design.parameters.get(LEVEL)
     if level is None or level.size > 1 or np.isfinite(np.r_[level.low, level.high]).any():
         return None
-    dynamics = [name for group in layout.groups for name in group.names]
-    dynamics += ["d", "sigma"] if layout.form.memory else []
-    drifts = any(layout.varies(name) and not seasons.repeats(layout, name) for name in dynamics)
-    return "mean" if drifts else None
+    return "mean" if _drifting(layout) else None
 
 
 def guesses(layout: Layout) -> list[dict[str, float]]:
@@ -81,25 +88,24 @@ def guesses(layout: Layout) -> list[dict[str, float]]:
 
 
 def search(target: Target, rng: np.random.Generator, cores: int | None = 1) -> list[Peak]:
-    """Climb from each guess, and return the distinct peaks, the heaviest first."""
-    design, name = target.design, str(along(target.design))
-    unit = 1.0 if name == "d" else np.asarray(design.parameters[LEVEL].step).item()
-    peaks: list[Peak] = []
+    """Climb from each guess, and return the distinct peaks that may matter, the heaviest first."""
     with np.errstate(all="ignore"):
-        ends = (_along_d if name == "d" else _along_the_mean)(target, rng, target.threads(cores))
-        for x in sorted(ends, key=target.value, reverse=True):
-            if name == "d":  # by the curves, since x has no jumps
-                place = float(target.curves(x)[:, design.form.at("d")].mean())
-            else:
-                place = float(places(design, target.parameters(x)))
-            gaps = np.abs(place - np.array([peak.place for peak in peaks])) / unit
-            if (gaps < _APART[name]).any():
-                continue
-            log_mass, spread = _weighed(target, x, name)
-            spreads = np.array([peak.spread for peak in peaks]) / unit
-            if (gaps > _DISTINCT * (spread + spreads)).all():
-                peaks.append(Peak(x, place, log_mass, spread * unit))
-    return sorted(peaks, key=lambda peak: -peak.log_mass)
+        if along(target.design) == "d":
+            return _distinct(target, _along_d(target, rng, target.threads(cores)))
+        return _along_the_mean(target, rng, target.threads(cores))
+
+
+def ground(target: Target) -> Target:
+    """Return the density to explore: a rough stand-in, or else the posterior itself."""
+    if along(target.design) != "mean" or not (counts := blocks.counts(target.design.shared)):
+        return target
+    return blocks.stand_in(target, target.curves(np.zeros(target.size))[0], counts[-1])
+
+
+def is_cheap(design: Design) -> bool:
+    """Tell whether a gradient along the mean costs about as little as a short record's."""
+    is_quick = design.length < blocks.FEWEST_VALUES or blocks.counts(design.shared)
+    return bool(is_quick) and along(design) == "mean"
 
 
 def places(design: Design, vectors: Array, site: int = 0) -> Array:
@@ -141,29 +147,76 @@ def _along_d(target: Target, rng: np.random.Generator, cores: int | None) -> lis
     return in_threads(partial(target.peak, evaluations=_EVALUATIONS), starts, cores)
 
 
-def _along_the_mean(target: Target, rng: np.random.Generator, cores: int | None) -> list[Array]:
-    """Climb from several levels. If those disagree, the ground is rough, so climb from more."""
-    design, at = target.design, target.design.slices[LEVEL].start
-    metric = np.diag(rough_precision(design) ** -0.5)
-    climb = partial(target.peak, evaluations=_EVALUATIONS, metric=metric)
+def _along_the_mean(target: Target, rng: np.random.Generator, cores: int | None) -> list[Peak]:
+    """Climb from several levels. If those disagree, go on until each peak has often been found."""
+    design, layout = target.design, target.design.shared
+    guess = {"d": _PERSISTENT} if "d" in layout.estimated else {}
+    first, rough = towards(target, _within(layout, guess), rng), ground(target)
+    fewest, most = _CHEAP_ROUNDS if is_cheap(design) else _ROUNDS
+    metric, cores = np.diag(rough_precision(design) ** -0.5), 1 if rough.is_rough else cores
+    climb = partial(rough.peak, evaluations=_EVALUATIONS, metric=metric)
+    starts = [_start(rough, first, level, rng) for level in _LEVELS]
+    if len(peaks := _distinct(rough, in_threads(climb, starts, cores))) == 1:
+        return peaks
+    for done in range(1, most + 1):
+        levels = rng.uniform(min(_LEVELS), max(_LEVELS), _ROUND)
+        starts = [_start(rough, peaks[k % len(peaks)].x, at, rng) for k, at in enumerate(levels)]
+        peaks = _distinct(rough, in_threads(climb, starts, cores), peaks)
+        heavy = [peak for peak in peaks if peak.log_mass >= peaks[0].log_mass - _HEAVY]
+        if done >= fewest and not any(peak.is_rare for peak in heavy):
+            break
+    return peaks
 
-    def start(near: Array, level: float) -> Array:
-        (origin := near.copy())[at] = level
-        return target.starting_at(origin).start(rng)
 
-    guess = {"d": _PERSISTENT} if "d" in design.shared.estimated else {}
-    first = towards(target, _within(design.shared, guess), rng)
-    ends = in_threads(climb, [start(first, level) for level in _LEVELS], cores)
-    if np.ptp([x[at] for x in ends]) > _APART["mean"]:
-        starts = [start(target.start(rng), level) for level in _MORE_LEVELS]
-        ends += in_threads(climb, starts, cores)
-    return ends
+def _start(target: Target, near: Array, level: float, rng: np.random.Generator) -> Array:
+    """Give a point some level of the mean, and d and the lags a new drift, as rough as the old.
+
+    Where those are low, the data hold the mean firmly. So each shape has its own likely mean.
+    """
+    origin, slices = near.copy(), target.design.slices
+    origin[slices[LEVEL]] = level
+    drifting = set(_drifting(target.design.shared)) - {"sigma"}
+    for piece in target.design.shared.pieces:
+        if piece.quantity in drifting and not piece.is_level:
+            own = origin[slices[piece.name]]
+            own[:] = rng.normal(0, np.mean(own**2) ** 0.5 if piece.scale else _TILTED, len(own))
+    return target.starting_at(origin).start(rng)
 
 
-def _weighed(target: Target, x: Array, name: str) -> tuple[float, float]:
-    """Return the log of a peak's mass by Laplace's method, and the SD there of a rival mean."""
+def _drifting(layout: Layout) -> list[str]:
+    """Name the curves of the dynamics that drift."""
+    dynamics = [name for group in layout.groups for name in group.names]
+    dynamics += ["d", "sigma"] if layout.form.memory else []
+    return [name for name in dynamics if layout.varies(name) and not seasons.repeats(layout, name)]
+
+
+def _distinct(target: Target, ends: list[Array], known: Sequence[Peak] = ()) -> list[Peak]:
+    """Add the ends of climbs to any known peaks. Return those that may matter, heaviest first."""
+    design, name, peaks = target.design, str(along(target.design)), list(known)
+    for x in sorted(ends, key=lambda x: -target(x)[0]):
+        if name == "d":  # by the curves, since x has no jumps
+            place, unit = float(target.curves(x)[:, design.form.at("d")].mean()), 1.0
+        else:
+            place = float(places(design, target.parameters(x)))
+            unit = np.asarray(design.parameters[LEVEL].step).item()
+        for k, peak in enumerate(peaks):
+            if name == "d" or peak.whitening is None:
+                is_near = abs(place - peak.place) < _APART[name] * unit
+            else:
+                is_near = math.hypot(*product(x - peak.x, peak.whitening)) < _DISTINCT
+            if is_near:
+                peaks[k] = peak._replace(climbs=peak.climbs + 1)
+                break
+        else:
+            peaks.append(_weighed(target, x, place))
+    peaks.sort(key=lambda peak: -peak.log_mass)
+    return [peak for peak in peaks if not peak.log_mass < peaks[0].log_mass - _NEGLIGIBLE[name]]
+
+
+def _weighed(target: Target, x: Array, place: float) -> Peak:
+    """Return a peak with its mass by Laplace's method."""
     if target.size > _MOST_CURVED:
-        return target.value(x), 0.0
+        return Peak(x, place, target(x)[0])
     values, vectors = curvature(target, x)
-    shares = vectors[target.design.slices[LEVEL].start] ** 2 if name == "mean" else 0.0
-    return target.value(x) - np.sum(np.log(values)) / 2, float(np.sum(shares / values)) ** 0.5
+    log_mass = target(x)[0] - np.sum(np.log(values)) / 2
+    return Peak(x, place, log_mass, whitening=vectors * np.sqrt(values))

@@ -88,9 +88,9 @@ class Sample(NamedTuple):
         """Keep so many evenly spaced draws of each chain."""
         return self.subset(np.tile(thinning(self.vectors.shape[1], draws), (len(self.vectors), 1)))
 
-    def subset(self, places: NDArray[np.int64]) -> "Sample":
-        """Keep the draws at some places in each chain, given as (chains, draws)."""
-        at = np.arange(len(places))[:, None], places
+    def subset(self, places: NDArray[np.int64], chains: NDArray[np.intp] | None = None) -> "Sample":
+        """Keep the draws at some places in each chain, or in some `chains`, as (chains, draws)."""
+        at = (np.arange(len(places)) if chains is None else chains)[:, None], places
         statistics = {name: values[at] for name, values in self.statistics.items()}
         points = None if self.points is None else self.points[at]
         return Sample(self.vectors[at], statistics, self.attrs, points)

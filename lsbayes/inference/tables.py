@@ -122,7 +122,8 @@ def priors(design: Design, bases: Mapping[str, Eigenbasis]) -> Packed:
         entries.append(normals.T.ravel())
         offset += normals.size
     spans = np.array(polytopes, np.int64).reshape(-1, 4)
-    return tuple(Priors(table[: design.size_without_jumps], spans, np.concatenate(entries)))
+    size = design.size_without_jumps
+    return tuple(Priors(table[:size], spans, np.concatenate(entries), np.empty((0, size + 1))))
 
 
 def _rows(parameter: Parameter) -> Array:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numba
 import numpy as np
-from scipy import special
+from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
@@ -20,14 +20,11 @@ from lsbayes.kernels import Packed, posterior
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.curves.assembly import assemble, backward, forward, pull_back
 from lsbayes.kernels.curves.parameters import (
-    HIGH,
-    LOW,
     OF_VALUE,
-    SOFT,
     STANDARD,
-    UNIT,
     VALUE,
     WORK_ROWS,
+    Priors,
     constrain,
 )
 from lsbayes.kernels.native import MATRIX, VECTOR, Callback, PythonCallback, address_of
@@ -84,6 +81,8 @@ class Target(Density):
 
     It leaves out the parameters of jumps at unknown times, which enter as offsets to the curves.
     """
+
+    is_rough = False  # whether its likelihood was `replaced`
 
     def __init__(self, design: Design, cores: int = 1) -> None:
         self.design, self.size = design, design.size_without_jumps
@@ -171,19 +170,15 @@ class Target(Density):
         other.origin = origin
         return other
 
-    def between(self, at: int, low: float, high: float) -> "Target":
-        """Return the density with an unbounded parameter cut to a range that holds the origin."""
-        assert self.origin is not None
-        other, (table, *rest) = copy(self), self.priors
-        row, value = (table := table.copy())[at], self.parameters(self.origin)[at]
-        row[LOW], row[HIGH], row[SOFT] = low, high, True
-        if low == -math.inf:  # a wall above is one below, seen in a mirror
-            row[LOW], row[HIGH], row[UNIT] = high, math.inf, -row[UNIT]
-        other.priors, other.origin = (table, *rest), (origin := self.origin.copy())
-        if math.isfinite(high - low):
-            origin[at] = special.logit((value - low) / (high - low))
-        else:
-            origin[at] = math.log(math.expm1((value - row[LOW]) / row[UNIT]))
+    @property
+    def walls(self) -> Array:
+        """Those that it is `within`."""
+        return Priors(*self.priors).walls
+
+    def within(self, walls: ArrayLike) -> "Target":
+        """Return the density times the factors of some `inference.walls`."""
+        other, rows = copy(self), np.array(walls, float).reshape(-1, self.size + 1)
+        other.priors = tuple(Priors(*self.priors)._replace(walls=rows))
         return other
 
     def scored_by(self, score: Callable[[Array, Array], tuple[float, Array]]) -> "Target":
@@ -202,4 +197,5 @@ class Target(Density):
 
         other = self.scored_by(score)
         other.maps, other.likelihood_callback = maps, lambda: likelihood
+        other.is_rough = True
         return other

@@ -14,7 +14,7 @@ from scipy import special
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
-from lsbayes.inference.evidence.bridge import Gaussian
+from lsbayes.inference.bridge import Gaussian
 from lsbayes.inference.evidence.coordinates import Coordinates
 from lsbayes.inference.evidence.marginal import Evidence, log_jacobian, log_likelihood
 from lsbayes.posterior.draws import Draws

@@ -145,6 +145,12 @@ def _evaluate(handle: Handle, x: Array, gradient: Array) -> float:
     return evaluate(handle, x, gradient)
 
 
+@kernel
+def _evaluate_each(handle: Handle, points: Array, gradient: Array, values: Array) -> None:
+    for k in range(len(points)):
+        values[k] = evaluate(handle, points[k], gradient)
+
+
 @cache
 def _copier() -> Any:
     def copy(size: int, _: int, x: Any, out: Any, __: Any) -> int:
@@ -185,10 +191,11 @@ class Callback:
 
     def values(self, points: Array) -> Array:
         """Return the value alone at each of some points."""
-        nothing = np.empty(0)
-        values = [_evaluate(self.handle, x, nothing) for x in np.ascontiguousarray(points)]
+        _evaluate_each(
+            self.handle, np.array(points, order="C"), np.empty(0), values := np.empty(len(points))
+        )
         self.check()
-        return np.array(values)
+        return values
 
     def check(self) -> None:
         """Raise anything that went wrong in Python while compiled code was calling."""

@@ -54,18 +54,25 @@ def end_errors(draws: Array, weights: Array) -> Array:
 
     The draws are (chains, draws, columns), and each has an importance weight.
     """
+    return np.sqrt([variance_of_mean(terms) for terms in end_terms(draws, weights)])
+
+
+def end_terms(draws: Array, weights: Array) -> Array:
+    """Return the terms whose means are those errors, as (2, columns, chains, draws)."""
     values, weights = np.ascontiguousarray(np.moveaxis(draws, 2, 0)), weights / weights.mean()
     nearby = np.add.outer([-_END_WINDOW, 0, _END_WINDOW], BAND_ENDS)
     flat = values.reshape(len(values), -1)
     below, ends, above = np.moveaxis(weighted_quantiles(flat, nearby, weights.ravel()), 0, 2)
     centred = values - (weights * values).mean(axis=(1, 2), keepdims=True)
     slopes = (above - below) / (2 * _END_WINDOW) / np.sqrt((weights * centred**2).mean(axis=(1, 2)))
-    errors = []
-    for end, share in zip(ends, BAND_ENDS, strict=True):
-        terms = weights * ((values <= end[:, None, None]) - share)
-        with np.errstate(all="ignore"):  # a chain that never moved
-            errors.append(np.sqrt(terms.var(axis=(1, 2)) / _ess(_split(terms))))
-    return slopes * errors
+    excesses = (values <= ends[..., None, None]) - np.reshape(BAND_ENDS, (2, 1, 1, 1))
+    return slopes[..., None, None] * weights * excesses
+
+
+def variance_of_mean(terms: Array) -> Array:
+    """Return it for each column of an array (columns, chains, draws)."""
+    with np.errstate(all="ignore"):  # a chain that never moved
+        return terms.var(axis=(1, 2)) / _ess(_split(terms))
 
 
 def _split(chains: Array) -> Array:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lsbayes as lsb
-from lsbayes.inference.evidence.bridge import bridge
+from lsbayes.inference.bridge import Gaussian, bridge
 from tests.inference.integrals import CASES
 from tests.quick import ROUGH, fitted, series
 
@@ -26,7 +26,9 @@ def test_the_error_is_the_spread_over_new_draws():
     estimates = []
     for _ in range(60):
         draws = law.rvs((200, 6), rng).repeat(3, axis=0)
-        estimates.append(bridge(lambda x: law.logpdf(x).sum(axis=1), *np.split(draws, 2), rng)[:2])
+        fitted, others = np.split(draws, 2)
+        gaussian = Gaussian.like(fitted)
+        estimates.append(bridge(lambda x: law.logpdf(x).sum(axis=1), gaussian, others, rng)[:2])
     values, variances = np.transpose(estimates)
     assert 0.75 < np.sqrt(np.mean(values**2) / variances.mean()) < 1.3
 

@@ -7,6 +7,8 @@ from scipy import special, stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model
+from lsbayes.inference import peaks
+from tests.studies import corpus
 
 WIDE = Constant(bounds=(-0.5, 1.5))
 QUIET = {"seed": 2, "progressbar": False, "check": False}
@@ -57,13 +59,21 @@ def test_peaks_along_the_mean_are_sampled_in_proportion(sampler):
 
 
 @pytest.mark.slow
-def test_a_peak_that_lies_far_from_the_data_is_found(reference_data):
-    y = lsb.read_series(reference_data / "series/amerikamaru.csv", column="rudder")
-    fit = Model(d=lsb.Smooth(), sigma=lsb.Smooth()).fit(y, 200, sampler="auto", **QUIET)
-    means = fit.idata["posterior"]["mean_level"]
-    assert (means < 0).mean() > 0.5 and (means > 20).mean() > 0.02
-    # The main peak is near -7 ± 4, and no wall may cut off its upper tail.
-    assert ((means > -3) & (means < 3)).mean() > 0.04
+def test_a_peak_with_its_own_shape_of_d_is_found(reference_data):
+    """Parallel tempering puts 6.6% ± 1.3% of the posterior where d starts low and soars."""
+    y = corpus.series(3000)["annual geoduck"]
+    fit = Model(d=lsb.Smooth(), sigma=lsb.Smooth()).fit(y, sampler="auto", **QUIET)
+    posterior = fit.idata["posterior"]
+    steep = (posterior["d_slope"] > 2) & (abs(posterior["mean_level"] - 0.98) < 0.03)
+    assert 0.04 < steep.mean() < 0.09 and fit.converged
+
+
+def test_peaks_that_are_found_by_luck_are_a_warning_that_is_saved(monkeypatch, tmp_path):
+    monkeypatch.setattr(peaks, "_OFTEN", 1000)
+    y, model = two_levels()
+    model.fit(y, 200, sampler="auto", **QUIET).save(tmp_path / "fit.nc")
+    fit = lsb.load(tmp_path / "fit.nc")
+    assert not fit.converged and "has likely missed some" in " ".join(fit.notes)
 
 
 def test_peaks_along_d_are_sought_beside_jumps():

@@ -19,6 +19,7 @@ from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.likelihoods.form import DOMAINS, STATIONARY
 from lsbayes.likelihoods.state_space import Kalman
 
+FEWEST_VALUES = 200  # a shorter record's own gradient is as quick as any stand-in's
 _COUNTS = 48, 144  # of blocks; the second is for curves that move fast
 _SHORTEST = 5  # values in a block
 _POWERS = 7  # of d
@@ -28,6 +29,8 @@ _TRACE = 1e-12  # a sum of squares, in a block with too few values to have one
 def counts(layout: Layout) -> list[int]:
     """Return the numbers of blocks to try: none, unless a model is Gaussian fractional noise."""
     form, sampling = layout.form, layout.record.sampling
+    if layout.length < FEWEST_VALUES:
+        return []
     if form.p or form.q or form.noise or sampling.has_spans or sampling.has_limits:
         return []
     if not (form.memory and form.gaussian and isinstance(layout.likelihood, Kalman)):

@@ -19,12 +19,13 @@ _SEARCH_STEPS = 150  # of each chain, for a peak
 _RIVAL = 10.0  # nats below the highest peak, within which a chain keeps its own
 _MOST_THINNED = 8  # for convergence
 _AFFORDABLE = 15_000  # values times gradients, for each kept draw: what bands are worth
-_AT_A_RIVAL = 0.6  # of that, since the survey and the weighing of peaks take the rest
+_AT_A_RIVAL = 0.5  # of that, since the survey and the weighing of peaks take the rest
 _OVERHEAD = 500  # values; a shorter record counts as this long
 _WITHOUT_MEMORY = 0.5  # the cost of a value, over that under memory alone
 _WITH_MORE = 1.7  # the same, with lags beside memory, or with several sites
 _LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
 _MOVES_IF_LIGHT = 2
+_MOST_IF_LIGHT = 4  # thinning, for convergence
 _PLAIN_WEIGHT = 0.25  # of a draw from before a tilt, whose own have 0.5 on average
 _EQUAL_WEIGHTS = {"weight_efficiency": 1.0, "pareto_k": -math.inf}  # which programs may read
 _USUAL_WORTH = 0.45  # of a draw in the tails, so that a band's ends have an error of about 0.06 SD
@@ -60,11 +61,11 @@ def _drawn(design: Design, chains: Tuned, settings: Settings, rng: np.random.Gen
         return chains.draw(draws)
     moves = cheap_moves(design.length * len(design.sites))
     whole = chains.draw(draws * (moves if is_heavy else min(moves, _MOVES_IF_LIGHT)))
-    worth = _USUAL_WORTH if is_heavy else 0.0
+    worth, most = (_USUAL_WORTH, _MOST_THINNED) if is_heavy else (0.0, _MOST_IF_LIGHT)
     while True:
         whole, ends = _sharpened(design, chains, settings, whole)
         made, kept = whole.vectors.shape[1], whole.subset(ends.kept(draws, rng))
-        wanted = patience.wanted(design, kept.vectors, made, _MOST_THINNED, worth, settings.share)
+        wanted = patience.wanted(design, kept.vectors, made, most, worth, settings.share)
         if wanted == made:
             return kept._replace(attrs={"thin": made / draws, **kept.attrs})
         if not is_widened:
@@ -83,7 +84,10 @@ def _sharpened(
         made, ends = whole.vectors.shape[1], Ends.of(design, whole.vectors, whole.weights)
         if settings.share < _LIGHT or count < patience.FEWEST * settings.share:
             return whole, ends
-        attrs, most = patience.vagueness(ends), int(_affordable(design, chains, whole) * allowed)
+        attrs, most = (
+            patience.vagueness(*ends.worst()),
+            int(_affordable(design, chains, whole) * allowed),
+        )
         wanted = patience.for_bands(attrs[patience.BAND_ERROR], count, made, most)
         if wanted == made:
             return whole._replace(attrs=attrs), ends

@@ -24,7 +24,6 @@ from lsbayes.kernels.filters.steps import SMOOTHED_MEANS
 from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.threads import in_threads
 
-_FEWEST_VALUES = 200  # a shorter record's own gradient is as quick
 _LONG_BLOCK = 16  # values, with which a look at the real posterior costs more than a move
 _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
 _LEAST_TAIL_INDEX = 2.5  # towards 2, sigma soars along a ridge that the quadratic cuts short
@@ -46,9 +45,9 @@ class Choice(NamedTuple):
 def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choice]:
     """Yield those that are close at some real draws, cheapest first. Then any that are fair."""
     design, points = target.design, np.unique(np.concatenate(draws), axis=0)
-    if len(design.sites) > 1 or design.shared.likelihood.approximate:
+    if len(design.sites) > 1 or design.shared.likelihood.approximate or target.is_rough:
         return
-    if design.length < _FEWEST_VALUES or target.size > min(_MOST_PARAMETERS, len(points) / 2):
+    if design.length < blocks.FEWEST_VALUES or target.size > min(_MOST_PARAMETERS, len(points) / 2):
         return
     parts = in_threads(partial(Probes.of, target), np.array_split(points, 4), cores)
     real, fair = Probes(*map(np.concatenate, zip(*parts, strict=True))), []
@@ -64,9 +63,11 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
         except (ArithmeticError, LookupError, ValueError):  # the real posterior can do without
             continue
         misses = real.values - [value for value, _ in map(choice.density.callback(), points)]
+        if not misses.max() < np.median(misses) + _LARGEST_MISS:
+            continue
         if misses.std() < _CLOSE:
             yield choice
-        elif misses.std() < _WIDEST_MISS and misses.max() < np.median(misses) + _LARGEST_MISS:
+        elif misses.std() < _WIDEST_MISS:
             fair.append((misses.std() / saving, choice))
     yield from (choice for _, choice in sorted(fair, key=lambda pair: pair[0]))
 

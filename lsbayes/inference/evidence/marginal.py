@@ -11,7 +11,7 @@ from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.errors import ApproximationWarning, InputError, warn
 from lsbayes.inference import refit
-from lsbayes.inference.evidence.bridge import bridge
+from lsbayes.inference.bridge import Gaussian, bridge
 from lsbayes.inference.evidence.coordinates import Coordinates
 from lsbayes.inference.evidence.jumps import JumpCoordinates, usual_counts
 from lsbayes.inference.sample import new_seed
@@ -67,7 +67,7 @@ def log_evidence(draws: Draws, seed: int | None) -> Evidence:
                 "The evidence cannot be found, since some draws never moved, or lie where their "
                 "prior has next to no weight. Widen that prior, and fit again."
             )
-        joint = bridge(log_density, halves[0], halves[1], rng)
+        joint = bridge(log_density, Gaussian.like(halves[0]), halves[1], rng)
     if not joint.overlap > _LEAST_OVERLAP:
         raise InputError(
             f"The evidence cannot be found, since {len(second):,} draws are too few to map a "

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from lsbayes.checks import Array
 from lsbayes.kernels import Packed
+from lsbayes.kernels.algebra import add_multiple, inner
 from lsbayes.kernels.curves.polytope import FIRST, SIZE, squeeze
 from lsbayes.kernels.simd import inline, kernel
 
@@ -30,11 +31,12 @@ VALUE, STANDARD, OF_VALUE, SLOPE, OF_X, WORK_ROWS = range(6)
 
 
 class Priors(NamedTuple):
-    """A row for each parameter and for each polytope, and the polytopes' normals."""
+    """A row for each parameter and for each polytope, the polytopes' normals, and any walls."""
 
     table: Array
     polytopes: NDArray[np.int64]
     normals: Array
+    walls: Array  # see `inference.walls`
 
 
 def matern_sd(frequency: Any, lengthscale: Any) -> Any:
@@ -114,7 +116,7 @@ def prior_sd(row: Array, values: Array) -> tuple[float, float]:
 @kernel
 def constrain(x: Array, priors: Packed, work: Array) -> float:
     """Fill `work`, and return the log prior density of x, up to a constant."""
-    (table, polytopes, normals), total = priors, 0.0
+    (table, polytopes, normals, walls), total = priors, 0.0
     for i in range(len(x)):
         if table[i, FAMILY] != RANDOM_EFFECT:
             mapped = _onto_interval(table[i], _high(table[i], work[VALUE]), x[i])
@@ -137,13 +139,16 @@ def constrain(x: Array, priors: Packed, work: Array) -> float:
             work[VALUE, i], work[OF_VALUE, i] = sd * z, 0.0
             density = math.log(shrink) - 0.5 * z * z
         total += density
+    for k in range(len(walls)):
+        log_odds = inner(x, walls[k]) + walls[k, -1]
+        total += min(log_odds, 0.0) - math.log1p(math.exp(-abs(log_odds)))
     return total
 
 
 @inline
 def constrain_adjoint(x: Array, priors: Packed, work: Array, out: Array) -> None:
     """Find the gradient in x, once the likelihood's has been added to the row OF_VALUE."""
-    (table, polytopes, normals), of_value = priors, work[OF_VALUE]
+    (table, polytopes, normals, walls), of_value = priors, work[OF_VALUE]
     for i in range(len(x)):
         if table[i, FAMILY] == RANDOM_EFFECT:
             sd, log_slope = prior_sd(table[i], work[VALUE])
@@ -168,3 +173,5 @@ def constrain_adjoint(x: Array, priors: Packed, work: Array, out: Array) -> None
             of_r += of_value[i] * table[i, UNIT] * x[i] * slope
         for j in range(size):
             out[first + j] += of_r * normals[offset + j * faces + face]
+    for k in range(len(walls)):
+        add_multiple(out, 1 / (1 + math.exp(inner(x, walls[k]) + walls[k, -1])), walls[k])

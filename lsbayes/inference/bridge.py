@@ -8,11 +8,14 @@ import numpy as np
 from scipy import optimize, special
 
 from lsbayes.checks import Array
+from lsbayes.inference.metric import metric_of
+from lsbayes.kernels.algebra import least_squares, product, triangular_factor
 from lsbayes.posterior.quality import mixing
 
 _PRECISE = 0.02  # nats: an error of the Gaussian's side that more of its draws need not lower
 _MOST_ROUNDS = 4  # of those draws
 _LEAST_VARIANCE = 1e-12  # of a combination of standardised coordinates
+_RIDGE = 0.1  # draws' worth of a diagonal covariance, for chains that have hardly moved
 _REACH = 50.0  # nats beyond all the ratios, within which the estimate must lie
 
 
@@ -37,15 +40,23 @@ class Gaussian(NamedTuple):
         variances, axes = np.linalg.eigh(covariance)
         return cls(mean, sd[:, None] * axes * np.sqrt(np.maximum(variances, _LEAST_VARIANCE)))
 
+    @classmethod
+    def sloping(cls, points: Array, gradients: Array) -> "Gaussian":
+        """Fit one to some draws and the gradients there, which takes several times fewer."""
+        sd = points.std(axis=0) + _LEAST_VARIANCE
+        return cls(
+            points.mean(axis=0), sd[:, None] * metric_of(points / sd, gradients * sd, _RIDGE)
+        )
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Return so many points."""
-        return self.mean + rng.standard_normal((count, len(self.mean))) @ self.root.T
+        return self.mean + product(rng.standard_normal((count, len(self.mean))), self.root.T)
 
     def log_density(self, points: Array) -> Array:
         """Return it at each point."""
-        standard = np.linalg.solve(self.root, (points - self.mean).T)
-        volume = np.linalg.slogdet(self.root)[1] + len(self.mean) * math.log(2 * math.pi) / 2
-        return -np.sum(standard**2, axis=0) / 2 - volume
+        standard = product(points - self.mean, least_squares(self.root, np.eye(len(self.root))).T)
+        volume = np.log(np.diag(triangular_factor(self.root)) * math.sqrt(2 * math.pi)).sum()
+        return -np.sum(standard**2, axis=1) / 2 - volume
 
 
 class Bridge(NamedTuple):
@@ -60,24 +71,32 @@ class Bridge(NamedTuple):
 
 
 def bridge(
-    log_density: Callable[[Array], Array], fitted: Array, points: Array, rng: np.random.Generator
+    log_density: Callable[[Array], Array],
+    gaussian: Gaussian,
+    points: Array,
+    rng: np.random.Generator,
+    known: Array | None = None,
+    batch: int | None = None,
+    precision: float = _PRECISE,
 ) -> Bridge:
-    """Integrate a density. Some of its draws are `fitted` by the Gaussian, and `points` are others.
+    """Integrate a density, given some of its draws that the `gaussian` was not fitted to.
 
-    Those are in the order of their chains. The variance is that of Frühwirth-Schnatter (2004).
+    Those are in the order of their chains, and their log densities may be `known`. The Gaussian
+    adds a `batch` of draws at a time, until the error of its side is below some `precision`. The
+    variance is that of Frühwirth-Schnatter (2004).
     """
-    gaussian = Gaussian.like(fitted)
 
-    def log_ratios(at: Array) -> Array:
-        return np.nan_to_num(log_density(at) - gaussian.log_density(at), nan=-np.inf)
+    def log_ratios(at: Array, values: Array) -> Array:
+        return np.nan_to_num(values - gaussian.log_density(at), nan=-np.inf)
 
-    ours, theirs = log_ratios(points), np.empty(0)
+    ours, theirs = log_ratios(points, log_density(points) if known is None else known), np.empty(0)
     worth = min(float(mixing(ours[None, :, None])["ess_bulk"].iloc[0]), len(ours))
     for _ in range(_MOST_ROUNDS):
-        theirs = np.r_[theirs, log_ratios(gaussian.draw(len(points), rng))]
+        drawn = gaussian.draw(batch or len(points), rng)
+        theirs = np.r_[theirs, log_ratios(drawn, log_density(drawn))]
         value, of_ours, of_theirs = _balanced(ours, theirs, worth)
         on_their_side = _relative_variance(of_theirs) / len(theirs)
-        if not on_their_side > _PRECISE**2:
+        if not on_their_side > precision**2:
             break
     on_our_side = _relative_variance(of_ours) / worth
     return Bridge(value, on_our_side + on_their_side, float(of_theirs.sum()))
