@@ -11,6 +11,7 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
+from lsbayes.inference.auto import filled
 from lsbayes.inference.metric import curvature, rough_precision
 from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import eigh, product
@@ -18,6 +19,9 @@ from lsbayes.kernels.curves.parameters import SLOPE, STANDARD, constrain
 from lsbayes.posterior.priors import log_priors, share_allowed
 
 _EVALUATIONS = 400
+_LAST_EVALUATIONS = 6  # from the peak of a stand-in
+_LONG = 2500  # values
+_FEW = 0.05  # of them
 _NUDGE = 1e-3  # SDs
 
 
@@ -48,14 +52,25 @@ def marginal(design: Design, rng: np.random.Generator, near: Peak | None = None)
             if density(warm)[0] > density(start)[0]:
                 start, precision[np.ix_(here, here)] = warm, near.precision[np.ix_(there, there)]
         values, vectors = eigh(precision)
-        peak = density.peak(start, _EVALUATIONS, vectors * values**-0.5)
-        values, vectors = curvature(density, peak)
+        quick = _quick(density, start)
+        peak = quick.peak(start, _EVALUATIONS, vectors * values**-0.5)
+        values, vectors = curvature(quick, peak)
+        if quick is not density:
+            peak = density.peak(peak, _LAST_EVALUATIONS, vectors * values**-0.5)
         volume = np.log(2 * np.pi / values).sum() / 2
         score = density(peak)[0] + volume + _constant(density) - np.log(share_allowed(design, rng))
         best = density.parameters(peak)
         moves = density.parameters(peak + _NUDGE * (vectors * values**-0.5).T) - best
     sd = np.sqrt(np.sum(moves**2, axis=0)) / _NUDGE
     return Peak(score, best, names, peak, product(vectors * values, vectors.T), sd)
+
+
+def _quick(density: Target, start: Array) -> Target:
+    """Fill a long record's few gaps, if they slow its filter. That hardly moves or bends a peak."""
+    design = density.design
+    if design.length < _LONG or len(design.sites) > 1 or np.isnan(design.shared.y).mean() > _FEW:
+        return density
+    return filled.stand_in(density, density.curves(start)[0]) or density
 
 
 def _constant(density: Target) -> float:

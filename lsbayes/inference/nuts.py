@@ -17,6 +17,7 @@ from lsbayes.inference import patience
 from lsbayes.inference.metric import Whitened
 from lsbayes.inference.sample import LEAST_TUNE, STATISTICS, Sample, Settings, new_seed
 from lsbayes.inference.target import Density, Target
+from lsbayes.inference.warp import Warped, drivers
 from lsbayes.kernels.native import Callback, copier
 from lsbayes.posterior.watching import MAX_DIVERGENT
 
@@ -25,7 +26,8 @@ _SHORT = 200  # values. Without lags, learning them then costs more than all the
 _LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.3}  # its 2 takes more steps
 _MOST_WHITENED = 1500  # parameters; the cost grows as the cube
 _FASTER = 'Sampling by NUTS. sampler="auto" (--sampler auto) is several times as fast.'
-_AT_A_RIVAL = 0.4  # of the tuning, which then serves chains that set out from within their peak
+_AFTER_A_SURVEY = 0.4  # of the tuning, which then serves chains that set out from within their peak
+_EVALUATIONS = 150  # to find a peak
 _ATTEMPTS = 3
 _MOST_THINNED = 6
 _FINER = 3  # times fewer rejections, after divergences
@@ -36,9 +38,12 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
     if settings.progressbar and settings.sampler == "nutpie":
         print(_FASTER, file=sys.stderr, flush=True)
     own, draws = settings, settings.draws
-    if settings.share < 1 and _is_plain(target.design):
-        own = replace(own, tune=max(math.ceil(_AT_A_RIVAL * own.tune), LEAST_TUNE))
-    kept = whole = _run(target, own, seed)
+    is_surveyed = target.origin is not None and _is_plain(target.design)
+    if is_surveyed:
+        own = replace(own, tune=max(math.ceil(_AFTER_A_SURVEY * own.tune), LEAST_TUNE))
+    # Lesser peaks that no wall parts off are shoulders, on which plain chains diverge or stick.
+    first = _straightened if is_surveyed and not len(target.walls) else _run
+    kept = whole = first(target, own, seed)
     is_thorough = draws * settings.chains >= patience.FEWEST * settings.share
     for attempt in range(1, _ATTEMPTS if is_thorough else 0):
         made = whole.vectors.shape[1]
@@ -76,6 +81,18 @@ def _run(target: Target, settings: Settings, seed: int) -> Sample:
     else:
         low_rank = target.size <= _LOW_RANK_SIZE and not _is_plain(design)
         points, statistics = _chains(target, settings, seed, low_rank=low_rank)
+    return Sample(target.parameters(points), statistics, points=points)
+
+
+def _straightened(target: Target, settings: Settings, seed: int) -> Sample:
+    """Do the same in the coordinates of `warp`."""
+    with np.errstate(all="ignore"):
+        peak = target.peak(target.start(np.random.default_rng(seed)), _EVALUATIONS)
+        density = Warped.fitted(target, peak, drivers(target.design), 1)
+        density.origin = density.near(peak)
+    warped, statistics = _chains(density, settings, seed, low_rank=False)
+    points, log_jacobians = density.unwarped(warped)
+    statistics["lp"] = statistics["lp"] - log_jacobians
     return Sample(target.parameters(points), statistics, points=points)
 
 

@@ -10,7 +10,7 @@ from scipy import special, stats
 import lsbayes as lsb
 from lsbayes import Constant, Model, Smooth
 from lsbayes.inference import patience
-from lsbayes.inference.auto import blocks, correction, screen
+from lsbayes.inference.auto import blocks, correction, groups
 from lsbayes.inference.auto.chains import Chains, Motion
 from lsbayes.inference.metric import Metric
 from lsbayes.kernels.auto import hamiltonian
@@ -95,7 +95,7 @@ def test_halved_steps_keep_the_posterior_of_a_funnel():
 
 
 def test_a_few_gaps_get_the_filled_record_as_a_stand_in(monkeypatch):
-    monkeypatch.setattr(screen, "_grouped", lambda *_: None)
+    monkeypatch.setattr(groups, "stand_in", lambda *_: None)
     monkeypatch.setattr(blocks, "counts", lambda _: [])
     y = lsb.simulate(400, d=0.9, seed=1)
     y[[50, 51, 200]] = np.nan

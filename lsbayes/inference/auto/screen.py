@@ -12,16 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.design.likelihood import compiled
-from lsbayes.inference.auto import blocks, groups
+from lsbayes.inference.auto import blocks, filled, groups
 from lsbayes.inference.auto.chains import Run
 from lsbayes.inference.auto.correction import Probes, corrected
 from lsbayes.inference.target import Target
-from lsbayes.kernels import MEAN
 from lsbayes.kernels.auto import hamiltonian
 from lsbayes.kernels.curves.parameters import VALUE
-from lsbayes.kernels.filters.steps import SMOOTHED_MEANS
-from lsbayes.likelihoods.base import FilterObjective
 from lsbayes.threads import in_threads
 
 _LONG_BLOCK = 16  # values, with which a look at the real posterior costs more than a move
@@ -51,13 +47,9 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
         return
     parts = in_threads(partial(Probes.of, target), np.array_split(points, 4), cores)
     real, fair = Probes(*map(np.concatenate, zip(*parts, strict=True))), []
-    kinds: list[tuple[Callable[[Target, Probes], Target | None], int, int]] = [
-        (partial(_blocked, count), 1 if design.length < _LONG_BLOCK * count else 2, 5)
-        for count in blocks.counts(design.shared)
-    ]
-    for make, moves, saving in (*kinds, (_grouped, 2, 5), (_filled, 1, 1)):
+    for make, moves, saving in _kinds(target, real):
         try:
-            if (rough := make(target, real)) is None:
+            if (rough := make()) is None:
                 continue
             choice = Choice(corrected(rough, real), moves, saving)
         except (ArithmeticError, LookupError, ValueError):  # the real posterior can do without
@@ -72,33 +64,16 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
     yield from (choice for _, choice in sorted(fair, key=lambda pair: pair[0]))
 
 
-def _blocked(count: int, target: Target, real: Probes) -> Target:
-    return blocks.stand_in(target, target.curves(real.points[real.values.argmax()])[0], count)
-
-
-def _grouped(target: Target, real: Probes) -> Target | None:
-    layout = target.design.shared
+def _kinds(target: Target, real: Probes) -> Iterator[tuple[Callable[[], Target | None], int, int]]:
+    """Yield what makes each stand-in that may serve, with the other fields of its `Choice`."""
+    layout, curves = target.design.shared, target.curves(real.points[real.values.argmax()])[0]
+    for count in blocks.counts(layout):
+        moves = 1 if layout.length < _LONG_BLOCK * count else 2
+        yield partial(blocks.stand_in, target, curves, count), moves, 5
     tail = layout.slices.get(str(layout.form.law.tail_index))
-    if tail and target.parameters(real.points)[:, tail].min() < _LEAST_TAIL_INDEX:
-        return None
-    return groups.stand_in(target, real.work[:, VALUE].mean(axis=0))
-
-
-def _filled(target: Target, real: Probes) -> Target | None:
-    """Return the posterior as if the gaps held their best guesses, where that filter is quicker."""
-    layout, gaps = target.design.shared, np.isnan(target.design.shared.y)
-    form, sampling = layout.form, layout.record.sampling
-    if form.noise or sampling.has_spans or sampling.has_limits or not gaps.any():
-        return None
-    if not (layout.likelihood.from_rest or (form.memory and form.p + form.q)):
-        return None
-    filter_ = layout.filter(layout.length)
-    curves = target.curves(real.points[real.values.argmax()])[0]
-    guesses = curves[MEAN] + filter_.smooth(layout.y - curves[MEAN], curves)[1][SMOOTHED_MEANS]
-    # The value after a gap is less well foretold than its guess makes it seem.
-    weights = np.where(gaps | np.roll(gaps, 1), 0.0, 1.0)
-    objective = FilterObjective(filter_, np.where(gaps, guesses, layout.y), weights)
-    return target.replaced(target.maps, compiled(layout, objective))
+    if not tail or target.parameters(real.points)[:, tail].min() >= _LEAST_TAIL_INDEX:
+        yield partial(groups.stand_in, target, real.work[:, VALUE].mean(axis=0)), 2, 5
+    yield partial(filled.stand_in, target, curves), 1, 1
 
 
 def is_sound(run: Run) -> bool:
