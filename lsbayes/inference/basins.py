@@ -27,9 +27,11 @@ _DRAWS_PER_PARAMETER = 4
 _MOST_TRIED = 12  # peaks
 _MOST_KEPT = 6
 _STRAYED = 1.2  # an R-hat
-_CLEAR = 0.86  # the mean factor of a run's fences; with less, it is only another peak's tail
+_A_TAIL = 0.14  # the pressure on its walls, above which a run is only in another peak's tail
+_A_TRAP = 0.01  # and below which a deep valley surrounds it
 _CHECKED = 40  # draws, at which a stand-in is set against the posterior
 _SLIGHT = 6.0  # nats below the main peak by a short run, which may be out by 1
+_FEWEST_WEIGHED = 20  # draws, times the root of the number of parameters
 _MOST_FITTED = 300  # draws, which with their gradients give the Gaussian of a bridge
 _BATCHES = 4  # into which a bridge's own draws are split, so that it can stop early
 _ROUGH = 0.2  # nats: an error in a mass that will do for a survey
@@ -52,6 +54,11 @@ class Basin(NamedTuple):
         assert self.sample.points is not None
         return np.concatenate(self.sample.points)
 
+    @property
+    def pressure(self) -> float:
+        """How much of the density its walls take away, on average over its draws."""
+        return float(1 - walls.shares(self.target.walls, self.points).mean())
+
     def middle(self) -> tuple[Array, float]:
         """Return the x and the place of its middle draw."""
         drawn = places(self.target.design, self.sample.vectors).ravel()
@@ -68,9 +75,14 @@ class Basin(NamedTuple):
 
     def log_mass(
         self, precision: float, cores: int | None, rng: np.random.Generator
-    ) -> tuple[float, float]:
-        """Return it and its variance. Each half of the draws is bridged to the other's Gaussian."""
+    ) -> tuple[float, float] | None:
+        """Return it and its variance, unless the draws cannot tell.
+
+        Each half of them is bridged to the Gaussian of the other.
+        """
         density, size = self.target.callback(), self.target.size
+        if len(self.points) < _FEWEST_WEIGHED * size**0.5:
+            return None
 
         def log_density(points: Array) -> Array:
             return np.concatenate(in_threads(density.values, np.array_split(points, 4), cores))
@@ -88,23 +100,44 @@ class Basin(NamedTuple):
                 batch = math.ceil(max(len(others) / _BATCHES, _MOST_FITTED))
                 bridges.append(bridge(log_density, gaussian, others, rng, values, batch, precision))
         value, variance, _ = np.mean(bridges, axis=0)
-        return float(value) if np.isfinite(value) else -math.inf, float(variance) / 2
+        return (float(value), float(variance) / 2) if np.isfinite(value) else None
 
 
-def surveyed(
-    target: Target, peaks: list[Peak], settings: Settings, seed: int
-) -> list[tuple[Peak, Array]]:
-    """Return the peaks that stand apart and matter, the heaviest first, each with some points."""
-    rough, rng, weighed = ground(target), np.random.default_rng(seed), []
-    apart = _apart(rough, peaks, settings, seed)
-    for peak, basin in apart:
-        log_mass = basin.log_mass(_ROUGH, settings.cores, rng)[0] if len(apart) > 1 else 0.0
-        some = basin.points[thinning(len(basin.points), _CHECKED)]
-        misses = target.callback().values(some) - rough.callback().values(some)
-        log_mass += special.logsumexp(misses, b=1 / len(misses))
-        weighed.append((Peak(*basin.middle(), log_mass, peak.climbs), basin.points))
-    weighed.sort(key=lambda pair: -pair[0].log_mass)
-    return [pair for pair in weighed if not pair[0].log_mass < weighed[0][0].log_mass - _SLIGHT]
+class Survey(NamedTuple):
+    """The peaks that stand apart and matter, the heaviest first, and the table of their walls.
+
+    That goes on with any peaks that are too light to sample, but would trap a chain.
+    """
+
+    peaks: list[Peak]
+    table: Array
+
+    @classmethod
+    def of(cls, target: Target, peaks: list[Peak], settings: Settings, seed: int) -> Self:
+        """Make short runs at some peaks, and weigh them."""
+        rough, rng, weighed = ground(target), np.random.default_rng(seed), []
+        apart = _apart(rough, peaks, settings, seed)
+        for peak, basin in apart:
+            bridged = basin.log_mass(_ROUGH, settings.cores, rng) if len(apart) > 1 else None
+            log_mass = bridged[0] if bridged else peak.log_mass
+            some = basin.points[thinning(len(basin.points), _CHECKED)]
+            misses = target.callback().values(some) - rough.callback().values(some)
+            log_mass += special.logsumexp(misses, b=1 / len(misses))
+            weighed.append((Peak(*basin.middle(), log_mass, peak.climbs), basin))
+        weighed.sort(key=lambda pair: -pair[0].log_mass)
+        least = weighed[0][0].log_mass - _SLIGHT
+        heavy = [peak for peak, _ in weighed if not peak.log_mass < least]
+        walled = [b for k, (_, b) in enumerate(weighed) if k < len(heavy) or b.pressure < _A_TRAP]
+        return cls(heavy, walls.between([basin.points for basin in walled]))
+
+    @property
+    def shares(self) -> Array:
+        """Each peak's rough share of the posterior."""
+        return special.softmax([peak.log_mass for peak in self.peaks])
+
+    def within(self, target: Target, k: int) -> Target:
+        """Return the density behind one peak's walls, whose chains start there."""
+        return target.within(walls.own(self.table, k)).starting_at(self.peaks[k].x)
 
 
 def _apart(
@@ -128,6 +161,6 @@ def _apart(
             within, own = target.within(np.array(around)), new_seed([seed, 3, number])
             basin = Basin.drawn(sampling.sample, within.starting_at(peak.x), short, own)
             basin = basin.at_home(peak.place)
-            if walls.shares(within.walls, basin.points).mean() > _CLEAR:
+            if basin.pressure < _A_TAIL:
                 apart.append((peak, basin))
     return apart

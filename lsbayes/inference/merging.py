@@ -62,7 +62,7 @@ class Merged(NamedTuple):
 
         The posterior is the same from both sides, so the second has missed part of its own.
         """
-        for j, k in permutations(range(len(self.insides)), 2):
+        for j, k in permutations(range(len(self.variances)), 2):
             near, far = (
                 np.sum((self.ends.weights * self.insides[other])[:, self.owners == run])
                 for run, other in ((j, k), (k, j))

@@ -170,7 +170,8 @@ class Surface:
         mimics = ["d"] if "d" in layout.estimated else []
         for group in layout.constrained("range", "rejection"):
             mimics.append(next(name for name in group.names if name in lags))
-        guesses: list[Mapping[str, Any]] = [{}, *peaks.guesses(layout)]
+        guesses: list[Mapping[str, Any]] = [{}]
+        guesses += peaks.guesses(layout) if layout.form.nonstationary else []
         if len(mimics) > 1:
             guesses += [
                 {n: layout.quantities[n].role.sizes.start + 0.8 * halves[n]} for n in mimics

@@ -1,8 +1,8 @@
 """Where a posterior can have rival peaks, and the search for them. They are of two kinds.
 
-Along d, if that may pass 1/2 beside AR or MA terms. A factor 1 - B can go to the memory, or nearly
-to the lags. So a d that is one lower does almost as well with an AR root near 1, and a d that is
-one higher with an MA root near -1.
+Along d, beside AR or MA terms. A factor 1 - B can go to the memory, or nearly to the lags. So a d
+that is about one lower does almost as well with an AR root near 1, and a d that is one higher with
+an MA root near -1.
 
 Along the mean, if the dynamics drift. A record that lies high and then low can be near its mean
 early on, with a long excursion later, or the other way round.
@@ -27,10 +27,11 @@ from lsbayes.posterior.draws import Draws
 from lsbayes.threads import in_threads
 
 LEVEL = "mean_level"
-# Nats below the main peak: a share of 1%, and the error of Laplace's method. Along the mean that
-# can be 7, since the peaks have broad shoulders.
-_NEGLIGIBLE = {"d": 6.5, "mean": 12.0}
+# Nats below the main peak. So light a one may still trap a chain. Along the mean, Laplace's method
+# can be out by 7, since the peaks have broad shoulders.
+_NEGLIGIBLE = {"d": 9.0, "mean": 12.0}
 _MEMORIES = 0.1, 1.0  # typical of the lower and the higher peak
+_STATIONARY_MEMORIES = -0.3, 0.4  # the same, if d stays below 1/2
 _NEAR_UNIT_ROOT = {"ar": 0.95, "ma": -0.9}
 _PULL = 1000.0  # the precision with which curves are drawn to a guess
 _LEVELS = -8.0, -3.0, -1.0, 1.0, 3.0, 8.0  # in the sampler's units, which are 0.3 SDs of the data
@@ -63,24 +64,26 @@ class Peak(NamedTuple):
 
 
 def along(design: Design) -> str | None:
-    """Name the quantity along which a design may have rival peaks, if there is one."""
-    if guesses(layout := design.shared):
+    """Name the quantity along which a design is the likeliest to have rival peaks, if any."""
+    if (has_lags := guesses(layout := design.shared)) and layout.form.nonstationary:
         return "d"
     if len(design.sites) > 1 or design.jumping or layout.likelihood.approximate:
         return None
     level = design.parameters.get(LEVEL)
-    if level is None or level.size > 1 or np.isfinite(np.r_[level.low, level.high]).any():
-        return None
-    return "mean" if _drifting(layout) else None
+    is_free = level and level.size == 1 and not np.isfinite(np.r_[level.low, level.high]).any()
+    if is_free and _drifting(layout):
+        return "mean"
+    return "d" if has_lags else None
 
 
 def guesses(layout: Layout) -> list[dict[str, float]]:
     """Return values of d and the lags from which to climb to each rival along d, if any can be."""
     free = {g.kind: [name for name in g.names if name in layout.estimated] for g in layout.groups}
     lags = {name: 0.0 for names in free.values() for name in names}
-    if not (layout.form.nonstationary and "d" in layout.estimated and lags):
+    if not ("d" in layout.estimated and lags):
         return []
-    wanted = [lags | {"d": d} for d in _MEMORIES]
+    memories = _MEMORIES if layout.form.nonstationary else _STATIONARY_MEMORIES
+    wanted = [lags | {"d": d} for d in memories]
     for (kind, root), plain in zip(_NEAR_UNIT_ROOT.items(), wanted[:2], strict=True):
         if free.get(kind):
             wanted.append(plain | {free[kind][0]: root})
@@ -142,9 +145,20 @@ def _within(layout: Layout, guess: Mapping[str, float]) -> dict[str, float]:
 
 
 def _along_d(target: Target, rng: np.random.Generator, cores: int | None) -> list[Array]:
-    origins = (towards(target, guess, rng) for guess in guesses(target.design.shared))
-    starts = [target.starting_at(origin).start(rng, 0.1) for origin in origins]
-    return in_threads(partial(target.peak, evaluations=_EVALUATIONS), starts, cores)
+    """Climb from each guess. A peak near a unit root is narrow, and a long climb may leave it.
+
+    So those guesses are tried again, with the other curves as they are at the highest peak.
+    """
+    design, climb = target.design, partial(target.peak, evaluations=_EVALUATIONS)
+    origins = [towards(target, guess, rng) for guess in guesses(design.shared)]
+    ends = in_threads(climb, [target.starting_at(x).start(rng, 0.1) for x in origins], cores)
+    if len(design.sites) > 1 or design.jumping:
+        return ends
+    guessed, highest = np.zeros(target.size, bool), max(ends, key=target.value)
+    for piece in design.shared.pieces:
+        guessed[design.slices[piece.name]] = piece.quantity in guesses(design.shared)[0]
+    origins = [np.where(guessed, x, highest) for x in origins[len(_MEMORIES) :]]
+    return ends + in_threads(climb, [target.starting_at(x).start(rng, 0.1) for x in origins], cores)
 
 
 def _along_the_mean(target: Target, rng: np.random.Generator, cores: int | None) -> list[Peak]:
@@ -218,5 +232,5 @@ def _weighed(target: Target, x: Array, place: float) -> Peak:
     if target.size > _MOST_CURVED:
         return Peak(x, place, target(x)[0])
     values, vectors = curvature(target, x)
-    log_mass = target(x)[0] - np.sum(np.log(values)) / 2
+    log_mass = target(x)[0] + np.sum(np.log(math.tau / values)) / 2
     return Peak(x, place, log_mass, whitening=vectors * np.sqrt(values))

@@ -18,17 +18,17 @@ from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.errors import ConvergenceWarning, Problem
 from lsbayes.inference import patience, walls
-from lsbayes.inference.basins import Basin, surveyed
+from lsbayes.inference.basins import Basin, Survey
 from lsbayes.inference.merging import Merged
 from lsbayes.inference.peaks import Peak, along, guesses, is_cheap, places, search, towards
-from lsbayes.inference.sample import Sample, Sampler, Settings, new_seed
+from lsbayes.inference.sample import LEAST_DRAWS, Sample, Sampler, Settings, new_seed
 from lsbayes.inference.target import Target
 
 _FEWEST_AT_RIVAL = 800  # draws
 _SPARE = 1.25  # times the draws that a peak is expected to need
 _AT_AN_END = 0.008, 0.07  # shares of the posterior, with which a peak's mass sets the end of a band
 _IF_AT_AN_END = 0.5  # of the draws that were asked for
-_IF_CHEAP_TOO = 1.5
+_IF_CHEAP_TOO = 1.5  # the same, where draws are cheap
 _ENOUGH = 3.0  # times too few draws, which are not worth another run
 _PRECISE = 0.01  # nats, in a peak's mass
 _UNSEEN = 0.02  # of the posterior, in peaks that were found by luck
@@ -40,7 +40,7 @@ _CAUSES = {
     "mean. A mean that can drift or jump may suit it better.",
 }
 _REMEDIES = {
-    "d": "Fit with d on each side of 1/2, by bounds=, and report both.",
+    "d": "Fit with d kept near each peak in turn, by bounds=, and report both.",
     "mean": "Fit with more draws, or with a mean that can drift.",
 }
 
@@ -48,7 +48,7 @@ _REMEDIES = {
 def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> Sample:
     """Sample the peaks in proportion, or else the main one. The attribute "peaks" lists them."""
     design, rng = target.design, np.random.default_rng([seed, 1])
-    if not (name := along(design)):
+    if not along(design):
         return sampler(target, settings, seed)
     if len(design.sites) > 1 and design.panel.how("d") != "complete":
         # The sites' peaks combine in too many ways to sample them all.
@@ -60,14 +60,15 @@ def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> S
         result = sampler(target.starting_at(towards(target, wanted, rng)), settings, seed)
         return _described(design, result, by_site)
     peaks = search(target, rng, settings.cores)
-    if name == "mean" and len(peaks) == 1:  # chains that start apart may yet find another
+    if len(peaks) == 1 and not design.form.nonstationary:  # chains from afar may find another
         return sampler(target, settings, seed)
     # The draws of PyMC, and those with jumps, have no x to weigh by.
-    if len(peaks) > 1 and not (settings.sampler == "pymc" or design.jumping):
-        peaks, clouds = map(list, zip(*surveyed(target, peaks, settings, seed), strict=True))
-        if len(peaks) > 1:
-            return _in_proportion(sampler, target, peaks, walls.between(clouds), settings, seed)
-    return _described(design, sampler(target.starting_at(peaks[0].x), settings, seed), [peaks])
+    if len(peaks) == 1 or settings.sampler == "pymc" or design.jumping:
+        return _described(design, sampler(target.starting_at(peaks[0].x), settings, seed), [peaks])
+    survey = Survey.of(target, peaks, settings, seed)
+    if len(survey.peaks) > 1:
+        return _in_proportion(sampler, target, survey, settings, seed)
+    return _described(design, sampler(survey.within(target, 0), settings, seed), [survey.peaks])
 
 
 def problems(design: Design, attrs: Mapping[Any, Any]) -> list[Problem]:
@@ -108,34 +109,30 @@ def _described(design: Design, result: Sample, by_site: list[list[Peak]]) -> Sam
     """List each site's peaks, with the share of the draws that lie nearest to each."""
     listed = []
     for site, peaks in enumerate(by_site):
-        spots, shares = (
-            np.array([p.place for p in peaks]),
-            special.softmax([p.log_mass for p in peaks]),
-        )
+        spots = np.array([peak.place for peak in peaks])
+        shares = special.softmax([peak.log_mass for peak in peaks])
         nearest = np.abs(places(design, result.vectors, site)[..., None] - spots).argmin(axis=-1)
         listed.append([(spots[k], shares[k], np.mean(nearest == k)) for k in range(len(peaks))])
     return result._replace(attrs={**result.attrs, "peaks": json.dumps(listed)})
 
 
 def _in_proportion(
-    sampler: Sampler, target: Target, peaks: list[Peak], table: Array, settings: Settings, seed: int
+    sampler: Sampler, target: Target, survey: Survey, settings: Settings, seed: int
 ) -> Sample:
-    """Sample them behind a `table` of walls. If one proves to cut into a peak, move it once."""
-    shares = special.softmax([peak.log_mass for peak in peaks])
-    by_luck = shares[[peak.is_rare for peak in peaks]].sum()
+    """Sample the peaks of a survey. If a wall proves to cut into one, move it once."""
+    by_luck = survey.shares[[peak.is_rare for peak in survey.peaks]].sum()
     if is_rugged := along(target.design) == "mean" and by_luck > _UNSEEN:
         settings = replace(settings, share=0.0)  # more draws would mend nothing
-    merged, basins = _each_peak(sampler, target, peaks, table, settings, seed)
+    merged, basins = _each_peak(sampler, target, survey, settings, seed)
     if not is_rugged and (cliff := merged.cliff()):
-        table = walls.moved(table, *cliff, peaks[cliff[1]].x)
-        merged, basins = _each_peak(sampler, target, peaks, table, settings, seed)
+        table = walls.moved(survey.table, *cliff, survey.peaks[cliff[1]].x)
+        merged, basins = _each_peak(sampler, target, survey._replace(table=table), settings, seed)
     result = merged.kept(settings.draws, np.random.default_rng([seed, 4]))
-    spots = [basin.middle()[1] for basin in basins]
     attrs = {**result.attrs, "peaks": json.dumps([_listed(basins, merged.shares)])}
     if is_rugged:
         attrs["rugged"] = 1
     elif cliff := merged.cliff():
-        attrs["cliff"] = (spots[cliff[0]] + spots[cliff[1]]) / 2
+        attrs["cliff"] = sum(basins[k].middle()[1] for k in cliff) / 2
     if patience.BAND_ERROR in attrs:  # which is that of the main peak alone
         attrs |= patience.vagueness(*merged.vaguest())
     return result._replace(attrs=attrs)
@@ -156,30 +153,31 @@ def _listed(basins: list[Basin], shares: Array) -> list[tuple[float, float, floa
 
 
 def _each_peak(
-    sampler: Sampler, target: Target, peaks: list[Peak], table: Array, settings: Settings, seed: int
+    sampler: Sampler, target: Target, survey: Survey, settings: Settings, seed: int
 ) -> tuple[Merged, list[Basin]]:
-    """Sample each as far as its share calls for. One that then proves heavier runs again."""
-    rng = np.random.default_rng([seed, 2])
-    masses, made = np.array([(peak.log_mass, 0.0) for peak in peaks]), np.zeros(len(peaks))
-    basins: dict[int, Basin] = {}
+    """Sample each as far as its share calls for. One that then proves heavier runs again.
+
+    A run that is too short to be weighed keeps the mass of the survey.
+    """
+    rng, made = np.random.default_rng([seed, 2]), np.zeros(len(survey.peaks))
+    masses, basins = np.array([(peak.log_mass, 0.0) for peak in survey.peaks]), dict[int, Basin]()
     for turn in range(2):
-        shares = special.softmax(masses[:, 0])
-        for k, (peak, share) in enumerate(zip(peaks, shares, strict=True)):
-            if (draws := _draws_for(share, target.design, settings)) > _ENOUGH * made[k]:
-                within = target.within(walls.own(table, k)).starting_at(peak.x)
-                own = replace(
-                    settings, draws=draws, share=settings.share * share * (share > _AT_AN_END[0])
-                )
-                precision = _PRECISE if own.share else math.inf
+        for k, share in enumerate(special.softmax(masses[:, 0])):
+            own = _settings_for(share, target.design, settings)
+            if own.draws > _ENOUGH * made[k]:
+                within, precision = survey.within(target, k), _PRECISE if own.share else math.inf
                 basins[k] = Basin.drawn(sampler, within, own, new_seed([seed, 5, turn, k]))
-                masses[k], made[k] = basins[k].log_mass(precision, settings.cores, rng), draws
-    return Merged.of([*basins.values()], table, *masses.T), [*basins.values()]
+                made[k] = own.draws
+                masses[k] = basins[k].log_mass(precision, settings.cores, rng) or masses[k]
+    return Merged.of([*basins.values()], survey.table, *masses.T), [*basins.values()]
 
 
-def _draws_for(share: float, design: Design, settings: Settings) -> int:
-    """Return the draws of each chain that a peak needs, in order to stand for some share."""
-    part = min(max(_SPARE * share, _FEWEST_AT_RIVAL / settings.chains / settings.draws), 1)
-    if settings.share and _AT_AN_END[0] < share < _AT_AN_END[1]:
+def _settings_for(share: float, design: Design, settings: Settings) -> Settings:
+    """Return those of a run that is to stand for some share of the posterior."""
+    fewest = max(_FEWEST_AT_RIVAL / settings.chains, LEAST_DRAWS)
+    part = min(max(_SPARE * share, fewest / settings.draws), 1)
+    matters = settings.share and share > _AT_AN_END[0]
+    if matters and share < _AT_AN_END[1]:
         is_quick = settings.sampler == "auto" and is_cheap(design)
         part = max(part, _IF_CHEAP_TOO if is_quick else _IF_AT_AN_END)
-    return math.ceil(part * settings.draws)
+    return replace(settings, draws=math.ceil(part * settings.draws), share=share if matters else 0)

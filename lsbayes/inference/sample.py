@@ -19,6 +19,7 @@ SAMPLERS = {
     "nutpie": "lsbayes.inference.nuts:sample",
     "pymc": "lsbayes.pymc.model:sample",
 }
+LEAST_DRAWS = 8
 LEAST_TUNE = 10
 # ArviZ's names for the statistics of NUTS, and nutpie's.
 STATISTICS = {
@@ -48,7 +49,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         cores = available_cores() if self.cores is None else self.cores
-        for name, least in (("draws", 8), ("chains", 1), ("tune", LEAST_TUNE)):
+        for name, least in (("draws", LEAST_DRAWS), ("chains", 1), ("tune", LEAST_TUNE)):
             object.__setattr__(self, name, whole(option(name), getattr(self, name), least))
         object.__setattr__(self, "cores", whole("cores", cores))
         object.__setattr__(self, "seed", random_seed(self.seed))

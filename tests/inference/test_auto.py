@@ -10,7 +10,7 @@ from scipy import special, stats
 import lsbayes as lsb
 from lsbayes import Constant, Model, Smooth
 from lsbayes.inference import patience
-from lsbayes.inference.auto import blocks, correction, groups
+from lsbayes.inference.auto import blocks, correction, groups, screen
 from lsbayes.inference.auto.chains import Chains, Motion
 from lsbayes.inference.metric import Metric
 from lsbayes.kernels.auto import hamiltonian
@@ -64,6 +64,7 @@ def test_an_error_in_the_stand_in_is_undone_or_else_it_is_dropped(exact, error, 
         return found._replace(slope=found.slope + error / sd, ceiling=50.0)
 
     monkeypatch.setattr(correction, "_regressed", tilted)
+    monkeypatch.setattr(screen, "_CLOSE", 0)  # so that every stand-in has a quadratic
     found = auto(Model(d=Constant(), sigma=1, mean=0), y, draws=2500)
     assert found.sampler == ran
     draws = found.idata["posterior"]["d_level"].values

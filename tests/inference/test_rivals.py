@@ -1,5 +1,7 @@
 """Posteriors with a peak on each side of d = 1/2, or at several levels of the mean."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,6 +34,28 @@ def test_the_peaks_are_sampled_in_proportion(sampler):
     assert 0.1 < expected < 0.9
     assert (fit.curve_draws("d", [0]) < 0.5).mean() == pytest.approx(expected, abs=0.05)
     assert "separate peaks" in " ".join(fit.summary().attrs["notes"])
+
+
+def test_a_stationary_d_has_rival_peaks_too():
+    ds, lags = np.arange(-0.49, 0.5, 0.02), np.r_[-0.3:0.9:0.025, 0.9:1:0.005]
+    model = Model(d=Constant(), ar=[Constant()], sigma=1.0, mean=0.0)
+    y = lsb.simulate(600, d=-0.4, ar=[0.97], seed=1)
+    logliks = [[lsb.loglik(y, d, ar=[c]) for c in lags] for d in ds]
+    expected = special.softmax(special.logsumexp(logliks, axis=1, b=np.gradient(lags)))[
+        ds < 0
+    ].sum()
+    fit = model.fit(y, 500, sampler="auto", **QUIET)
+    assert 0.1 < expected < 0.9 and "separate peaks, at d near" in " ".join(fit.notes)
+    assert (fit.curve_draws("d", [0]) < 0).mean() == pytest.approx(expected, abs=0.03)
+
+
+def test_runs_too_short_to_weigh_keep_the_survey_s_shares():
+    y, model = two_levels()
+    few, many = (model.fit(y, draws, 1, sampler="auto", **QUIET) for draws in (8, 400))
+    shares = [
+        sorted(json.loads(fit.idata["posterior"].attrs["peaks"])[0])[0][1] for fit in (few, many)
+    ]
+    assert shares[0] == pytest.approx(shares[1], abs=0.1)
 
 
 def two_levels():

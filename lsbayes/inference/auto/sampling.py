@@ -18,7 +18,7 @@ from lsbayes.threads import in_threads
 _SEARCH_STEPS = 150  # of each chain, for a peak
 _RIVAL = 10.0  # nats below the highest peak, within which a chain keeps its own
 _MOST_THINNED = 8  # for convergence
-_AFFORDABLE = 15_000  # values times gradients, for each kept draw: what bands are worth
+_AFFORDABLE = 13_000  # values times gradients, for each kept draw: what bands are worth
 _AT_A_RIVAL = 0.5  # of that, since the survey and the weighing of peaks take the rest
 _OVERHEAD = 500  # values; a shorter record counts as this long
 _WITHOUT_MEMORY = 0.5  # the cost of a value, over that under memory alone

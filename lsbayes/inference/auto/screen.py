@@ -5,6 +5,7 @@ seldom arrives and then sticks, so a short run could miss a tail. Hence each is 
 draws of the real posterior, and its chains are watched.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -28,6 +29,7 @@ _WIDEST_MISS = 0.9  # the same, for one that is only fair
 _LARGEST_MISS = 3.5  # nats, by which it may undervalue one of them
 _LEAST_PASSED = 0.5  # the share of its moves that pass the screen
 _LONGEST_STAY = 40  # draws at one point
+_LONGEST_SHARE = 0.01  # of all the draws, if that is more
 
 
 class Choice(NamedTuple):
@@ -51,16 +53,14 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
         try:
             if (rough := make()) is None:
                 continue
-            choice = Choice(corrected(rough, real), moves, saving)
+            if not (miss := _miss(rough, real)) < _CLOSE:
+                miss = _miss(rough := corrected(rough, real), real)
         except (ArithmeticError, LookupError, ValueError):  # the real posterior can do without
             continue
-        misses = real.values - [value for value, _ in map(choice.density.callback(), points)]
-        if not misses.max() < np.median(misses) + _LARGEST_MISS:
-            continue
-        if misses.std() < _CLOSE:
-            yield choice
-        elif misses.std() < _WIDEST_MISS:
-            fair.append((misses.std() / saving, choice))
+        if miss < _CLOSE:
+            yield Choice(rough, moves, saving)
+        elif miss < _WIDEST_MISS:
+            fair.append((miss / saving, Choice(rough, moves, saving)))
     yield from (choice for _, choice in sorted(fair, key=lambda pair: pair[0]))
 
 
@@ -76,8 +76,15 @@ def _kinds(target: Target, real: Probes) -> Iterator[tuple[Callable[[], Target |
     yield partial(filled.stand_in, target, curves), 1, 1
 
 
-def is_sound(run: Run) -> bool:
-    """Tell whether most moves passed the screen, and no chain stuck."""
+def _miss(stand_in: Target, real: Probes) -> float:
+    """Return the SD of its errors, or infinity if it is far too low anywhere."""
+    misses = real.values - [value for value, _ in map(stand_in.callback(), real.points)]
+    return float(misses.std()) if misses.max() < np.median(misses) + _LARGEST_MISS else math.inf
+
+
+def is_sound(run: Run, earlier: int = 0) -> bool:
+    """Tell whether most moves passed the screen, and no chain stuck, after some `earlier` draws."""
     moved = run.statistics[..., hamiltonian.MOVED] > 0
     stays = np.diff(np.flatnonzero(np.pad(moved, [(0, 0), (1, 1)], constant_values=True)))
-    return bool(moved.mean() > _LEAST_PASSED and stays.max() <= _LONGEST_STAY)
+    longest = max(_LONGEST_STAY, _LONGEST_SHARE * (moved.size + earlier * len(moved)))
+    return bool(moved.mean() > _LEAST_PASSED and stays.max() <= longest)

@@ -86,7 +86,7 @@ class Tuned:
         run = self._chains.run(
             self._screened if self.stand_in else self._motion, count - made, show
         )
-        if self.stand_in and not screen.is_sound(run):
+        if self.stand_in and not screen.is_sound(run, made):
             self._replace_stand_in(run)
             return self.draw(self._settings.draws)  # its draws may have missed a tail
         self._last = run
