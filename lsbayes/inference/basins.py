@@ -26,6 +26,8 @@ _SHORT_DRAWS = 200, 1000  # the fewest and the most, of each chain
 _DRAWS_PER_PARAMETER = 4
 _MOST_TRIED = 12  # peaks
 _MOST_KEPT = 6
+_MANY = 6
+_UNSEEN = 0.02  # of the posterior
 _STRAYED = 1.2  # an R-hat
 _A_TAIL = 0.14  # the pressure on its walls, above which a run is only in another peak's tail
 _A_TRAP = 0.01  # and below which a deep valley surrounds it
@@ -111,6 +113,7 @@ class Survey(NamedTuple):
 
     peaks: list[Peak]
     table: Array
+    is_rugged: bool  # whether there are many, and some that matter were found by luck
 
     @classmethod
     def of(cls, target: Target, peaks: list[Peak], settings: Settings, seed: int) -> Self:
@@ -128,12 +131,9 @@ class Survey(NamedTuple):
         least = weighed[0][0].log_mass - _SLIGHT
         heavy = [peak for peak, _ in weighed if not peak.log_mass < least]
         walled = [b for k, (_, b) in enumerate(weighed) if k < len(heavy) or b.pressure < _A_TRAP]
-        return cls(heavy, walls.between([basin.points for basin in walled]))
-
-    @property
-    def shares(self) -> Array:
-        """Each peak's rough share of the posterior."""
-        return special.softmax([peak.log_mass for peak in self.peaks])
+        by_luck = special.softmax([peak.log_mass for peak in heavy])[[p.is_rare for p in heavy]]
+        is_rugged = len(peaks) >= _MANY and by_luck.sum() > _UNSEEN
+        return cls(heavy, walls.between([basin.points for basin in walled]), is_rugged)
 
     def within(self, target: Target, k: int) -> Target:
         """Return the density behind one peak's walls, whose chains start there."""
@@ -145,7 +145,8 @@ def _apart(
 ) -> list[tuple[Peak, Basin]]:
     """Make a short run at each peak, fenced off from those before it. Return those in a valley.
 
-    The runs are those of the fast sampler, whose tuning is the shortest.
+    The others are parts of those, and add to their climbs. The runs are those of the fast sampler,
+    whose tuning is the shortest.
     """
     draws = int(np.clip(_DRAWS_PER_PARAMETER * target.size, *_SHORT_DRAWS))
     short = replace(
@@ -154,13 +155,16 @@ def _apart(
     apart: list[tuple[Peak, Basin]] = []
     for number, peak in enumerate(peaks[:_MOST_TRIED]):
         around = [walls.around(basin.points, peak.x) for _, basin in apart]
-        if hosts := [k for k, wall in enumerate(around) if wall is None]:
-            host, basin = apart[hosts[0]]
-            apart[hosts[0]] = host._replace(climbs=host.climbs + peak.climbs), basin
-        elif len(apart) < _MOST_KEPT:
+        host = next((k for k, wall in enumerate(around) if wall is None), None)
+        if host is None and len(apart) < _MOST_KEPT:
             within, own = target.within(np.array(around)), new_seed([seed, 3, number])
             basin = Basin.drawn(sampling.sample, within.starting_at(peak.x), short, own)
-            basin = basin.at_home(peak.place)
-            if basin.pressure < _A_TAIL:
+            if (basin := basin.at_home(peak.place)).pressure < _A_TAIL:
                 apart.append((peak, basin))
+            else:
+                sides = [walls.shares(wall[None], basin.points).mean() for wall in within.walls]
+                host = int(np.argmin(sides))
+        if host is not None:
+            first, basin = apart[host]
+            apart[host] = first._replace(climbs=first.climbs + peak.climbs), basin
     return apart

@@ -15,9 +15,8 @@ FEWEST = 2000  # draws; whoever asks for fewer wants speed
 GAVE_UP = "gave_up"  # this and the next two are attributes of a posterior
 BAND_ERROR = "band_error"
 VAGUEST_BAND = "vaguest_band"
-_SHARP = 0.075  # SDs: the error that is allowed in the end of a band
-_USUAL_DRAWS = 4000  # for which that holds
-_VAGUE = 0.15  # such an error, of which the user is told
+_USUAL_DRAWS = 4000
+_VAGUE = 0.15  # SDs: an error in the end of a band, of which the user is told
 _HOPELESS = 1.3  # an R-hat that more draws will not mend
 _OUT_OF_REACH = 0.5  # of the ESS that is needed, at the longest run
 _SAFE_ESS = 600  # at which R-hat seldom passes its limit by chance
@@ -55,12 +54,13 @@ def wanted(
     )
 
 
-def for_bands(error: float, kept: int, made: int, most: int) -> int:
+def for_bands(error: float, allowed: float, kept: int, made: int, most: int) -> int:
     """Return how many draws of each chain would make the ends of the bands sharp, up to `most`.
 
     `error` is that of the worst end after the `made`, and `kept` counts the draws of all chains.
+    The `allowed` error is for the usual number of those.
     """
-    growth = (error / _SHARP) ** 2 * kept / _USUAL_DRAWS
+    growth = (error / allowed) ** 2 * kept / _USUAL_DRAWS
     if not growth > 1 or most < _WORTHWHILE * made:
         return made
     return min(math.ceil(made * max(growth, _WORTHWHILE)), most)

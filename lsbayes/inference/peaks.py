@@ -37,7 +37,7 @@ _PULL = 1000.0  # the precision with which curves are drawn to a guess
 _LEVELS = -8.0, -3.0, -1.0, 1.0, 3.0, 8.0  # in the sampler's units, which are 0.3 SDs of the data
 _TILTED = 3.0  # in those units too: the SD of a start's slopes
 _ROUND = 12  # more climbs, from levels in that range, if those disagree
-_ROUNDS = 1, 2  # the fewest and the most
+_ROUNDS = 1, 2  # the fewest and the most; each of those levels is tried as often as the first
 _CHEAP_ROUNDS = 2, 10  # on a short record, or a stand-in
 _HEAVY = 6.0  # nats below the main peak
 _OFTEN = 3  # climbs that reach one peak
@@ -169,7 +169,7 @@ def _along_the_mean(target: Target, rng: np.random.Generator, cores: int | None)
     fewest, most = _CHEAP_ROUNDS if is_cheap(design) else _ROUNDS
     metric, cores = np.diag(rough_precision(design) ** -0.5), 1 if rough.is_rough else cores
     climb = partial(rough.peak, evaluations=_EVALUATIONS, metric=metric)
-    starts = [_start(rough, first, level, rng) for level in _LEVELS]
+    starts = [_start(rough, first, level, rng) for level in _LEVELS * fewest]
     if len(peaks := _distinct(rough, in_threads(climb, starts, cores))) == 1:
         return peaks
     for done in range(1, most + 1):

@@ -31,7 +31,6 @@ _IF_AT_AN_END = 0.5  # of the draws that were asked for
 _IF_CHEAP_TOO = 1.5  # the same, where draws are cheap
 _ENOUGH = 3.0  # times too few draws, which are not worth another run
 _PRECISE = 0.01  # nats, in a peak's mass
-_UNSEEN = 0.02  # of the posterior, in peaks that were found by luck
 _WORTH_TELLING = 0.02  # of the posterior
 _CAUSES = {
     "d": "The data cannot tell d from an AR or MA root near 1, so a mean of d or of the lags may "
@@ -120,16 +119,15 @@ def _in_proportion(
     sampler: Sampler, target: Target, survey: Survey, settings: Settings, seed: int
 ) -> Sample:
     """Sample the peaks of a survey. If a wall proves to cut into one, move it once."""
-    by_luck = survey.shares[[peak.is_rare for peak in survey.peaks]].sum()
-    if is_rugged := along(target.design) == "mean" and by_luck > _UNSEEN:
+    if survey.is_rugged:
         settings = replace(settings, share=0.0)  # more draws would mend nothing
     merged, basins = _each_peak(sampler, target, survey, settings, seed)
-    if not is_rugged and (cliff := merged.cliff()):
+    if not survey.is_rugged and (cliff := merged.cliff()):
         table = walls.moved(survey.table, *cliff, survey.peaks[cliff[1]].x)
         merged, basins = _each_peak(sampler, target, survey._replace(table=table), settings, seed)
     result = merged.kept(settings.draws, np.random.default_rng([seed, 4]))
     attrs = {**result.attrs, "peaks": json.dumps([_listed(basins, merged.shares)])}
-    if is_rugged:
+    if survey.is_rugged:
         attrs["rugged"] = 1
     elif cliff := merged.cliff():
         attrs["cliff"] = sum(basins[k].middle()[1] for k in cliff) / 2

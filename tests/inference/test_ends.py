@@ -68,7 +68,7 @@ def test_the_kept_draws_have_nearly_the_bands_of_all():
      (0.3, 4000, 3000, 3000), (0.3, 4000, 1100, 1000), (np.nan, 4000, 8000, 1000)],
 )  # fmt: skip
 def test_chains_run_on_for_vague_bands_as_far_as_is_affordable(error, kept, most, wanted):
-    assert patience.for_bands(error, kept, 1000, most) == wanted
+    assert patience.for_bands(error, 0.075, kept, 1000, most) == wanted
 
 
 def test_a_band_that_is_left_vague_is_told_of():

@@ -18,9 +18,10 @@ from lsbayes.threads import in_threads
 _SEARCH_STEPS = 150  # of each chain, for a peak
 _RIVAL = 10.0  # nats below the highest peak, within which a chain keeps its own
 _MOST_THINNED = 8  # for convergence
-_AFFORDABLE = 13_000  # values times gradients, for each kept draw: what bands are worth
+# The errors in the ends of bands, in SDs, and what each is worth: in values times gradients, for
+# each kept draw. A shorter record counts as having the third number of values.
+_BARGAINS = (0.075, 13_000, 500), (0.05, 2_800, 140)
 _AT_A_RIVAL = 0.5  # of that, since the survey and the weighing of peaks take the rest
-_OVERHEAD = 500  # values; a shorter record counts as this long
 _WITHOUT_MEMORY = 0.5  # the cost of a value, over that under memory alone
 _WITH_MORE = 1.7  # the same, with lags beside memory, or with several sites
 _LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
@@ -84,26 +85,24 @@ def _sharpened(
         made, ends = whole.vectors.shape[1], Ends.of(design, whole.vectors, whole.weights)
         if settings.share < _LIGHT or count < patience.FEWEST * settings.share:
             return whole, ends
-        attrs, most = (
-            patience.vagueness(*ends.worst()),
-            int(_affordable(design, chains, whole) * allowed),
-        )
-        wanted = patience.for_bands(attrs[patience.BAND_ERROR], count, made, most)
+        (error, curve), wanted = ends.worst(), made
+        for sharp, worth, fewest in _BARGAINS:
+            most = int(worth / _cost(design, chains, whole, fewest) * allowed)
+            wanted = max(wanted, patience.for_bands(error, sharp, count, made, most))
         if wanted == made:
-            return whole._replace(attrs=attrs), ends
+            return whole._replace(attrs=patience.vagueness(error, curve)), ends
         if wanted >= made + draws and not chains.tilt:
             chains.lean(whole, ends)
             whole, wanted = whole._replace(weights=_PLAIN_WEIGHT * ends.weights), made + draws
         whole = chains.draw(wanted, whole)
 
 
-def _affordable(design: Design, chains: Tuned, draws: Sample) -> float:
-    """Return the thinning that sharper bands are worth, given what these draws cost."""
-    values, form = max(design.length * len(design.sites), _OVERHEAD), design.form
+def _cost(design: Design, chains: Tuned, draws: Sample, fewest: int) -> float:
+    """Return that of one such draw, in values times gradients, for some `fewest` values."""
+    values, form = max(design.length * len(design.sites), fewest), design.form
     cost = values * draws.statistics["n_steps"].mean()
     if len(design.sites) > 1 or (form.memory and form.p + form.q):
         cost *= _WITH_MORE
     elif not (form.memory or chains.stand_in):
         cost *= _WITHOUT_MEMORY
-    saving = chains.stand_in.saving if chains.stand_in else 1
-    return float(_AFFORDABLE * saving / cost)
+    return float(cost / (chains.stand_in.saving if chains.stand_in else 1))

@@ -37,7 +37,7 @@ class Choice(NamedTuple):
 
     density: Target
     moves: int  # on it, for each look at the real posterior
-    saving: int  # about how many times as cheap that makes a step
+    saving: float  # about how many times as cheap that makes a step
 
 
 def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choice]:
@@ -64,12 +64,18 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
     yield from (choice for _, choice in sorted(fair, key=lambda pair: pair[0]))
 
 
-def _kinds(target: Target, real: Probes) -> Iterator[tuple[Callable[[], Target | None], int, int]]:
+def _kinds(
+    target: Target, real: Probes
+) -> Iterator[tuple[Callable[[], Target | None], int, float]]:
     """Yield what makes each stand-in that may serve, with the other fields of its `Choice`."""
     layout, curves = target.design.shared, target.curves(real.points[real.values.argmax()])[0]
     for count in blocks.counts(layout):
         moves = 1 if layout.length < _LONG_BLOCK * count else 2
-        yield partial(blocks.stand_in, target, curves, count), moves, 5
+        yield (
+            partial(blocks.stand_in, target, curves, count),
+            moves,
+            min(layout.length / count / 3, 5),
+        )
     tail = layout.slices.get(str(layout.form.law.tail_index))
     if not tail or target.parameters(real.points)[:, tail].min() >= _LEAST_TAIL_INDEX:
         yield partial(groups.stand_in, target, real.work[:, VALUE].mean(axis=0)), 2, 5
