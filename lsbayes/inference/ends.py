@@ -63,14 +63,16 @@ class Ends(NamedTuple):
     def tails(self) -> NDArray[np.bool_]:
         """Tell which draws lie beyond each end of the bands.
 
-        The shape is (ends, chains, draws), and the ends of the longest tails come last.
+        The shape is (ends, chains, draws), and the ends that chance moves most come last: those of
+        constant curves, whose errors do not average out along u, and before them the longest tails.
         """
         values = np.moveaxis(np.concatenate([curve.draws for curve in self.curves], axis=2), 2, 0)
         shares, flat = np.insert(BAND_ENDS, 1, 0.5), values.reshape(len(values), -1)
         low, middle, high = weighted_quantiles(flat, shares, self.weights.ravel()).T
         lengths = np.r_[middle - low, high - middle] / np.tile(high - low, 2)
         beyond = np.concatenate([values < low[:, None, None], values > high[:, None, None]])
-        return beyond[np.argsort(lengths)]
+        widths = [curve.draws.shape[2] for curve in self.curves]
+        return beyond[np.lexsort([lengths, np.tile(np.repeat(widths, widths) == 1, 2)])]
 
     def kept(self, count: int, rng: np.random.Generator) -> NDArray[np.int64]:
         """Return the places of so many equally weighted draws of each chain, as (chains, count)."""
