@@ -91,5 +91,5 @@ class Merged(NamedTuple):
         """
         places = self.ends.kept(draws, rng)
         for chain in places:
-            chain[np.argsort(rng.permutation(self.owners[chain]), stable=True)] = chain.copy()
+            chain[np.argsort(rng.permutation(self.owners[chain]), kind="stable")] = chain.copy()
         return self.sample.subset(places)

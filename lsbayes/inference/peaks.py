@@ -100,15 +100,41 @@ def search(target: Target, rng: np.random.Generator, cores: int | None = 1) -> l
 
 def ground(target: Target) -> Target:
     """Return the density to explore: a rough stand-in, or else the posterior itself."""
-    if along(target.design) != "mean" or not (counts := blocks.counts(target.design.shared)):
+    if not (count := _blocks(target.design)):
         return target
-    return blocks.stand_in(target, target.curves(np.zeros(target.size))[0], counts[-1])
+    return blocks.stand_in(target, target.curves(np.zeros(target.size))[0], count)
 
 
 def is_cheap(design: Design) -> bool:
-    """Tell whether a gradient along the mean costs about as little as a short record's."""
-    is_quick = design.length < blocks.FEWEST_VALUES or blocks.counts(design.shared)
-    return bool(is_quick) and along(design) == "mean"
+    """Tell whether peaks along the mean can be explored about as quickly as on a short record."""
+    return bool(_blocks(design)) or (
+        design.length < blocks.FEWEST_VALUES and along(design) == "mean"
+    )
+
+
+def _blocks(design: Design) -> int:
+    """Return how many blocks make a stand-in that needs no correction, or 0."""
+    counts = blocks.counts(design.shared) if along(design) == "mean" else []
+    return counts[-1] if counts and blocks.follows(design.shared, counts[-1]) else 0
+
+
+def by_place(design: Design, peaks: list[Peak]) -> list[Peak]:
+    """Join each of some peaks to any heavier one at about the same place."""
+    joined: list[Peak] = []
+    for peak in peaks:
+        near = [k for k, other in enumerate(joined) if _is_near(design, peak.place, other.place)]
+        if near:
+            host = joined[near[0]]
+            joined[near[0]] = host._replace(log_mass=np.logaddexp(host.log_mass, peak.log_mass))
+        else:
+            joined.append(peak)
+    return joined
+
+
+def _is_near(design: Design, place: float, other: float) -> bool:
+    name = along(design) or "d"
+    unit = 1.0 if name == "d" else np.asarray(design.parameters[LEVEL].step).item()
+    return abs(place - other) < _APART[name] * unit
 
 
 def places(design: Design, vectors: Array, site: int = 0) -> Array:
@@ -209,13 +235,12 @@ def _distinct(target: Target, ends: list[Array], known: Sequence[Peak] = ()) -> 
     design, name, peaks = target.design, str(along(target.design)), list(known)
     for x in sorted(ends, key=lambda x: -target(x)[0]):
         if name == "d":  # by the curves, since x has no jumps
-            place, unit = float(target.curves(x)[:, design.form.at("d")].mean()), 1.0
+            place = float(target.curves(x)[:, design.form.at("d")].mean())
         else:
             place = float(places(design, target.parameters(x)))
-            unit = np.asarray(design.parameters[LEVEL].step).item()
         for k, peak in enumerate(peaks):
             if name == "d" or peak.whitening is None:
-                is_near = abs(place - peak.place) < _APART[name] * unit
+                is_near = _is_near(design, place, peak.place)
             else:
                 is_near = math.hypot(*product(x - peak.x, peak.whitening)) < _DISTINCT
             if is_near:

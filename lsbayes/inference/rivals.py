@@ -20,7 +20,16 @@ from lsbayes.errors import ConvergenceWarning, Problem
 from lsbayes.inference import patience, walls
 from lsbayes.inference.basins import Basin, Survey
 from lsbayes.inference.merging import Merged
-from lsbayes.inference.peaks import Peak, along, guesses, is_cheap, places, search, towards
+from lsbayes.inference.peaks import (
+    Peak,
+    along,
+    by_place,
+    guesses,
+    is_cheap,
+    places,
+    search,
+    towards,
+)
 from lsbayes.inference.sample import LEAST_DRAWS, Sample, Sampler, Settings, new_seed
 from lsbayes.inference.target import Target
 
@@ -59,8 +68,8 @@ def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> S
         result = sampler(target.starting_at(towards(target, wanted, rng)), settings, seed)
         return _described(design, result, by_site)
     peaks = search(target, rng, settings.cores)
-    if len(peaks) == 1 and not design.form.nonstationary:  # chains from afar may find another
-        return sampler(target, settings, seed)
+    if len(peaks) == 1 and not (along(design) == "d" and design.form.nonstationary):
+        return sampler(target, settings, seed)  # chains that start apart may yet find another
     # The draws of PyMC, and those with jumps, have no x to weigh by.
     if len(peaks) == 1 or settings.sampler == "pymc" or design.jumping:
         return _described(design, sampler(target.starting_at(peaks[0].x), settings, seed), [peaks])
@@ -107,7 +116,8 @@ def problems(design: Design, attrs: Mapping[Any, Any]) -> list[Problem]:
 def _described(design: Design, result: Sample, by_site: list[list[Peak]]) -> Sample:
     """List each site's peaks, with the share of the draws that lie nearest to each."""
     listed = []
-    for site, peaks in enumerate(by_site):
+    for site, every in enumerate(by_site):
+        peaks = by_place(design, every)
         spots = np.array([peak.place for peak in peaks])
         shares = special.softmax([peak.log_mass for peak in peaks])
         nearest = np.abs(places(design, result.vectors, site)[..., None] - spots).argmin(axis=-1)

@@ -8,6 +8,7 @@ from scipy import stats
 import lsbayes as lsb
 from lsbayes import Constant, Model, Periodic, Polynomial, Smooth
 from lsbayes.design.design import Design
+from lsbayes.inference import laplace
 from lsbayes.inference.auto import blocks, groups, screen
 from lsbayes.inference.auto.correction import Probes, corrected
 from lsbayes.inference.target import Target
@@ -93,3 +94,20 @@ def test_blocks_are_for_fractional_noise_alone(changes):
     model, y = Model(d=Constant()), lsb.simulate(400, seed=1)
     assert blocks.counts(Design.of(model, y).shared) == [48, 80]
     assert blocks.counts(Design.of(model.replace(**changes), y).shared) == []
+
+
+@pytest.mark.parametrize("name", BLOCKED)
+def test_blocks_alone_do_not_see_seasons(name):
+    layout = Design.of(BLOCKED[name], lsb.simulate(len(U), seed=1)).shared
+    assert blocks.follows(layout, 96) == (name != "seasons")
+
+
+def test_a_long_record_is_scored_alike_with_its_gaps_filled(monkeypatch):
+    y = lsb.simulate(2500, d=0.3, ar=[0.5], seed=1)
+    y[[10, 700, 2400]] = y[1200:1230] = np.nan
+    design = Design.of(Model(d=Constant(), ar=[Constant()]), y)
+    quick = laplace.marginal(design, np.random.default_rng(1))
+    monkeypatch.setattr(laplace, "_LONG", np.inf)
+    exact = laplace.marginal(design, np.random.default_rng(1))
+    assert 0 < abs(quick.score - exact.score) < 0.1
+    assert (abs(quick.parameters - exact.parameters) < 0.05 * exact.sd).all()

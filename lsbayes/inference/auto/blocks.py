@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import interpolate, sparse
 
 from lsbayes.checks import Array
-from lsbayes.curves.terms import indicators
+from lsbayes.curves.terms import Matrix, indicators, times_matrix
 from lsbayes.design.layout import Layout
 from lsbayes.design.likelihood import compiled
 from lsbayes.inference import tables
@@ -22,6 +22,7 @@ from lsbayes.likelihoods.state_space import Kalman
 FEWEST_VALUES = 200  # a shorter record's own gradient is as quick as any stand-in's
 _COUNTS = 48, 144  # of blocks; the second is for curves that move fast
 _SHORTEST = 5  # values in a block
+_SEEN = 0.95  # of a term's mean square
 _POWERS = 7  # of d
 _TRACE = 1e-12  # a sum of squares, in a block with too few values to have one
 
@@ -38,12 +39,23 @@ def counts(layout: Layout) -> list[int]:
     return sorted({min(count, layout.length // _SHORTEST) for count in _COUNTS})
 
 
+def follows(layout: Layout, count: int) -> bool:
+    """Tell whether so many blocks see every estimated term. They would miss a season, say."""
+    averages = _averages(layout.length, count)
+    for piece in layout.pieces:
+        basis = piece.term.basis(layout.times)
+        whole, kept = (times_matrix(b, piece.term.loading) for b in (basis, averages @ basis))
+        if np.mean(kept**2) < _SEEN * np.mean(whole**2):
+            return False
+    return True
+
+
 def stand_in(target: Target, curves: Array, count: int) -> Target:
     """Return it, given a typical matrix of curves, which supplies any seasons."""
     layout, times = target.design.shared, np.arange(target.design.length)
     block, seen = times * count // len(times), ~np.isnan(layout.y)
     sizes, observed = np.bincount(block), np.bincount(block, seen)
-    averages = sparse.diags_array(1 / sizes) @ sparse.csr_array(indicators(block, count).T)
+    averages = _averages(len(times), count)
     residuals = np.interp(times, times[seen], (layout.y - curves[MEAN])[seen])
     means = np.where(observed, averages @ (residuals + curves[MEAN]), np.nan)
     ripples = np.where(seen, residuals - _swings(residuals, sizes), np.nan)
@@ -66,6 +78,11 @@ def stand_in(target: Target, curves: Array, count: int) -> Target:
     inner = compiled(layout, FilterObjective(coarse, means))
     likelihood = Callback(kernel.likelihood, (tuple(blocks), inner.handle), inner)
     return target.replaced(tables.maps(target.design, times, target.bases, averages), likelihood)
+
+
+def _averages(length: int, count: int) -> Matrix:
+    block = np.arange(length) * count // length
+    return sparse.diags_array(1 / np.bincount(block)) @ sparse.csr_array(indicators(block, count).T)
 
 
 def _swings(values: Array, sizes: NDArray[np.intp]) -> Array:

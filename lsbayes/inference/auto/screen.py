@@ -22,6 +22,7 @@ from lsbayes.kernels.curves.parameters import VALUE
 from lsbayes.threads import in_threads
 
 _LONG_BLOCK = 16  # values, with which a look at the real posterior costs more than a move
+_MOST_SAVING = 5  # since each draw still takes that look
 _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
 _LEAST_TAIL_INDEX = 2.5  # towards 2, sigma soars along a ridge that the quadratic cuts short
 _CLOSE = 0.25  # the SD of a stand-in's errors at real draws, in nats
@@ -71,14 +72,11 @@ def _kinds(
     layout, curves = target.design.shared, target.curves(real.points[real.values.argmax()])[0]
     for count in blocks.counts(layout):
         moves = 1 if layout.length < _LONG_BLOCK * count else 2
-        yield (
-            partial(blocks.stand_in, target, curves, count),
-            moves,
-            min(layout.length / count / 3, 5),
-        )
+        saving = min(layout.length / count / 3, _MOST_SAVING)
+        yield partial(blocks.stand_in, target, curves, count), moves, saving
     tail = layout.slices.get(str(layout.form.law.tail_index))
     if not tail or target.parameters(real.points)[:, tail].min() >= _LEAST_TAIL_INDEX:
-        yield partial(groups.stand_in, target, real.work[:, VALUE].mean(axis=0)), 2, 5
+        yield partial(groups.stand_in, target, real.work[:, VALUE].mean(axis=0)), 2, _MOST_SAVING
     yield partial(filled.stand_in, target, curves), 1, 1
 
 
