@@ -58,10 +58,11 @@ def test_blocks_match_the_posterior_across_gaps(name):
     assert_matches(real, lambda p: blocks.stand_in(real, real.curves(p.points[0])[0], count))
 
 
-def test_blocks_follow_the_dense_likelihood_as_old_shocks_take_over():
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_blocks_follow_the_dense_likelihood_as_old_shocks_take_over(unit):
     """Near d = 1/2, a far mean is soon forgiven, and a slope in d or sigma acts as a trend."""
     y = lsb.simulate(len(U), d=0.45, seed=3)
-    real = Target(Design.of(Model(d=Smooth(), sigma=Smooth()), y))
+    real = Target(Design.of(Model(d=Smooth(), sigma=Smooth()), unit * y))
     flat = np.outer([0, 0.45, 1], np.ones(len(U)))
     stand_in, middles = blocks.stand_in(real, flat, 48), U.reshape(48, -1).mean(axis=1)
     exact, rough = [], []
@@ -75,8 +76,8 @@ def test_blocks_follow_the_dense_likelihood_as_old_shocks_take_over():
         ds, sigmas = np.full(len(U), d), 1 + slope * (U - 0.5)
         covariance = dense.fractional_covariance(ds, sigmas)
         exact.append(stats.multivariate_normal.logpdf(y - mean, cov=covariance))
-        point = np.r_[np.repeat([mean, d], 48), 1 + slope * (middles - 0.5), np.zeros(real.size)]
-        rough.append(stand_in.likelihood_callback()(point)[0])
+        point = np.r_[np.repeat([unit * mean, d], 48), unit * (1 + slope * (middles - 0.5))]
+        rough.append(stand_in.likelihood_callback()(np.r_[point, np.zeros(real.size)])[0])
     assert np.std(exact) > 5 and np.std(np.subtract(exact, rough)) < screen._WIDEST_MISS
 
 

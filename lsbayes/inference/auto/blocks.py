@@ -24,7 +24,7 @@ _COUNTS = 48, 144  # of blocks; the second is for curves that move fast
 _SHORTEST = 5  # values in a block
 _SEEN = 0.95  # of a term's mean square
 _POWERS = 7  # of d
-_TRACE = 1e-12  # a sum of squares, in a block with too few values to have one
+_TRACE = 1e-12  # of the mean square, for a block with too few values to have its own
 
 
 def counts(layout: Layout) -> list[int]:
@@ -67,7 +67,7 @@ def stand_in(target: Target, curves: Array, count: int) -> Target:
     for d in ds:
         predictions, variances = fine.predict(ripples, _flat(d, shape))
         squares = np.nan_to_num((ripples - predictions) ** 2 / variances)
-        log_squares.append(np.log(np.bincount(block, squares) + _TRACE))
+        log_squares.append(np.log(np.bincount(block, squares) + _TRACE * squares.mean()))
         of_means = coarse.predict(means, _flat(d, np.full(count, sizes.mean() ** (d - 0.5))))[1]
         logs = np.bincount(block, seen * np.log(variances)) - (observed > 0) * np.log(of_means)
         log_sds.append(logs / 2)
