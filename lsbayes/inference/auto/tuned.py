@@ -162,7 +162,7 @@ class Tuned:
             density = self._around(choice.density)
             motion = real._replace(density=density, screen=real.density, moves=choice.moves)
             self._screened, trial = self._tune(motion, _TRIAL)
-            if screen.is_sound(trial):
+            if screen.is_promising(trial):
                 self.stand_in = choice
                 return
 
