@@ -191,9 +191,8 @@ class Callback:
 
     def values(self, points: Array) -> Array:
         """Return the value alone at each of some points."""
-        _evaluate_each(
-            self.handle, np.array(points, order="C"), np.empty(0), values := np.empty(len(points))
-        )
+        values, no_gradient = np.empty(len(points)), np.empty(0)
+        _evaluate_each(self.handle, np.array(points, order="C"), no_gradient, values)
         self.check()
         return values
 

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model
-from lsbayes.inference import peaks
+from lsbayes.inference import basins, peaks
 from tests.studies import corpus
 
 WIDE = Constant(bounds=(-0.5, 1.5))
@@ -94,6 +94,7 @@ def test_a_peak_with_its_own_shape_of_d_is_found(reference_data):
 
 def test_peaks_that_are_found_by_luck_are_a_warning_that_is_saved(monkeypatch, tmp_path):
     monkeypatch.setattr(peaks, "_OFTEN", 1000)
+    monkeypatch.setattr(basins, "_MANY", 2)
     y, model = two_levels()
     model.fit(y, 200, sampler="auto", **QUIET).save(tmp_path / "fit.nc")
     fit = lsb.load(tmp_path / "fit.nc")
