@@ -56,7 +56,7 @@ def by_nuts(seed, name, longer):
 def by_auto(seed, name):
     model, y = job(name)
     fit = model.fit(y, seed=seed, sampler="auto", **QUIET)
-    said = not fit.converged or any(problem.code == "vague band" for problem in fit.problems)
+    said = not fit.converged or bool(patience.problems(fit.idata["posterior"].attrs))
     return [row | {"said so": said} for row in ends_of(fit)]
 
 
