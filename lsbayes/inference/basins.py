@@ -123,9 +123,10 @@ class Survey(NamedTuple):
         for peak, basin in apart:
             bridged = basin.log_mass(_ROUGH, settings.cores, rng) if len(apart) > 1 else None
             log_mass = bridged[0] if bridged else peak.log_mass
-            some = basin.points[thinning(len(basin.points), _CHECKED)]
-            misses = target.callback().values(some) - rough.callback().values(some)
-            log_mass += special.logsumexp(misses, b=1 / len(misses))
+            if rough.is_rough:
+                some = basin.points[thinning(len(basin.points), _CHECKED)]
+                misses = target.callback().values(some) - rough.callback().values(some)
+                log_mass += special.logsumexp(misses, b=1 / len(misses))
             weighed.append((Peak(*basin.middle(), log_mass, peak.climbs), basin))
         weighed.sort(key=lambda pair: -pair[0].log_mass)
         least = weighed[0][0].log_mass - _SLIGHT

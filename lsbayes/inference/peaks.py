@@ -176,13 +176,14 @@ def _along_d(target: Target, rng: np.random.Generator, cores: int | None) -> lis
     So those guesses are tried again, with the other curves as they are at the highest peak.
     """
     design, climb = target.design, partial(target.peak, evaluations=_EVALUATIONS)
-    origins = [towards(target, guess, rng) for guess in guesses(design.shared)]
+    wanted = guesses(design.shared)
+    origins = [towards(target, guess, rng) for guess in wanted]
     ends = in_threads(climb, [target.starting_at(x).start(rng, 0.1) for x in origins], cores)
     if len(design.sites) > 1 or design.jumping:
         return ends
     guessed, highest = np.zeros(target.size, bool), max(ends, key=target.value)
     for piece in design.shared.pieces:
-        guessed[design.slices[piece.name]] = piece.quantity in guesses(design.shared)[0]
+        guessed[design.slices[piece.name]] = piece.quantity in wanted[0]
     origins = [np.where(guessed, x, highest) for x in origins[len(_MEMORIES) :]]
     return ends + in_threads(climb, [target.starting_at(x).start(rng, 0.1) for x in origins], cores)
 

@@ -199,3 +199,9 @@ class Target(Density):
         other.maps, other.likelihood_callback = maps, lambda: likelihood
         other.is_rough = True
         return other
+
+    def wrapped(self, kernel: Callable[..., float], tables: Packed) -> "Target":
+        """Put a kernel around the likelihood. It takes its own tables, and then that `Handle`."""
+        inner = self.likelihood_callback()
+        assert inner is not None
+        return self.replaced(self.maps, Callback(kernel, (tables, inner.handle), inner))

@@ -11,7 +11,6 @@ from lsbayes.kernels.algebra import product, solve_upper, triangular_factor
 from lsbayes.kernels.auto import correction as kernel
 from lsbayes.kernels.auto.correction import Quadratic
 from lsbayes.kernels.curves.parameters import OF_VALUE, VALUE, WORK_ROWS
-from lsbayes.kernels.native import Callback
 from lsbayes.kernels.simd import LANES
 
 _HEADROOM = 2.0  # nats
@@ -20,29 +19,24 @@ _OUTLYING = 3.0  # a squared residual, over the median one
 
 
 class Probes(NamedTuple):
-    """A log density and its gradient at some points x, and the `work` array of each."""
+    """A log density at some points x, and the `work` array of each."""
 
     points: Array
     values: Array
-    gradients: Array
     work: Array
 
     @classmethod
     def of(cls, function: Target, points: Array) -> "Probes":
         """Evaluate a density."""
         work = np.zeros((len(points), WORK_ROWS, points.shape[1]))
-        values, gradients = zip(*map(function, points, work), strict=True)
-        return cls(points, np.array(values), np.array(gradients), work)
+        return cls(points, np.array([value for value, _ in map(function, points, work)]), work)
 
 
 def corrected(rough: Target, real: Probes) -> Target:
     """Return a stand-in that matches the posterior where it was probed."""
     missed = (real.work - Probes.of(rough, real.points).work)[:, OF_VALUE]
     quadratic = _regressed(rough.design.shared, real.work[:, VALUE].copy(), missed)
-    inner = rough.likelihood_callback()
-    assert inner is not None
-    likelihood = Callback(kernel.likelihood, (tuple(quadratic), inner.handle), inner)
-    return rough.replaced(rough.maps, likelihood)
+    return rough.wrapped(kernel.likelihood, tuple(quadratic))
 
 
 def _regressed(layout: Layout, values: Array, gradients: Array) -> Quadratic:

@@ -51,10 +51,7 @@ class Tilt(NamedTuple):
 
     def on(self, density: Target) -> Callback:
         """Return the posterior, or a stand-in, times the tilt."""
-        inner = density.likelihood_callback()
-        assert inner is not None
-        tilted = Callback(kernel.likelihood, (tuple(self.ramps), inner.handle), inner)
-        return density.replaced(density.maps, tilted).callback()
+        return density.wrapped(kernel.likelihood, tuple(self.ramps)).callback()
 
     def at(self, points: Array) -> Array:
         """Return τ at some points x, of shape (..., size)."""
