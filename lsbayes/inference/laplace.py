@@ -68,7 +68,7 @@ def marginal(design: Design, rng: np.random.Generator, near: Peak | None = None)
 def _quick(density: Target, start: Array) -> Target:
     """Fill a long record's few gaps, if they slow its filter. That hardly moves or bends a peak."""
     design = density.design
-    if design.length < _LONG or len(design.sites) > 1 or np.isnan(design.shared.y).mean() > _FEW:
+    if design.length < _LONG or np.isnan(design.shared.y).mean() > _FEW:
         return density
     return filled.stand_in(density, density.curves(start)[0]) or density
 

@@ -4,12 +4,14 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, linalg, special, stats
 
 import lsbayes as lsb
 from lsbayes import Adaptive, Constant, Model, Prior
 from lsbayes.design.design import Design
 from lsbayes.design.parameters import design_matrix
+from lsbayes.inference.auto import filled
+from lsbayes.inference.jumps import chain
 from lsbayes.inference.jumps.density import JumpPosterior, Steps
 from lsbayes.inference.target import Target
 from lsbayes.posterior import breaks
@@ -128,3 +130,25 @@ def test_the_pymc_model_has_the_same_density_and_draws_from_the_prior():
     assert total == pytest.approx(fit.log_likelihood().sum("time").values[0])
     drawn = pm.sample_prior_predictive(20, model=built, random_seed=1)["prior"]
     assert np.abs(drawn["mean"].diff("time")).max() > y.std()
+
+
+def test_a_chain_on_a_stand_in_has_the_exact_posterior(monkeypatch):
+    """The gaps are filled with poor guesses, so that only the screen can make it right."""
+    y = lsb.simulate(T, d=0.7, mean=1.5 * (np.arange(T) >= 9), seed=3)
+    y[[8, 9, 17]] = np.nan
+    made, stand_in = [], filled.stand_in
+    monkeypatch.setattr(chain, "_MOST_REJECTED", 1)
+    monkeypatch.setattr(
+        filled, "stand_in", lambda target, curves: made.append(1) or stand_in(target, 0.7 * curves)
+    )
+    model = Model(mean=Adaptive(most=MOST, scale=1e-6, size=1.0), d=0.7, sigma=1)
+    fit = model.fit(y, 9000, 1, seed=1, tune=100, progressbar=False, check=False)
+
+    seen, sd = ~np.isnan(y), np.nanstd(y)
+    weights = linalg.toeplitz(special.binom(np.arange(T) - 0.3, np.arange(T)), np.zeros(T))
+    rest, centred, found = weights @ weights.T + (2.5 * sd) ** 2, y[seen] - np.nanmean(y), []
+    for jumps in CONFIGURATIONS:
+        cov = rest + sd**2 * STEPS[:, jumps] @ STEPS[:, jumps].T
+        found.append(stats.multivariate_normal.logpdf(centred, cov=cov[seen][:, seen]))
+    assert made
+    assert_matches(fit, "mean", np.array(found))

@@ -32,7 +32,8 @@ def assert_matches(real, make):
     rng = np.random.default_rng(1)
     x = real.start(rng, 0.3)
     probes = Probes.of(real, x + 1e-4 * rng.normal(size=(2 * real.size + 10, real.size)))
-    stand_in = corrected(make(probes), probes).callback()
+    rough = make(probes)
+    stand_in = corrected(rough, Probes.of(rough, probes.points).work, probes.work).callback()
     assert_allclose(stand_in(x)[1], real(x)[1], rtol=1e-3, atol=1e-3)
     assert_allclose(real.value(x), real(x)[0], rtol=1e-11)
 

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsbayes.checks import Array
-from lsbayes.design.layout import Layout
 from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import product, solve_upper, triangular_factor
 from lsbayes.kernels.auto import correction as kernel
@@ -32,21 +32,32 @@ class Probes(NamedTuple):
         return cls(points, np.array([value for value, _ in map(function, points, work)]), work)
 
 
-def corrected(rough: Target, real: Probes) -> Target:
-    """Return a stand-in that matches the posterior where it was probed."""
-    missed = (real.work - Probes.of(rough, real.points).work)[:, OF_VALUE]
-    quadratic = _regressed(rough.design.shared, real.work[:, VALUE].copy(), missed)
+def corrected(rough: Target, own: Array, real: Array, *, bends: bool = True) -> Target:
+    """Return a stand-in that matches the posterior, given the `work` of each at some points.
+
+    A few points can give only a correction that never `bends`.
+    """
+    layout, values, missed = rough.design.shared, real[:, VALUE].copy(), (real - own)[:, OF_VALUE]
+    parameters = layout.parameters.values()
+    seen = np.repeat([not p.smoothing for p in parameters], [p.size for p in parameters])
+    seen = seen[: rough.size]  # by the likelihood; those of any jumps come last
+    tail = layout.slices.get(str(layout.form.law.tail_index), slice(-1, 0)).start
+    if tail >= 0:
+        missed[:, tail] *= -(values[:, tail] ** 2)
+        values[:, tail] = 1 / values[:, tail]
+    origin, slope = np.median(values, axis=0), np.median(missed * seen, axis=0)
+    bend = np.zeros((len(seen), len(seen)))
+    if bends:
+        origin, slope, bend[np.ix_(seen, seen)] = _regressed(values, missed, seen)
+    heights = ((slope - product(values - origin, bend) / 2) * (values - origin)).sum(axis=1)
+    padded = np.pad(bend, [(0, 0), (0, -len(bend) % LANES)])
+    quadratic = Quadratic(origin, slope, padded, tail, _HEADROOM + heights.max() + heights.std())
     return rough.wrapped(kernel.likelihood, tuple(quadratic))
 
 
-def _regressed(layout: Layout, values: Array, gradients: Array) -> Quadratic:
-    """Regress gradients on the parameters that the likelihood sees."""
-    parameters, trust = layout.parameters.values(), np.ones(len(values))
-    seen = np.repeat([not p.smoothing for p in parameters], [p.size for p in parameters])
-    tail = layout.slices.get(str(layout.form.law.tail_index), slice(-1, 0)).start
-    if tail >= 0:
-        gradients[:, tail] *= -(values[:, tail] ** 2)
-        values[:, tail] = 1 / values[:, tail]
+def _regressed(values: Array, gradients: Array, seen: NDArray[np.bool_]) -> tuple[Array, ...]:
+    """Regress gradients on some of the parameters. Return the origin, the slope and the bend."""
+    trust = np.ones(len(values))
     for turn in range(_REWEIGHTINGS):
         origin, slope = (np.average(a, 0, trust) for a in (values, gradients * seen))
         root = np.sqrt(trust)[:, None]
@@ -61,8 +72,4 @@ def _regressed(layout: Layout, values: Array, gradients: Array) -> Quadratic:
         # first turn has no slopes, and only finds those.
         misses = ((changes - product(moves, slopes)) ** 2).sum(axis=1)
         trust = np.maximum(misses / (_OUTLYING * np.median(misses) + 1e-300), 1) ** -2.0
-    bend = np.zeros((len(seen), len(seen)))
-    bend[np.ix_(seen, seen)] = -product(product(inverse, slopes), inverse.T)
-    heights = ((slope - product(values - origin, bend) / 2) * (values - origin)).sum(axis=1)
-    padded = np.pad(bend, [(0, 0), (0, -len(bend) % LANES)])
-    return Quadratic(origin, slope, padded, tail, _HEADROOM + heights.max() + heights.std())
+    return origin, slope, -product(product(inverse, slopes), inverse.T)

@@ -11,7 +11,9 @@ from lsbayes.likelihoods.base import FilterObjective
 
 
 def stand_in(target: Target, curves: Array) -> Target | None:
-    """Return it for one site, with the guesses of some curves, unless it would be no quicker."""
+    """Return it with the guesses of some curves, unless it would be no quicker."""
+    if len(target.design.sites) > 1:
+        return None
     layout, gaps = target.design.shared, np.isnan(target.design.shared.y)
     form, sampling = layout.form, layout.record.sampling
     if form.noise or sampling.has_spans or sampling.has_limits or not gaps.any():

@@ -55,8 +55,10 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
         try:
             if (rough := make()) is None:
                 continue
-            if not (miss := _miss(rough, real)) < _CLOSE:
-                miss = _miss(rough := corrected(rough, real), real)
+            own = Probes.of(rough, real.points)
+            if not (miss := _miss(real.values - own.values)) < _CLOSE:
+                rough = corrected(rough, own.work, real.work)
+                miss = _miss(real.values - rough.callback().values(real.points))
         except (ArithmeticError, LookupError, ValueError):  # the real posterior can do without
             continue
         if miss < _CLOSE:
@@ -81,9 +83,8 @@ def _kinds(
     yield partial(filled.stand_in, target, curves), 1, 1
 
 
-def _miss(stand_in: Target, real: Probes) -> float:
-    """Return the SD of its errors, or infinity if it is far too low anywhere."""
-    misses = real.values - [value for value, _ in map(stand_in.callback(), real.points)]
+def _miss(misses: Array) -> float:
+    """Return the SD of a stand-in's errors, or infinity if it is far too low anywhere."""
     return float(misses.std()) if misses.max() < np.median(misses) + _LARGEST_MISS else math.inf
 
 

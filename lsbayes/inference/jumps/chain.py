@@ -15,7 +15,7 @@ from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import least_squares, product
 from lsbayes.kernels.auto.hamiltonian import FIRST_STEP
 from lsbayes.kernels.jumps import nuts
-from lsbayes.kernels.jumps.chain import Tuning, advance
+from lsbayes.kernels.jumps.chain import NUTS, SHIFT, Tuning, advance
 from lsbayes.kernels.jumps.state import State
 from lsbayes.kernels.jumps.steps import Whole
 from lsbayes.kernels.jumps.terms import whole_metric
@@ -28,6 +28,10 @@ _PILOT = 80  # iterations at a site alone
 _REDRAWS = 4
 _SHIFTS = 2
 _MOST_MOVES = 16
+_UNSCREENED = _WINDOWS[
+    -2
+]  # of tuning. Until then a stand-in is out of date, and chains would stick.
+_MOST_REJECTED = 0.5  # of the sweeps on a stand-in, or the chain does without
 _NEARBY = 25  # times
 # To measure a curve's information: at so many states, with so many steps of this relative size.
 _PROBES = 8
@@ -38,13 +42,13 @@ type Rows = tuple[Array, Whole, Array]  # as `advance` fills them
 
 
 class Chain:
-    """One chain, which has run for `done` iterations."""
+    """One chain, which has run for `done` iterations. Where gaps are dear, it moves on a stand-in."""
 
     def __init__(
         self, posterior: JumpPosterior, settings: Settings, rng: np.random.Generator
     ) -> None:
         self._posterior, self._settings, self._rng = posterior, settings, rng
-        self._size, self._moves = posterior.target.size, tuple(posterior.moves)
+        self._size, self._may_stand_in = posterior.target.size, True
         with np.errstate(all="ignore"):
             target = posterior.given(steps := self._first_steps())
             self._state = posterior(x := target.peak(target.start(rng), _SEARCH_STEPS), steps)
@@ -102,17 +106,21 @@ class Chain:
             np.zeros((count, nuts.STATISTICS)),
         )
         rows = points, np.full((count, 2, most), -1), statistics
+        redraws = np.minimum(_REDRAWS + self._usual_counts, _MOST_MOVES)
+        shifts = min(_SHIFTS + self._usual_counts.sum(), _MOST_MOVES)
+        is_exact = self.done >= round(_UNSCREENED * self._settings.tune)
         tuning = Tuning(
             metric=self._metric,
             work=self._usual_work,
-            redraws=np.minimum(_REDRAWS + self._usual_counts, _MOST_MOVES),
-            shifts=min(_SHIFTS + int(self._usual_counts.sum()), _MOST_MOVES),
+            sweep=np.repeat([NUTS, *range(len(redraws)), SHIFT], [1, *redraws, shifts]),
+            screen=(self._posterior if is_exact else self._rough).density,
             step=self._step,
             target=self._settings.target_accept if self.done < self._settings.tune else 0.0,
             tuned=sum(len(earlier[0]) for earlier in self._rows),
         )
-        tables = self._moves, self._quadratics.fields, tuple(tuning)
-        self._state, self._step = advance(self._state, tables, self._rng, *rows)
+        tables = tuple(self._rough.moves), self._quadratics.fields, tuple(tuning)
+        start = self._rough.at(self._state)
+        self._state, self._step = advance(start, tables, self._rng, *rows)
         for callback in (self._posterior.callback, *self._quadratics.callbacks):
             callback.check()
         self._rows.append(rows)
@@ -124,6 +132,8 @@ class Chain:
 
     def _tune(self) -> None:
         (points, jumps, statistics), self._rows = self._joined(), []
+        if statistics[len(points) // 2 :, nuts.REJECTED].mean() > _MOST_REJECTED:
+            self._rough, self._may_stand_in = self._posterior, False
         if self.done == self._settings.tune:
             self._step = math.exp(np.log(statistics[len(points) // 2 :, nuts.STEP_SIZE]).mean())
             return
@@ -153,6 +163,7 @@ class Chain:
     def _tune_moves(self, window: list[State]) -> None:
         posterior, some = self._posterior, window[:: -(-len(window) // _PROBES)]
         curves = np.mean([posterior.curves(state) for state in some], axis=0)
+        self._rough = posterior.stand_in(curves, window) if self._may_stand_in else posterior
         self._usual_work = np.median([state.work for state in window], axis=0)
         each = enumerate(posterior.sites)
         self._quadratics = Tabulated(

@@ -11,6 +11,8 @@ from lsbayes.checks import Array
 from lsbayes.curves.jumps import Jumps
 from lsbayes.design.design import Design
 from lsbayes.design.parameters import Jumping
+from lsbayes.inference.auto import filled
+from lsbayes.inference.auto.correction import corrected
 from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import product
 from lsbayes.kernels.jumps.moves import Moves
@@ -91,10 +93,27 @@ class JumpPosterior:
             own = np.array([design.unit(at, name) for at in self.sites[-1]])
             row[self.sites[-1], design.form.at(name)] = own / own[0]
         self._units = units.reshape(len(units), -1)
-        likelihood = target.likelihood.callback()
+        self._bind(target)
+
+    def _bind(self, target: Target) -> None:
+        likelihood = target.likelihood_callback()
+        assert likelihood is not None
         tables = Tables(target.steps(likelihood), self._units, self.precision)
         self.callback = Callback(density, tuple(tables), likelihood)
-        self._density = self.callback.handle, len(units), design.length
+        self.density = self.callback.handle, len(self._units), self.design.length
+
+    def stand_in(self, curves: Array, states: list[State]) -> "JumpPosterior":
+        """Return that of `filled`, to suit some states and their curves, or itself if none can."""
+        if not (rough := filled.stand_in(self.target, curves[0])):
+            return self
+        other = copy(self)
+        other._bind(rough)
+        own, real = np.array([(other.at(state).work, state.work) for state in states]).swapaxes(
+            0, 1
+        )
+        if len(states) > 1:  # a start says little of the posterior
+            other._bind(corrected(rough, own, real, bends=False))
+        return other
 
     @property
     def moves(self) -> Moves:
@@ -104,14 +123,18 @@ class JumpPosterior:
         for row, counts in zip(log_odds, self.counts, strict=True):
             row[: len(counts.log_odds)] = counts.log_odds
         target = self.target
-        return Moves(self._density, target.constrain, target.priors, self.room.start, log_odds)
+        return Moves(self.density, target.constrain, target.priors, self.room.start, log_odds)
 
     def __call__(self, x: Array, steps: Steps) -> State:
         """Evaluate a point. Its value is -inf where the model is unstable, or has no density."""
         sets, positions = (np.array(whole, np.int64) for whole in steps[:2])
-        state = evaluated(self._density, np.concatenate([x, steps.sizes]), sets, positions, True)
+        state = evaluated(self.density, np.concatenate([x, steps.sizes]), sets, positions, True)
         self.callback.check()
         return state
+
+    def at(self, state: State) -> State:
+        """Evaluate the point of another posterior's state."""
+        return self(state.point[: self.target.size], Steps.of(state))
 
     def curves(self, state: State) -> Array:
         """Return each site's matrix of curves."""

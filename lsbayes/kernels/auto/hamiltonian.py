@@ -50,7 +50,7 @@ class Dynamics(NamedTuple):
 @inline
 def tuned_step(step: float, accepted: float, target: float, count: int) -> float:
     """Move a step size towards a `target` rate of acceptance, by Robbins and Monro's rule."""
-    return step * math.exp((accepted - target) * 8 / (count + 14))
+    return min(step * math.exp((accepted - target) * 8 / (count + 14)), _LONGEST_STEP)
 
 
 @kernel
@@ -100,7 +100,7 @@ def run(
         _copy(here[_SPARE], forces[draw])
         row[LOG_DENSITY], row[STEP_SIZE], row[MOVED] = value + excess, step, value != before
         if target:
-            step = min(tuned_step(step, row[ACCEPTED], target, draw), _LONGEST_STEP)
+            step = tuned_step(step, row[ACCEPTED], target, draw)
     return points, forces, statistics
 
 

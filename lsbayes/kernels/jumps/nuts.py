@@ -12,7 +12,7 @@ from lsbayes.checks import Array
 from lsbayes.kernels.jumps.state import Density, State, evaluated
 from lsbayes.kernels.simd import inline, routine
 
-DIVERGING, ENERGY, STEPS, DEPTH, STEP_SIZE, LOG_DENSITY, STATISTICS = range(7)
+DIVERGING, ENERGY, STEPS, DEPTH, STEP_SIZE, LOG_DENSITY, REJECTED, STATISTICS = range(8)
 MAX_DEPTH = 8
 _DIVERGENT = 1000.0  # an error in the energy, as in Stan
 _POINT, _MOMENTUM, _FORCE = range(3)  # the rows of an end of the path
@@ -69,17 +69,21 @@ def run(
 def _leapfrog(
     density: Density, state: State, metric: Array, step: float, end: Array
 ) -> tuple[State, float]:
-    """Move an end on by one step. Return its state, and its kinetic energy."""
+    """Move an end on by one step. Return its state, and its kinetic energy.
+
+    As in `auto.hamiltonian`, the step is exact for a unit Gaussian.
+    """
+    kick, drift = math.tan(step / 2), math.sin(step)
     momentum, force, kinetic = end[_MOMENTUM], end[_FORCE], 0.0
     for i in range(len(metric)):
-        momentum[i] += step / 2 * force[i]
+        momentum[i] += kick * force[i]
     for i in range(len(metric)):
         for j in range(len(metric)):
-            end[_POINT, i] += step * metric[i, j] * momentum[j]
+            end[_POINT, i] += drift * metric[i, j] * momentum[j]
     new = evaluated(density, end[_POINT].copy(), state.sets, state.positions, np.True_)
     _set_force(end, metric, new.gradient)
     for i in range(len(metric)):
-        momentum[i] += step / 2 * force[i]
+        momentum[i] += kick * force[i]
         kinetic += momentum[i] ** 2 / 2
     return new, kinetic
 
