@@ -14,8 +14,9 @@ from lsbayes.checks import Array
 from lsbayes.inference import walls
 from lsbayes.inference.auto import sampling
 from lsbayes.inference.bridge import Gaussian, bridge
-from lsbayes.inference.peaks import Peak, ground, places
+from lsbayes.inference.peaks import Peak, places
 from lsbayes.inference.sample import Sample, Sampler, Settings, new_seed, thinning
+from lsbayes.inference.search import Search
 from lsbayes.inference.target import Target
 from lsbayes.posterior.quality import mixing
 from lsbayes.threads import in_threads
@@ -26,10 +27,8 @@ _SHORT_DRAWS = 200, 1000  # the fewest and the most, of each chain
 _DRAWS_PER_PARAMETER = 4
 _MOST_TRIED = 12  # peaks
 _MOST_KEPT = 6
-_MANY = 6  # peaks; with fewer, one that was hard to find is no sign of more
-_UNSEEN = 0.02  # of the posterior, in peaks that were hard to find
 _STRAYED = 1.2  # an R-hat
-_A_TAIL = 0.14  # the pressure on its walls, above which a run is only in another peak's tail
+_A_TAIL = 0.1  # the pressure on its walls, above which a run is only in another peak's tail
 _A_TRAP = 0.01  # and below which a deep valley surrounds it
 _CHECKED = 40  # draws, at which a stand-in is set against the posterior
 _SLIGHT = 6.0  # nats below the main peak by a short run, which may be out by 1
@@ -113,13 +112,12 @@ class Survey(NamedTuple):
 
     peaks: list[Peak]
     table: Array
-    is_rugged: bool  # whether there are many, and some that matter were found by luck
 
     @classmethod
-    def of(cls, target: Target, peaks: list[Peak], settings: Settings, seed: int) -> Self:
+    def of(cls, target: Target, searched: Search, settings: Settings, seed: int) -> Self:
         """Make short runs at some peaks, and weigh them."""
-        rough, rng, weighed = ground(target), np.random.default_rng(seed), []
-        apart = _apart(rough, peaks, settings, seed)
+        rough, rng, weighed = searched.ground, np.random.default_rng(seed), []
+        apart = _apart(rough, searched.peaks, settings, seed)
         for peak, basin in apart:
             bridged = basin.log_mass(_ROUGH, settings.cores, rng) if len(apart) > 1 else None
             log_mass = bridged[0] if bridged else peak.log_mass
@@ -132,9 +130,7 @@ class Survey(NamedTuple):
         least = weighed[0][0].log_mass - _SLIGHT
         heavy = [peak for peak, _ in weighed if not peak.log_mass < least]
         walled = [b for k, (_, b) in enumerate(weighed) if k < len(heavy) or b.pressure < _A_TRAP]
-        by_luck = special.softmax([peak.log_mass for peak in heavy])[[p.is_rare for p in heavy]]
-        is_rugged = len(peaks) >= _MANY and by_luck.sum() > _UNSEEN
-        return cls(heavy, walls.between([basin.points for basin in walled]), is_rugged)
+        return cls(heavy, walls.between([basin.points for basin in walled]))
 
     def within(self, target: Target, k: int) -> Target:
         """Return the density behind one peak's walls, whose chains start there."""

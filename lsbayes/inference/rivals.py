@@ -25,12 +25,11 @@ from lsbayes.inference.peaks import (
     along,
     by_place,
     guesses,
-    is_cheap,
     places,
-    search,
     towards,
 )
 from lsbayes.inference.sample import LEAST_DRAWS, Sample, Sampler, Settings, new_seed
+from lsbayes.inference.search import Search, is_cheap, search
 from lsbayes.inference.target import Target
 
 _FEWEST_AT_RIVAL = 800  # draws
@@ -61,19 +60,30 @@ def sample(sampler: Sampler, target: Target, settings: Settings, seed: int) -> S
     if len(design.sites) > 1 and design.panel.how("d") != "complete":
         # The sites' peaks combine in too many ways to sample them all.
         alone = [Target(design.alone(at)) for at in range(len(design.sites))]
-        by_site = [search(site, rng) for site in alone]
+        by_site = [search(site, rng).peaks for site in alone]
         best = [site.curves(peaks[0].x)[0] for site, peaks in zip(alone, by_site, strict=True)]
         names = guesses(design.shared)[0]
         wanted = {name: np.array([c[design.form.at(name)].mean() for c in best]) for name in names}
         result = sampler(target.starting_at(towards(target, wanted, rng)), settings, seed)
         return _described(design, result, by_site)
-    peaks = search(target, rng, settings.cores)
+    searched = search(target, rng, settings.cores)
+    if not searched.is_rugged:
+        return _at_the_peaks(sampler, target, searched, settings, seed)
+    # More draws would mend nothing.
+    result = _at_the_peaks(sampler, target, searched, replace(settings, share=0.0), seed)
+    return result._replace(attrs={**result.attrs, "rugged": 1})
+
+
+def _at_the_peaks(
+    sampler: Sampler, target: Target, searched: Search, settings: Settings, seed: int
+) -> Sample:
+    design, peaks = target.design, searched.peaks
     if len(peaks) == 1 and not (along(design) == "d" and design.form.nonstationary):
         return sampler(target, settings, seed)  # chains that start apart may yet find another
     # The draws of PyMC, and those with jumps, have no x to weigh by.
     if len(peaks) == 1 or settings.sampler == "pymc" or design.jumping:
         return _described(design, sampler(target.starting_at(peaks[0].x), settings, seed), [peaks])
-    survey = Survey.of(target, peaks, settings, seed)
+    survey = Survey.of(target, searched, settings, seed)
     if len(survey.peaks) > 1:
         return _in_proportion(sampler, target, survey, settings, seed)
     return _described(design, sampler(survey.within(target, 0), settings, seed), [survey.peaks])
@@ -129,17 +139,13 @@ def _in_proportion(
     sampler: Sampler, target: Target, survey: Survey, settings: Settings, seed: int
 ) -> Sample:
     """Sample the peaks of a survey. If a wall proves to cut into one, move it once."""
-    if survey.is_rugged:
-        settings = replace(settings, share=0.0)  # more draws would mend nothing
     merged, basins = _each_peak(sampler, target, survey, settings, seed)
-    if not survey.is_rugged and (cliff := merged.cliff()):
+    if settings.share and (cliff := merged.cliff()):
         table = walls.moved(survey.table, *cliff, survey.peaks[cliff[1]].x)
         merged, basins = _each_peak(sampler, target, survey._replace(table=table), settings, seed)
     result = merged.kept(settings.draws, np.random.default_rng([seed, 4]))
     attrs = {**result.attrs, "peaks": json.dumps([_listed(basins, merged.shares)])}
-    if survey.is_rugged:
-        attrs["rugged"] = 1
-    elif cliff := merged.cliff():
+    if settings.share and (cliff := merged.cliff()):
         attrs["cliff"] = sum(basins[k].middle()[1] for k in cliff) / 2
     if patience.BAND_ERROR in attrs:  # which is that of the main peak alone
         attrs |= patience.vagueness(*merged.vaguest())

@@ -9,7 +9,9 @@ from scipy import special, stats
 
 import lsbayes as lsb
 from lsbayes import Constant, Model
-from lsbayes.inference import basins, peaks
+from lsbayes.design.design import Design
+from lsbayes.inference import peaks, search
+from lsbayes.inference.target import Target
 from tests.studies import corpus
 
 WIDE = Constant(bounds=(-0.5, 1.5))
@@ -92,9 +94,20 @@ def test_a_peak_with_its_own_shape_of_d_is_found(reference_data):
     assert 0.04 < steep.mean() < 0.09 and fit.converged
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "is_rugged"), [("rudder", True), ("yawing", False)])
+def test_a_search_knows_whether_it_has_found_the_peaks_that_matter(reference_data, name, is_rugged):
+    """On the rudder, each seed finds other heavy peaks. On the yaw, all find the same."""
+    y = corpus.series(3000)[f"amerikamaru {name}"]
+    target = Target(Design.of(Model(d=lsb.Smooth(), sigma=lsb.Smooth()), y))
+    searches = [search.search(target, np.random.default_rng(seed)) for seed in range(4)]
+    assert (np.ptp([one.peaks[0].log_mass for one in searches]) > 0.1) == is_rugged
+    assert [one.is_rugged for one in searches] == [is_rugged] * 4
+
+
 def test_peaks_that_are_found_by_luck_are_a_warning_that_is_saved(monkeypatch, tmp_path):
     monkeypatch.setattr(peaks, "_OFTEN", 1000)
-    monkeypatch.setattr(basins, "_MANY", 2)
+    monkeypatch.setattr(search, "_NOVEL", -1)
     y, model = two_levels()
     model.fit(y, 200, sampler="auto", **QUIET).save(tmp_path / "fit.nc")
     fit = lsb.load(tmp_path / "fit.nc")
