@@ -11,7 +11,7 @@ import numpy as np
 
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
-from lsbayes.inference.auto import filled
+from lsbayes.inference.auto import complete
 from lsbayes.inference.metric import curvature, rough_precision
 from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import eigh, product
@@ -70,7 +70,7 @@ def _quick(density: Target, start: Array) -> Target:
     design = density.design
     if design.length < _LONG or np.isnan(design.shared.y).mean() > _FEW:
         return density
-    return filled.stand_in(density, density.curves(start)[0]) or density
+    return complete.filled(density, density.curves(start)[0]) or density
 
 
 def _constant(density: Target) -> float:

@@ -81,6 +81,12 @@ class Kalman(Likelihood):
         scale = self.scale or ("shocks" if seasonal else None)
         return replace(self, span=self.span or span_for(length), start=start, scale=scale)
 
+    def repeated(self, form: Form) -> int:
+        """Return, once settled, how many of the first steps are taken to repeat before t = 1."""
+        if form.memory and self.scale == "shocks":  # a whole cycle, even if only of a harmonic
+            return form.period * max(1, round(form.cycle / form.period))
+        return form.period
+
     def make_filter(self, length: int, form: Form) -> Filter:
         """Return the filter."""
         settled, first = self.settled(length, form), (form.rows, form.sampling.marks)
@@ -88,10 +94,8 @@ class Kalman(Likelihood):
             return Filter(recursive.run, (*first, 0, False, *started.tabulate(settled.span)), form)
         poles, table = tail.tabulate(settled.span if form.memory else 0)
         by_shock = form.memory and settled.scale == "shocks"
-        # Before t = 1, a whole cycle of sigma must repeat, even if it is only a harmonic.
-        period = form.period * (max(1, round(form.cycle / form.period)) if by_shock else 1)
         kernel = fractional.run if len(poles) == LANES and form.p == form.q == 0 else recursive.run
-        return Filter(kernel, (*first, period, by_shock, poles, table), form)
+        return Filter(kernel, (*first, settled.repeated(form), by_shock, poles, table), form)
 
 
 @dataclass(frozen=True, repr=False)

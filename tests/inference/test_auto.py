@@ -60,10 +60,11 @@ def test_an_error_in_the_stand_in_is_undone_or_else_it_is_dropped(exact, error, 
     (y, quantiles, sd), regress = exact, correction._regressed
 
     def tilted(*arguments):  # moves the stand-in's mean by `error` SDs
-        found = regress(*arguments)
-        return found._replace(slope=found.slope + error / sd, ceiling=50.0)
+        origin, slope, bend = regress(*arguments)
+        return origin, slope + error / sd, bend
 
     monkeypatch.setattr(correction, "_regressed", tilted)
+    monkeypatch.setattr(correction, "_HEADROOM", 50)
     monkeypatch.setattr(screen, "_CLOSE", 0)  # so that every stand-in has a quadratic
     found = auto(Model(d=Constant(), sigma=1, mean=0), y, draws=2500)
     assert found.sampler == ran

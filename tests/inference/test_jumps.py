@@ -10,7 +10,7 @@ import lsbayes as lsb
 from lsbayes import Adaptive, Constant, Model, Prior
 from lsbayes.design.design import Design
 from lsbayes.design.parameters import design_matrix
-from lsbayes.inference.auto import filled
+from lsbayes.inference.auto import complete
 from lsbayes.inference.jumps import chain
 from lsbayes.inference.jumps.density import JumpPosterior, Steps
 from lsbayes.inference.target import Target
@@ -136,10 +136,10 @@ def test_a_chain_on_a_stand_in_has_the_exact_posterior(monkeypatch):
     """The gaps are filled with poor guesses, so that only the screen can make it right."""
     y = lsb.simulate(T, d=0.7, mean=1.5 * (np.arange(T) >= 9), seed=3)
     y[[8, 9, 17]] = np.nan
-    made, stand_in = [], filled.stand_in
+    made, stand_in = [], complete.filled
     monkeypatch.setattr(chain, "_MOST_REJECTED", 1)
     monkeypatch.setattr(
-        filled, "stand_in", lambda target, curves: made.append(1) or stand_in(target, 0.7 * curves)
+        complete, "filled", lambda target, curves: made.append(1) or stand_in(target, 0.7 * curves)
     )
     model = Model(mean=Adaptive(most=MOST, scale=1e-6, size=1.0), d=0.7, sigma=1)
     fit = model.fit(y, 9000, 1, seed=1, tune=100, progressbar=False, check=False)

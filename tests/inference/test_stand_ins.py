@@ -9,7 +9,7 @@ import lsbayes as lsb
 from lsbayes import Constant, Model, Periodic, Polynomial, Smooth
 from lsbayes.design.design import Design
 from lsbayes.inference import laplace
-from lsbayes.inference.auto import blocks, groups, screen
+from lsbayes.inference.auto import blocks, complete, groups, screen
 from lsbayes.inference.auto.correction import Probes, corrected
 from lsbayes.inference.target import Target
 from lsbayes.kernels.curves.parameters import VALUE
@@ -102,6 +102,34 @@ def test_blocks_are_for_fractional_noise_alone(changes):
 def test_blocks_alone_do_not_see_seasons(name):
     layout = Design.of(BLOCKED[name], lsb.simulate(len(U), seed=1)).shared
     assert blocks.follows(layout, 96) == (name != "seasons")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sigma": Smooth(), "shocks": lsb.GARCH(lsb.SkewT())},
+        {"ar": [Smooth(), Constant()], "ma": [Constant(), Polynomial(1)]},
+        {"sigma": Periodic(12), "mean": Periodic(12), "ar": [Periodic(12)]},
+    ],
+    ids=str,
+)
+def test_levinson_matches_the_posterior_across_gaps(changes):
+    y = lsb.simulate(120, d=0.3, seed=1)
+    y[[0, 7, 8, 119]] = np.nan
+    real = Target(Design.of(Model(d=Constant(), **changes), y))
+    assert_matches(real, lambda probes: complete.levinson(real, real.curves(probes.points[0])[0]))
+
+
+@pytest.mark.parametrize(("mean", "d"), [(0, -0.4), (0, 0.2), (1, 0.45), (30, 0.498)])
+def test_levinson_is_the_dense_likelihood_of_what_the_lags_leave(mean, d):
+    y, sigma = lsb.simulate(len(U), d=d, ar=[0.5], seed=3), 1 + U
+    real = Target(Design.of(Model(d=d, ar=[0.5], sigma=sigma), y))
+    curves = np.array([mean + 0 * U, d + 0 * U, sigma, 0.5 + 0 * U])
+    stand_in = complete.levinson(real, curves).likelihood_callback()
+    w = (y[1:] - mean) - 0.5 * (y[:-1] - mean)
+    covariance = dense.fractional_covariance(curves[1, 1:], sigma[1:])
+    exact = stats.multivariate_normal.logpdf(w, cov=covariance)
+    assert stand_in(np.r_[curves.ravel(), 0.0])[0] == pytest.approx(exact, abs=0.2)
 
 
 def test_a_long_record_is_scored_alike_with_its_gaps_filled(monkeypatch):

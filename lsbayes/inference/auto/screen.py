@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbayes.checks import Array
-from lsbayes.inference.auto import blocks, filled, groups
+from lsbayes.inference.auto import blocks, complete, groups
 from lsbayes.inference.auto.chains import Run
 from lsbayes.inference.auto.correction import Probes, corrected
 from lsbayes.inference.target import Target
@@ -80,7 +80,8 @@ def _kinds(
     tail = layout.slices.get(str(layout.form.law.tail_index))
     if not tail or target.parameters(real.points)[:, tail].min() >= _LEAST_TAIL_INDEX:
         yield partial(groups.stand_in, target, real.work[:, VALUE].mean(axis=0)), 2, _MOST_SAVING
-    yield partial(filled.stand_in, target, curves), 1, 1
+    yield partial(complete.levinson, target, curves), 1, 1.5
+    yield partial(complete.filled, target, curves), 1, 1
 
 
 def _miss(misses: Array) -> float:

@@ -42,7 +42,7 @@ type Rows = tuple[Array, Whole, Array]  # as `advance` fills them
 
 
 class Chain:
-    """One chain, which has run for `done` iterations. Where gaps are dear, it moves on a stand-in."""
+    """One chain, which has run for `done` iterations. It moves on a stand-in, if one serves."""
 
     def __init__(
         self, posterior: JumpPosterior, settings: Settings, rng: np.random.Generator
@@ -107,7 +107,7 @@ class Chain:
         )
         rows = points, np.full((count, 2, most), -1), statistics
         redraws = np.minimum(_REDRAWS + self._usual_counts, _MOST_MOVES)
-        shifts = min(_SHIFTS + self._usual_counts.sum(), _MOST_MOVES)
+        shifts = min(_SHIFTS + int(self._usual_counts.sum()), _MOST_MOVES)
         is_exact = self.done >= round(_UNSCREENED * self._settings.tune)
         tuning = Tuning(
             metric=self._metric,

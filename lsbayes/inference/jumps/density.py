@@ -11,7 +11,7 @@ from lsbayes.checks import Array
 from lsbayes.curves.jumps import Jumps
 from lsbayes.design.design import Design
 from lsbayes.design.parameters import Jumping
-from lsbayes.inference.auto import filled
+from lsbayes.inference.auto import complete
 from lsbayes.inference.auto.correction import corrected
 from lsbayes.inference.target import Target
 from lsbayes.kernels.algebra import product
@@ -103,8 +103,8 @@ class JumpPosterior:
         self.density = self.callback.handle, len(self._units), self.design.length
 
     def stand_in(self, curves: Array, states: list[State]) -> "JumpPosterior":
-        """Return that of `filled`, to suit some states and their curves, or itself if none can."""
-        if not (rough := filled.stand_in(self.target, curves[0])):
+        """Return one of `complete`, to suit some states and their curves, or itself if none can."""
+        if not (rough := complete.quickest(self.target, curves[0])):
             return self
         other = copy(self)
         other._bind(rough)
