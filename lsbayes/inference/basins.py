@@ -129,8 +129,9 @@ class Survey(NamedTuple):
         weighed.sort(key=lambda pair: -pair[0].log_mass)
         least = weighed[0][0].log_mass - _SLIGHT
         heavy = [peak for peak, _ in weighed if not peak.log_mass < least]
-        walled = [b for k, (_, b) in enumerate(weighed) if k < len(heavy) or b.pressure < _A_TRAP]
-        return cls(heavy, walls.between([basin.points for basin in walled]))
+        walled = [(p, b) for p, b in weighed if not p.log_mass < least or b.pressure < _A_TRAP]
+        table = walls.between([b.points for _, b in walled], [p.log_mass for p, _ in walled])
+        return cls(heavy, table)
 
     def within(self, target: Target, k: int) -> Target:
         """Return the density behind one peak's walls, whose chains start there."""
@@ -151,7 +152,7 @@ def _apart(
     )
     apart: list[tuple[Peak, Basin]] = []
     for number, peak in enumerate(peaks[:_MOST_TRIED]):
-        around = [walls.around(basin.points, peak.x) for _, basin in apart]
+        around = [walls.around(basin.points, first.x, peak.x) for first, basin in apart]
         host = next((k for k, wall in enumerate(around) if wall is None), None)
         if host is None and len(apart) < _MOST_KEPT:
             within, own = target.within(np.array(around)), new_seed([seed, 3, number])

@@ -8,6 +8,7 @@ sides add up to the posterior, wherever the wall stands, and a poor one only slo
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from lsbayes.checks import Array
@@ -17,6 +18,8 @@ _OUTSIDE = 4.0  # SDs of a cloud, beyond which its chains do not reach
 _CLEAR = 3.0  # SDs of a heavier peak, within which no wall stands
 _HOME = 0.75  # of a cloud
 _STEEP = 4.0  # the log odds in one SD
+_TAIL_RATE = 2.0  # nats, by which a tail falls in one SD
+_MOST_LEAD = 2.0  # SDs, by which a wall may stand further from the heavier of two peaks
 _FURTHEST = 0.8  # of the way to a lighter peak
 _RIDGE = 0.05  # of each variance, against the chance correlations of a short run
 _TINY = 1e-12  # a variance, for chains that have hardly moved
@@ -27,8 +30,13 @@ def shares(walls: Array, points: Array) -> Array:
     return np.prod(special.expit(product(points, walls[:, :-1].T) + walls[:, -1]), axis=-1)
 
 
-def around(cloud: Array, x: Array) -> Array | None:
-    """Return a wall that keeps a chain from x out of a cloud of points, unless x is within it."""
+def around(cloud: Array, own_peak: Array, other_peak: Array) -> Array | None:
+    """Return a wall that keeps a chain at another peak out of a cloud, unless it lies within it.
+
+    A peak is no typical point: its smoothing scales are far too high. So the other cloud is
+    expected to stand to this one as their peaks do.
+    """
+    x = np.median(cloud, axis=0) + other_peak - own_peak
     scores = product(cloud, _discriminant(cloud, x[None])[0])
     home = cloud[scores <= np.quantile(scores, _HOME)]  # without any chance visit to x
     direction = _discriminant(home, x[None])[0]
@@ -38,15 +46,20 @@ def around(cloud: Array, x: Array) -> Array | None:
     return -_across(direction, low + max(_CLEAR * sds[0], (high - low) / 2), sds[0])
 
 
-def between(clouds: list[Array]) -> Array:
+def between(clouds: list[Array], log_masses: ArrayLike = 0.0) -> Array:
     """Return the wall of each cloud against each other, as (clouds, clouds, size + 1).
 
-    It stands as many SDs from each, but clear of the one listed first.
+    The heaviest come first. A wall stands as many SDs from each of two equal peaks. Otherwise the
+    valley lies nearer to the lighter, since the other's tail holds more.
     """
     table = np.zeros((len(clouds), len(clouds), clouds[0].shape[1] + 1))
+    log_masses = np.broadcast_to(log_masses, len(clouds))
     for j, k in combinations(range(len(clouds)), 2):
-        direction, (low, high), sds = _discriminant(clouds[j], clouds[k])
-        share = min(max(sds[0] / sds.sum(), _CLEAR * sds[0] / (high - low)), _FURTHEST)
+        lighter = _without_shoulder(clouds[j], clouds[k])
+        direction, (low, high), sds = _discriminant(clouds[j], lighter)
+        lead = min((log_masses[j] - log_masses[k]) / _TAIL_RATE, _MOST_LEAD)
+        reach = max((high - low + lead * sds[1]) / sds.sum(), _CLEAR)  # in SDs of the heavier
+        share = min(reach * sds[0] / (high - low), _FURTHEST)
         table[j, k] = _across(direction, low + share * (high - low), sds.min())
         table[k, j] = -table[j, k]
     return table
@@ -63,6 +76,13 @@ def moved(table: Array, j: int, k: int, centre: Array) -> Array:
     table[j, k, -1] -= log_odds / 2
     table[k, j] = -table[j, k]
     return table
+
+
+def _without_shoulder(heavier: Array, cloud: Array) -> Array:
+    """Drop the points that lie nearer to a heavier cloud than to this one's far half."""
+    scores = product(cloud, _discriminant(heavier, cloud.mean(axis=0, keepdims=True))[0])
+    direction, middles, _ = _discriminant(heavier, cloud[scores >= np.median(scores)])
+    return cloud[product(cloud, direction) >= middles.mean()]
 
 
 def _across(direction: Array, place: float, sd: float) -> Array:

@@ -33,16 +33,30 @@ def test_a_wall_is_as_many_sds_from_each_peak_but_clear_of_the_heavier(sd, place
     assert slope < 0 and -offset / slope == pytest.approx(place, abs=0.2)
 
 
+def test_a_wall_stands_in_the_valley_between_unequal_peaks():
+    """With tails that fall by 2 nats in an SD, the densities are equal at 5 + 3/4."""
+    slope, offset = walls.between([cloud([0], [1]), cloud([10], [1])], [0, -3])[0, 1]
+    assert -offset / slope == pytest.approx(5.75, abs=0.2)
+
+
 def test_peaks_that_overlap_in_every_coordinate_are_parted():
     clouds = [cloud([0, side], [1, 0.1]) @ np.array([[1, 1], [1, -1]]) for side in (0, 1)]
     table = walls.between(clouds)
     assert all(walls.shares(walls.own(table, k), clouds[k]).min() > 0.5 for k in (0, 1))
 
 
+def test_a_shoulder_stays_with_its_own_peak_though_a_rival_s_run_was_there():
+    main, shoulder, rival = (cloud(middle, [1, 1]) for middle in ([0, 0], [3, 3], [12, 0]))
+    table = walls.between([main, np.r_[rival[:2400], shoulder[:1600]]])
+    assert walls.shares(walls.own(table, 0), shoulder).mean() > 0.95
+    assert walls.shares(walls.own(table, 1), rival).mean() > 0.99
+
+
 def test_a_fence_is_for_a_point_outside_a_cloud_even_if_a_chain_has_been_there():
     home, far = cloud([0, 0], [1, 1]), np.array([6.0, 0])
-    assert walls.around(home, far / 2) is None
-    fence = walls.around(np.r_[home, far + home[:400]], far)[None]
+    peak = np.array([0, 5.0])  # far from its own cloud, and so is any other from its own
+    assert walls.around(home, peak, peak + far / 2) is None
+    fence = walls.around(np.r_[home, far + home[:400]], peak, peak + far)[None]
     assert walls.shares(fence, far) > 0.99 and walls.shares(fence, home).mean() < 0.02
 
 

@@ -22,7 +22,7 @@ _MOST_THINNED = 8  # for convergence
 # each kept draw. A shorter record counts as having the third number of values.
 _BARGAINS = (0.075, 13_000, 500), (0.05, 2_800, 140)
 _AT_A_RIVAL = 0.5  # of that, since the survey and the weighing of peaks take the rest
-_WITHOUT_MEMORY = 0.5  # the cost of a value, over that under memory alone
+_WITHOUT_COVARIANCE = 0.5  # the cost of a value, over that under memory alone in equilibrium
 _WITH_MORE = 1.7  # the same, with lags beside memory, or with several sites
 _LIGHT = 0.25  # of the posterior; a lighter peak's own bands need not be sharp
 _MOVES_IF_LIGHT = 2
@@ -101,8 +101,9 @@ def _cost(design: Design, chains: Tuned, draws: Sample, fewest: int) -> float:
     """Return that of one such draw, in values times gradients, for some `fewest` values."""
     values, form = max(design.length * len(design.sites), fewest), design.form
     cost = values * draws.statistics["n_steps"].mean()
-    if len(design.sites) > 1 or (form.memory and form.p + form.q):
+    is_direct = design.shared.likelihood.from_rest and not np.isnan(design.shared.y).any()
+    if len(design.sites) > 1 or (form.memory and form.p + form.q and not is_direct):
         cost *= _WITH_MORE
-    elif not (form.memory or chains.stand_in):
-        cost *= _WITHOUT_MEMORY
+    elif (is_direct or not form.memory) and not chains.stand_in:
+        cost *= _WITHOUT_COVARIANCE
     return float(cost / (chains.stand_in.saving if chains.stand_in else 1))
