@@ -171,7 +171,7 @@ class Surface:
         for group in layout.constrained("range", "rejection"):
             mimics.append(next(name for name in group.names if name in lags))
         guesses: list[Mapping[str, Any]] = [{}]
-        guesses += peaks.guesses(layout) if layout.form.nonstationary else []
+        guesses += peaks.guesses(layout)
         if len(mimics) > 1:
             guesses += [
                 {n: layout.quantities[n].role.sizes.start + 0.8 * halves[n]} for n in mimics

@@ -10,6 +10,7 @@ from scipy import special, stats
 import lsbayes as lsb
 from lsbayes import Constant, Model
 from lsbayes.design.design import Design
+from lsbayes.errors import held
 from lsbayes.inference import peaks, search
 from lsbayes.inference.target import Target
 from tests.studies import corpus
@@ -112,6 +113,14 @@ def test_peaks_that_are_found_by_luck_are_a_warning_that_is_saved(monkeypatch, t
     model.fit(y, 200, sampler="auto", **QUIET).save(tmp_path / "fit.nc")
     fit = lsb.load(tmp_path / "fit.nc")
     assert not fit.converged and "has likely missed some" in " ".join(fit.notes)
+
+
+def test_the_estimate_is_the_best_in_any_part_of_a_stationary_range():
+    ranges = None, (-0.5, -0.2), (-0.2, 0.2), (0.2, 0.499)
+    models = (Model(d=Constant(bounds=own), ar=[Constant()], ma=[Constant()]) for own in ranges)
+    with held():  # it lies on a bound
+        whole, *parts = (model.mle(lsb.datasets.nile()).loglik for model in models)
+    assert whole == pytest.approx(max(parts), abs=1e-3) and np.ptp(parts) > 0.2
 
 
 def test_peaks_along_d_are_sought_beside_jumps():
