@@ -22,6 +22,7 @@ class Climb:
     def __init__(self, trials: Trials, progressbar: bool, start: Recipe) -> None:
         self.trials, self.recipe, self._progressbar = trials, start, progressbar
         self.reasons: dict[str, str] = {}
+        self._answers: dict[str, str] = {}
         self.models: dict[Recipe, Model] = {}
         trials.run([self.recipe.model], None)
         if not (first := trials[self.recipe.model]):
@@ -53,8 +54,9 @@ class Climb:
             self.reasons[question.topic] = _reason(
                 question.topic, answer, question.answer(second), self.best.score - met[second].score
             )
-        else:
+        elif self._answers.get(question.topic) != answer:  # or else its reason stands
             self.reasons[question.topic] = ""
+        self._answers[question.topic] = answer
 
     def follow_advice(self) -> None:
         """Try what `check` advises, for as long as it scores better."""
