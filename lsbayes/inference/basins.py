@@ -26,9 +26,10 @@ _SHORT_TUNE = 250
 _SHORT_DRAWS = 200, 1000  # the fewest and the most, of each chain
 _DRAWS_PER_PARAMETER = 4
 _MOST_TRIED = 12  # peaks
+_TRIED_IF_RUGGED = 4  # since the result is only a token
 _MOST_KEPT = 6
 _STRAYED = 1.2  # an R-hat
-_A_TAIL = 0.1  # the pressure on its walls, above which a run is only in another peak's tail
+_A_TAIL = 0.14  # the pressure on its walls, above which a run is only in another peak's tail
 _A_TRAP = 0.01  # and below which a deep valley surrounds it
 _CHECKED = 40  # draws, at which a stand-in is set against the posterior
 _SLIGHT = 6.0  # nats below the main peak by a short run, which may be out by 1
@@ -117,7 +118,8 @@ class Survey(NamedTuple):
     def of(cls, target: Target, searched: Search, settings: Settings, seed: int) -> Self:
         """Make short runs at some peaks, and weigh them."""
         rough, rng, weighed = searched.ground, np.random.default_rng(seed), []
-        apart = _apart(rough, searched.peaks, settings, seed)
+        most = _TRIED_IF_RUGGED if searched.is_rugged else _MOST_TRIED
+        apart = _apart(rough, searched.peaks[:most], settings, seed)
         for peak, basin in apart:
             bridged = basin.log_mass(_ROUGH, settings.cores, rng) if len(apart) > 1 else None
             log_mass = bridged[0] if bridged else peak.log_mass
@@ -151,7 +153,7 @@ def _apart(
         settings, draws=draws, chains=_SHORT_CHAINS, tune=_SHORT_TUNE, progressbar=False, share=0.0
     )
     apart: list[tuple[Peak, Basin]] = []
-    for number, peak in enumerate(peaks[:_MOST_TRIED]):
+    for number, peak in enumerate(peaks):
         around = [walls.around(basin.points, first.x, peak.x) for first, basin in apart]
         host = next((k for k, wall in enumerate(around) if wall is None), None)
         if host is None and len(apart) < _MOST_KEPT:

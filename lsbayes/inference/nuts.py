@@ -44,8 +44,8 @@ def sample(target: Target, settings: Settings, seed: int) -> Sample:
     # Lesser peaks that no wall parts off are shoulders, on which plain chains diverge or stick.
     first = _straightened if is_surveyed and not len(target.walls) else _run
     kept = whole = first(target, own, seed)
-    is_thorough = draws * settings.chains >= patience.FEWEST * settings.share
-    for attempt in range(1, _ATTEMPTS if is_thorough else 0):
+    is_hurried = patience.is_hurried(draws * settings.chains, settings.share)
+    for attempt in range(1, 0 if is_hurried else _ATTEMPTS):
         made = whole.vectors.shape[1]
         wanted = patience.wanted(target.design, kept.vectors, made, _MOST_THINNED, share=own.share)
         # Where unstable values are rejected, steps of any size diverge.

@@ -25,6 +25,11 @@ _MOST_GROWTH = 2.5
 _WORTHWHILE = 1.25  # the least growth that sharpens a band
 
 
+def is_hurried(draws: int, share: float) -> bool:
+    """Tell whether a run of so many draws in all, for some `Settings.share`, must not go on."""
+    return draws < FEWEST * share or not share
+
+
 def wanted(
     design: Design, kept: Array, made: int, most: int, usual_worth: float = 0.0, share: float = 1.0
 ) -> int:
@@ -35,7 +40,7 @@ def wanted(
     stands for a `share` of the posterior needs less ESS: by the root of it, since a light peak can
     still set the end of a band.
     """
-    if (count := kept[..., 0].size) < FEWEST * share or not share:
+    if is_hurried(count := kept[..., 0].size, share):
         return made
     table = watching.watched(Draws.of_vectors(design, kept, chains=len(kept)))
     r_hat = 1 + (table["r_hat"].max(skipna=False) - 1) * share**0.5

@@ -17,7 +17,7 @@ from lsbayes.threads import in_threads
 
 _SEARCH_STEPS = 150  # of each chain, for a peak
 _RIVAL = 10.0  # nats below the highest peak, within which a chain keeps its own
-_MOST_THINNED = 8  # for convergence
+_MOST_THINNED = 8  # for convergence; on a short record, times its `cheap_moves`
 # The errors in the ends of bands, in SDs, and what each is worth: in values times gradients, for
 # each kept draw. A shorter record counts as having the third number of values.
 _BARGAINS = (0.075, 13_000, 500), (0.05, 2_800, 140)
@@ -62,7 +62,7 @@ def _drawn(design: Design, chains: Tuned, settings: Settings, rng: np.random.Gen
         return chains.draw(draws)
     moves = cheap_moves(design.length * len(design.sites))
     whole = chains.draw(draws * (moves if is_heavy else min(moves, _MOVES_IF_LIGHT)))
-    worth, most = (_USUAL_WORTH, _MOST_THINNED) if is_heavy else (0.0, _MOST_IF_LIGHT)
+    worth, most = (_USUAL_WORTH, _MOST_THINNED * moves) if is_heavy else (0.0, _MOST_IF_LIGHT)
     while True:
         whole, ends = _sharpened(design, chains, settings, whole)
         made, kept = whole.vectors.shape[1], whole.subset(ends.kept(draws, rng))
@@ -83,7 +83,7 @@ def _sharpened(
     allowed = draws * (1 if settings.share == 1 else _AT_A_RIVAL)
     while True:
         made, ends = whole.vectors.shape[1], Ends.of(design, whole.vectors, whole.weights)
-        if settings.share < _LIGHT or count < patience.FEWEST * settings.share:
+        if settings.share < _LIGHT or patience.is_hurried(count, settings.share):
             return whole, ends
         (error, curve), wanted = ends.worst(), made
         for sharp, worth, fewest in _BARGAINS:

@@ -28,7 +28,7 @@ _LEAST_TAIL_INDEX = 2.5  # towards 2, sigma soars along a ridge that the quadrat
 _CLOSE = 0.25  # the SD of a stand-in's errors at real draws, in nats
 _WIDEST_MISS = 0.9  # the same, for one that is only fair
 _LARGEST_MISS = 3.5  # nats, by which it may undervalue one of them
-_LEAST_PASSED = 0.45  # the share of its moves that pass the screen
+_LEAST_PASSED = 0.45  # the share of each chain's moves that pass the screen
 _PASSED_ON_TRIAL = 0.6  # the same; with no margin, a whole run would often be made and lost
 _LONGEST_STAY = 40  # draws at one point
 _LONGEST_SHARE = 0.01  # of all the draws, if that is more
@@ -100,4 +100,4 @@ def is_sound(run: Run, earlier: int = 0) -> bool:
     moved = run.statistics[..., hamiltonian.MOVED] > 0
     stays = np.diff(np.flatnonzero(np.pad(moved, [(0, 0), (1, 1)], constant_values=True)))
     longest = max(_LONGEST_STAY, _LONGEST_SHARE * (moved.size + earlier * len(moved)))
-    return bool(moved.mean() > _LEAST_PASSED and stays.max() <= longest)
+    return bool(moved.mean(axis=1).min() > _LEAST_PASSED and stays.max() <= longest)

@@ -86,10 +86,10 @@ class Tuned:
         run = self._chains.run(
             self._screened if self.stand_in else self._motion, count - made, show
         )
-        if self.stand_in and not screen.is_sound(run, made):
-            self._replace_stand_in(run)
-            return self.draw(self._settings.draws)  # its draws may have missed a tail
         self._last = run
+        if self.stand_in and not screen.is_sound(run, made):
+            self._replace_stand_in()
+            return self.draw(self._settings.draws)  # its draws may have missed a tail
         points, log_jacobians = self._density.unwarped(run.points)
         tilts = self.tilt.at(points) if self.tilt else np.ones(points.shape[:2])
         statistics = {
@@ -147,12 +147,13 @@ class Tuned:
         points, steps = density.unwarped(run.points)[0], run.mean(hamiltonian.STEPS) / motion.moves
         return _Tuning(density, self._chains, motion._replace(moves=1), points, steps)
 
-    def _replace_stand_in(self, failed: Run) -> None:
+    def _replace_stand_in(self) -> None:
         """Look for one that also holds where the first has failed. After that, do without."""
         self.stand_in, is_first, self._has_failed = None, not self._has_failed, True
+        self.widen()  # the metric may suit that place no better
         if is_first:
-            made = failed.points.shape[1]
-            points = failed.points[:, thinning(made, min(made, _PROBES))]
+            made = self._last.points.shape[1]
+            points = self._last.points[:, thinning(made, min(made, _PROBES))]
             self._try_stand_ins(self._density.unwarped(points)[0])
 
     def _try_stand_ins(self, points: Array) -> None:
