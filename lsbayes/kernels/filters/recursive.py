@@ -110,9 +110,9 @@ def run(
     gradient = np.zeros((len(curves), len(weights)))
     unknown = len(steps) if rows.noise or summing else _last_unknown(steps)
     if rest and not unknown:
-        work, kept = matrix(3, tail), np.zeros((3, length))
+        work, kept = matrix(started.WORK_ROWS, tail), np.zeros((3, length))
         for i in range(tail):
-            work[0, i] = poles[i]
+            work[started.POLES, i] = poles[i]
         started.forward(steps, cuts, curves, rows, table, work, kept)
         loglik = score(steps, curves, rows, gradient)
         if len(weights):

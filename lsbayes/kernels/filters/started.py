@@ -21,6 +21,7 @@ from lsbayes.kernels.filters import tail
 from lsbayes.kernels.filters.innovations import observe, observe_adjoint
 from lsbayes.kernels.simd import LANES, Lanes, inline, load, splat, store, total
 
+POLES, _Z, _OF_Z, _B, _SLOPE, WORK_ROWS = range(6)  # the vectors in hand; the last is b's in d
 _SLOWEST_PER_SPAN = 3
 _NEWEST = 1e-9  # a pole that keeps the last value alone, which makes d = 1 exact
 
@@ -54,8 +55,8 @@ def loading_slopes(table: Array, at: int, d: float) -> Lanes:
 def forward(
     steps: Array, cuts: Array, curves: Array, rows: Rows, table: Array, work: Array, tape: Array
 ) -> None:
-    """Predict each value. `work` holds the poles and z; `tape` gets w, and b'z's slope in d."""
-    poles, z, w, slopes = work[0], work[1], tape[0], tape[1]
+    """Predict each value. `tape` gets w, and the slope of b'z in d."""
+    poles, z, b, of_d, w, slopes = work[POLES], work[_Z], work[_B], work[_SLOPE], tape[0], tape[1]
     for t in range(len(steps)):
         lags, d, memory, slope = 0.0, curves[MEMORY, t], splat(0.0), splat(0.0)
         for k in range(min(rows.p, t)):
@@ -63,8 +64,11 @@ def forward(
         for k in range(min(rows.q, t)):
             lags += curves[FIRST_LAG + rows.p + k, t] * w[t - k - 1]
         for at in range(0, len(z), LANES):
-            memory = memory + loadings(table, at, d) * load(z, at)
-            slope = slope + loading_slopes(table, at, d) * load(z, at)
+            if t == 0 or d != curves[MEMORY, t - 1]:
+                store(b, at, loadings(table, at, d))
+                store(of_d, at, loading_slopes(table, at, d))
+            memory = memory + load(b, at) * load(z, at)
+            slope = slope + load(of_d, at) * load(z, at)
         observe(steps, t, cuts, lags + total(memory), curves[SIGMA, t] ** 2)
         w[t], slopes[t] = steps[t, column.VALUE] - lags, total(slope)
         for at in range(0, len(z), LANES):
@@ -75,14 +79,16 @@ def forward(
 def backward(
     steps: Array, curves: Array, rows: Rows, table: Array, work: Array, tape: Array, out: Array
 ) -> None:
-    """Add the gradient to `out`. The last rows of `work` and `tape` gather those of z and w."""
-    poles, r, w, slopes, of_w = work[0], work[2], tape[0], tape[1], tape[2]
+    """Add the gradient to `out`. The last row of `tape` gathers that of w."""
+    poles, r, b, w, slopes, of_w = work[POLES], work[_OF_Z], work[_B], tape[0], tape[1], tape[2]
     for t in range(len(steps) - 1, -1, -1):
         of_value, of_variance = observe_adjoint(steps, t, 0.0, 0.0)
         for at in range(0, len(r), LANES):
+            if t + 1 < len(steps) and curves[MEMORY, t] != curves[MEMORY, t + 1]:
+                store(b, at, loadings(table, at, curves[MEMORY, t]))
             decayed = load(r, at) * load(poles, at)
             of_w[t] += total(decayed)
-            store(r, at, decayed - of_value * loadings(table, at, curves[MEMORY, t]))
+            store(r, at, decayed - of_value * load(b, at))
         of_lags = -of_value - of_w[t]
         out[MEAN, t] += of_lags
         out[MEMORY, t] = -of_value * slopes[t]
