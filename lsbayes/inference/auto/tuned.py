@@ -32,6 +32,7 @@ _THOROUGH = 1000  # `tune` times the chains; whoever asks for less wants speed
 _LABOURED = 7  # steps in a move, on average, where 4 is usual
 _HOPELESS = 40  # the same
 _WORTH_A_WARP = 0.65  # of its steps, which plain chains must beat, as they mix worse in a tail
+_WORTH_WIDENING = 1.5  # times as many steps
 _TOKEN_STEPS = 3  # in a path, after giving up
 
 
@@ -115,10 +116,12 @@ class Tuned:
             self._motion = self._tune(self._motion, _LAST_WINDOW)[0]
 
     def widen(self) -> None:
-        """Tune again for any tails that the last draws have found."""
+        """Tune again for any tails that the last draws have found, unless those are curved."""
         if not self.stand_in:
             motion = self._motion._replace(metric=self._motion.metric.widened(self._last.points))
-            self._motion = self._tune(motion, _LAST_WINDOW)[0]
+            motion, run = self._tune(motion, _LAST_WINDOW)
+            if run.mean(hamiltonian.STEPS) < _WORTH_WIDENING * self._last.mean(hamiltonian.STEPS):
+                self._motion = motion
 
     def _around(self, density: Target) -> Callback:
         """Put the posterior, or a stand-in, behind any tilt and the warp."""
