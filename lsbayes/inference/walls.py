@@ -59,8 +59,9 @@ def between(clouds: list[Array], log_masses: ArrayLike = 0.0) -> Array:
         direction, (low, high), sds = _discriminant(clouds[j], lighter)
         lead = min((log_masses[j] - log_masses[k]) / _TAIL_RATE, _MOST_LEAD)
         reach = max((high - low + lead * sds[1]) / sds.sum(), _CLEAR)  # in SDs of the heavier
-        share = min(reach * sds[0] / (high - low), _FURTHEST)
-        table[j, k] = _across(direction, low + share * (high - low), sds.min())
+        distance = min(reach * sds[0], _FURTHEST * (high - low))
+        # A chain needs short steps at a wall that is steep for its own peak.
+        table[j, k] = _across(direction, low + distance, min(distance / _CLEAR, sds[1]))
         table[k, j] = -table[j, k]
     return table
 
