@@ -127,7 +127,7 @@ class Survey(NamedTuple):
                 some = basin.points[thinning(len(basin.points), _CHECKED)]
                 misses = target.callback().values(some) - rough.callback().values(some)
                 log_mass += special.logsumexp(misses, b=1 / len(misses))
-            weighed.append((Peak(*basin.middle(), log_mass, peak.climbs), basin))
+            weighed.append((Peak(*basin.middle(), log_mass), basin))
         weighed.sort(key=lambda pair: -pair[0].log_mass)
         least = weighed[0][0].log_mass - _SLIGHT
         heavy = [peak for peak, _ in weighed if not peak.log_mass < least]
@@ -145,8 +145,7 @@ def _apart(
 ) -> list[tuple[Peak, Basin]]:
     """Make a short run at each peak, fenced off from those before it. Return those in a valley.
 
-    The others are parts of those, and add to their climbs. The runs are those of the fast sampler,
-    whose tuning is the shortest.
+    The runs are those of the fast sampler, whose tuning is the shortest.
     """
     draws = int(np.clip(_DRAWS_PER_PARAMETER * target.size, *_SHORT_DRAWS))
     short = replace(
@@ -155,16 +154,10 @@ def _apart(
     apart: list[tuple[Peak, Basin]] = []
     for number, peak in enumerate(peaks):
         around = [walls.around(basin.points, first.x, peak.x) for first, basin in apart]
-        host = next((k for k, wall in enumerate(around) if wall is None), None)
-        if host is None and len(apart) < _MOST_KEPT:
-            within, own = target.within(np.array(around)), new_seed([seed, 3, number])
-            basin = Basin.drawn(sampling.sample, within.starting_at(peak.x), short, own)
-            if (basin := basin.at_home(peak.place)).pressure < _A_TAIL:
-                apart.append((peak, basin))
-            else:
-                sides = [walls.shares(wall[None], basin.points).mean() for wall in within.walls]
-                host = int(np.argmin(sides))
-        if host is not None:
-            first, basin = apart[host]
-            apart[host] = first._replace(climbs=first.climbs + peak.climbs), basin
+        if len(apart) == _MOST_KEPT or any(wall is None for wall in around):
+            continue
+        within, own = target.within(np.array(around)), new_seed([seed, 3, number])
+        basin = Basin.drawn(sampling.sample, within.starting_at(peak.x), short, own)
+        if (basin := basin.at_home(peak.place)).pressure < _A_TAIL:
+            apart.append((peak, basin))
     return apart

@@ -59,6 +59,8 @@ class Search(NamedTuple):
     @property
     def is_open(self) -> bool:
         """Whether climbs still often find new ones, by Good and Turing's estimate."""
+        if along(self.ground.design) == "d":  # each guess is meant for another peak
+            return False
         climbs = np.array([peak.climbs for peak in self.every])
         return bool(np.sum(climbs == 1) > _NOVEL * max(climbs.sum(), _ROUND))
 

@@ -10,6 +10,7 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.design.layout import Layout
 from lsbayes.design.likelihood import compiled
+from lsbayes.inference.auto.blocks import FEWEST_VALUES
 from lsbayes.inference.target import Target
 from lsbayes.kernels import MEAN, Rows
 from lsbayes.kernels.auto import levinson as kernel
@@ -20,8 +21,9 @@ from lsbayes.likelihoods.state_space import Kalman
 
 
 def quickest(target: Target, curves: Array) -> Target | None:
-    """Return the first of the two below that serves."""
-    return levinson(target, curves) or filled(target, curves)
+    """Return the quicker of the two below, if either serves."""
+    is_long = target.design.length >= FEWEST_VALUES
+    return (is_long and levinson(target, curves)) or filled(target, curves)
 
 
 def filled(target: Target, curves: Array) -> Target | None:
@@ -41,7 +43,7 @@ def levinson(target: Target, curves: Array) -> Target | None:
     form, likelihood = layout.form, layout.likelihood
     if not (_is_plain(target) and form.memory and isinstance(likelihood, Kalman)):
         return None
-    if likelihood.from_rest or layout.varies("d"):
+    if likelihood.from_rest or layout.varies("d") or form.p >= layout.length:
         return None
     # It follows a seasonal sigma only loosely, which pays only if gaps slow the real filter.
     if (is_seasonal := likelihood.scale == "shocks") and not np.isnan(layout.y).any():

@@ -28,9 +28,8 @@ _PILOT = 80  # iterations at a site alone
 _REDRAWS = 4
 _SHIFTS = 2
 _MOST_MOVES = 16
-_UNSCREENED = _WINDOWS[
-    -2
-]  # of tuning. Until then a stand-in is out of date, and chains would stick.
+# Early in tuning a stand-in is soon out of date, and a screened chain would stick.
+_UNSCREENED = _WINDOWS[-2]
 _MOST_REJECTED = 0.5  # of the sweeps on a stand-in, or the chain does without
 _NEARBY = 25  # times
 # To measure a curve's information: at so many states, with so many steps of this relative size.

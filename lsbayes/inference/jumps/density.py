@@ -108,10 +108,9 @@ class JumpPosterior:
             return self
         other = copy(self)
         other._bind(rough)
-        own, real = np.array([(other.at(state).work, state.work) for state in states]).swapaxes(
-            0, 1
-        )
         if len(states) > 1:  # a start says little of the posterior
+            own = np.array([other.at(state).work for state in states])
+            real = np.array([state.work for state in states])
             other._bind(corrected(rough, own, real, bends=False))
         return other
 
