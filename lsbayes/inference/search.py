@@ -166,12 +166,14 @@ def _start(target: Target, near: Array, level: float, rng: np.random.Generator) 
     """
     origin, slices = near.copy(), target.design.slices
     origin[slices[LEVEL]] = level
+    plain = origin.copy()
     shaped = set(drifting(target.design.shared)) - {"sigma"}
     for piece in target.design.shared.pieces:
         if piece.quantity in shaped and not piece.is_level:
             own = origin[slices[piece.name]]
             own[:] = rng.normal(0, np.mean(own**2) ** 0.5 if piece.scale else _TILTED, len(own))
-    return target.starting_at(origin).start(rng)
+    is_stable = math.isfinite(target(origin)[0])  # a new drift may take the lags far out of range
+    return target.starting_at(origin if is_stable else plain).start(rng)
 
 
 def _weighed(target: Target, x: Array, place: float) -> Peak:

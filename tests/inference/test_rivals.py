@@ -115,6 +115,14 @@ def test_peaks_that_are_found_by_luck_are_a_warning_that_is_saved(monkeypatch, t
     assert not fit.converged and "has likely missed some" in " ".join(fit.notes)
 
 
+def test_a_search_goes_on_where_a_new_drift_would_make_the_lags_unstable(monkeypatch):
+    monkeypatch.setattr(search, "_NOVEL", -1)  # so that it sets out again from each peak
+    model = Model(ar=[lsb.Polynomial(1), Constant()], sigma=lsb.Smooth())
+    target = Target(Design.of(model, lsb.simulate(80, seed=1).cumsum().cumsum()))
+    monkeypatch.setattr(search, "_TILTED", 100.0)
+    assert np.isfinite(search.search(target, np.random.default_rng(1)).peaks[0].log_mass)
+
+
 def test_the_estimate_is_the_best_in_any_part_of_a_stationary_range():
     ranges = None, (-0.5, -0.2), (-0.2, 0.2), (0.2, 0.499)
     models = (Model(d=Constant(bounds=own), ar=[Constant()], ma=[Constant()]) for own in ranges)
