@@ -158,7 +158,7 @@ def test_it_gives_up_early_where_sigma_falls_to_nothing():
 WITHOUT = {
     "a short record": (SMOOTH, drifting()[:100]),
     "very heavy tails": (
-        Model(d=Constant(), shocks=lsb.StudentT()),
+        Model(d=lsb.Polynomial(1), shocks=lsb.StudentT()),
         lsb.simulate(400, d=0.2, shocks=lsb.StudentT(2.3), seed=1),
     ),
     "Whittle": (Model(d=Constant(), likelihood=lsb.Whittle()), drifting()),
