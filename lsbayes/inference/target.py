@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsbayes.checks import Array
+from lsbayes.curves.terms import Matrix
 from lsbayes.design.design import Design
 from lsbayes.design.likelihood import JointLikelihood
 from lsbayes.errors import InputError
@@ -186,6 +187,10 @@ class Target(Density):
         other = copy(self)
         other._score, other.likelihood_callback = score, lambda: None
         return other
+
+    def averaged(self, averages: Matrix) -> Packed:
+        """Return the maps to some `averages` over time of the curves, before their links."""
+        return tables.maps(self.design, np.arange(self.design.length), self.bases, averages)
 
     def replaced(self, maps: Packed, likelihood: Callback) -> "Target":
         """Return these priors with other maps, and another `JointLikelihood.callback`."""

@@ -8,7 +8,6 @@ sides add up to the posterior, wherever the wall stands, and a poor one only slo
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from lsbayes.checks import Array
@@ -46,14 +45,13 @@ def around(cloud: Array, own_peak: Array, other_peak: Array) -> Array | None:
     return -_across(direction, low + max(_CLEAR * sds[0], (high - low) / 2), sds[0])
 
 
-def between(clouds: list[Array], log_masses: ArrayLike = 0.0) -> Array:
+def between(clouds: list[Array], log_masses: list[float]) -> Array:
     """Return the wall of each cloud against each other, as (clouds, clouds, size + 1).
 
     The heaviest come first. A wall stands as many SDs from each of two equal peaks. Otherwise the
     valley lies nearer to the lighter, since the other's tail holds more.
     """
     table = np.zeros((len(clouds), len(clouds), clouds[0].shape[1] + 1))
-    log_masses = np.broadcast_to(log_masses, len(clouds))
     for j, k in combinations(range(len(clouds)), 2):
         lighter = _without_shoulder(clouds[j], clouds[k])
         direction, (low, high), sds = _discriminant(clouds[j], lighter)

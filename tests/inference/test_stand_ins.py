@@ -36,6 +36,7 @@ def assert_matches(real, make):
     stand_in = corrected(rough, Probes.of(rough, probes.points).work, probes.work).callback()
     assert_allclose(stand_in(x)[1], real(x)[1], rtol=1e-3, atol=1e-3)
     assert_allclose(real.value(x), real(x)[0], rtol=1e-11)
+    assert_allclose(stand_in.values(x[None]), stand_in(x)[0], rtol=1e-11)
 
     for away in x + np.array([[0.05], [0.5]]) * rng.normal(size=(2, real.size)):
         slopes = [

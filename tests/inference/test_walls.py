@@ -29,7 +29,7 @@ def cloud(middle, sds):
 
 @pytest.mark.parametrize(("sd", "place"), [(0.25, 8.0), (1.0, 5.0), (9.0, 3.0)])
 def test_a_wall_is_as_many_sds_from_each_peak_but_clear_of_the_heavier(sd, place):
-    slope, offset = walls.between([cloud([0], [1]), cloud([10], [sd])])[0, 1]
+    slope, offset = walls.between([cloud([0], [1]), cloud([10], [sd])], [0, 0])[0, 1]
     assert slope < 0 and -offset / slope == pytest.approx(place, abs=0.2)
 
 
@@ -41,13 +41,13 @@ def test_a_wall_stands_in_the_valley_between_unequal_peaks():
 
 def test_peaks_that_overlap_in_every_coordinate_are_parted():
     clouds = [cloud([0, side], [1, 0.1]) @ np.array([[1, 1], [1, -1]]) for side in (0, 1)]
-    table = walls.between(clouds)
+    table = walls.between(clouds, [0, 0])
     assert all(walls.shares(walls.own(table, k), clouds[k]).min() > 0.5 for k in (0, 1))
 
 
 def test_a_shoulder_stays_with_its_own_peak_though_a_rival_s_run_was_there():
     main, shoulder, rival = (cloud(middle, [1, 1]) for middle in ([0, 0], [3, 3], [12, 0]))
-    table = walls.between([main, np.r_[rival[:2400], shoulder[:1600]]])
+    table = walls.between([main, np.r_[rival[:2400], shoulder[:1600]]], [0, 0])
     assert walls.shares(walls.own(table, 0), shoulder).mean() > 0.95
     assert walls.shares(walls.own(table, 1), rival).mean() > 0.99
 
@@ -81,7 +81,7 @@ def slabs(middles, sd):
     """Return walls between clouds of x, which are given in SDs of the posterior of the mean."""
     level = LEVEL.design.parameters["mean_level"]
     means = [Y.mean() + 0.2 * cloud([middle], [sd]) for middle in middles]
-    return walls.between([(own - level.start) / level.step for own in means])
+    return walls.between([(own - level.start) / level.step for own in means], [0] * len(means))
 
 
 def test_walls_through_one_peak_leave_it_as_it_was():

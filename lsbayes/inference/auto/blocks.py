@@ -8,7 +8,6 @@ from lsbayes.checks import Array
 from lsbayes.curves.terms import Matrix, indicators, times_matrix
 from lsbayes.design.layout import Layout
 from lsbayes.design.likelihood import compiled
-from lsbayes.inference import tables
 from lsbayes.inference.target import Target
 from lsbayes.kernels import MEAN, SIGMA
 from lsbayes.kernels.algebra import least_squares
@@ -77,7 +76,7 @@ def stand_in(target: Target, curves: Array, count: int) -> Target:
     blocks = Blocks(np.log(sizes.mean()), freedom, *(c.T.copy() for c in fitted))
     inner = compiled(layout, FilterObjective(coarse, means))
     likelihood = Callback(kernel.likelihood, (tuple(blocks), inner.handle), inner)
-    return target.replaced(tables.maps(target.design, times, target.bases, averages), likelihood)
+    return target.replaced(target.averaged(averages), likelihood)
 
 
 def _averages(length: int, count: int) -> Matrix:

@@ -45,10 +45,11 @@ def corrected(rough: Target, own: Array, real: Array, *, bends: bool = True) -> 
     if tail >= 0:
         missed[:, tail] *= -(values[:, tail] ** 2)
         values[:, tail] = 1 / values[:, tail]
-    origin, slope = np.median(values, axis=0), np.median(missed * seen, axis=0)
     bend = np.zeros((len(seen), len(seen)))
     if bends:
         origin, slope, bend[np.ix_(seen, seen)] = _regressed(values, missed, seen)
+    else:
+        origin, slope = np.median(values, axis=0), np.median(missed * seen, axis=0)
     heights = ((slope - product(values - origin, bend) / 2) * (values - origin)).sum(axis=1)
     padded = np.pad(bend, [(0, 0), (0, -len(bend) % LANES)])
     quadratic = Quadratic(origin, slope, padded, tail, _HEADROOM + heights.max() + heights.std())

@@ -6,7 +6,6 @@ from scipy import sparse
 from lsbayes.checks import Array
 from lsbayes.curves.terms import Matrix, indicators
 from lsbayes.design.layout import Layout
-from lsbayes.inference import tables
 from lsbayes.inference.target import Target
 from lsbayes.kernels import MEAN, SIGMA
 from lsbayes.kernels.auto import groups as kernel
@@ -26,16 +25,16 @@ _ONE = -1  # as in `Groups.factors`
 
 def stand_in(target: Target, typical: Array) -> Target:
     """Return it, about some typical values of the parameters."""
-    layout, averages = target.design.shared, _grouping(target.design.shared)
-    maps = tables.maps(target.design, np.arange(layout.length), target.bases, averages)
+    layout = target.design.shared
+    maps = target.averaged(averages := _grouping(layout))
     groups = _expanded(layout, averages, assemble(typical, target.maps), assemble(typical, maps))
     return target.replaced(maps, Callback(kernel.likelihood, tuple(groups)))
 
 
 def blank(target: Target) -> Target:
     """Return one that has seen no data, and so needs no filter."""
-    layout, averages = target.design.shared, _grouping(target.design.shared)
-    maps = tables.maps(target.design, np.arange(layout.length), target.bases, averages)
+    layout = target.design.shared
+    maps = target.averaged(_grouping(layout))
     centre = assemble(layout.start, maps)
     count, no_factors = centre.shape[1], np.empty((0, 2), np.int64)
     sums = np.zeros(count), 0 * centre, no_factors, np.empty((0, 0, count))

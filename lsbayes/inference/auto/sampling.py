@@ -101,7 +101,8 @@ def _cost(design: Design, chains: Tuned, draws: Sample, fewest: int) -> float:
     """Return that of one such draw, in values times gradients, for some `fewest` values."""
     values, form = max(design.length * len(design.sites), fewest), design.form
     cost = values * draws.statistics["n_steps"].mean()
-    is_direct = design.shared.likelihood.from_rest and not np.isnan(design.shared.y).any()
+    is_whole = not (form.noise or np.isnan(design.shared.y).any())  # spans leave gaps too
+    is_direct = design.shared.likelihood.from_rest and is_whole
     if len(design.sites) > 1 or (form.memory and form.p + form.q and not is_direct):
         cost *= _WITH_MORE
     elif (is_direct or not form.memory) and not chains.stand_in:

@@ -58,8 +58,7 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
             own = Probes.of(rough, real.points)
             if not (miss := _miss(real.values - own.values)) < _CLOSE:
                 rough = corrected(rough, own.work, real.work)
-                # `groups` gives no value without its gradient.
-                miss = _miss(real.values - Probes.of(rough, real.points).values)
+                miss = _miss(real.values - rough.callback().values(real.points))
         except (ArithmeticError, LookupError, ValueError):  # the real posterior can do without
             continue
         if miss < _CLOSE:

@@ -54,10 +54,11 @@ class Groups(NamedTuple):
 
 @kernel
 def likelihood(point: Array, gradient: Array, packed: Packed) -> float:
-    """Do as `posterior.filtered`, given the fields of `Groups`. It needs room for a gradient."""
+    """Do as `posterior.filtered`, given the fields of `Groups`."""
     groups = Groups(*packed)
     shape, cells = groups.centre.shape, groups.centre.size
-    return _grouped(groups, point[:cells].reshape(shape), gradient[:cells].reshape(shape))
+    out = gradient if len(gradient) else np.zeros(cells)  # a value alone is seldom asked for
+    return _grouped(groups, point[:cells].reshape(shape), out[:cells].reshape(shape))
 
 
 @routine
