@@ -8,7 +8,7 @@ sides add up to the posterior, wherever the wall stands, and a poor one only slo
 from itertools import combinations
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from lsbayes.checks import Array
 from lsbayes.kernels.algebra import least_squares, product
@@ -102,5 +102,5 @@ def _discriminant(first: Array, second: Array) -> tuple[Array, Array, Array]:
 
 
 def _middles_and_sds(scores: list[Array]) -> tuple[Array, Array]:
-    sds = np.array([stats.iqr(own, scale="normal") for own in scores]) + _TINY
-    return np.array([np.median(own) for own in scores]), sds
+    low, middle, high = np.transpose([np.quantile(own, [0.25, 0.5, 0.75]) for own in scores])
+    return middle, (high - low) / (2 * special.ndtri(0.75)) + _TINY

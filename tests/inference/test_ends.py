@@ -75,4 +75,4 @@ def test_a_band_that_is_left_vague_is_told_of():
     attrs = {patience.BAND_ERROR: 0.31, patience.VAGUEST_BAND: "mean"}
     (problem,) = patience.problems(attrs)
     assert "of mean has a long tail" in problem.text and "about 0.3 SD" in problem.text
-    assert not patience.problems(attrs | {patience.BAND_ERROR: 0.1})
+    assert not patience.problems(attrs | {patience.BAND_ERROR: 0.07})

@@ -55,7 +55,7 @@ def test_a_long_tail_gets_its_true_band(monkeypatch):
     assert len(leans) >= 6
     assert (np.abs(misses.mean(axis=0)) < 4 * misses.std(axis=0) / 12**0.5 + 0.002).all()
     stated = np.mean([fit.idata["posterior"].attrs["band_error"] for fit in fits])
-    assert stated <= 0.075 and np.sum((misses[:, 2] / stated) ** 2) < stats.chi2.isf(0.001, 12)
+    assert stated <= 0.06 and np.sum((misses[:, 2] / stated) ** 2) < stats.chi2.isf(0.001, 12)
 
 
 def test_a_law_that_is_estimated_alone_needs_no_ramps():

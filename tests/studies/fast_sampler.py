@@ -22,6 +22,8 @@ from tests.studies.verdicts import suggested
 SMOOTH = lsb.Model(d=lsb.Smooth(), sigma=lsb.Smooth())
 QUIET = {"progressbar": False, "check": False, "cores": 1}
 LIMIT = 0.15  # posterior SDs
+SEEDS = 3  # of `auto`
+FIT = ["name", "replicate of auto"]
 ENDS = {"lower": 0.025, "upper": 0.975}
 
 
@@ -61,16 +63,16 @@ def by_auto(seed, name):
 
 
 def distances(names, longer):
-    """Return the gap between the ends of the bands, averaged along u, for each record's worst."""
+    """Return the gap between the ends of the bands, averaged along u, for each fit's worst."""
     nuts, auto = (
         replicate(by_nuts, 1, name=names, longer=[longer]),
-        replicate(by_auto, 1, name=names),
+        replicate(by_auto, SEEDS, name=names),
     )
     both = nuts.merge(auto, on=["name", "end"], suffixes=("", " of auto"))
     each = zip(both["at"], both["at of auto"], both["sd"], strict=True)
     both["distance"] = [np.mean(np.abs(np.subtract(a, b)) / sd) for a, b, sd in each]
-    worst = both.loc[both.groupby("name", sort=False)["distance"].idxmax()]
-    return worst[["name", "longer", "end", "distance", "error", "said so"]]
+    worst = both.loc[both.groupby(FIT, sort=False)["distance"].idxmax()]
+    return worst[[*FIT, "longer", "end", "distance", "error", "said so"]]
 
 
 if __name__ == "__main__":
@@ -78,7 +80,7 @@ if __name__ == "__main__":
     names = every if sys.argv[1:] == ["all"] else sys.argv[1:] or list(records())[::3]
     runs = distances(names, 1)
     # The first run of NUTS has about as much Monte Carlo error as the fit that it judges.
-    if far := list(runs.query("distance > @LIMIT")["name"]):
-        runs = pd.concat([runs, distances(far, 4)])
-    show("The distance in SDs, and the error of NUTS", runs)
-    show("In all", runs.groupby("name").last()[["distance"]].describe())
+    if far := list(runs.query("distance > @LIMIT")["name"].unique()):
+        runs = pd.concat([runs, distances(far, 4)]).drop_duplicates(FIT, keep="last")
+    show("The fits that are far, and the error of NUTS", runs.query("distance > @LIMIT"))
+    show("The distance in SDs", runs.groupby("said so")["distance"].describe())

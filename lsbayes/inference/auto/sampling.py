@@ -20,7 +20,7 @@ _RIVAL = 10.0  # nats below the highest peak, within which a chain keeps its own
 _MOST_THINNED = 8  # for convergence; on a short record, times its `cheap_moves`
 # The errors in the ends of bands, in SDs, and what each is worth: in values times gradients, for
 # each kept draw. A shorter record counts as having the third number of values.
-_BARGAINS = (0.075, 13_000, 500), (0.05, 2_800, 140)
+_BARGAINS = (0.06, 13_000, 500), (0.05, 2_800, 140)
 _AT_A_RIVAL = 0.5  # of that, since the survey and the weighing of peaks take the rest
 _WITHOUT_COVARIANCE = 0.5  # the cost of a value, over that under memory alone in equilibrium
 _WITH_MORE = 1.7  # the same, with lags beside memory, or with several sites
