@@ -111,6 +111,13 @@ def test_a_few_gaps_get_the_filled_record_as_a_stand_in(monkeypatch):
     assert_allclose(np.quantile(draws, QUANTILES), quantiles, atol=0.15 * draws.std())
 
 
+@pytest.mark.parametrize(("d", "sampler"), [(0.0, "hmc"), (Constant(), "stand-in")], ids=repr)
+def test_a_stand_in_that_is_only_fair_is_not_worth_it_for_a_quick_filter(monkeypatch, d, sampler):
+    monkeypatch.setattr(screen, "_CLOSE", 0.0)
+    y = lsb.simulate(400, d=0.2, seed=1)
+    assert auto(Model(d=d, sigma=lsb.Polynomial(1)), y).sampler == sampler
+
+
 @pytest.mark.parametrize("shocks", [lsb.Gaussian(), lsb.SkewT(5, -0.3)], ids=repr)
 @pytest.mark.slow
 def test_its_bands_are_those_of_nuts(shocks):

@@ -9,6 +9,7 @@ import numpy as np
 from lsbayes.checks import Array
 from lsbayes.design.design import Design
 from lsbayes.inference import patience
+from lsbayes.inference.auto import screen
 from lsbayes.inference.auto.tuned import Tuned, cheap_moves
 from lsbayes.inference.ends import Ends
 from lsbayes.inference.sample import Sample, Settings
@@ -101,10 +102,9 @@ def _cost(design: Design, chains: Tuned, draws: Sample, fewest: int) -> float:
     """Return that of one such draw, in values times gradients, for some `fewest` values."""
     values, form = max(design.length * len(design.sites), fewest), design.form
     cost = values * draws.statistics["n_steps"].mean()
-    is_whole = not (form.noise or np.isnan(design.shared.y).any())  # spans leave gaps too
-    is_direct = design.shared.likelihood.from_rest and is_whole
-    if len(design.sites) > 1 or (form.memory and form.p + form.q and not is_direct):
+    is_direct = screen.is_direct(design)
+    if len(design.sites) > 1 or (form.p + form.q and not is_direct):
         cost *= _WITH_MORE
-    elif (is_direct or not form.memory) and not chains.stand_in:
+    elif is_direct and not chains.stand_in:
         cost *= _WITHOUT_COVARIANCE
     return float(cost / (chains.stand_in.saving if chains.stand_in else 1))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbayes.checks import Array
+from lsbayes.design.design import Design
 from lsbayes.inference.auto import blocks, complete, groups
 from lsbayes.inference.auto.chains import Run
 from lsbayes.inference.auto.correction import Probes, corrected
@@ -27,6 +28,7 @@ _MOST_PARAMETERS = 250  # the quadratic's cost grows as the cube
 _LEAST_TAIL_INDEX = 2.5  # towards 2, sigma soars along a ridge that the quadratic cuts short
 _CLOSE = 0.25  # the SD of a stand-in's errors at real draws, in nats
 _WIDEST_MISS = 0.9  # the same, for one that is only fair
+_WORTH_A_FAIR_ONE = 1500  # values of a direct filter; on fewer, the rejections cost more
 _LARGEST_MISS = 3.5  # nats, by which it may undervalue one of them
 _LEAST_PASSED = 0.45  # the share of each chain's moves that pass the screen
 _PASSED_ON_TRIAL = 0.6  # the same; with no margin, a whole run would often be made and lost
@@ -65,7 +67,14 @@ def stand_ins(target: Target, draws: Array, cores: int | None) -> Iterator[Choic
             yield Choice(rough, moves, saving)
         elif miss < _WIDEST_MISS:
             fair.append((miss / saving, Choice(rough, moves, saving)))
-    yield from (choice for _, choice in sorted(fair, key=lambda pair: pair[0]))
+    if design.length >= _WORTH_A_FAIR_ONE or not is_direct(design):
+        yield from (choice for _, choice in sorted(fair, key=lambda pair: pair[0]))
+
+
+def is_direct(design: Design) -> bool:
+    """Tell whether the real filter needs no covariance of its memory, which makes it quick."""
+    is_whole = not (design.form.noise or np.isnan(design.shared.y).any())  # spans leave gaps too
+    return not design.form.memory or (design.shared.likelihood.from_rest and is_whole)
 
 
 def _kinds(
