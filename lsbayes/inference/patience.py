@@ -76,8 +76,8 @@ def vagueness(error: float, curve: str) -> dict[str, Any]:
     return {BAND_ERROR: error, VAGUEST_BAND: curve}
 
 
-def problems(attrs: Mapping[Any, Any]) -> list[Problem]:
-    """Tell of a run that ended before it was good enough."""
+def problems(attrs: Mapping[Any, Any], draws: int) -> list[Problem]:
+    """Tell of a run that ended before it was good enough. Less is expected of few `draws`."""
     if attrs.get(GAVE_UP):
         text = (
             "The sampler gave up early, and the draws are not the posterior: it could move only "
@@ -86,7 +86,7 @@ def problems(attrs: Mapping[Any, Any]) -> list[Problem]:
             "a limit if they are one. Otherwise simplify the model."
         )
         return [Problem(text, ConvergenceWarning, "gave up")]
-    if (error := attrs.get(BAND_ERROR, 0)) > _VAGUE:
+    if (error := attrs.get(BAND_ERROR, 0)) > _VAGUE * max(_USUAL_DRAWS / draws, 1) ** 0.5:
         text = (
             f"The posterior of {attrs[VAGUEST_BAND]} has a long tail, so chance has moved an end "
             f"of its 95% band by about {error:.1f} SD. If that end matters, raise "

@@ -44,7 +44,7 @@ class Assessed:
             problems.append(Problem(text, code=FALLBACK))
         diverging = self.idata["sample_stats"].variables["diverging"].values
         problems += convergence.problems(design, self.mixing, diverging)
-        problems += patience.problems(attrs) + rivals.problems(design, attrs)
+        problems += patience.problems(attrs, diverging.size) + rivals.problems(design, attrs)
         return problems + convergence.crowded(self.draws)
 
     @cached_property

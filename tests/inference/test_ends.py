@@ -73,6 +73,14 @@ def test_chains_run_on_for_vague_bands_as_far_as_is_affordable(error, kept, most
 
 def test_a_band_that_is_left_vague_is_told_of():
     attrs = {patience.BAND_ERROR: 0.31, patience.VAGUEST_BAND: "mean"}
-    (problem,) = patience.problems(attrs)
+    (problem,) = patience.problems(attrs, 4000)
     assert "of mean has a long tail" in problem.text and "about 0.3 SD" in problem.text
-    assert not patience.problems(attrs | {patience.BAND_ERROR: 0.07})
+
+
+@pytest.mark.parametrize(
+    ("error", "draws", "is_told"),
+    [(0.07, 4000, False), (0.09, 4000, True), (0.09, 2000, False), (0.07, 16_000, False)],
+)
+def test_less_is_expected_of_few_draws(error, draws, is_told):
+    attrs = {patience.BAND_ERROR: error, patience.VAGUEST_BAND: "mean"}
+    assert bool(patience.problems(attrs, draws)) == is_told

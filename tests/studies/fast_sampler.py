@@ -58,7 +58,8 @@ def by_nuts(seed, name, longer):
 def by_auto(seed, name):
     model, y = job(name)
     fit = model.fit(y, seed=seed, sampler="auto", **QUIET)
-    said = not fit.converged or bool(patience.problems(fit.idata["posterior"].attrs))
+    vague = patience.problems(fit.idata["posterior"].attrs, len(fit._draws))
+    said = not fit.converged or bool(vague)
     return [row | {"said so": said} for row in ends_of(fit)]
 
 
