@@ -1,8 +1,9 @@
 """Coordinates in which a posterior's long tails are straight, and about as short as a Gaussian's.
 
-Some are known to come. Sigma soars as the df of a t nears 2, or as α + β of GARCH nears 1. The mean
-is set loose as d nears 1/2, and takes its seasons with it. So each of those parameters drives one
-layer of `kernels.warp`, which is fitted to its ridge. A poor fit costs time, and changes no result.
+Some are known to come. Sigma gives way as noise grows, and soars as the df of a t nears 2, or as
+α + β of GARCH nears 1. The mean is set loose as d nears 1/2, and takes its seasons with it. So each
+of those parameters drives one layer of `kernels.warp`, which is fitted to its ridge. A poor fit
+costs time, and changes no result.
 """
 
 from typing import Self
@@ -97,7 +98,7 @@ def drivers(design: Design) -> list[int]:
     if len(design.sites) > 1 or not 1 < design.size <= _MOST_PARAMETERS:
         return []
     layout = design.shared
-    names = [BETA, ALPHA, layout.form.law.tail_index]
+    names = ["noise_level", BETA, ALPHA, layout.form.law.tail_index]
     if "d" in layout.estimated and not layout.likelihood.from_rest:
         names += ["mean_level"] if layout.varies("d") else ["mean_level", "d_level"]
     free = [name for name in names if name is not None and name in design.parameters]

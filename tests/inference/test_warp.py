@@ -26,7 +26,7 @@ class BentFunnel(Density):
 
 @pytest.fixture(scope="module")
 def river():
-    """A posterior with all five kinds of driver, and its warp."""
+    """A posterior with five drivers, and its warp."""
     y = lsb.simulate(150, d=0.35, shocks=lsb.GARCH(lsb.StudentT(3), 0.3, 0.5), seed=1)
     target = Target(Design.of(lsb.Model(d=lsb.Constant(), shocks=lsb.GARCH(lsb.StudentT())), y))
     peak = target.peak(np.zeros(target.size), 200)
@@ -82,3 +82,12 @@ def test_the_long_tail_of_sigma_under_t_shocks_is_that_of_quadrature():
     assert ends[2] - ends[1] > 3 * (ends[1] - ends[0])
     errors = np.sqrt(shares * (1 - shares) / draws.size)  # as if they were independent
     assert (np.abs([np.mean(draws < end) for end in ends] - shares) < 4 * errors).all()
+
+
+@pytest.mark.slow
+def test_noise_that_may_be_absent_gets_a_sharp_band():
+    """Its tail towards 0 is long and bent. Without a warp the error is 0.2 SD or more."""
+    model = lsb.Model(d=lsb.Smooth(), shocks=lsb.SkewT(), noise=lsb.Constant())
+    rings = lsb.datasets.treering().loc[1480:]
+    fit = model.fit(rings, seed=1, sampler="auto", progressbar=False, check=False)
+    assert fit.converged and fit.idata["posterior"].attrs["band_error"] < 0.15
